@@ -2,9 +2,10 @@
 
 use std::fmt;
 
-use crate::Level;
+use crate::guarantees::{DURABILITY, REAL_TIME};
+use crate::{Guarantees, Level};
 
-/// A way in which a history breaks its isolation level. The G-names are Adya's.
+/// A way in which a history breaks what it is held to. The G-names are Adya's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
 pub enum Anomaly {
@@ -40,6 +41,17 @@ pub enum Anomaly {
     DuplicateElement,
     /// No one order of an item's versions fits what was seen of it.
     IncompatibleOrder,
+    /// A cycle of real-time order and anti-dependencies: a read missed a commit that preceded it.
+    StaleRead,
+    /// A cycle of real-time order, overwrites and reads: a transaction read or overwrote what had
+    /// yet to be written. Also a commit clock below the same transaction's begin clock.
+    TimeTravel,
+    /// A read of a version older than one that the same client had committed.
+    MissedOwnCommit,
+    /// A transaction was acknowledged before it, or a commit that it depends on, was durable.
+    EarlyAcknowledgement,
+    /// A writer was durable before a commit that it read or overwrote.
+    DurableOutOfOrder,
 }
 
 impl Anomaly {
@@ -62,6 +74,11 @@ impl Anomaly {
             Self::GarbageRead => "garbage read",
             Self::DuplicateElement => "duplicate element",
             Self::IncompatibleOrder => "incompatible order",
+            Self::StaleRead => "stale read",
+            Self::TimeTravel => "time travel",
+            Self::MissedOwnCommit => "missed own commit",
+            Self::EarlyAcknowledgement => "early acknowledgement",
+            Self::DurableOutOfOrder => "durable out of order",
         }
     }
 }
@@ -97,7 +114,11 @@ pub struct Finding {
 #[non_exhaustive]
 pub struct Verdict {
     /// The level that the history was held to.
+    #[serde(skip)]
     pub level: Level,
+    /// All that it was held to, the level included.
+    #[serde(flatten)]
+    pub guarantees: Guarantees,
     /// Transactions that committed.
     pub committed: u64,
     /// Attempts that aborted, or whose outcome is unknown and left no trace.
@@ -107,6 +128,17 @@ pub struct Verdict {
     /// Orderings that the history leaves open, and that the search neither settled nor refuted
     /// within its budget. When this is 0, a valid verdict is a proof.
     pub undecided: u64,
+    /// The guarantees that hold only because the history lacks the clocks to test them.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) untested: Vec<Untested>,
+}
+
+/// A guarantee that needs clocks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Untested {
+    RealTime,
+    Durability,
 }
 
 impl Verdict {
@@ -118,9 +150,9 @@ impl Verdict {
 
 impl fmt::Display for Verdict {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { level, committed, aborted, undecided, .. } = self;
+        let Self { guarantees, committed, aborted, undecided, .. } = self;
         let word = if self.is_valid() { "valid" } else { "invalid" };
-        write!(out, "{word} at level {level}: {committed} committed, {aborted} aborted")?;
+        write!(out, "{word} at level {guarantees}: {committed} committed, {aborted} aborted")?;
         for Finding { anomaly, count, cycle, explanation } in &self.findings {
             write!(out, "\n{anomaly}")?;
             match (cycle.len(), count) {
@@ -139,6 +171,13 @@ impl fmt::Display for Verdict {
                  hide among them; record the tombstones that scans pass, or end a list-append \
                  run by reading every key"
             )?;
+        }
+        for untested in &self.untested {
+            let (cause, name) = match untested {
+                Untested::RealTime => ("no commit clock is below a begin clock", REAL_TIME),
+                Untested::Durability => ("no commit has a durable clock", DURABILITY),
+            };
+            write!(out, "\nwarning: {cause}, so {name} was not tested; record those clocks")?;
         }
         Ok(())
     }

@@ -8,7 +8,7 @@ use crate::graph::{
     Via,
 };
 use crate::verdict::Findings;
-use crate::{Anomaly, Level, Verdict};
+use crate::{Anomaly, Guarantees, Level, Verdict};
 
 impl History {
     /// Holds the history to an isolation level. A transaction of unknown outcome counts as
@@ -33,14 +33,17 @@ impl History {
         // A snapshot forbids concurrent appends to a key. Elsewhere, any order of them will do.
         let open = Unread { history: self, orders: &orders };
         let has_choices = level == Level::Snapshot && orders.iter().any(|key| key.unread.len() > 1);
-        let outcome = check.graph.judge(level, has_choices.then_some(&open), self);
+        let guarantees = Guarantees::new(level);
+        let outcome = check.graph.judge(guarantees, has_choices.then_some(&open), self);
         let committed = check.committed.iter().filter(|&&committed| committed).count() as u64;
         Verdict {
             level,
+            guarantees,
             committed,
             aborted: self.txns.len() as u64 - committed,
             findings: check.findings.with_cycle(outcome.cycle),
             undecided: outcome.undecided,
+            untested: Vec::new(),
         }
     }
 

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::{Dependency, Edge, Graph, NONE, Node, Via};
+use super::{Dependency, Edge, Graph, Lens, Moment, NONE, Node, Via};
 use crate::{Anomaly, Finding};
 
 /// What an edge is about.
@@ -18,15 +18,21 @@ pub(crate) trait Narrator {
 
     fn name(&self, transaction: Node) -> String;
 
+    /// Not asked about a real-time edge, which is about no item.
     fn subject(&self, edge: &Edge) -> Subject<Self::Item>;
 
     /// Why the edge's first transaction comes before its second, as a clause.
     fn reason(&self, edge: &Edge) -> String;
 }
 
-pub(super) fn finding(graph: &Graph, cycle: &[Edge], narrator: &impl Narrator) -> Finding {
+pub(super) fn finding(
+    graph: &Graph,
+    lens: Lens,
+    cycle: &[Edge],
+    narrator: &impl Narrator,
+) -> Finding {
     let mut hops = without_relays(graph, cycle);
-    strengthen(graph, &mut hops);
+    strengthen(graph, lens, &mut hops);
     let hops = without_middlemen(hops, narrator);
     let sentence = |hop: &Edge| {
         let (first, second) = (narrator.name(hop.from), narrator.name(hop.to));
@@ -42,7 +48,7 @@ pub(super) fn finding(graph: &Graph, cycle: &[Edge], narrator: &impl Narrator) -
     }
 }
 
-/// Turns each path through a fan into the one edge that it stands for.
+/// Turns each path through relays into the one edge that it stands for.
 fn without_relays(graph: &Graph, cycle: &[Edge]) -> Vec<Edge> {
     let merge = |path: &[Edge]| {
         path.iter().fold(path[0], |hop, edge| Edge {
@@ -55,24 +61,29 @@ fn without_relays(graph: &Graph, cycle: &[Edge]) -> Vec<Edge> {
     cycle.split_inclusive(|edge| edge.to < graph.transactions).map(merge).collect()
 }
 
-/// Where two transactions are joined for several reasons, takes the strongest.
-fn strengthen(graph: &Graph, hops: &mut [Edge]) {
+/// Where two transactions are joined for several reasons, takes the strongest. One that leads to a
+/// commit cannot stand in for one that leads to a begin, since the cycle might then be a legal one.
+fn strengthen(graph: &Graph, lens: Lens, hops: &mut [Edge]) {
     let places: FxHashMap<_, _> =
         hops.iter().enumerate().map(|(place, hop)| ((hop.from, hop.to), place)).collect();
     for edge in graph.edges.iter().filter(|edge| !edge.inferred) {
         if let Some(&place) = places.get(&(edge.from, edge.to))
             && edge.dependency < hops[place].dependency
+            && (lens.enters(edge) == Moment::Begin || lens.enters(&hops[place]) == Moment::Commit)
         {
             hops[place] = *edge;
         }
     }
 }
 
-/// Shortens each run of overwrites of one item to its two ends, as a hot row makes long ones.
+/// Shortens each run of overwrites of one item to its two ends, as a hot row makes long ones, and
+/// likewise each run of real-time edges.
 fn without_middlemen(mut hops: Vec<Edge>, narrator: &impl Narrator) -> Vec<Edge> {
     let continues = |first: &Edge, second: &Edge| {
-        [first, second].iter().all(|hop| hop.dependency == Dependency::Overwrite && !hop.inferred)
-            && narrator.subject(first).item == narrator.subject(second).item
+        let both = |kind| [first, second].iter().all(|hop| hop.dependency == kind && !hop.inferred);
+        both(Dependency::RealTime)
+            || (both(Dependency::Overwrite)
+                && narrator.subject(first).item == narrator.subject(second).item)
     };
     let Some(last) =
         (0..hops.len()).rfind(|&at| !continues(&hops[at], &hops[(at + 1) % hops.len()]))
@@ -88,6 +99,9 @@ fn name(hops: &[Edge], narrator: &impl Narrator) -> Anomaly {
     let antis = (0..hops.len()).filter(|&at| is_anti(at)).count();
     let has_read = hops.iter().any(|hop| hop.dependency == Dependency::Read);
     let inferred = hops.iter().any(|hop| hop.inferred);
+    if hops.iter().any(|hop| hop.dependency == Dependency::RealTime) {
+        return if antis > 0 || inferred { Anomaly::StaleRead } else { Anomaly::TimeTravel };
+    }
     let phantom = hops.iter().any(|hop| {
         (hop.inferred && hop.via == Via::Scan)
             || (hop.dependency == Dependency::Anti && narrator.subject(hop).phantom)

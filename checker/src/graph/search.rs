@@ -116,10 +116,10 @@ fn first_order(
     choices: &dyn Choices,
 ) -> Order {
     let entry = |vertex: u32| {
-        let (node, moment) = match lens {
-            Lens::Snapshot if vertex.is_multiple_of(2) => (vertex / 2, Moment::Begin),
-            Lens::Snapshot => (vertex / 2, Moment::Commit),
-            _ => (vertex, Moment::Commit),
+        let (node, moment) = match lens.splits() {
+            true if vertex.is_multiple_of(2) => (vertex / 2, Moment::Begin),
+            true => (vertex / 2, Moment::Commit),
+            false => (vertex, Moment::Commit),
         };
         Reverse(((node < graph.transactions).then(|| choices.hint(node, moment)), vertex))
     };

@@ -4,14 +4,20 @@ use super::index::{BATCH, Fate, Index, Successor, WriteId};
 use super::log::{Op, OpKind};
 use super::own::OwnWrites;
 use super::roots::Roots;
-use super::{History, Item, Version, order, scans};
+use super::{History, Item, Version, durability, order, own_commits, real_time, scans, updates};
 use crate::graph::{Choices, Dependency, Edge, Graph, NONE, Node, Via};
-use crate::verdict::Findings;
-use crate::{Anomaly, Level, Verdict};
+use crate::verdict::{Findings, Untested};
+use crate::{Anomaly, Guarantees, Level, Verdict};
 
 impl History {
     /// Holds the history to an isolation level. What aborted attempts read is not judged.
     pub fn check(&self, level: Level) -> Verdict {
+        self.check_guarantees(Guarantees::new(level))
+    }
+
+    /// As [`check`](Self::check), for a level and whatever else the store promises.
+    pub fn check_guarantees(&self, guarantees: Guarantees) -> Verdict {
+        let Guarantees { level, snapshot_reads, .. } = guarantees;
         let mut index = Index::new(self);
         let mut graph = Graph::new(index.nodes());
         graph.reserve(self.logs.iter().map(|log| log.ops.len()).sum());
@@ -25,6 +31,7 @@ impl History {
             graph: &mut graph,
             findings: &mut findings,
             tables: &tables,
+            snapshot_reads,
             own: OwnWrites::new(index.most_writes),
             batch: Vec::with_capacity(BATCH),
         };
@@ -35,16 +42,34 @@ impl History {
         }
         reads.judge_batch();
 
-        let open = scans::infer(&index, &roots, &tables, &mut graph, &mut findings);
+        let (open, passed) =
+            scans::infer(&index, &roots, &tables, guarantees, &mut graph, &mut findings);
+
+        let mut untested = Vec::new();
+        if snapshot_reads {
+            updates::judge(&index, &roots, &mut findings);
+        }
+        if guarantees.own_commits {
+            own_commits::judge(&index, &roots, &tables, &mut findings);
+        }
+        if guarantees.real_time && !real_time::order(&index, &mut graph, &mut findings) {
+            untested.push(Untested::RealTime);
+        }
+        if guarantees.durability && !durability::judge(&index, &passed, &mut findings) {
+            untested.push(Untested::Durability);
+        }
+
         // Without anti-dependencies, a scan may as well have seen each key's first absence.
-        let choices = open.as_ref().filter(|_| level > Level::ReadCommitted);
-        let outcome = graph.judge(level, choices.map(|open| open as &dyn Choices), &index);
+        let choices = open.as_ref().filter(|_| level > Level::ReadCommitted || snapshot_reads);
+        let outcome = graph.judge(guarantees, choices.map(|open| open as &dyn Choices), &index);
         Verdict {
             level,
+            guarantees,
             committed,
             aborted: u64::from(index.nodes()) - committed,
             findings: findings.with_cycle(outcome.cycle),
             undecided: outcome.undecided,
+            untested,
         }
     }
 }
@@ -65,7 +90,7 @@ impl TableUse {
         for op in history.logs.iter().flat_map(|log| &log.ops) {
             let absence = match op.kind {
                 OpKind::Scan => Absence::ByScan,
-                OpKind::Read if !op.found => Absence::ByKey,
+                OpKind::Read | OpKind::LockingRead if !op.found => Absence::ByKey,
                 _ => continue,
             };
             let table = usize::from(op.table.0);
@@ -95,6 +120,7 @@ struct Reads<'a> {
     graph: &'a mut Graph,
     findings: &'a mut Findings,
     tables: &'a TableUse,
+    snapshot_reads: bool,
     own: OwnWrites,
     /// Reads of others' versions that wait to be judged together, with their readers.
     batch: Vec<(Node, &'a Op)>,
@@ -120,13 +146,20 @@ impl<'a> Reads<'a> {
             match self.own.get(op.item(), &index.writes) {
                 _ if op.kind == OpKind::Scan => {}
                 Some(own) => self.judge_own(reader, op, own),
-                None if ops.get(at + 1).is_some_and(is_update) => {}
+                None if ops.get(at + 1).is_some_and(is_update) && self.write_covers(op) => {}
                 None => self.batch.push((reader, op)),
             }
             if self.batch.len() == BATCH {
                 self.judge_batch();
             }
         }
+    }
+
+    /// Whether to overwrite the version that a read saw orders the reader as much as the read does.
+    /// Under snapshot reads, only a plain read tells that the version is in the snapshot.
+    #[inline]
+    fn write_covers(&self, read: &Op) -> bool {
+        !self.snapshot_reads || read.kind == OpKind::LockingRead
     }
 
     fn judge_own(&mut self, reader: Node, op: &Op, own: WriteId) {
@@ -147,7 +180,11 @@ impl<'a> Reads<'a> {
     #[inline]
     fn judge(&mut self, reader: Node, op: &Op) {
         let index = self.index;
-        let via = if op.kind == OpKind::Row { Via::Scan } else { Via::Key };
+        let via = match op.kind {
+            OpKind::Row => Via::Scan,
+            OpKind::LockingRead if self.snapshot_reads => Via::Lock,
+            _ => Via::Key,
+        };
         let (source, next) = if op.version == Version::LOADED {
             (None, self.after_loaded(reader, op))
         } else {
@@ -171,13 +208,13 @@ impl<'a> Reads<'a> {
             (Some((write.owner, id)), write.next)
         };
         // If the reader overwrote this very version, the edge for that says it all.
-        if next.owner == reader {
+        if next.owner == reader && self.write_covers(op) {
             return;
         }
         if let Some((writer, id)) = source {
             self.graph.add(Edge::new(writer, Dependency::Read, reader, id).via(via));
         }
-        if next.owner != NONE {
+        if next.owner != NONE && via != Via::Lock {
             self.graph.add(Edge::new(reader, Dependency::Anti, next.owner, next.write).via(via));
         }
     }

@@ -199,7 +199,7 @@ impl<'a> Index<'a> {
     }
 
     /// What a write did, as a noun.
-    fn deed(&self, id: WriteId) -> &'static str {
+    pub(super) fn deed(&self, id: WriteId) -> &'static str {
         match (self.replaced(id).is_none_or(|old| old.present), self.write(id).present) {
             (true, true) => "update",
             (false, true) => "insert",
@@ -227,9 +227,16 @@ impl Narrator for Index<'_> {
 
     fn reason(&self, edge: &Edge) -> String {
         let (first, second) = (self.name(edge.from), self.name(edge.to));
+        if edge.dependency == Dependency::RealTime {
+            let (ended, began) = (self.attempt(edge.from).1.ended, self.attempt(edge.to).1.began);
+            return format!("{first} committed at {ended} and {second} began at {began}");
+        }
         let (item, deed) = (self.show(self.write(edge.write).item()), self.deed(edge.write));
         let looked = if edge.via == Via::Scan { "scanned" } else { "read" };
         match edge.dependency {
+            Dependency::Read if edge.via == Via::Lock => {
+                format!("{second} read {item} for update and saw {first}'s {deed}")
+            }
             Dependency::Read => format!("{second} {looked} {item} and saw {first}'s {deed}"),
             Dependency::Anti => format!("{first} {looked} {item} and missed {second}'s {deed}"),
             _ => format!("{first} wrote {item} and {second} later overwrote it"),

@@ -1,12 +1,17 @@
-//! What one client records: three flat arrays that only grow.
+//! What one client records: a few flat arrays that only grow.
 
 use std::ops::RangeInclusive;
 
 use super::ids::{AttemptId, ClientId, Item, SERIAL_BITS, Seen, TableId, Version, WRITE_BITS};
 
+/// The durable clock of a commit that never became durable.
+pub(super) const NEVER: u64 = u64::MAX;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum OpKind {
     Read,
+    /// A read of the newest version, under the row's lock.
+    LockingRead,
     /// A write that has not reached the store. `present` is the row's state after it.
     Buffered {
         present: bool,
@@ -53,7 +58,7 @@ impl Op {
     pub(super) fn leaves_row(&self) -> Option<bool> {
         match self.kind {
             OpKind::Buffered { present } | OpKind::Installed { present } => Some(present),
-            OpKind::Read | OpKind::Scan | OpKind::Row => None,
+            OpKind::Read | OpKind::LockingRead | OpKind::Scan | OpKind::Row => None,
         }
     }
 }
@@ -76,9 +81,14 @@ pub struct Mark {
 
 /// One client's attempts, each with its operations in program order.
 ///
-/// The clocks given to [`begin`](Self::begin) and [`commit`](Self::commit) are not trusted. They
-/// only suggest where to start looking for an order that explains the scans, so a wrong clock
-/// costs time and never raises an alarm. Any clock that the clients roughly share will do.
+/// An isolation level does not trust the clocks given to [`begin`](Self::begin) and
+/// [`commit`](Self::commit). They only suggest where to start looking for an order that explains
+/// the scans, so a wrong clock costs time and never raises an alarm. Any clock that the clients
+/// roughly share will do.
+///
+/// [Real time](crate::Guarantees::real_time) and [durability](crate::Guarantees::durability) do
+/// trust them. All clients must then share one clock, and read it before an attempt takes its
+/// snapshot or timestamp, and again when its commit is acknowledged.
 ///
 /// ```
 /// use lockbench_checker::recorded::{ClientId, ClientLog, History, Item, Seen, TableId};
@@ -102,6 +112,8 @@ pub struct ClientLog {
     pub(super) writes: Vec<u32>,
     /// Versions installed in the middle of a chain, each with the version above it.
     pub(super) beneath: Vec<(Version, Version)>,
+    /// When each attempt became durable, up to the last for which that is known.
+    durable: Vec<Option<u64>>,
     pub(super) overflowed: bool,
 }
 
@@ -114,6 +126,7 @@ impl ClientLog {
             ops: Vec::new(),
             writes: Vec::new(),
             beneath: Vec::new(),
+            durable: Vec::new(),
             overflowed: false,
         }
     }
@@ -138,6 +151,13 @@ impl ClientLog {
     #[inline]
     pub fn read(&mut self, item: Item, seen: Seen) {
         self.push(OpKind::Read, item, seen);
+    }
+
+    /// Records a locking read: a `SELECT FOR UPDATE`, or the read half of an update, insert or
+    /// delete. Only [snapshot reads](crate::Guarantees::snapshot_reads) tell it from a plain one.
+    #[inline]
+    pub fn read_for_update(&mut self, item: Item, seen: Seen) {
+        self.push(OpKind::LockingRead, item, seen);
     }
 
     /// Records an update or insert (`present`) or a delete, and draws the stamp for the new row
@@ -222,12 +242,34 @@ impl ClientLog {
         (attempt.committed, attempt.ended) = (true, clock);
     }
 
+    /// Records when an attempt's commit became durable, or `u64::MAX` if it never did. This may be
+    /// called at any time after the attempt began, and the last call counts. It means nothing for
+    /// an attempt that aborts.
+    ///
+    /// # Panics
+    /// If this log did not begin `attempt`.
+    #[inline]
+    pub fn durable(&mut self, attempt: AttemptId, clock: u64) {
+        let serial = attempt.serial as usize;
+        let is_ours = attempt.client == self.client && serial < self.attempts.len();
+        assert!(is_ours, "{attempt} is not ours");
+        if self.durable.len() <= serial {
+            self.durable.resize(serial + 1, None);
+        }
+        self.durable[serial] = Some(clock);
+    }
+
     /// The memory that the records fill, for a recorder that stops at a budget.
     pub fn bytes(&self) -> usize {
         size_of_val(&self.attempts[..])
             + size_of_val(&self.ops[..])
             + size_of_val(&self.writes[..])
             + size_of_val(&self.beneath[..])
+            + size_of_val(&self.durable[..])
+    }
+
+    pub(super) fn durable_at(&self, attempt: AttemptId) -> Option<u64> {
+        self.durable.get(attempt.serial as usize).copied().flatten()
     }
 
     /// Each attempt with its operations.
@@ -241,7 +283,7 @@ impl ClientLog {
     }
 
     #[inline]
-    fn current(&self) -> AttemptId {
+    pub(super) fn current(&self) -> AttemptId {
         let serial = self.attempts.len().checked_sub(1).expect("an attempt has begun");
         AttemptId { client: self.client, serial: serial as u32 }
     }

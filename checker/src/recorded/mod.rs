@@ -6,15 +6,19 @@
 //! through undo logs, buffers and version chains, and a protocol cannot misreport it.
 
 mod check;
+mod durability;
 mod ids;
 mod index;
 mod live;
 mod log;
 mod order;
 mod own;
+mod own_commits;
+mod real_time;
 mod roots;
 mod scans;
 mod text;
+mod updates;
 
 pub use ids::{AttemptId, ClientId, Item, Seen, TableId, Version};
 pub use log::{ClientLog, Mark};

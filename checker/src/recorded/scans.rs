@@ -13,11 +13,11 @@ use super::index::{Index, WriteId};
 use super::live::LiveSet;
 use super::log::{Op, OpKind};
 use super::roots::Roots;
-use crate::Anomaly;
 use crate::graph::{
     Adjacency, Choice, Choices, Dependency, Edge, Fan, Graph, Moment, NONE, Node, Order, Via,
 };
 use crate::verdict::Findings;
+use crate::{Anomaly, Guarantees};
 
 /// The most spells in a scan's way to report at once, which keeps a round linear.
 const SPELLS_A_ROUND: usize = 8;
@@ -99,16 +99,26 @@ impl Lives {
     }
 }
 
+/// The deletes that scans are sure to have seen, though they listed no tombstone: those of the
+/// loaded rows that they passed.
+#[derive(Default)]
+pub(super) struct PassedDeletes {
+    pub(super) deletes: Vec<WriteId>,
+    /// A scanner, and a run of `deletes` that it saw. These are kept only to judge durability.
+    pub(super) runs: Vec<(Node, Range<usize>)>,
+}
+
 /// Adds the edges that the scans are sure to have, and returns the choices that remain.
 pub(super) fn infer<'a>(
     index: &'a Index<'a>,
     roots: &Roots,
     tables: &TableUse,
+    guarantees: Guarantees,
     graph: &mut Graph,
     findings: &mut Findings,
-) -> Option<OpenScans<'a>> {
+) -> (Option<OpenScans<'a>>, PassedDeletes) {
     if !tables.any_scanned() {
-        return None;
+        return (None, PassedDeletes::default());
     }
     let lives = Lives::new(index, roots, tables);
     let leaf = |id| (index.write(id).owner, id);
@@ -117,29 +127,35 @@ pub(super) fn infer<'a>(
     let mut scans = Scans {
         index,
         lives: &lives,
+        guarantees,
         deletes: Fan::new(graph, Dependency::Read, Via::Scan, deletes),
         inserts: Fan::new(graph, Dependency::Anti, Via::Scan, inserts),
         graph,
         findings,
         gaps: Vec::new(),
+        deletes_seen: Vec::new(),
     };
     for (node, attempt, ops) in index.history.each_attempt() {
         if attempt.committed && ops.iter().any(|op| op.kind == OpKind::Scan) {
             scans.judge_attempt(node, ops);
         }
     }
-    let gaps = scans.gaps;
-    (!gaps.is_empty()).then(|| OpenScans::new(index, lives.passing.bounds, gaps))
+    let Scans { gaps, deletes_seen: runs, .. } = scans;
+    let deletes = lives.loaded_then_deleted.bounds.iter().map(|spell| spell.1).collect();
+    let open = (!gaps.is_empty()).then(|| OpenScans::new(index, lives.passing.bounds, gaps));
+    (open, PassedDeletes { deletes, runs })
 }
 
 struct Scans<'a> {
     index: &'a Index<'a>,
     lives: &'a Lives,
+    guarantees: Guarantees,
     deletes: Fan,
     inserts: Fan,
     graph: &'a mut Graph,
     findings: &'a mut Findings,
     gaps: Vec<(Node, Range<usize>)>,
+    deletes_seen: Vec<(Node, Range<usize>)>,
 }
 
 impl Scans<'_> {
@@ -183,14 +199,19 @@ impl Scans<'_> {
         }
     }
 
-    /// The scan found no row at these keys, none of which its own attempt writes.
+    /// The scan found no row at these keys. Its own attempt writes none of them, unless there is
+    /// just one.
     fn passed(&mut self, scanner: Node, keys: RangeInclusive<Item>) {
         let lives = self.lives;
         if let Some(missed) = lives.permanent.within(&keys).next() {
             let item = Item { key: lives.permanent.items[missed] as u64, ..*keys.start() };
             self.report(Anomaly::MissedRow, scanner, item, NEVER_DELETED);
         }
-        self.deletes.link(self.graph, scanner, lives.loaded_then_deleted.within(&keys));
+        let deleted = lives.loaded_then_deleted.within(&keys);
+        if self.guarantees.durability && !deleted.is_empty() {
+            self.deletes_seen.push((scanner, deleted.clone()));
+        }
+        self.deletes.link(self.graph, scanner, deleted);
         self.inserts.link(self.graph, scanner, lives.inserted_for_good.within(&keys));
         let open = lives.passing.within(&keys);
         if !open.is_empty() {
@@ -210,8 +231,13 @@ impl Scans<'_> {
         // It saw an absence from before its own write, and the latest one asks the least.
         match self.lives.row_since[last as usize] {
             None => {}
-            Some(NONE) => self.report(Anomaly::MissedRow, scanner, item, NEVER_DELETED),
+            Some(NONE) => return self.report(Anomaly::MissedRow, scanner, item, NEVER_DELETED),
             Some(insert) => self.graph.add(missed(self.index, scanner, insert)),
+        }
+        // Under snapshot reads the versions beneath its write need not be in its snapshot, so the
+        // key's earlier inserts and deletes bind the scan as any other key's do.
+        if self.guarantees.snapshot_reads {
+            self.passed(scanner, item..=item);
         }
     }
 

@@ -6,7 +6,7 @@ use std::str::{FromStr, SplitWhitespace};
 use rustc_hash::FxHashMap;
 
 use super::ids::{SERIAL_BITS, WRITE_BITS};
-use super::log::OpKind;
+use super::log::{NEVER, OpKind};
 use super::{AttemptId, ClientId, ClientLog, History, Item, Seen, TableId, Version};
 use crate::ParseError;
 use crate::syntax::excerpt;
@@ -70,12 +70,20 @@ fn save_log(log: &ClientLog, out: &mut impl Write) -> io::Result<()> {
             true => writeln!(out, "committed {id} {} {}", attempt.began, attempt.ended)?,
             false => writeln!(out, "aborted {id} {}", attempt.began)?,
         }
+        match log.durable_at(id) {
+            Some(NEVER) => writeln!(out, " durable never")?,
+            Some(clock) => writeln!(out, " durable {clock}")?,
+            None => {}
+        }
         let mut writes = 0;
         for op in ops {
             let (table, key, version) = (op.table.0, op.key, op.version);
             let mark = if op.found { "" } else { "!" };
             match op.kind {
                 OpKind::Read => write!(out, " read {table}:{key} {mark}{version}")?,
+                OpKind::LockingRead => {
+                    write!(out, " read-for-update {table}:{key} {mark}{version}")?
+                }
                 OpKind::Scan => write!(out, " scan {table}:{key} {}", version.to_bits())?,
                 OpKind::Row => write!(out, " row {key} {mark}{version}")?,
                 OpKind::Buffered { present } | OpKind::Installed { present } => {
@@ -102,17 +110,19 @@ fn is_blank(line: &str) -> bool {
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Keyword {
     Read,
+    ReadForUpdate,
     Write,
     Delete,
     Row,
     Scan,
     Committed,
     Aborted,
+    Durable,
     Table,
     End,
 }
 
-const KEYWORDS: [(&str, Keyword); 9] = [
+const KEYWORDS: [(&str, Keyword); 11] = [
     ("read", Keyword::Read),
     ("write", Keyword::Write),
     ("delete", Keyword::Delete),
@@ -120,10 +130,13 @@ const KEYWORDS: [(&str, Keyword); 9] = [
     ("scan", Keyword::Scan),
     ("committed", Keyword::Committed),
     ("aborted", Keyword::Aborted),
+    ("read-for-update", Keyword::ReadForUpdate),
+    ("durable", Keyword::Durable),
     ("table", Keyword::Table),
     ("end", Keyword::End),
 ];
-const ANY_KEYWORD: &str = "table, committed, aborted, read, write, delete, scan, row or end";
+const ANY_KEYWORD: &str =
+    "table, committed, aborted, durable, read, read-for-update, write, delete, scan, row or end";
 const AN_ITEM: &str = "a table's number and a key, like 0:42";
 const A_VERSION: &str = "a version, like T3.17.1 or loaded, with `!` in front if it is no row";
 
@@ -202,6 +215,14 @@ impl Reader {
             return Err(line.unexpected(line.all, "a `committed` or `aborted` line before it"));
         };
         let log = &mut self.logs[at];
+        if keyword == Keyword::Durable {
+            let id = log.current();
+            if log.durable_at(id).is_some() {
+                return Err(line.unexpected(line.all, &format!("only one `durable` line for {id}")));
+            }
+            log.durable(id, line.take("a clock reading, or `never`", durable_clock)?);
+            return Ok(());
+        }
         if keyword == Keyword::Row {
             let table = self.scanned;
             let table =
@@ -213,6 +234,7 @@ impl Reader {
         let item = line.take(AN_ITEM, item)?;
         match keyword {
             Keyword::Read => log.read(item, line.take(A_VERSION, seen)?),
+            Keyword::ReadForUpdate => log.read_for_update(item, line.take(A_VERSION, seen)?),
             Keyword::Scan => {
                 log.scan(item.table, item.key..=line.take("the last key scanned", number)?, []);
                 self.scanned = Some(item.table);
@@ -278,6 +300,10 @@ impl<'a> Line<'a> {
 
 fn number<T: FromStr>(word: &str) -> Option<T> {
     word.parse().ok()
+}
+
+fn durable_clock(word: &str) -> Option<u64> {
+    if word.eq_ignore_ascii_case("never") { Some(NEVER) } else { number(word) }
 }
 
 fn item(word: &str) -> Option<Item> {

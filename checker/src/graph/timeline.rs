@@ -1,0 +1,40 @@
+//! Puts each commit before every later begin, with a linear number of edges.
+//!
+//! A chain of relay nodes runs along the time axis. A commit leads into the first relay after it,
+//! and a begin follows the last relay before it, so a path through the chain joins two transactions
+//! exactly if the first ended before the second began.
+
+use super::{Dependency, Edge, Graph, NONE, Node};
+
+impl Graph {
+    /// Orders transactions by their clocks, given as (clock, transaction), and tells whether that
+    /// ordered any. None may commit before it begins, and no edge may be added afterwards.
+    pub(crate) fn add_real_time(
+        &mut self,
+        mut begins: Vec<(u64, Node)>,
+        mut commits: Vec<(u64, Node)>,
+    ) -> bool {
+        // Each client's clocks are already in order, which a merge sort makes use of.
+        begins.sort();
+        commits.sort();
+        let before = self.edges.len();
+        let mut commits = &commits[..];
+        let mut latest = None;
+        for (began, transaction) in begins {
+            let count = commits.iter().take_while(|commit| commit.0 < began).count();
+            if count > 0 {
+                let relay = self.nodes;
+                self.nodes += 1;
+                for earlier in commits[..count].iter().map(|commit| commit.1).chain(latest) {
+                    self.add(Edge::new(earlier, Dependency::Relay, relay, NONE));
+                }
+                (commits, latest) = (&commits[count..], Some(relay));
+            }
+            if let Some(relay) = latest {
+                self.add(Edge::new(relay, Dependency::RealTime, transaction, NONE));
+            }
+        }
+        self.timeline_edges = self.edges.len() - before;
+        latest.is_some()
+    }
+}

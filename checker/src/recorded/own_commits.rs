@@ -1,0 +1,181 @@
+//! Checks that a client sees what its earlier transactions committed.
+//!
+//! Each read is compared with the client's newest version of that item. No edges come of it: a
+//! protocol such as TicToc may serialize a client's transactions out of order where they share no
+//! row.
+//!
+//! A scan that returned nothing at a key is at fault if the client had left a row there, and no
+//! later delete explains its absence.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use rustc_hash::FxHashMap;
+
+use super::check::TableUse;
+use super::index::{Index, WriteId};
+use super::log::{Op, OpKind};
+use super::own::OwnWrites;
+use super::roots::Roots;
+use super::{Item, Version};
+use crate::Anomaly;
+use crate::graph::{NONE, Node};
+use crate::verdict::Findings;
+
+pub(super) fn judge(index: &Index, roots: &Roots, tables: &TableUse, findings: &mut Findings) {
+    let places = places(index, roots);
+    let mut own = OwnWrites::new(index.most_writes);
+    let mut first = 0;
+    for log in &index.history.logs {
+        let nodes = first..first + log.attempts.len() as Node;
+        first = nodes.end;
+        let mut client = Client {
+            index,
+            places: &places,
+            findings,
+            own: &mut own,
+            nodes: nodes.clone(),
+            newest: FxHashMap::default(),
+            owed: BTreeMap::new(),
+        };
+        for (node, (_, attempt, ops)) in nodes.zip(log.each_attempt()) {
+            if attempt.committed {
+                client.judge_attempt(node, ops);
+                client.note_writes(node, tables);
+            }
+        }
+    }
+}
+
+/// Where a version stands in its item's order.
+#[derive(Clone, Copy)]
+struct Place {
+    /// From 1, as the loaded version is 0. It is `NONE` for a version with no sure place.
+    rank: u32,
+    /// The least and the greatest node that wrote a tombstone, from this version on.
+    least_deleter: Node,
+    greatest_deleter: Node,
+}
+
+/// The place of each write.
+fn places(index: &Index, roots: &Roots) -> Vec<Place> {
+    let nowhere = Place { rank: NONE, least_deleter: NONE, greatest_deleter: 0 };
+    let mut places = vec![nowhere; index.writes.len()];
+    let mut chain = Vec::new();
+    for root in roots.iter().filter(|root| !roots.broken.contains(&root.item())) {
+        let mut id = root.next.write;
+        while id != NONE {
+            chain.push(id);
+            id = index.write(id).next.write;
+        }
+        let mut place = nowhere;
+        while let Some(id) = chain.pop() {
+            let write = index.write(id);
+            place.rank = chain.len() as u32 + 1;
+            if !write.present {
+                place.least_deleter = place.least_deleter.min(write.owner);
+                place.greatest_deleter = place.greatest_deleter.max(write.owner);
+            }
+            places[id as usize] = place;
+        }
+    }
+    places
+}
+
+struct Client<'a> {
+    index: &'a Index<'a>,
+    places: &'a [Place],
+    findings: &'a mut Findings,
+    /// The current attempt's writes so far.
+    own: &'a mut OwnWrites,
+    /// The client's attempts.
+    nodes: Range<Node>,
+    /// The newest version of each item that the client has committed, as (rank, write).
+    newest: FxHashMap<Item, (u32, WriteId)>,
+    /// Those of them in scanned tables that no other client goes on to delete. A scan must return
+    /// these rows until the client deletes them, so visiting them costs no more than its result.
+    owed: BTreeMap<Item, WriteId>,
+}
+
+impl Client<'_> {
+    fn judge_attempt(&mut self, reader: Node, ops: &[Op]) {
+        let mut next_write = self.index.first_write(reader);
+        self.own.begin(next_write);
+        for (at, op) in ops.iter().enumerate() {
+            match op.kind {
+                OpKind::Read | OpKind::LockingRead | OpKind::Row => self.judge_read(reader, op),
+                OpKind::Scan => self.judge_scan(reader, op, &ops[at + 1..]),
+                OpKind::Buffered { .. } | OpKind::Installed { .. } => {
+                    self.own.insert(op.item(), next_write, &self.index.writes);
+                    next_write += 1;
+                }
+            }
+        }
+    }
+
+    fn judge_read(&mut self, reader: Node, op: &Op) {
+        let (index, item) = (self.index, op.item());
+        let Some(&(least, committed)) = self.newest.get(&item) else { return };
+        let rank = match op.version {
+            Version::LOADED => 0,
+            _ => index.source(item, op.seen()).map_or(NONE, |id| self.places[id as usize].rank),
+        };
+        if rank < least && self.own.get(item, &index.writes).is_none() {
+            let looked = if op.kind == OpKind::Row { "scanned" } else { "read" };
+            self.report(reader, committed, |item| {
+                format!("{looked} {item} and saw version `{}`", op.version)
+            });
+        }
+    }
+
+    /// Looks for a row that the scan left out. Its rows are at the start of `rest`.
+    fn judge_scan(&mut self, scanner: Node, scan: &Op, rest: &[Op]) {
+        let (first, last) = (scan.item(), Item { key: scan.version.to_bits(), ..scan.item() });
+        if first > last {
+            return;
+        }
+        let rows = rest.iter().take_while(|row| row.kind == OpKind::Row);
+        let mut returned: Vec<u64> = rows.map(|row| row.key).collect();
+        returned.sort_unstable();
+        let missed = self.owed.range(first..=last).find(|&(&item, _)| {
+            returned.binary_search(&item.key).is_err()
+                && self.own.get(item, &self.index.writes).is_none()
+        });
+        if let Some((_, &committed)) = missed {
+            self.report(scanner, committed, |item| format!("scanned {item} and found no row"));
+        }
+    }
+
+    fn note_writes(&mut self, writer: Node, tables: &TableUse) {
+        for id in self.index.first_write(writer)..self.index.first_write(writer + 1) {
+            let (item, place) = (self.index.write(id).item(), self.places[id as usize]);
+            if place.rank == NONE {
+                continue;
+            }
+            let newest = self.newest.entry(item).or_default();
+            *newest = (place.rank, id).max(*newest);
+            if newest.1 != id || !tables.is_scanned(item) {
+                continue;
+            }
+            // Only the client's own later attempts delete it, if anybody does.
+            if place.least_deleter > writer && place.greatest_deleter < self.nodes.end {
+                self.owed.insert(item, id);
+            } else {
+                self.owed.remove(&item);
+            }
+        }
+    }
+
+    #[cold]
+    fn report(&mut self, reader: Node, committed: WriteId, deed: impl FnOnce(String) -> String) {
+        let index = self.index;
+        self.findings.note(Anomaly::MissedOwnCommit, || {
+            format!(
+                "{} {}, though its client had already committed the newer version `{}`.",
+                index.attempt_id(reader),
+                deed(index.show(index.write(committed).item())),
+                index.stamp(committed)
+            )
+        });
+    }
+}
