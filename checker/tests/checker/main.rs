@@ -1,7 +1,9 @@
 //! The checker, through its public interface.
 
 mod brute_force;
+mod brute_guarantees;
 mod elle;
+mod guarantees;
 mod malformed;
 mod recorded;
 mod reference;

@@ -1,7 +1,7 @@
 //! Bad input is refused with its place, and never causes a panic.
 
 use lockbench_checker::small::{self, Judge};
-use lockbench_checker::{HistoryFile, Level, ParseError};
+use lockbench_checker::{Guarantees, HistoryFile, Level, ParseError};
 use rand::rngs::Xoshiro256PlusPlus as Rng;
 use rand::{RngExt, SeedableRng};
 
@@ -55,6 +55,12 @@ fn history_files() {
         ("lockbench-history 1\nend 0\nend 0", (3, 1), "one history"),
         (&saved(&["read 0:x loaded"]), (4, 6), "like 0:42"),
         (&saved(&["row 1 loaded"]), (4, 1), "`scan` line"),
+        ("lockbench-history 1\ndurable 5", (2, 1), "`committed` or `aborted`"),
+        (&saved(&["durable"]), (4, 8), "ends early"),
+        (&saved(&["durable -1"]), (4, 9), "a clock reading, or `never`"),
+        (&saved(&["durable 5 6"]), (4, 11), "the end of the line"),
+        (&saved(&["durable 5;durable 6"]), (5, 1), "only one `durable` line for T0.0"),
+        (&saved(&["read-for-update 0:1"]), (4, 20), "expected a version"),
         ("[]", (1, 1), "no list-append transaction"),
         ("[{\"type\": \"ok\", \"value\": []},\n {\"type\" 1}]", (2, 10), "not JSON"),
         ("[{\"type\": \"ok\", \"value\": []}", (1, 29), "cut short"),
@@ -79,7 +85,7 @@ fn recorded_sample() -> String {
     saved(&[
         "read 0:1 loaded; write 0:1 loaded; write 0:2 !loaded",
         "-write 0:1 T0.0.1",
-        "scan 0:0 9; row 1 T0.0.1; delete 0:2 T0.0.2",
+        "durable 1; scan 0:0 9; row 1 T0.0.1; read-for-update 0:2 T0.0.2; delete 0:2 T0.0.2",
         "scan 0:2 5; write 0:1 loaded T0.0.1; write 0:2 !T2.0.1",
     ])
 }
@@ -124,6 +130,12 @@ fn no_mutation_panics() {
             let text = String::from_iter(letters);
             if let Ok(history) = HistoryFile::parse(&text) {
                 judged += Level::ALL.map(|level| history.check(level).to_string()).len();
+                if let HistoryFile::Recorded(history) = history {
+                    for level in Level::ALL.map(Guarantees::new) {
+                        let all = level.snapshot_reads().own_commits().real_time().durability();
+                        assert!(!history.check_guarantees(all).to_string().is_empty());
+                    }
+                }
             }
             for history in small::parse(&text).unwrap_or_default() {
                 assert_eq!(small::classify(&history).is_none(), Judge::Dli.rule(&history).accepts);

@@ -196,6 +196,19 @@ fn a_consumer_that_overlooks_one_row_is_caught() {
 }
 
 #[test]
+fn saving_gives_back_the_text_that_was_read() {
+    let released = include_str!("history-0.1.0.txt");
+    let with_every_addition = "lockbench-history 1\ncommitted T0.0 1 9\n durable 7\n \
+        read-for-update 0:1 !loaded\ncommitted T0.1 9 9\naborted T0.2 9\n durable never\nend 3\n";
+    for text in [released, with_every_addition] {
+        let (history, mut saved) = (History::parse(text).unwrap(), Vec::new());
+        history.save(&mut saved).unwrap();
+        assert_eq!(String::from_utf8(saved).unwrap(), text);
+        assert!(history.check(Serializable).is_valid());
+    }
+}
+
+#[test]
 fn clients_must_differ() {
     let logs = vec![ClientLog::new(ClientId(3)); 2];
     assert_eq!(History::new(vec![], logs), Err(HistoryError::DuplicateClient(3)));
