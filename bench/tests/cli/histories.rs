@@ -47,6 +47,49 @@ fn check_exits_by_its_verdict() {
     assert_eq!(lines[0]["findings"][0]["cycle"], json!(["T0", "T1"]));
 }
 
+/// Serializable, but the client misses its own commit, which was acknowledged before it was durable.
+const STALE: &str = "lockbench-history 1\n\
+                     committed T0.0 10 20\n durable 25\n write 0:1 loaded\n\
+                     committed T0.1 30 40\n read 0:1 loaded\n\
+                     end 2\n";
+
+#[test]
+fn check_judges_the_guarantees_that_it_is_asked_for() {
+    assert_eq!(run("check FILE", STALE).exit, Exit::Fine);
+    for (options, judged, anomalies) in [
+        ("--own-commits", "serializable with own-commits", &["missed own commit"][..]),
+        ("--level snapshot --real-time", "snapshot with real-time", &["stale read"]),
+        ("--durability", "serializable with durability", &["early acknowledgement"]),
+        (
+            "--level strict-serializable",
+            "strict-serializable",
+            &["stale read", "missed own commit"],
+        ),
+    ] {
+        let output = run(&format!("check FILE {options}"), STALE);
+        assert_eq!(output.exit, Exit::Failed, "{options}");
+        assert!(output.out.starts_with(&format!("invalid at level {judged}:")), "{}", output.out);
+        assert!(output.err.contains(&anomalies.join(", ")), "{}", output.err);
+    }
+    let lines = run("check FILE --level strict-serializable --durability --json", STALE).json();
+    assert_eq!(lines[0]["level"], "strict-serializable");
+    assert_eq!(lines[0]["guarantees"], json!(["own-commits", "real-time", "durability"]));
+}
+
+#[test]
+fn snapshot_reads_tell_a_locking_read_from_a_plain_one() {
+    let exit = |level: &str, read: &str| {
+        let history = format!(
+            "lockbench-history 1\ncommitted T0.0\n write 0:1 loaded\n\
+             committed T1.0\n {read} 0:1 loaded\n write 0:1 T0.0.1\nend 2\n"
+        );
+        run(&format!("check FILE --level {level}"), history).exit
+    };
+    assert_eq!(exit("snapshot-reads", "read"), Exit::Fine);
+    assert_eq!(exit("snapshot-reads", "read-for-update"), Exit::Failed);
+    assert_eq!(exit("read-committed", "read-for-update"), Exit::Fine);
+}
+
 #[test]
 fn files_saved_on_windows_read_like_clean_ones() {
     for (command, text) in
@@ -64,6 +107,11 @@ fn bad_input_is_refused_before_anything_is_judged() {
     for (command, file, words) in [
         ("check FILE", &WRITE_SKEW[..90], "line 2, column"),
         ("check FILE --level snapshoot", WRITE_SKEW, "did you mean `snapshot`"),
+        ("check FILE --level strict-serializable", WRITE_SKEW, "held to strict-serializable"),
+        ("check FILE --level snapshot-reads", WRITE_SKEW, "held to snapshot-reads"),
+        ("check FILE --own-commits", WRITE_SKEW, "held to serializable with own-commits"),
+        ("check FILE --real-time", WRITE_SKEW, "held to serializable with real-time"),
+        ("check FILE --durability", WRITE_SKEW, "held to serializable with durability"),
         ("check /no/such/file", "", "cannot read"),
         ("anomalies FILE --json", "R0a C0\nR0a X0\n", "line 2, column 5"),
         ("anomalies FILE --enumerate", "R0a C0", "cannot be used with"),
