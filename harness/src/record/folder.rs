@@ -8,7 +8,7 @@ use lockbench_input::text::{self, ReadError};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
-use super::{FORMAT, Record, Run};
+use super::{FORMAT, Record, Run, migration};
 
 /// The file in a results folder that holds a record a line.
 pub const RECORDS_FILE: &str = "results.jsonl";
@@ -52,6 +52,9 @@ pub struct Folder {
 
 impl Folder {
     /// Reads the folder at `path`, which may also name the records file itself.
+    ///
+    /// A record of an earlier release gets the parameters that it lacks, at the values that were
+    /// built in then, and is judged for starvation.
     pub fn read(path: &Path) -> Result<Self, FolderError> {
         let records_path = Self::records_path(path);
         let mut folder = Self::default();
@@ -68,6 +71,7 @@ impl Folder {
                 run_path.display()
             ));
         }
+        migration::bring_up_to_date(&mut folder);
         Ok(folder)
     }
 

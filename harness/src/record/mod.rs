@@ -7,7 +7,9 @@ mod anomalies;
 mod figures;
 mod folder;
 mod lab;
+mod migration;
 mod run;
+mod starvation;
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -23,6 +25,7 @@ pub use figures::{
 };
 pub use folder::{Folder, FolderError, PACKED_RECORDS_FILE, RECORDS_FILE, RUN_FILE};
 pub use lab::{Campaign, NodeMemory, Noise, SocketCounters, Timeline};
+pub use migration::default_has_changed;
 pub use run::{Boundaries, Build, ExperimentInfo, Machine, Run, SubjectInfo, SweepInfo};
 
 /// The format that this version writes, and the newest that it reads.
@@ -249,6 +252,9 @@ pub enum Flag {
     FellBehind,
     /// Its process died.
     Crashed,
+    /// A few clients did most of the work, though every one had time for several turns. Its
+    /// throughput is that of fewer clients, so reports do not rank it.
+    Starved,
     /// A flag from a later version.
     #[serde(other)]
     Unknown,

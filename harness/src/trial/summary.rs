@@ -30,6 +30,7 @@ pub(super) fn write(books: &Books, types: &[String], window: Nanos, record: &mut
     record.histogram = latencies.histogram(books.clock_cost);
     record.fairness = jain(clients.iter().map(|ledger| ledger.completed));
     record.time_ns = time_by_part(&clients, window);
+    record.note_starvation();
     record.timeline = timeline::join(clients.iter().map(|ledger| &ledger.slices), window);
     if clients.iter().any(|ledger| ledger.backlog.0 > window.0 / BACKLOGS_PER_WINDOW) {
         record.flag(Flag::FellBehind);

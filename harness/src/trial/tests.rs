@@ -217,6 +217,19 @@ fn fairness_is_jains_index_over_the_clients_that_count() {
 }
 
 #[test]
+fn unequal_shares_are_starvation_once_there_were_four_turns_a_client() {
+    let starved = |shares: [u64; 4]| {
+        let ledgers = shares.map(|completed| Some(Ledger { completed, ..Ledger::default() }));
+        let books = Books { ledgers: ledgers.into(), ..Books::default() };
+        let mut record = Record { threads: 4, ..Record::default() };
+        summary::write(&books, &[], Nanos(MS), &mut record);
+        record.has(Flag::Starved)
+    };
+    assert!(starved([16, 0, 0, 0]) && starved([51, 49, 0, 0]));
+    assert!(!starved([15, 0, 0, 0]) && !starved([50, 50, 0, 0]) && !starved([0; 4]));
+}
+
+#[test]
 fn a_reported_wait_reaches_the_maximum_without_being_sampled() {
     let mut turn = 0;
     let (record, _) = script((0, 10 * MS), |op, pass| {

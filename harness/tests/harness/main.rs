@@ -2,6 +2,7 @@
 
 mod folder;
 mod host;
+mod old_records;
 mod topology;
 
 use std::fs;

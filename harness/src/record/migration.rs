@@ -1,0 +1,87 @@
+//! What older records leave unsaid.
+//!
+//! When a habit of the engine becomes a parameter, the records from before lack it. They are read
+//! as having the value that was built in then, so they are never taken for trials of a new default.
+
+use super::{Folder, ParamValue, Record};
+
+/// Every workload has had this parameter since the first release, and no built-in kernel has it.
+const OF_WORKLOADS: &str = "backoff";
+
+/// A parameter that workloads gained after a release.
+struct Added {
+    name: &'static str,
+    /// The value that was built in, as `--set` takes it.
+    built_in: &'static str,
+    default: &'static str,
+}
+
+/// A release that adds a parameter to the engine adds a line here.
+const ADDED: [Added; 5] = [
+    Added { name: "retry", built_in: "exponential", default: "adaptive" },
+    Added { name: "release", built_in: "auto", default: "auto" },
+    Added { name: "flushes", built_in: "1", default: "1" },
+    Added { name: "row-layout", built_in: "tight", default: "same-stride" },
+    Added { name: "read-bias", built_in: "off", default: "on" },
+];
+
+/// What `release=auto` means for the protocols of the first release. For ssi and wsi it is neither.
+const AUTO_RELEASE: [(&str, &str); 2] = [
+    ("durable", "no-wait wait-die wound-wait detect queue group sorted brook mvcc mvrcc si innodb"),
+    ("append", "bamboo ic3 timestamp occ bocc focc maat silo gwv rocc tictoc sundial calvin none"),
+];
+
+impl Added {
+    fn value(&self) -> ParamValue {
+        let word = |_| ParamValue::Text(self.built_in.to_owned());
+        self.built_in.parse().map_or_else(word, ParamValue::Count)
+    }
+}
+
+/// Whether an earlier release behaved otherwise than the default of the parameter `name` does.
+#[doc(hidden)]
+pub fn default_has_changed(name: &str) -> bool {
+    ADDED.iter().any(|added| added.name == name && added.built_in != added.default)
+}
+
+impl Record {
+    /// The value that the parameter `name` stands for, if it is `auto` and that is known.
+    #[doc(hidden)]
+    pub fn meaning_of_auto(&self, name: &str) -> Option<&'static str> {
+        let is_auto = matches!(self.params.get(name)?, ParamValue::Text(word) if word == "auto");
+        let lists_it = |protocols: &str| protocols.split(' ').any(|it| it == self.variant);
+        let (policy, _) = AUTO_RELEASE.iter().find(|(_, protocols)| lists_it(protocols))?;
+        (name == "release" && is_auto).then_some(policy)
+    }
+}
+
+/// Gives the records and the subjects of `folder` what a run of today would have stored.
+pub(super) fn bring_up_to_date(folder: &mut Folder) {
+    let subjects = &mut folder.run.subjects;
+    for record in &mut folder.records {
+        record.note_starvation();
+        let is_kernel = subjects.get(&record.subject).is_some_and(|about| about.kind == "kernel");
+        if !is_kernel && record.params.contains_key(OF_WORKLOADS) {
+            add_parameters(record);
+        }
+    }
+    for about in subjects.values_mut() {
+        if about.kind != "kernel" && about.defaults.contains_key(OF_WORKLOADS) {
+            for added in &ADDED {
+                about.defaults.entry(added.name.to_owned()).or_insert_with(|| added.value());
+            }
+        }
+    }
+}
+
+fn add_parameters(record: &mut Record) {
+    for added @ Added { name, built_in, .. } in &ADDED {
+        if record.params.contains_key(*name) {
+            continue;
+        }
+        record.params.insert((*name).to_owned(), added.value());
+        if default_has_changed(name) && !record.replay.is_empty() {
+            record.replay += &format!(" --set {name}={built_in}");
+        }
+    }
+}
