@@ -32,8 +32,18 @@ const OPTION_KEYS: [&str; 12] = [
 ];
 const EXPERIMENT_KEYS: [&str; 8] =
     ["anomalies", "title", "question", "default", "order", "budget", "shrink", "sweep"];
-const SWEEP_KEYS: [&str; 9] =
-    ["name", "title", "question", "subject", "variants", "protocols", "x", "set", "steps"];
+const SWEEP_KEYS: [&str; 10] = [
+    "name",
+    "title",
+    "question",
+    "subject",
+    "variants",
+    "protocols",
+    "x",
+    "series",
+    "set",
+    "steps",
+];
 /// Like the options, it may stand at the top of a file, for all sweeps.
 const EXPLAINED_BY: &str = "explained-by";
 const MOST_SWEEPS: usize = 1000;
@@ -178,6 +188,8 @@ pub struct Sweep {
     pub variants: Option<Typed>,
     /// The x axis: `threads` or a parameter.
     pub x: Option<Typed>,
+    /// The parameter of `set` whose values share one chart, as series.
+    pub series: Option<Typed>,
     /// Each parameter's name and values, in the file's order.
     pub set: Vec<(String, Typed)>,
     /// If there are any, the file's sweep becomes one of these for each, with its values in `set`.
@@ -199,6 +211,7 @@ impl Sweep {
             subject,
             variants: None,
             x: None,
+            series: None,
             set: Vec::new(),
             steps: Vec::new(),
             options,
@@ -242,12 +255,25 @@ impl Sweep {
         };
         let settings = table.optional("set", Node::entries)?.unwrap_or_default();
         let setting = |entry: Node<'_>| Ok((entry.key.to_owned(), list(entry)?));
+        let set: Vec<_> = settings.into_iter().map(setting).collect::<Result<_, ProfileError>>()?;
+        let x = table.optional("x", single)?;
+        let series = |node: Node<'_>| {
+            let name = node.text()?;
+            if !set.iter().any(|(listed, _)| names::same(listed, &name)) {
+                return Err(node.error(format!("`{name}` is not in `set`; list its values there")));
+            }
+            if x.as_ref().is_some_and(|x| names::same(&x.text, &name)) {
+                return Err(node.error(format!("`{name}` is also `x`; keep one")));
+            }
+            single(node)
+        };
         Ok(Self {
             title: table.optional("title", Node::text)?.unwrap_or_else(|| name.clone()),
             question: table.optional("question", Node::text)?.unwrap_or_default(),
             explained_by: table.optional(EXPLAINED_BY, list)?.or(top.optional(EXPLAINED_BY, list)?),
-            x: table.optional("x", single)?,
-            set: settings.into_iter().map(setting).collect::<Result<_, ProfileError>>()?,
+            series: table.optional("series", series)?,
+            x,
+            set,
             steps: Vec::new(),
             options: Options::from_table(table)?.or(&Options::from_table(top)?),
             name,
@@ -406,6 +432,19 @@ set = { theta = [0, 0.9], keys = 1_000, detect = true }
         assert!(
             error(&format!("{GOOD}[[sweep]]\nsubject = \"lock-hash\"")).contains("two are named")
         );
+    }
+
+    #[test]
+    fn a_series_is_a_parameter_that_is_set_and_is_not_the_axis() {
+        let sweeps = Experiment::parse("e", &format!("{GOOD}series = 'Theta'")).unwrap().sweeps;
+        assert_eq!(sweeps[0].series.as_ref().unwrap().text, "Theta");
+        for (keys, expected) in [
+            ("series = 'skew'", "e.toml:12: `series`: `skew` is not in `set`"),
+            ("series = 'theta'\nx = 'theta'", "e.toml:12: `series`: `theta` is also `x`"),
+        ] {
+            let message = error(&format!("{GOOD}{keys}"));
+            assert!(message.starts_with(expected), "{message}");
+        }
     }
 
     #[test]

@@ -260,7 +260,12 @@ impl<'a> Planner<'a, '_> {
         // Reports know an option by its dashes.
         let chosen =
             chosen.map(|name| if name == "rate" && !is_param(name) { "--rate" } else { name });
-        let swept = axes.iter().find(|axis| axis.values.len() > 1).map(|axis| axis.name);
+        let param_names = || about.params.iter().map(|spec| spec.name);
+        let series = read(&sweep.series, |text| {
+            names::find("parameter", text, param_names(), |name| *name)
+        })?;
+        let swept = axes.iter().find(|axis| axis.values.len() > 1 && Some(axis.name) != series);
+        let swept = swept.map(|axis| axis.name);
         let swept = (rates.len() > 1).then_some("--rate").or(swept);
         let info = SweepInfo {
             name: sweep.name.clone(),
@@ -273,6 +278,7 @@ impl<'a> Planner<'a, '_> {
                 .map(|name| name.trim().to_lowercase())
                 .collect(),
             steps: sweep.steps.clone(),
+            series: series.map(str::to_owned),
             subject: about.name.to_owned(),
             x: chosen.or(swept.filter(|_| counts.len() == 1)).unwrap_or("threads").to_owned(),
         };

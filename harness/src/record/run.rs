@@ -120,6 +120,9 @@ pub struct SweepInfo {
     pub subject: String,
     /// The x axis: `threads`, or the name of a parameter.
     pub x: String,
+    /// The parameter whose values are drawn as series of one chart, rather than as charts.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub series: Option<String>,
     /// The experiments whose curves explain this one's.
     pub explained_by: Vec<String>,
     /// If there are any, they are the x axis.
