@@ -93,7 +93,8 @@ pub(crate) fn method() -> Vec<Block> {
          {REPEATS_TO_RANK} repeats each and a lead of {:.0}% or more. Two equal variants still pass that test one time in 10 \
          with three repeats, and one in 126 with five, so distrust a narrow win at a lone point. \
          Margins are ratios of medians. Floors, which skip the work, and variants that failed a \
-         check in the sweep are drawn but not ranked.",
+         check in the sweep are drawn but not ranked. Nor is a starved point, which has a ring: in \
+         half its repeats or more, a few clients did most of the work.",
         (LEAST_LEAD - 1.0) * 100.0
     );
     let paragraphs = [

@@ -3,7 +3,7 @@
 use askama::Template;
 
 use super::scale::Scale;
-use super::{Heading, LINE, Style, Tick, WIDTH, between, shortened, text_width};
+use super::{Heading, LINE, RING_KEY_HEIGHT, Style, Tick, WIDTH, between, shortened, text_width};
 use crate::stats::Estimate;
 use crate::unit::Unit;
 
@@ -15,6 +15,7 @@ pub(crate) struct Bar<'a> {
     pub(crate) name: &'a str,
     pub(crate) style: Style,
     pub(crate) value: Estimate,
+    pub(crate) ringed: bool,
 }
 
 /// Compares series where nothing is swept, or the designs of one series.
@@ -24,6 +25,8 @@ pub(crate) struct BarChart<'a> {
     pub(crate) label: &'a str,
     pub(crate) unit: Unit,
     pub(crate) bars: Vec<Bar<'a>>,
+    /// What a ring means, if any bar has one.
+    pub(crate) ring_key: Option<String>,
 }
 
 #[derive(Debug)]
@@ -52,6 +55,8 @@ struct Drawing<'a> {
     ticks: Vec<Tick>,
     keys: Vec<Key>,
     rows: Vec<Row>,
+    height: i32,
+    ring_key: Option<&'a str>,
 }
 
 /// The name of a part, beside a patch of its colour.
@@ -76,6 +81,7 @@ enum Shape {
         low: i32,
         high: i32,
         value: String,
+        ringed: bool,
     },
     Parts(Vec<Part>),
 }
@@ -122,7 +128,7 @@ impl BarChart<'_> {
         let row = |(at, bar): (usize, &Bar)| {
             let ((low, high), value) = (bar.value.ends(), self.unit.show(bar.value.median));
             let (low, high, x) = (x(low), x(high), x(bar.value.median));
-            let dot = Shape::Dot { x, low, high, value: value.clone() };
+            let dot = Shape::Dot { x, low, high, value: value.clone(), ringed: bar.ringed };
             frame.row(at, bar.name, bar.style, &value, dot)
         };
         let mut ticks: Vec<_> =
@@ -136,6 +142,8 @@ impl BarChart<'_> {
             label: self.heading.axis(self.label, scale.log),
             ticks,
             keys: Vec::new(),
+            height: frame.bottom + 84 + self.ring_key.as_ref().map_or(0, |_| RING_KEY_HEIGHT),
+            ring_key: self.ring_key.as_deref(),
             rows: self.bars.iter().enumerate().map(row).collect(),
         }
         .render()
@@ -167,6 +175,8 @@ impl StackChart<'_> {
             label: self.heading.axis(self.label, false),
             ticks: [0.0, 0.25, 0.5, 0.75, 1.0].map(tick).into(),
             keys,
+            height: frame.bottom + 84,
+            ring_key: None,
             rows: self.stacks.iter().enumerate().map(row).collect(),
         }
         .render()

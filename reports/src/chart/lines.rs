@@ -5,7 +5,7 @@ use std::fmt::Write;
 use askama::Template;
 
 use super::scale::{Scale, Spacing, spread};
-use super::{CROWD, Heading, Style, Tick, WIDTH, between, shortened, text_width};
+use super::{CROWD, Heading, RING_KEY_HEIGHT, Style, Tick, WIDTH, between, shortened, text_width};
 use crate::stats::Estimate;
 use crate::unit::Unit;
 
@@ -15,6 +15,8 @@ const RIGHT: i32 = WIDTH - 24;
 const INSET: i32 = 26;
 const PLOT_HEIGHT: i32 = 400;
 const BOUNDARY_ROW: i32 = 24;
+/// The width and height of a marker.
+const MARKER: i32 = 16;
 
 /// One swept value.
 #[derive(Clone, Debug)]
@@ -30,6 +32,8 @@ pub(crate) struct Line<'a> {
     pub(crate) name: &'a str,
     pub(crate) style: Style,
     pub(crate) values: Vec<Option<Estimate>>,
+    /// The columns whose points get a ring.
+    pub(crate) ringed: Vec<usize>,
 }
 
 /// A place on the horizontal axis past which the hardware behaves differently.
@@ -51,6 +55,10 @@ pub(crate) struct LineChart<'a> {
     pub(crate) columns: &'a [Column],
     pub(crate) boundaries: &'a [Boundary],
     pub(crate) lines: Vec<Line<'a>>,
+    /// What a ring means, if any point has one.
+    pub(crate) ring_key: Option<String>,
+    /// Whether points that would hide one another stand side by side.
+    pub(crate) fans_out: bool,
 }
 
 #[derive(Template)]
@@ -67,6 +75,7 @@ struct Drawing<'a> {
     rules: Vec<Rule<'a>>,
     curves: Vec<Curve>,
     hovers: Vec<Hover>,
+    ring_key: Option<&'a str>,
 }
 
 struct Rule<'a> {
@@ -80,6 +89,7 @@ struct Curve {
     style: Style,
     path: String,
     whiskers: String,
+    rings: Vec<(i32, i32)>,
 }
 
 struct Hover {
@@ -102,20 +112,47 @@ impl LineChart<'_> {
         let y = |value: f64| between(bottom, top, scale.place(value));
         let y_tick = |&tick: &f64| Tick { at: y(tick), label: self.unit.show(tick) };
         let note = if spacing == Spacing::Log { " (log)" } else { "" };
+        let own_xs = self.places(&xs, y);
+        // On a slope, a point that was moved aside would otherwise seem to lead or to trail.
+        let moved = own_xs.iter().any(|own| *own != xs);
+        let (ties, room) = if moved { ("; ties stand side by side", 22) } else { ("", 48) };
         Drawing {
             heading: &self.heading,
-            height: bottom + 84,
+            height: bottom + 84 + self.ring_key.as_ref().map_or(0, |_| RING_KEY_HEIGHT),
+            ring_key: self.ring_key.as_deref(),
             top,
             bottom,
-            x_label: format!("{}{note}", shortened(self.x_label, 48)),
+            x_label: format!("{}{note}{ties}", shortened(self.x_label, room)),
             y_label: self.heading.axis(self.y_label, scale.log),
             x_ticks: self.x_ticks(&xs),
             y_ticks: scale.ticks.iter().map(y_tick).collect(),
             rules,
-            curves: self.lines.iter().map(|line| curve(line, &xs, y)).collect(),
+            curves: self.lines.iter().zip(&own_xs).map(|(line, xs)| curve(line, xs, y)).collect(),
             hovers: self.hovers(&xs),
         }
         .render()
+    }
+
+    /// Where each line has its points along the horizontal axis, given the columns' places `xs`.
+    fn places(&self, xs: &[i32], y: impl Fn(f64) -> i32) -> Vec<Vec<i32>> {
+        let mut places = vec![xs.to_vec(); self.lines.len()];
+        for (column, &x) in xs.iter().enumerate().filter(|_| self.fans_out) {
+            // A fan stays inside the plot, and clear of those of the next columns.
+            let gaps = xs.iter().filter(|&&other| other != x).map(|other| (other - x).abs());
+            let room = gaps.map(|gap| gap * 2 / 3).fold(2 * INSET, i32::min);
+            let height = |(at, line): (usize, &Line)| Some((y(line.values[column]?.median), at));
+            let mut heights: Vec<_> = self.lines.iter().enumerate().filter_map(height).collect();
+            heights.sort_unstable();
+            for fan in heights.chunk_by_mut(|above, below| below.0 - above.0 < MARKER / 2) {
+                fan.sort_unstable_by_key(|&(_, line)| line);
+                let steps = fan.len() as i32 - 1;
+                let step = MARKER.min(room / steps.max(1));
+                for (at, &(_, line)) in (0..).zip(&*fan) {
+                    places[line][column] += at * step - steps * step / 2;
+                }
+            }
+        }
+        places
     }
 
     /// As many labels as fit without touching, the ends first.
@@ -170,11 +207,12 @@ impl LineChart<'_> {
             let left = at.checked_sub(1).map_or(LEFT, |before| xs[before].midpoint(xs[at]));
             let right = xs.get(at + 1).map_or(RIGHT, |after| after.midpoint(xs[at]));
             let mut values: Vec<_> =
-                self.lines.iter().filter_map(|line| Some((line.name, line.values[at]?))).collect();
+                self.lines.iter().filter_map(|line| Some((line, line.values[at]?))).collect();
             values.sort_by(|(_, a), (_, b)| b.median.total_cmp(&a.median));
             let mut text = format!("{} {}", self.x_label, column.label);
-            for (name, estimate) in values {
-                let _ = write!(text, "\n{name}: {}", self.unit.show(estimate.median));
+            for (line, estimate) in values {
+                let ring = if line.ringed.contains(&at) { " ◯" } else { "" };
+                let _ = write!(text, "\n{}: {}{ring}", line.name, self.unit.show(estimate.median));
             }
             Hover { left, width: right - left, text }
         };
@@ -199,7 +237,13 @@ fn curve(line: &Line, xs: &[i32], y: impl Fn(f64) -> i32) -> Curve {
             path.push_str("h0");
         }
     }
-    Curve { style: line.style, path, whiskers }
+    let ring = |&at: &usize| Some((xs[at], y(line.values[at]?.median)));
+    Curve {
+        style: line.style,
+        path,
+        whiskers,
+        rings: line.ringed.iter().filter_map(ring).collect(),
+    }
 }
 
 #[cfg(test)]
@@ -217,17 +261,45 @@ mod tests {
     fn chart<'a>(columns: &'a [Column], boundaries: &'a [Boundary]) -> LineChart<'a> {
         let heading = Heading { simulated: false, place: String::new(), title: String::new() };
         let (x_label, y_label, unit) = ("threads", "ops/s", Unit::Plain);
-        LineChart { heading, x_label, y_label, unit, columns, boundaries, lines: Vec::new() }
+        let (lines, ring_key, fans_out) = (Vec::new(), None, true);
+        LineChart {
+            heading,
+            x_label,
+            y_label,
+            unit,
+            columns,
+            boundaries,
+            lines,
+            ring_key,
+            fans_out,
+        }
     }
 
     #[test]
     fn a_line_breaks_at_gaps_and_its_whiskers_span_the_interval() {
         let values = [&[10.0][..], &[], &[20.0, 30.0, 50.0], &[40.0]];
         let values = values.map(|repeats| Estimate::of(repeats.iter().copied())).to_vec();
-        let line = Line { name: "a", style: Styles::assign(&[], 1).of("a", 0), values };
+        let style = Styles::assign(&[], 1).of("a", 0);
+        let line = Line { name: "a", style, values, ringed: vec![1, 3] };
         let curve = curve(&line, &[100, 200, 300, 400], |value| 100 - value as i32);
         assert_eq!(curve.path, "M100 90h0M300 70 400 60");
         assert_eq!(curve.whiskers, "M294 80h12m-6 0V50m-6 0h12");
+        assert_eq!(curve.rings, [(400, 60)]);
+    }
+
+    #[test]
+    fn only_points_that_coincide_are_moved_apart() {
+        let (columns, style) = (columns([1, 2]), Styles::assign(&[], 1).of("a", 0));
+        let line = |medians: [f64; 2]| {
+            let values = medians.map(|median| Estimate::of([median])).to_vec();
+            Line { name: "a", style, values, ringed: Vec::new() }
+        };
+        let mut chart = chart(&columns, &[]);
+        chart.lines = [[10.0, 10.0], [11.0, 90.0], [9.0, 12.0]].map(line).into();
+        let places = |chart: &LineChart| chart.places(&[200, 400], |value| value as i32);
+        assert_eq!(places(&chart), [[184, 392], [200, 400], [216, 408]]);
+        chart.fans_out = false;
+        assert_eq!(places(&chart), [[200, 400]; 3]);
     }
 
     #[test]

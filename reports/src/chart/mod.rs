@@ -24,6 +24,8 @@ pub(crate) const WIDTH: i32 = 900;
 const CHARACTER: i32 = 13;
 /// The height of a line of text.
 pub(crate) const LINE: i32 = 30;
+/// The height that the key to ringed points adds to a chart.
+const RING_KEY_HEIGHT: i32 = 40;
 /// The characters that fit on a line of the heading, even in a wide font.
 const HEADING_CHARACTERS: usize = 55;
 

@@ -24,7 +24,7 @@ const MARKERS: [&str; 9] = [
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Style {
     slot: usize,
-    /// Which of several overlaid machines or builds. Only the dash tells those apart.
+    /// Which of several overlaid machines, builds or settings. Only the dash tells those apart.
     overlay: usize,
 }
 
@@ -84,6 +84,11 @@ impl Styles {
 
     pub(crate) fn of(&self, name: &str, overlay: usize) -> Style {
         Style { slot: self.slots.get(name).copied().unwrap_or_default(), overlay }
+    }
+
+    /// Makes sure that [`all`](Self::all) has `style`.
+    pub(crate) fn admit(&mut self, style: Style) {
+        self.overlays = self.overlays.max(style.overlay + 1);
     }
 
     /// Every style that the page may use.

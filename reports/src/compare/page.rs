@@ -99,7 +99,7 @@ fn chart(points: &[(&Change, f64)], styles: &Styles) -> askama::Result<String> {
         let interval =
             change.interval.map(|(low, high)| Interval { low, high, coverage: 1.0 - RISK });
         let value = Estimate { median, interval, repeats: change.repeats[1] };
-        Bar { name: &change.conditions, style: styles.of(&change.variant, 0), value }
+        Bar { name: &change.conditions, style: styles.of(&change.variant, 0), value, ringed: false }
     });
     let Change { variant, measure, simulated_machine, .. } = points[0].0;
     let heading = Heading {
@@ -107,5 +107,12 @@ fn chart(points: &[(&Change, f64)], styles: &Styles) -> askama::Result<String> {
         place: simulated_machine.as_deref().unwrap_or("the machines of both runs").to_owned(),
         title: format!("{variant}: change in {}", measure.name()),
     };
-    BarChart { heading, label: "new over old", unit: Unit::Plain, bars: bars.collect() }.svg()
+    BarChart {
+        heading,
+        label: "new over old",
+        unit: Unit::Plain,
+        bars: bars.collect(),
+        ring_key: None,
+    }
+    .svg()
 }

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use lockbench_harness::record::{Flag, Folder, Record, Source};
 
+use crate::study::default_in;
 use crate::study::level::{self, Conditions, Level, THREADS};
 use crate::unit::counted;
 
@@ -44,12 +45,23 @@ pub(super) fn pair<'a>(folders: [&'a Folder; 2], warnings: &mut Vec<String>) -> 
         }
     }
     let (mut pairs, mut lone, mut differences) = (Vec::new(), 0, BTreeSet::new());
-    for (home, trials) in homes {
+    let mut defaults = BTreeSet::new();
+    for (home, mut trials) in homes {
+        spell_out_auto(&mut trials);
         let fixed = fixed_conditions(&trials);
         let show = |level: Option<&Level>| level.map_or("unset".to_owned(), |l| l.label.clone());
         for (name, [old, new]) in fixed.iter().filter(|(_, [old, new])| old != new) {
+            let by_default = folders.into_iter().zip([old, new]).all(|(folder, level)| {
+                level.is_some()
+                    && default_in(folder, home.2, name).map(Level::from).as_ref() == *level
+            });
             let [old, new] = [*old, *new].map(show);
-            differences.insert(format!("the parameters differ: {name} was {old} and is now {new}"));
+            if by_default {
+                defaults.insert((name.to_string(), old, new));
+            } else {
+                differences
+                    .insert(format!("the parameters differ: {name} was {old} and is now {new}"));
+            }
         }
         let mut points = BTreeMap::<_, [Vec<&Record>; 2]>::new();
         for (side, record, conditions) in &trials {
@@ -70,6 +82,7 @@ pub(super) fn pair<'a>(folders: [&'a Folder; 2], warnings: &mut Vec<String>) -> 
         }
     }
     warnings.extend(setups(folders, &pairs));
+    warnings.extend(changed_defaults(&defaults));
     warnings.extend(differences.into_iter().map(|what| what + "; run both with the same options"));
     if lone > 0 {
         let points = counted(lone, "point");
@@ -78,6 +91,36 @@ pub(super) fn pair<'a>(folders: [&'a Folder; 2], warnings: &mut Vec<String>) -> 
         ));
     }
     pairs
+}
+
+/// Where one run left a parameter at `auto` and the other sweeps it, puts in what `auto` meant.
+fn spell_out_auto(trials: &mut [(usize, &Record, Conditions)]) {
+    let mut values = BTreeMap::<(usize, String), BTreeSet<String>>::new();
+    for (side, _, conditions) in &*trials {
+        for (name, level) in conditions {
+            values.entry((*side, name.clone())).or_default().insert(level.label.clone());
+        }
+    }
+    for (side, record, conditions) in trials {
+        for (name, level) in conditions {
+            let Some(meaning) = record.meaning_of_auto(name) else { continue };
+            let [own, other] = [*side, 1 - *side].map(|side| values.get(&(side, name.clone())));
+            let swept = other.is_some_and(|other| other.len() > 1 && !other.contains(&level.label));
+            if swept && own.is_some_and(|own| own.len() == 1) {
+                *level = Level::word(meaning);
+            }
+        }
+    }
+}
+
+/// One warning for all `defaults`, each a parameter's name with its old and its new value.
+fn changed_defaults(defaults: &BTreeSet<(String, String, String)>) -> Option<String> {
+    let changes =
+        defaults.iter().map(|(name, old, new)| format!("{name} was {old} and is now {new}"));
+    let changes = changes.reduce(|a, b| format!("{a}, {b}"))?;
+    let options: String =
+        defaults.iter().map(|(name, old, _)| format!(" --set {name}={old}")).collect();
+    Some(format!("the defaults differ: {changes}; to make the new run like the old, add{options}"))
 }
 
 /// The conditions that have one value, or none, throughout each side.
@@ -138,6 +181,14 @@ fn setups(folders: [&Folder; 2], pairs: &[Pair]) -> Vec<String> {
             let trials = counted(count, &format!("{name} trial"));
             warnings
                 .push(format!("{trials} competed for CPUs; `lockbench machine` says with what"));
+        }
+        let remedies: Vec<_> = side(at).filter_map(|record| record.starvation_remedy()).collect();
+        for remedy in BTreeSet::from_iter(&remedies) {
+            let count = remedies.iter().filter(|other| *other == remedy).count();
+            let trials = counted(count, &format!("{name} trial"));
+            warnings.push(format!(
+                "{trials} starved some clients, which can flatter throughput; {remedy}"
+            ));
         }
     }
     warnings

@@ -139,6 +139,7 @@ pub(super) fn points(study: &Study) -> String {
         for (column, figure) in FIGURES {
             sheet.number(column, point.estimate(figure).map(|estimate| estimate.median));
         }
+        sheet.text("starved", Some(if point.starved() { "true" } else { "false" }));
         sheet.params(record);
     }
     sheet.finish()

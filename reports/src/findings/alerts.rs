@@ -71,6 +71,22 @@ pub(crate) fn warnings(study: &Study) -> Vec<Block> {
     for (flag, consequence) in FLAGS {
         blocks.extend(affected(study, consequence, |record| record.has(flag)));
     }
+    for remedy in study.records().filter_map(Record::starvation_remedy).collect::<BTreeSet<_>>() {
+        let consequence = format!(
+            "starved some clients, which can flatter throughput. A point where half the repeats \
+             or more did so has a ring, and is not ranked. To avoid it, {remedy}."
+        );
+        blocks.extend(affected(study, &consequence, |r| r.starvation_remedy() == Some(remedy)));
+    }
+    let defaults = Vec::from_iter(study.differing_defaults());
+    if !defaults.is_empty() {
+        let title = format!(
+            "The builds have different defaults: {}. To compare like with like, give the newer \
+             build the older one's values with --set.",
+            defaults.join("; ")
+        );
+        blocks.push(Block::warning(&title, Vec::new()));
+    }
     let skipped: BTreeSet<_> = study.folders.iter().flat_map(|folder| &folder.warnings).collect();
     blocks.extend(skipped.into_iter().map(|warning| Block::warning(warning, Vec::new())));
     let scaling: BTreeSet<_> = study.folders.iter().flat_map(|f| &f.run.campaign.scaling).collect();

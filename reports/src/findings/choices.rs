@@ -2,10 +2,18 @@
 
 use lockbench_profiles::experiment::STEP;
 
-use super::{Contest, limit};
+use super::{Contest, limit, listed};
 use crate::page::Finding;
 use crate::stats::{Estimate, REPEATS_TO_RANK};
+use crate::study::Point;
 use crate::unit::{percent, times};
+
+/// One design's throughput.
+#[derive(Clone, Copy)]
+struct Outcome {
+    throughput: Estimate,
+    starved: bool,
+}
 
 impl Contest<'_, '_> {
     /// The last design against the first, then each against the one before it or the first.
@@ -14,9 +22,10 @@ impl Contest<'_, '_> {
             return None;
         };
         let levels = self.panel.levels.iter().zip(&series.points);
-        let designs: Vec<_> = levels
-            .filter_map(|(level, p)| Some((&*level.label, p.as_ref()?.throughput()?)))
-            .collect();
+        let outcome =
+            |p: &Point| Some(Outcome { throughput: p.throughput()?, starved: p.starved() });
+        let designs: Vec<_> =
+            levels.filter_map(|(level, p)| Some((&*level.label, outcome(p.as_ref()?)?))).collect();
         let (&(base, first), others) = designs.split_first()?;
         let (at, point) = series.last().filter(|_| self.failed.is_empty())?;
         let &(name, last) = others.last()?;
@@ -30,17 +39,23 @@ impl Contest<'_, '_> {
         });
         let changes = changes.collect::<Vec<_>>().join("; ");
         let limit = limit(point);
-        let (lead, rest, notes) = if stepped {
-            let [from, to] = [first, last].map(|estimate| self.rate(estimate.median));
+        let (lead, rest, mut notes) = if stepped {
+            let [from, to] = [first, last].map(|design| self.rate(design.throughput.median));
             let rest = format!("{}, from {from} to {to}.", change(&first, &last));
             let steps = (others.len() > 1).then(|| format!("{changes}. "));
             let limit = limit.map(|limit| format!("At the last step, {limit}."));
             ("The steps together:".to_owned(), rest, steps.into_iter().chain(limit).collect())
         } else {
-            let lead = format!("Against {}={base}, at {}:", self.sweep.x, self.rate(first.median));
+            let rate = self.rate(first.throughput.median);
+            let lead = format!("Against {}={base}, at {rate}:", self.sweep.x);
             let limit = limit.map(|limit| format!("With {name}, {limit}."));
             (lead, format!("{changes}."), limit.unwrap_or_default())
         };
+        let starved = Vec::from_iter(designs.iter().filter(|it| it.1.starved).map(|it| it.0));
+        if !starved.is_empty() {
+            let sentence = format!("Never favoured, for starving clients: {}.", listed(&starved));
+            notes = format!("{} {sentence}", notes.trim_end()).trim_start().to_owned();
+        }
         Some(Finding {
             target: self.sweep.id.clone(),
             topic: topic.to_owned(),
@@ -54,7 +69,12 @@ impl Contest<'_, '_> {
 }
 
 /// How `after` compares with `before`, claiming no more than their intervals do.
-fn change(before: &Estimate, after: &Estimate) -> String {
+fn change(before: &Outcome, after: &Outcome) -> String {
+    let favoured = if after.throughput.median < before.throughput.median { before } else { after };
+    if favoured.starved {
+        return "not ranked".to_owned();
+    }
+    let (before, after) = (&before.throughput, &after.throughput);
     let ratio = after.median / before.median;
     let size = match ratio {
         _ if !ratio.is_finite() => "nothing to compare with".to_owned(),

@@ -2,21 +2,24 @@
 
 pub(crate) mod alerts;
 mod choices;
+mod tables;
 mod verdict;
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use lockbench_harness::record::Flag;
 
-use crate::page::{Block, Finding, Table};
+use crate::page::Finding;
 use crate::stats::REPEATS_TO_RANK;
 use crate::study::level::{Level, THREADS, phrase};
 use crate::study::{Panel, Point, Series, Sweep};
 use crate::unit::{Unit, margin, percent};
+pub(crate) use tables::tables;
 pub(crate) use verdict::limit;
 use verdict::{After, Entry, Peak, Ranking, Verdict};
 
-/// The series of one panel that ran on the same machine and build, and so may be compared.
+/// The series of one panel that ran on the same machine and build under the same setting, and so
+/// may be compared.
 pub(crate) struct Contest<'s, 'a> {
     sweep: &'s Sweep<'a>,
     panel: &'s Panel<'a>,
@@ -28,9 +31,11 @@ pub(crate) struct Contest<'s, 'a> {
 pub(crate) fn contests<'s, 'a>(sweep: &'s Sweep<'a>) -> Vec<Contest<'s, 'a>> {
     let mut contests = Vec::new();
     for panel in &sweep.panels {
-        let mut by_origin = BTreeMap::<_, Vec<_>>::new();
-        panel.series.iter().for_each(|s| by_origin.entry(s.origin).or_default().push(s));
-        contests.extend(by_origin.into_values().map(|series| {
+        let mut rivals = BTreeMap::<_, Vec<_>>::new();
+        for series in &panel.series {
+            rivals.entry((series.origin, &series.setting)).or_default().push(series);
+        }
+        contests.extend(rivals.into_values().map(|series| {
             let failures = sweep.points().filter(|point| point.failed());
             let mut failed: BTreeSet<_> = failures.map(|point| &*point.record.variant).collect();
             failed.retain(|variant| series.iter().any(|series| series.variant == *variant));
@@ -40,64 +45,54 @@ pub(crate) fn contests<'s, 'a>(sweep: &'s Sweep<'a>) -> Vec<Contest<'s, 'a>> {
     contests
 }
 
-/// The verdict at every level of `contests`, and the peak and limit of every curve.
-pub(crate) fn tables(contests: &[Contest]) -> Vec<Block> {
-    let mut winners = Table::new(1, ["at", "verdict", "highest", "lead over the next"]).prose();
-    let columns = ["variant", "highest point", "after it", "limit at the end of the curve"];
-    let mut peaks = Table::new(1, columns).prose();
-    for contest in contests {
-        let setup = &contest.series[0].setup;
-        let setup = if setup.is_empty() { String::new() } else { format!(" ({setup})") };
-        let group = format!("{} · {}{setup}", contest.sweep.title, contest.panel.label());
-        for (at, ranking) in contest.rankings().filter(|(_, r)| r.verdict != Verdict::Alone) {
-            let (name, best) = ranking.entries[0];
-            let verdict = match ranking.verdict {
-                Verdict::Winner => format!("{name} wins"),
-                Verdict::TooClose => format!("too close: {}", listed(&ranking.contenders())),
-                Verdict::Unproven | Verdict::Alone => "too few repeats".to_owned(),
-                Verdict::Idle => "nothing completed".to_owned(),
-            };
-            let lead = ranking.entries.get(1).filter(|_| ranking.verdict != Verdict::Idle);
-            let lead = lead.map(|next| lead_over(ranking.entries[0], *next)).unwrap_or_default();
-            let highest = format!("{name}, {}", contest.rate(best.median));
-            winners.push(&group, vec![contest.level(at), verdict, highest, lead]);
-        }
-        for series in &contest.series {
-            let Some((_, last)) = series.last() else { continue };
-            let peak = peak(series);
-            let highest = peak
-                .as_ref()
-                .map(|p| format!("{} at {}", contest.rate(p.throughput), contest.level(p.at)));
-            let after = peak.map(|peak| match peak.after {
-                After::End => "the sweep ends".to_owned(),
-                After::Level => "no clear fall".to_owned(),
-                After::Lower { kept, proven } => {
-                    let doubt = if proven { "" } else { " (too few repeats)" };
-                    format!("ends at {} of that{doubt}", percent(kept))
-                }
-            });
-            let cells =
-                [highest, after, limit(last)].map(|cell| cell.unwrap_or_else(|| "–".to_owned()));
-            peaks.push(&group, [series.variant.to_owned()].into_iter().chain(cells).collect());
-        }
-    }
-    winners.block().into_iter().chain(peaks.block()).collect()
-}
-
 impl<'a> Contest<'_, 'a> {
     /// The verdict at the last level, then how the rest of the sweep differs.
     pub(crate) fn finding(&self, topic: &str) -> Option<Finding> {
         if let Some(choices) = self.choices(topic) {
             return Some(choices);
         }
-        let rankings: Vec<_> = self.rankings().collect();
-        let (at, ranking) = rankings.last()?;
-        let (first, level) = (ranking.entries[0], self.level(*at));
+        let levels = 0..self.panel.levels.len();
+        let rankings: Vec<_> =
+            levels.clone().filter_map(|at| Some((at, self.ranking(at)?))).collect();
+        let last_starved = levels.rev().find(|&at| !self.starved(at).is_empty());
+        let at = rankings.last().map(|&(at, _)| at).max(last_starved)?;
+        let mut level = self.level(at);
+        let setting = &self.series[0].setting;
+        level.extend((!setting.is_empty()).then(|| format!(" with {setting}")));
+        let last = rankings.last().filter(|(ranked, _)| *ranked == at).map(|(_, ranking)| ranking);
+        let mut sentences = self.other_leaders(&rankings, last);
+        let (lead, detail) = match last {
+            Some(ranking) => {
+                let ends = ranking.entries[..1].iter().chain(ranking.entries[1..].last());
+                sentences.extend(ends.filter_map(|(name, _)| self.shape(name)));
+                self.verdict(ranking, &level)
+            }
+            None => (format!("No winner at {level}"), "every variant starved clients".to_owned()),
+        };
+        sentences.extend(self.starvation());
+        if !self.failed.is_empty() {
+            let names = listed(&Vec::from_iter(self.failed.iter().copied()));
+            sentences.push(format!("Not ranked, for failing a check: {names}."));
+        }
+        Some(Finding {
+            target: self.sweep.id.clone(),
+            topic: topic.to_owned(),
+            conditions: self.conditions(at),
+            simulated: self.panel.simulated,
+            lead: format!("{lead}:"),
+            rest: format!("{detail}."),
+            notes: sentences.join(" "),
+        })
+    }
+
+    /// The verdict of `ranking` at `level` in a few words, and the figures behind it.
+    fn verdict(&self, ranking: &Ranking, level: &str) -> (String, String) {
+        let first = ranking.entries[0];
         let (name, rate) = (first.0, self.rate(first.1.median));
         let leads = ranking.entries.iter().skip(1).map(|&other| lead_over(first, other));
         let (next, slowest) = (leads.clone().next(), leads.skip(1).next_back());
         let leads = next.into_iter().chain(slowest).collect::<Vec<_>>().join(" and ");
-        let (lead, detail) = match ranking.verdict {
+        match ranking.verdict {
             Verdict::Winner => (format!("{name} wins at {level}"), format!("{rate}, {leads}")),
             Verdict::TooClose => {
                 let beaten = ranking.entries.iter().find(|(_, other)| first.1.clearly_above(other));
@@ -114,46 +109,55 @@ impl<'a> Contest<'_, 'a> {
             Verdict::Idle => {
                 (format!("Nothing completed at {level}"), "the medians are zero".to_owned())
             }
-        };
-        let mut sentences = self.other_leaders(&rankings);
-        let slowest = ranking.entries[1..].last().map(|&(name, _)| name);
-        sentences.extend([name].into_iter().chain(slowest).filter_map(|name| self.shape(name)));
-        if !self.failed.is_empty() {
-            let names = listed(&Vec::from_iter(self.failed.iter().copied()));
-            sentences.push(format!("Not ranked, for failing a check: {names}."));
         }
-        Some(Finding {
-            target: self.sweep.id.clone(),
-            topic: topic.to_owned(),
-            conditions: self.conditions(*at),
-            simulated: self.panel.simulated,
-            lead: format!("{lead}:"),
-            rest: format!("{detail}."),
-            notes: sentences.join(" "),
-        })
     }
 
-    fn rankings(&self) -> impl Iterator<Item = (usize, Ranking<'a>)> {
+    /// The points at level `at` that compete, by variant: neither floors nor those that failed.
+    fn entrants(&self, at: usize) -> impl Iterator<Item = (&'a str, &Point<'a>)> {
         let floors = self.sweep.about.map_or(&[][..], |about| &about.floors);
-        let ranked = move |series: &&&Series| {
-            !self.failed.contains(series.variant) && !floors.iter().any(|f| f == series.variant)
-        };
-        (0..self.panel.levels.len()).filter_map(move |at| {
-            let entry = |s: &&Series<'a>| {
-                Some((s.variant, verdict::ranked_throughput(s.points[at].as_ref()?)?))
-            };
-            Some((at, Ranking::of(self.series.iter().filter(ranked).filter_map(entry).collect())?))
-        })
+        let points =
+            self.series.iter().filter_map(move |s| Some((s.variant, s.points[at].as_ref()?)));
+        points.filter(|(name, _)| !self.failed.contains(name) && !floors.iter().any(|f| f == name))
     }
 
-    /// The levels that go to someone other than the leader at the last level.
-    fn other_leaders(&self, rankings: &[(usize, Ranking)]) -> Vec<String> {
-        let Some(((_, last), earlier)) = rankings.split_last() else { return Vec::new() };
+    /// How the entrants at level `at` compare. Speed that is bought by starving clients wins nothing.
+    fn ranking(&self, at: usize) -> Option<Ranking<'a>> {
+        let fair = self.entrants(at).filter(|(_, point)| !point.starved());
+        let entry = |(name, point)| Some((name, verdict::ranked_throughput(point)?));
+        Ranking::of(fair.filter_map(entry).collect())
+    }
+
+    /// The entrants that are not ranked at level `at`.
+    fn starved(&self, at: usize) -> Vec<&'a str> {
+        self.entrants(at).filter(|(_, point)| point.starved()).map(|(name, _)| name).collect()
+    }
+
+    /// Says who was not ranked for starving clients, and where.
+    fn starvation(&self) -> Option<String> {
+        let mut by_variant = BTreeMap::<&str, Vec<&str>>::new();
+        for (at, level) in self.panel.levels.iter().enumerate() {
+            for name in self.starved(at) {
+                by_variant.entry(name).or_default().push(&level.label);
+            }
+        }
+        let mut by_levels = BTreeMap::<String, Vec<&str>>::new();
+        for (name, levels) in by_variant {
+            let levels = phrase(&self.sweep.x, &Level::word(levels.join(", ")));
+            by_levels.entry(levels).or_default().push(name);
+        }
+        let clauses = by_levels.iter().map(|(at, names)| format!("{} at {at}", names.join(", ")));
+        let clauses = clauses.reduce(|a, b| format!("{a}; {b}"))?;
+        Some(format!("Not ranked, for starving clients: {clauses}."))
+    }
+
+    /// The levels that go to someone other than the leader of `last`, the last level's ranking.
+    fn other_leaders(&self, rankings: &[(usize, Ranking)], last: Option<&Ranking>) -> Vec<String> {
+        let said = last.map(|last| (last.verdict, last.entries[0].0));
         let mut levels = BTreeMap::<_, (Vec<&str>, f64)>::new();
-        for (at, ranking) in earlier {
+        for (at, ranking) in rankings {
             let name = ranking.entries[0].0;
             let verb = match ranking.verdict {
-                verdict if verdict == last.verdict && name == last.entries[0].0 => continue,
+                verdict if said == Some((verdict, name)) => continue,
                 Verdict::Winner => "wins",
                 Verdict::Unproven => "is highest",
                 Verdict::TooClose | Verdict::Alone | Verdict::Idle => continue,
@@ -200,7 +204,8 @@ impl<'a> Contest<'_, 'a> {
         let (conditions, unnamed) =
             self.panel.naming_delays(delays.iter().map(|it| it.0).collect());
         delays.retain(|(name, _)| unnamed.contains(name));
-        let mut parts = vec![conditions, self.series[0].setup.clone()];
+        let Series { setting, setup, .. } = self.series[0];
+        let mut parts = vec![conditions, setting.clone(), setup.clone()];
         parts.extend(self.sweep.fixed.get(THREADS).map(|threads| phrase(THREADS, threads)));
         parts.extend(self.panel.simulated.then(|| self.panel.place.clone()));
         let modelled = |(name, ns)| format!("modelled {name} of {}", Unit::Nanos.show(ns as f64));
@@ -223,7 +228,8 @@ impl<'a> Contest<'_, 'a> {
 
 fn peak(series: &Series) -> Option<Peak> {
     let curve = series.points.iter().map(|point| point.as_ref().and_then(Point::throughput));
-    Peak::of(&curve.collect::<Vec<_>>())
+    let starved = |at: usize| series.points[at].as_ref().is_some_and(Point::starved);
+    Peak::of(&curve.collect::<Vec<_>>(), starved)
 }
 
 fn lead_over((_, best): Entry, (name, other): Entry) -> String {

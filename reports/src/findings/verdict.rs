@@ -91,18 +91,24 @@ pub(super) enum After {
     Level,
     /// The last point keeps this share of the peak. `proven` if the intervals are apart.
     Lower { kept: f64, proven: bool },
+    /// The last point is starved.
+    Starved,
 }
 
 impl Peak {
-    /// `None` for fewer than two points, or nothing but zeros.
-    pub(super) fn of(curve: &[Option<Estimate>]) -> Option<Self> {
+    /// The peak is at no level that is `starved`. `None` for fewer than two points, or if nothing
+    /// but zeros and starved ones.
+    pub(super) fn of(curve: &[Option<Estimate>], starved: impl Fn(usize) -> bool) -> Option<Self> {
         let points: Vec<_> =
             curve.iter().enumerate().filter_map(|(at, e)| Some((at, (*e)?))).collect();
         let &(end, last) = points.last().filter(|_| points.len() > 1)?;
-        let &(at, peak) = points.iter().max_by(|(_, a), (_, b)| a.median.total_cmp(&b.median))?;
+        let fair = points.iter().filter(|&&(at, _)| !starved(at));
+        let &(at, peak) = fair.max_by(|(_, a), (_, b)| a.median.total_cmp(&b.median))?;
         let proven = peak.clearly_above(&last);
         let after = if at == end {
             After::End
+        } else if starved(end) {
+            After::Starved
         } else if !proven && peak.repeats.min(last.repeats) >= REPEATS_TO_RANK {
             After::Level
         } else {
@@ -173,12 +179,14 @@ mod tests {
     #[test]
     fn a_fall_is_proven_only_by_separate_intervals() {
         let after = |last: &[f64]| {
-            Peak::of(&[of(&[1.0]), of(&[9.0, 10.0, 11.0]), of(last), None]).unwrap().after
+            Peak::of(&[of(&[1.0]), of(&[9.0, 10.0, 11.0]), of(last), None], |_| false)
+                .unwrap()
+                .after
         };
         assert_eq!(after(&[4.0, 5.0, 6.0]), After::Lower { kept: 0.5, proven: true });
         assert_eq!(after(&[5.0]), After::Lower { kept: 0.5, proven: false });
         assert_eq!(after(&[4.0, 5.0, 9.0]), After::Level);
         assert_eq!(after(&[12.0]), After::End);
-        assert_eq!(Peak::of(&[of(&[3.0]), None]), None);
+        assert_eq!(Peak::of(&[of(&[3.0]), None], |_| false), None);
     }
 }

@@ -29,7 +29,7 @@ pub struct Score {
     pub verdict: Verdict,
     /// The published result, ready to show.
     pub published: String,
-    /// Ours with its interval, ready to show, or why there is none.
+    /// Ours with its interval and any starvation, ready to show, or why there is none.
     pub shown: String,
     /// Ours. `None` if it is not testable.
     pub ours: Option<Estimate>,
@@ -132,7 +132,7 @@ impl<'s, 'a> Judged<'s, 'a> {
             verdict: test.verdict,
             published: page::published(self.claim),
             shown: match &test.quantity {
-                Ok(quantity) => page::with_interval(self.claim, &quantity.estimate),
+                Ok(quantity) => page::in_full(self.claim, quantity),
                 Err(reason) => reason.clone(),
             },
             source: ours.and(Some(test.source)),
@@ -143,14 +143,20 @@ impl<'s, 'a> Judged<'s, 'a> {
 
 impl<'s, 'a> Test<'s, 'a> {
     fn new(claim: &Claim, sweep: &'s Sweep<'a>, origin: Origin, study: &Study) -> Self {
-        let quantity = Quantity::of(claim, sweep, origin);
+        let quantity = Quantity::of(claim, sweep, origin, study);
         let band = Band::of(claim.published, claim.is_ratio());
         let names = [study.setups.place(origin), &study.setups.distinction(origin)];
+        // The published figure of one kernel is that of the same algorithm, unfairness included.
+        let as_published = !claim.is_ratio() && sweep.about.is_some_and(|it| it.kind == "kernel");
+        let judge =
+            |q: &Quantity| band.judge(&q.estimate, as_published || q.starvation().is_none());
         Self {
             source: if origin.simulated.is_some() { Source::Simulated } else { Source::Measured },
             place: Vec::from_iter(names.into_iter().filter(|name| !name.is_empty())).join(", "),
-            verdict: quantity.as_ref().map_or(Verdict::NotTestable, |q| band.judge(&q.estimate)),
-            variation: claim.variation().and_then(|claim| Quantity::of(&claim, sweep, origin).ok()),
+            verdict: quantity.as_ref().map_or(Verdict::NotTestable, judge),
+            variation: claim
+                .variation()
+                .and_then(|claim| Quantity::of(&claim, sweep, origin, study).ok()),
             quantity,
         }
     }

@@ -9,7 +9,6 @@ use super::rule::{self, Band, Verdict};
 use super::{Judged, Score, Scorecard, Test, tally};
 use crate::findings::limit;
 use crate::page::{Block, Section, Table};
-use crate::stats::Estimate;
 use crate::unit::{Unit, counted, times};
 
 /// The id of the section.
@@ -152,12 +151,22 @@ impl Judged<'_, '_> {
         for test in &self.tests {
             let Ok(quantity) = &test.quantity else { continue };
             let source = source_name(test.source);
-            if missed(test) && band.holds(quantity.estimate.median) {
+            let (low, high) = quantity.estimate.ends();
+            let within = band.holds(low) && band.holds(high);
+            remarks.extend(quantity.starvation().map(|starvation| {
+                let cost = if within && missed(test) {
+                    ", so it does not count as reproduced, though it is in the band"
+                } else {
+                    ""
+                };
+                format!("The {source} result rests on points where {starvation}{cost}.")
+            }));
+            if !within && band.holds(quantity.estimate.median) {
                 remarks
                     .push(format!("The {source} median is in the band, but its interval is not."));
             }
             remarks.extend(test.variation.as_ref().map(|varied| {
-                let value = with_interval(claim, &varied.estimate);
+                let value = in_full(claim, varied);
                 format!("With {} the {source} result is {value}.", listed(&claim.also))
             }));
             for quantity in [quantity].into_iter().chain(&test.variation) {
@@ -213,11 +222,12 @@ fn add_points(table: &mut Table, group: &str, claim: &Claim, quantity: &Quantity
     for point in quantity.cases.iter().flatten() {
         let figure = point.estimate(|record| read(claim, record));
         let at = [&format!("{THREADS}={}", point.record.threads), &point.conditions];
+        let limits = point.starved().then(|| "STARVED".to_owned()).into_iter().chain(limit(point));
         let row = [
             point.record.variant.clone(),
             Vec::from_iter(at.into_iter().filter(|it| !it.is_empty()).cloned()).join(", "),
             figure.map(|figure| unit(claim).show(figure.median)).unwrap_or_default(),
-            limit(point).unwrap_or_default(),
+            limits.collect::<Vec<_>>().join("; "),
         ];
         table.push(group, row.into());
     }
@@ -239,9 +249,12 @@ fn show(claim: &Claim, value: f64) -> String {
     if claim.is_ratio() { times(value) } else { unit(claim).show(value) }
 }
 
-pub(super) fn with_interval(claim: &Claim, estimate: &Estimate) -> String {
-    let (low, high) = estimate.ends();
-    format!("{} ({} to {})", show(claim, estimate.median), show(claim, low), show(claim, high))
+/// `quantity` with its interval, and any starvation that it rests on.
+pub(super) fn in_full(claim: &Claim, quantity: &Quantity) -> String {
+    let (low, high) = quantity.estimate.ends();
+    let [median, low, high] = [quantity.estimate.median, low, high].map(|value| show(claim, value));
+    let starvation = quantity.starvation().map(|clause| format!("; {clause}")).unwrap_or_default();
+    format!("{median} ({low} to {high}){starvation}")
 }
 
 pub(super) fn published(claim: &Claim) -> String {

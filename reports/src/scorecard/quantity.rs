@@ -5,9 +5,10 @@ use std::collections::BTreeSet;
 use lockbench_harness::record::Record;
 use lockbench_profiles::claims::{Claim, Combine, Figure, Spot, THREADS, VARIANT};
 
+use crate::findings::listed;
 use crate::stats::{Estimate, REPEATS_TO_RANK};
 use crate::study::level::is_value;
-use crate::study::{Origin, Point, Sweep, share};
+use crate::study::{Origin, Point, Study, Sweep, share};
 use crate::topics::forced;
 use crate::unit::counted;
 
@@ -21,10 +22,15 @@ pub(super) struct Quantity<'s, 'a> {
 
 impl<'s, 'a> Quantity<'s, 'a> {
     /// The error is the reason that the claim cannot be tested, as a clause.
-    pub(super) fn of(claim: &Claim, sweep: &'s Sweep<'a>, origin: Origin) -> Result<Self, String> {
+    pub(super) fn of(
+        claim: &Claim,
+        sweep: &'s Sweep<'a>,
+        origin: Origin,
+        study: &Study,
+    ) -> Result<Self, String> {
         let mut cases = Vec::new();
         for case in claim.each_case() {
-            let points = case.spots().map(|spot| find(claim, sweep, origin, spot));
+            let points = case.spots().map(|spot| find(claim, sweep, origin, spot, study));
             cases.push(points.collect::<Result<Vec<_>, _>>()?);
         }
         // The variants of a repeat share its seed and its round, so they are compared in pairs.
@@ -40,6 +46,13 @@ impl<'s, 'a> Quantity<'s, 'a> {
         });
         let repeats = repeats.collect::<Result<Vec<_>, String>>()?;
         Ok(Self { estimate: Estimate::of(repeats).ok_or("its figures overflow")?, cases })
+    }
+
+    /// Says which variants starved clients at its points, as a clause, if any did.
+    pub(super) fn starvation(&self) -> Option<String> {
+        let starved = self.cases.iter().flatten().filter(|point| point.starved());
+        let names: BTreeSet<_> = starved.map(|point| &*point.record.variant).collect();
+        (!names.is_empty()).then(|| format!("{} starved clients", listed(&Vec::from_iter(names))))
     }
 }
 
@@ -67,21 +80,19 @@ fn combine(how: Combine, values: &[f64]) -> f64 {
 }
 
 /// The one point of `origin` that `spot` picks. Of several, that is the one whose other parameters
-/// are nearest their defaults.
+/// are nearest the defaults of its run.
 fn find<'s, 'a>(
     claim: &Claim,
     sweep: &'s Sweep<'a>,
     origin: Origin,
     spot: &Spot,
+    study: &Study,
 ) -> Result<&'s Point<'a>, String> {
     let series = sweep.panels.iter().flat_map(|panel| &panel.series).filter(|s| s.origin == origin);
     let points = series.flat_map(|series| series.points.iter().flatten());
     let cpus = points.clone().map(|point| point.record.boundaries.cpus).max();
     let mut found: Vec<_> = points.filter(|point| is_at(point.record, spot)).collect();
-    let changed = |point: &&Point| {
-        let default = |name| sweep.about.and_then(|about| about.defaults.get(name));
-        point.record.params.iter().filter(|(name, value)| default(*name) != Some(value)).count()
-    };
+    let changed = |point: &&Point| study.changed_parameters(point.record);
     let fewest = found.iter().map(changed).min();
     found.retain(|point| Some(changed(point)) == fewest);
     let name = || {

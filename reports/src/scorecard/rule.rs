@@ -18,11 +18,11 @@ const LIKENESS: f64 = 1.1;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Verdict {
-    /// The interval lies within the claim's band.
+    /// The interval lies within the claim's band, and starvation cannot be the cause.
     Reproduced,
-    /// It does not, but it lies wholly on the paper's side of "no difference".
+    /// That is not so, but it lies wholly on the paper's side of "no difference".
     SameDirection,
-    /// It does neither.
+    /// Neither is so.
     NotReproduced,
     /// The records cannot test it.
     NotTestable,
@@ -76,11 +76,12 @@ impl Band {
         (self.low..=self.high).contains(&value)
     }
 
-    pub(super) fn judge(&self, ours: &Estimate) -> Verdict {
+    /// A result that starvation may have caused is not `sound`, and reproduces nothing.
+    pub(super) fn judge(&self, ours: &Estimate, sound: bool) -> Verdict {
         let (low, high) = ours.ends();
         match self.rises {
             _ if ours.repeats < REPEATS_TO_RANK => Verdict::NotTestable,
-            _ if self.holds(low) && self.holds(high) => Verdict::Reproduced,
+            _ if sound && self.holds(low) && self.holds(high) => Verdict::Reproduced,
             Some(true) if low > 1.0 => Verdict::SameDirection,
             Some(false) if high < 1.0 => Verdict::SameDirection,
             _ => Verdict::NotReproduced,
@@ -91,9 +92,11 @@ impl Band {
 /// The rule, for the page: each verdict with its condition, then how the band is found.
 pub(super) fn in_words() -> ([(Verdict, String); 4], String) {
     let conditions = [
-        "Our whole interval lies within the claim's band.".to_owned(),
-        "It does not, but it lies wholly on the paper's side of 1×.".to_owned(),
-        "It does neither.".to_owned(),
+        "Our whole interval lies within the claim's band, and no point is starved. A kernel's own \
+         figure is the exception, since the published one includes its unfairness."
+            .to_owned(),
+        "That is not so, but the interval lies wholly on the paper's side of 1×.".to_owned(),
+        "Neither is so.".to_owned(),
         format!(
             "The host has fewer CPUs than the claim needs, a point is missing or failed its check, \
              or there are fewer than {REPEATS_TO_RANK} repeats."
@@ -119,7 +122,7 @@ mod tests {
     use super::*;
 
     fn judge(published: Published, is_ratio: bool, repeats: &[f64]) -> Verdict {
-        Band::of(published, is_ratio).judge(&Estimate::of(repeats.iter().copied()).unwrap())
+        Band::of(published, is_ratio).judge(&Estimate::of(repeats.iter().copied()).unwrap(), true)
     }
 
     #[test]

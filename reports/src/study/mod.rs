@@ -3,6 +3,8 @@
 //! This is the only place that decides which trials share a median. They must agree on the subject,
 //! variant, source, machine, build and every condition in [`level`].
 
+mod axes;
+mod defaults;
 pub(crate) mod level;
 mod point;
 mod setup;
@@ -14,6 +16,7 @@ use lockbench_harness::record::{Folder, Record, Source, SubjectInfo};
 
 use crate::chart::Styles;
 use crate::page::Anchors;
+pub(crate) use defaults::default_in;
 pub use point::Point;
 pub(crate) use point::share;
 pub(crate) use setup::{Known, Origin, Setups};
@@ -75,6 +78,8 @@ impl<'a> Study<'a> {
             let experiment = study.experiment(name, sweeps, anchors);
             study.experiments.push(experiment);
         }
+        let series = study.experiments.iter().flat_map(|e| &e.sweeps).flat_map(|s| &s.panels);
+        series.flat_map(|panel| &panel.series).for_each(|series| study.styles.admit(series.style));
         let given: usize = folders.iter().map(|folder| folder.records.len()).sum();
         study.duplicates = given - study.records().count();
         study

@@ -53,6 +53,16 @@ impl<'a> Point<'a> {
         self.trials.iter().any(|record| record.has(flag))
     }
 
+    /// How many of the trials that count starved some clients.
+    pub(crate) fn starved_trials(&self) -> usize {
+        self.trials.iter().filter(|record| record.has(Flag::Starved)).count()
+    }
+
+    /// Whether half its trials or more starved some clients, which is enough to set its median.
+    pub(crate) fn starved(&self) -> bool {
+        self.starved_trials() >= self.trials.len().div_ceil(2).max(1)
+    }
+
     /// The share of the clients' time that went to `part`, in the repeat whose useful share is the
     /// median. Unlike a median of each part, these add up to 1.
     pub(crate) fn part_share(&self, part: &str) -> Option<f64> {

@@ -78,6 +78,11 @@ impl<'a> Setups<'a> {
         names.into_iter().flatten().collect::<Vec<_>>().join(", ")
     }
 
+    /// What the report calls the build with this id.
+    pub(super) fn build_name(&self, id: &str) -> Option<&str> {
+        self.builds.iter().find(|build| build.id == id).map(|build| &*build.name)
+    }
+
     /// The machine of `origin`, by its processor or its profile's name.
     pub(crate) fn place(&self, origin: Origin) -> &str {
         match origin.simulated {

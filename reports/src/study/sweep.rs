@@ -3,8 +3,12 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use lockbench_harness::record::{Record, SubjectInfo, SweepInfo};
-use lockbench_profiles::experiment::{STEP, Step};
+use lockbench_profiles::experiment::STEP;
 
+use super::axes::{
+    Placed, differing, horizontal_axis, levels_by_name, marking_gaps, name_steps, only, place,
+    sometimes_missing,
+};
 use super::level::{self, Conditions, Level, THREADS};
 use super::{Origin, Point, Study, Trial};
 use crate::chart::Style;
@@ -20,6 +24,8 @@ pub(crate) struct Sweep<'a> {
     pub(crate) about: Option<&'a SubjectInfo>,
     /// The condition on the horizontal axis.
     pub(crate) x: String,
+    /// The parameter whose values are series of one panel, if the plan names one.
+    pub(crate) series_by: Option<&'a str>,
     /// The conditions that are the same wherever they apply.
     pub(crate) fixed: Conditions,
     pub(crate) panels: Vec<Panel<'a>>,
@@ -44,16 +50,20 @@ pub(crate) struct Series<'a> {
     pub(crate) origin: Origin,
     /// Its machine or build, if the report has several.
     pub(crate) setup: String,
+    /// Its value of the sweep's `series_by`, as `name=value`. It is empty if there is none.
+    pub(crate) setting: String,
     pub(crate) name: String,
     pub(crate) style: Style,
     /// A point or a gap for each of the panel's levels.
     pub(crate) points: Vec<Option<Point<'a>>>,
 }
 
-struct Placed<'a> {
-    origin: Origin,
-    record: &'a Record,
-    conditions: Conditions,
+/// What a panel spreads its trials over.
+#[derive(Clone, Copy)]
+struct Layout<'l> {
+    x: &'l str,
+    /// The parameter that makes series, and all its values in the sweep.
+    series_by: Option<(&'l str, &'l BTreeSet<&'l Level>)>,
 }
 
 impl<'a> Sweep<'a> {
@@ -69,7 +79,10 @@ impl<'a> Sweep<'a> {
         let mut trials = place(trials);
         let stepped = plan.is_some_and(|plan| name_steps(&plan.steps, &mut trials));
         let levels = levels_by_name(&trials);
-        let x = if stepped { STEP.to_owned() } else { horizontal_axis(plan, &levels) };
+        let x = if stepped { STEP.to_owned() } else { horizontal_axis(plan, &trials) };
+        let series_by = plan.and_then(|plan| plan.series.as_deref()).filter(|name| *name != x);
+        let layout =
+            Layout { x: &x, series_by: series_by.and_then(|name| Some((name, levels.get(name)?))) };
         let mut varied = differing(&trials, |_| ());
         varied.extend(sometimes_missing(&trials, &levels));
         varied.remove(&*x);
@@ -77,12 +90,13 @@ impl<'a> Sweep<'a> {
 
         let mut panels = BTreeMap::<_, Vec<&Placed>>::new();
         for trial in &trials {
-            let own = only(&trial.conditions, |name| varied.contains(name));
+            let own =
+                only(&trial.conditions, |name| varied.contains(name) && Some(name) != series_by);
             let pairing = only(&own, |name| varied_within_source.contains(name));
             panels.entry((pairing, trial.origin.simulated, own)).or_default().push(trial);
         }
         let panels = panels.into_iter().map(|((pairing, _, own), trials)| {
-            Panel::new(pairing, &own, &x, &trials, about, study)
+            Panel::new(pairing, &own, layout, &trials, about, study)
         });
         let panels = panels.collect();
         let fixed = levels.iter().filter(|(name, _)| **name != x && !varied.contains(*name));
@@ -95,7 +109,7 @@ impl<'a> Sweep<'a> {
             None => format!("{} by {x}", first.subject),
         };
         let name = first.sweep.as_deref();
-        Self { id, name, title, plan, subject: &first.subject, about, x, fixed, panels }
+        Self { id, name, title, plan, subject: &first.subject, about, x, series_by, fixed, panels }
     }
 
     /// The plural noun for what a trial completes.
@@ -133,7 +147,7 @@ impl<'a> Panel<'a> {
     fn new(
         pairing: Conditions,
         own: &Conditions,
-        x: &str,
+        Layout { x, series_by }: Layout<'_>,
         trials: &[&Placed<'a>],
         about: Option<&SubjectInfo>,
         study: &Study,
@@ -145,23 +159,33 @@ impl<'a> Panel<'a> {
         };
         let mut curves = BTreeMap::<_, BTreeMap<Level, Vec<&Record>>>::new();
         for trial in trials {
-            let key = (listed(&trial.record.variant), &*trial.record.variant, trial.origin);
+            let setting = only(&trial.conditions, |name| series_by.is_some_and(|by| by.0 == name));
+            let key =
+                (listed(&trial.record.variant), &*trial.record.variant, setting, trial.origin);
             curves.entry(key).or_default().entry(level(trial)).or_default().push(trial.record);
         }
         let levels = Vec::from_iter(trials.iter().map(|t| level(t)).collect::<BTreeSet<_>>());
-        let series = curves.into_iter().map(|((_, variant, origin), mut records)| {
+        let series = curves.into_iter().map(|((_, variant, setting, origin), mut records)| {
             let setup = study.setups.distinction(origin);
             let point = |level: &Level| {
                 let mut conditions = own.clone();
+                conditions.extend(setting.clone());
                 conditions.insert(x.to_owned(), level.clone());
                 conditions.remove(THREADS);
                 Point::new(level::describe(&conditions), records.remove(level)?)
             };
             let points = levels.iter().map(point).collect();
-            let name =
-                if setup.is_empty() { variant.to_owned() } else { format!("{variant} ({setup})") };
-            let style = study.styles.of(variant, origin.overlay);
-            Series { variant, origin, setup, name, style, points }
+            // Each value gets dashes of its own, as each machine and build does.
+            let value = series_by.and_then(|(name, values)| {
+                values.iter().position(|&value| Some(value) == setting.get(name))
+            });
+            let overlay = value.unwrap_or(0) * study.setups.overlays.len() + origin.overlay;
+            let style = study.styles.of(variant, overlay);
+            let setting = level::describe(&setting);
+            let mut name = variant.to_owned();
+            name.extend((!setting.is_empty()).then(|| format!(", {setting}")));
+            name.extend((!setup.is_empty()).then(|| format!(" ({setup})")));
+            Series { variant, origin, setup, setting, name, style, points }
         });
         let series: Vec<_> = series.collect();
         let places: BTreeSet<_> = series.iter().map(|s| study.setups.place(s.origin)).collect();
@@ -213,100 +237,4 @@ impl<'a> Series<'a> {
         let points = self.points.iter().enumerate().filter_map(|(at, p)| Some((at, p.as_ref()?)));
         points.rev().find(|(_, point)| !point.trials.is_empty())
     }
-}
-
-/// Gives each trial its conditions. An incidental one joins them if it would split some point.
-fn place(trials: Vec<Trial>) -> Vec<Placed> {
-    let with = |conditions: fn(&Record) -> Conditions| -> Vec<_> {
-        let place = |&(origin, record)| Placed { origin, record, conditions: conditions(record) };
-        trials.iter().map(place).collect()
-    };
-    let (mut placed, incidental) = (with(level::chosen), with(level::incidental));
-    let splitting =
-        differing(&incidental, |t| (t.origin, &t.record.variant, level::chosen(t.record)));
-    for (trial, extra) in placed.iter_mut().zip(&incidental) {
-        trial.conditions.extend(only(&extra.conditions, |name| splitting.contains(name)));
-    }
-    placed
-}
-
-/// Puts each trial's step in the place of the parameters that make it, if every trial is at one.
-fn name_steps(steps: &[Step], trials: &mut [Placed]) -> bool {
-    let step_of = |trial: &Placed| {
-        let is_set = |(name, typed): (&String, &String)| {
-            trial.record.params.get(name).is_some_and(|value| level::is_value(value, typed))
-        };
-        steps.iter().position(|step| step.set.iter().all(is_set))
-    };
-    let Some(places) = trials.iter().map(step_of).collect::<Option<Vec<_>>>() else { return false };
-    for (trial, at) in trials.iter_mut().zip(places) {
-        let level = Level { label: steps[at].name.clone(), amount: Some(at as f64) };
-        trial.conditions.retain(|name, _| !steps[at].set.contains_key(name));
-        trial.conditions.insert(STEP.to_owned(), level);
-    }
-    true
-}
-
-/// A step that follows a missing one must not get the credit for both.
-fn marking_gaps(mut steps: Vec<Level>) -> Vec<Level> {
-    for at in 1..steps.len() {
-        if steps[at].amount > steps[at - 1].amount.map(|before| before + 1.0) {
-            steps[at].label = format!("all up to {}", steps[at].label);
-        }
-    }
-    steps
-}
-
-/// The conditions that take two values among trials with the same `key`.
-fn differing<'t, 'a, K: Ord>(
-    trials: &'t [Placed<'a>],
-    key: impl Fn(&'t Placed<'a>) -> K,
-) -> BTreeSet<&'t str> {
-    let mut seen = BTreeMap::<K, BTreeMap<&str, &Level>>::new();
-    let mut names = BTreeSet::new();
-    for trial in trials {
-        let seen = seen.entry(key(trial)).or_default();
-        for (name, level) in &trial.conditions {
-            if *seen.entry(name).or_insert(level) != level {
-                names.insert(&**name);
-            }
-        }
-    }
-    names
-}
-
-type LevelsByName<'t> = BTreeMap<&'t str, BTreeSet<&'t Level>>;
-
-fn levels_by_name<'t>(trials: &'t [Placed]) -> LevelsByName<'t> {
-    let mut levels = LevelsByName::new();
-    for (name, level) in trials.iter().flat_map(|trial| &trial.conditions) {
-        levels.entry(name).or_default().insert(level);
-    }
-    levels
-}
-
-/// The conditions that some series has in only some of its trials. A parameter that only some
-/// variants take is not among them, so those variants still share a chart with the others.
-fn sometimes_missing<'t>(trials: &[Placed], levels: &LevelsByName<'t>) -> Vec<&'t str> {
-    let patchy = |name: &&str| {
-        let mut seen = BTreeMap::new();
-        trials.iter().any(|trial| {
-            let has = trial.conditions.contains_key(*name);
-            *seen.entry((trial.origin, &trial.record.variant)).or_insert(has) != has
-        })
-    };
-    levels.keys().copied().filter(patchy).collect()
-}
-
-/// The planned axis; else threads if they vary; else the parameter with the most values.
-fn horizontal_axis(plan: Option<&SweepInfo>, levels: &LevelsByName) -> String {
-    let planned = plan.map(|plan| &*plan.x).filter(|x| levels.contains_key(x));
-    let swept = levels.iter().filter(|(_, levels)| levels.len() > 1);
-    let swept = swept.max_by_key(|(name, levels)| (**name == THREADS, levels.len()));
-    planned.or(swept.map(|(name, _)| *name)).unwrap_or(THREADS).to_owned()
-}
-
-fn only(conditions: &Conditions, keep: impl Fn(&str) -> bool) -> Conditions {
-    let kept = conditions.iter().filter(|(name, _)| keep(name));
-    kept.map(|(name, level)| (name.clone(), level.clone())).collect()
 }

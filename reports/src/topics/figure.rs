@@ -156,19 +156,20 @@ pub(super) fn chart(sweep: &Sweep, panel: &Panel, metric: &Metric) -> askama::Re
     }
     if let ([series], true) = (&panel.series[..], panel.lists_choices(&sweep.x)) {
         let bars = panel.levels.iter().zip(&series.points).filter_map(|(level, point)| {
-            Some(Bar {
-                name: &level.label,
-                style: series.style,
-                value: metric.at(point.as_ref()?)?,
-            })
+            let point = point.as_ref()?;
+            let (value, ringed) = (metric.at(point)?, point.starved());
+            Some(Bar { name: &level.label, style: series.style, value, ringed })
         });
         let heading = heading(sweep, panel, &format!("{} by {}", metric.title, sweep.x), None);
         let (label, unit) = (&metric.axis, metric.unit);
-        return BarChart { heading, label, unit, bars: bars.collect() }.svg();
+        let ring_key = starvation_key(panel.points().filter(|point| metric.at(point).is_some()));
+        return BarChart { heading, label, unit, bars: bars.collect(), ring_key }.svg();
     }
     let lines = panel.series.iter().map(|series| {
         let values = series.points.iter().map(|point| metric.at(point.as_ref()?)).collect();
-        Line { name: &series.name, style: series.style, values }
+        let starved = |&at: &usize| series.points[at].as_ref().is_some_and(Point::starved);
+        let ringed = (0..series.points.len()).filter(starved).collect();
+        Line { name: &series.name, style: series.style, values, ringed }
     });
     let lines = lines.filter(|line| line.values.iter().any(Option::is_some));
     let columns = panel.levels.iter().map(|l| Column { label: l.label.clone(), amount: l.amount });
@@ -180,6 +181,9 @@ pub(super) fn chart(sweep: &Sweep, panel: &Panel, metric: &Metric) -> askama::Re
         columns: &columns.collect::<Vec<_>>(),
         boundaries: &if sweep.x == THREADS { boundaries(panel) } else { Vec::new() },
         lines: lines.collect(),
+        ring_key: starvation_key(panel.points().filter(|point| metric.at(point).is_some())),
+        // A setting that makes no difference to a variant gives it two curves in one place.
+        fans_out: sweep.series_by.is_some(),
     }
     .svg()
 }
@@ -192,13 +196,23 @@ pub(super) fn rows(
     at: usize,
 ) -> askama::Result<String> {
     let bars = panel.series.iter().filter_map(|series| {
-        let value = metric.at(series.points[at].as_ref()?)?;
-        Some(Bar { name: &series.name, style: series.style, value })
+        let point = series.points[at].as_ref()?;
+        let (value, ringed) = (metric.at(point)?, point.starved());
+        Some(Bar { name: &series.name, style: series.style, value, ringed })
     });
     let mut bars: Vec<_> = bars.collect();
     bars.sort_by(|a, b| b.value.median.total_cmp(&a.value.median));
     let heading = heading(sweep, panel, &metric.title, Some(at));
-    BarChart { heading, label: &metric.axis, unit: metric.unit, bars }.svg()
+    let points = panel.series.iter().filter_map(|series| series.points[at].as_ref());
+    let ring_key = starvation_key(points.filter(|point| metric.at(point).is_some()));
+    BarChart { heading, label: &metric.axis, unit: metric.unit, bars, ring_key }.svg()
+}
+
+/// Explains the rings in a chart of `points`, if any of those is starved.
+pub(super) fn starvation_key<'p>(points: impl Iterator<Item = &'p Point<'p>>) -> Option<String> {
+    let starved = points.filter(|point| point.starved());
+    let remedy = starved.flat_map(|point| &point.trials).find_map(|r| r.starvation_remedy())?;
+    Some(format!("starved, so not ranked: {remedy}"))
 }
 
 /// The machines' boundaries. Each names its machine unless all the machines agree.

@@ -45,7 +45,8 @@ fn curves(sweep: &Sweep, panel: &Panel) -> Option<askama::Result<String>> {
     const COLUMNS: usize = 16;
     let last = panel.last()?;
     let lines = panel.series.iter().filter_map(|series| {
-        let Timeline { slice_ns, completed, .. } = typical(series.points[last].as_ref()?)?;
+        let point = series.points[last].as_ref()?;
+        let Timeline { slice_ns, completed, .. } = typical(point)?;
         let value = |column: usize| {
             let [from, to] = [column, column + 1].map(|edge| edge * completed.len() / COLUMNS);
             let slices = completed.get(from..to.max(from + 1))?;
@@ -56,11 +57,13 @@ fn curves(sweep: &Sweep, panel: &Panel) -> Option<askama::Result<String>> {
             name: &series.name,
             style: series.style,
             values: (0..COLUMNS).map(value).collect(),
+            ringed: Vec::from_iter(point.starved().then_some(COLUMNS - 1)),
         })
     });
     let lines: Vec<_> = lines.filter(|line| line.values.iter().any(Option::is_some)).collect();
     let column = |at| Column { label: format!("{}%", at * 100 / COLUMNS), amount: None };
     let columns: Vec<_> = (1..=COLUMNS).map(column).collect();
+    let drawn = panel.series.iter().filter_map(|series| series.points[last].as_ref());
     (!lines.is_empty()).then(|| {
         LineChart {
             heading: figure::heading(sweep, panel, "throughput over time", Some(last)),
@@ -70,6 +73,8 @@ fn curves(sweep: &Sweep, panel: &Panel) -> Option<askama::Result<String>> {
             columns: &columns,
             boundaries: &[],
             lines,
+            ring_key: figure::starvation_key(drawn.filter(|point| typical(point).is_some())),
+            fans_out: false,
         }
         .svg()
     })

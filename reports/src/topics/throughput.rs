@@ -111,6 +111,7 @@ fn remarks(point: &Point) -> String {
         (failed, "FAILED, left out"),
         (point.set_aside.len() - failed, "verified, left out"),
         (idle, "completed nothing"),
+        (point.starved_trials(), if point.starved() { "STARVED, not ranked" } else { "starved" }),
     ];
     let counts = counts.into_iter().filter(|&(count, _)| count > 0);
     let mut remarks: Vec<_> =

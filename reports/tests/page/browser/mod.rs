@@ -111,6 +111,17 @@ fn seeded_faults_in_a_page_are_caught() {
 
 #[test]
 #[ignore = "needs Chromium"]
+fn series_and_rings_are_well_laid_out() {
+    let (scratch, mut browser) = (tempfile::tempdir().unwrap(), Browser::start());
+    for folder in [crate::series::flush(), crate::starvation::contended()] {
+        browser.open(&lockbench_reports::write(&[folder], scratch.path()).unwrap());
+        assert_well_laid_out(&mut browser);
+    }
+    assert_eq!(browser.complaints, [""; 0]);
+}
+
+#[test]
+#[ignore = "needs Chromium"]
 fn the_published_pages_are_well_laid_out() {
     let mut browser = Browser::start();
     for report in published_reports() {
