@@ -1,8 +1,9 @@
 //! `lockbench report`.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use lockbench_harness::record::{Folder, RECORDS_FILE};
+use lockbench_harness::record::{Check, Folder, RECORDS_FILE, Record};
 use lockbench_reports::site;
 use serde_json::json;
 
@@ -53,6 +54,8 @@ pub(crate) fn main(args: &Args, console: &mut Console<'_>) -> Result<(), Failure
         ));
     }
     lockbench_reports::missing_shards(&folders).iter().for_each(|gap| console.warn(gap));
+    let records = folders.iter().flat_map(|folder| &folder.records);
+    starvation(records).iter().for_each(|warning| console.warn(warning));
     let out = match (&args.out, &args.folders[..]) {
         (Some(out), _) => out.clone(),
         (None, [only]) => home(only),
@@ -79,6 +82,20 @@ pub(crate) fn main(args: &Args, console: &mut Console<'_>) -> Result<(), Failure
         "claims": lockbench_reports::scores(&folders),
     }));
     Ok(())
+}
+
+/// A warning about the starved trials among `records`, for each remedy.
+pub(crate) fn starvation<'r>(records: impl IntoIterator<Item = &'r Record>) -> Vec<String> {
+    let mut counts = BTreeMap::<&str, usize>::new();
+    let passed = records.into_iter().filter(|record| record.check == Check::Passed);
+    for remedy in passed.filter_map(Record::starvation_remedy) {
+        *counts.entry(remedy).or_default() += 1;
+    }
+    let warning = |(remedy, count)| {
+        let trials = counted(count, "trial");
+        format!("{trials} starved some clients, which can flatter throughput; {remedy}")
+    };
+    counts.into_iter().map(warning).collect()
 }
 
 fn index(site: &Path, console: &mut Console<'_>) -> Result<(), Failure> {

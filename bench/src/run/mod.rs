@@ -229,8 +229,38 @@ mod tests {
 
     use clap::{Args as _, FromArgMatches};
     use lockbench_harness::topology::Topology;
+    use lockbench_profiles::experiment::Experiment;
 
     use super::*;
+
+    /// The plan of the experiment file `text`.
+    fn planned<'a>(catalogue: &'a [Entry], text: &str) -> Batch<'a> {
+        let matches = Options::augment_args(clap::Command::new("run")).get_matches_from(["run"]);
+        let options = &Options::from_arg_matches(&matches).unwrap();
+        let (host, limits) = (Site::of_host(&Host::detect()), Limits::default());
+        let planner = Planner { catalogue, options, host, limits, shrink_to_bytes: None };
+        let selection = Selection::Experiments(vec![Experiment::parse("e", text).unwrap()]);
+        planner.plan(&selection).unwrap().0.remove(0)
+    }
+
+    #[test]
+    fn a_series_is_stored_by_its_own_name_and_is_not_the_axis() {
+        let text = "[[sweep]]\nsubject = 'hotspot'\nthreads = 2\nseries = 'Hot_Rows'\n\
+                    set = { hot-rows = [1, 2], rollback = [0, 0.1] }";
+        let catalogue = crate::catalogue::built_in();
+        let sweep = planned(&catalogue, text).experiment.unwrap().sweeps.remove(0);
+        assert_eq!((sweep.series.as_deref(), &*sweep.x), (Some("hot-rows"), "rollback"));
+    }
+
+    #[test]
+    fn a_replay_spells_out_the_defaults_that_have_changed() {
+        let catalogue = crate::catalogue::built_in();
+        let batch = planned(&catalogue, "[[sweep]]\nsubject = 'hotspot'\nthreads = 2");
+        let command = replay::command(&Schedule::new(&batch).next_round().unwrap()[0]);
+        let mut settings = Vec::from_iter(command.split(' ').filter(|word| word.contains('=')));
+        settings.sort_unstable();
+        assert_eq!(settings, ["read-bias=on", "retry=adaptive", "row-layout=same-stride"]);
+    }
 
     #[test]
     fn the_full_set_is_planned_within_a_night_on_a_two_socket_server() {

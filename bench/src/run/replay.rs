@@ -1,5 +1,6 @@
 //! The command that repeats one trial.
 
+use lockbench_harness::record::default_has_changed;
 use lockbench_harness::topology::Pin;
 use lockbench_input::units::{show_count, show_duration};
 
@@ -7,14 +8,15 @@ use super::conditions::{Conditions, DEFAULT_PATIENCE};
 use super::schedule::Job;
 use crate::text::shell_word;
 
-/// Parameters at their defaults are left out, since the record holds them all.
+/// Parameters at their defaults are left out, since the record holds them all. Those whose
+/// default has changed between releases are kept, so that the command can mean only one thing.
 pub(super) fn command(job: &Job<'_>) -> String {
     let (point, how) = (job.point, &job.point.how);
     let about = &point.entry.about;
     let mut options =
         vec![("variant", point.variant.name.to_owned()), ("threads", point.threads.to_string())];
     for (spec, (name, value)) in about.params.iter().zip(point.params.iter()) {
-        if spec.parse(spec.default) != Ok(value) {
+        if spec.parse(spec.default) != Ok(value) || default_has_changed(name) {
             options.push(("set", format!("{name}={value}")));
         }
     }

@@ -36,29 +36,27 @@ pub(super) fn mark_done(
     let mut points: HashMap<_, _> =
         points.map(|point| (identity(&point.blank_record()), point)).collect();
     for record in &earlier.records {
+        // This comes first, since under another release's defaults even the same command differs.
+        if record.build_id != run.build.id {
+            return Err(from_another("build of lockbench"));
+        }
         let point = points.get_mut(&identity(record)).filter(|point| is_trial_of(point, record));
         let Some(point) = point else {
             let problem = format_args!("this command would not run its `{}`", record.replay);
             return Err(refusal(&earlier.run, problem));
         };
-        // A median must not span machines or builds, and a folder describes only one of each.
-        let other = if record.build_id != run.build.id {
-            "build of lockbench"
-        } else if record.machine_id != point.how.site.machine.id {
-            "kind of machine"
-        } else {
-            point.done.insert(record.repeat);
-            continue;
-        };
-        return Err(Failure::at(
-            "--resume",
-            format_args!(
-                "these results come from another {other}; go on with that one, or use a new --out \
-                 and give `report` both folders"
-            ),
-        ));
+        if record.machine_id != point.how.site.machine.id {
+            return Err(from_another("kind of machine"));
+        }
+        point.done.insert(record.repeat);
     }
     Ok(())
+}
+
+/// A median must not span machines or builds, and a folder describes only one of each.
+fn from_another(what: &str) -> Failure {
+    let remedy = "go on with that one, or use a new --out and give `report` both folders";
+    Failure::at("--resume", format_args!("these results come from another {what}; {remedy}"))
 }
 
 /// What tells a record's point from all others of a campaign.

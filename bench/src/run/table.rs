@@ -9,6 +9,7 @@ use lockbench_reports::Estimate;
 
 use super::plan::Batch;
 use super::resume::identity;
+use crate::report::starvation;
 use crate::text::{amount, columns, nanoseconds};
 
 const NO_FIGURE: &str = "-";
@@ -135,7 +136,13 @@ fn row(point: &[&Record], baseline: Option<&Estimate>) -> Vec<String> {
     ];
     let failed = point.iter().any(|record| record.check == Check::Failed).then_some("FAILED");
     let flagged = NOTES.iter().filter(|(flag, _)| point.iter().any(|record| record.has(*flag)));
-    let notes: Vec<_> = failed.into_iter().chain(flagged.map(|&(_, note)| note)).collect();
+    let starved = match point.iter().filter(|record| record.has(Flag::Starved)).count() {
+        0 => None,
+        all if all == point.len() => Some("STARVED".to_owned()),
+        some => Some(format!("STARVED in {some} of {}", point.len())),
+    };
+    let notes = failed.into_iter().chain(starved.as_deref());
+    let notes: Vec<_> = notes.chain(flagged.map(|&(_, note)| note)).collect();
     let cells = cells.into_iter().map(|cell| cell.unwrap_or_else(|| NO_FIGURE.to_owned()));
     [point[0].variant.clone()].into_iter().chain(cells).chain([notes.join(", ")]).collect()
 }
@@ -171,5 +178,25 @@ pub(super) fn caveats(records: &[Record]) -> Vec<String> {
         let count = records.iter().filter(|r| r.has(flag) && r.check == Check::Passed).count();
         (count > 0).then(|| format!("{count} of {} trials {remedy}", records.len()))
     });
-    counters.chain(flagged).collect()
+    counters.chain(flagged).chain(starvation(records)).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use lockbench_harness::record::ParamValue;
+
+    use super::*;
+
+    #[test]
+    fn a_starved_point_is_marked_and_its_remedy_named() {
+        let fair = Record { throughput: 1.0, ..Record::default() };
+        let mut starved = Record { flags: vec![Flag::Starved], ..fair.clone() };
+        starved.params.insert("retry".to_owned(), ParamValue::Text("exponential".to_owned()));
+        let note = |point: &[&Record]| row(point, None).pop().unwrap();
+        assert_eq!(note(&[&fair]), "");
+        assert_eq!(note(&[&starved, &starved]), "STARVED");
+        assert_eq!(note(&[&starved, &fair, &fair]), "STARVED in 1 of 3");
+        let [caveat] = &caveats(&[fair, starved])[..] else { panic!("not one caveat") };
+        assert!(caveat.starts_with("1 trial starved") && caveat.ends_with("retry=adaptive"));
+    }
 }
