@@ -3,14 +3,13 @@
 use lockbench_checker::recorded::ClientLog;
 use lockbench_kernels::lock_table::Age;
 use lockbench_kernels::platform::{Moment, Nanos, Platform};
-use rand::{RngExt, SeedableRng};
 
 use crate::Abort;
 use crate::control::{Attempt, Control};
 use crate::engine::Recording;
 use crate::figures::part;
-use crate::keys::Random;
 use crate::procedure::{Call, Procedure, Program};
+use crate::retry::Retrier;
 use crate::settings::pause;
 use crate::worker::Worker;
 
@@ -62,18 +61,25 @@ pub(crate) struct Session<'a, P: Platform, C: Control<'a, P>> {
     pub(crate) program: Box<dyn Program + 'a>,
     pub(crate) recording: &'a Recording,
     pub(crate) opened: Moment,
-    pub(crate) jitter: Random,
+    pub(crate) retrier: Retrier<'a, P>,
 }
 
-/// The generator for a client's back-off. It is apart from the workload's, so that every protocol
-/// is given the same transactions.
-pub(crate) fn jitter(seed: u64) -> Random {
-    Random::seed_from_u64(!seed)
+/// Sits out a pause of the retry policy, and fetches the rows again. Returns the time.
+#[cold]
+fn back_off<'a, P: Platform, C: Control<'a, P>>(
+    span: Nanos,
+    worker: &mut Worker<'a, P, C>,
+    call: &mut Call<'_>,
+    observer: &mut dyn Observer,
+) -> Moment {
+    observer.spent(part::BACK_OFF, pause::<P>(span));
+    worker.prefetch(call);
+    P::now()
 }
 
 impl<'a, P: Platform, C: Control<'a, P>> Client for Session<'a, P, C> {
     fn run_next(&mut self, observer: &mut dyn Observer) -> Outcome {
-        let Self { worker, jitter, .. } = self;
+        let Self { worker, retrier, .. } = self;
         if let Some(history) = &worker.cx.history {
             self.recording.pace::<P>(history);
         }
@@ -85,27 +91,47 @@ impl<'a, P: Platform, C: Control<'a, P>> Client for Session<'a, P, C> {
 
         let mut start = P::now();
         let attempt = Attempt { age: Age((start - self.opened).0 << CLIENT_BITS | self.id as u64) };
-        let mut longest_backoff = worker.settings.backoff;
+        let mut pause = retrier.before_first_attempt(start);
+        let mut aborts = 0u32;
         loop {
+            if let Some(span) = pause {
+                start = back_off(span, worker, &mut call, observer);
+                retrier.begin_turn(start);
+                if aborts > 0 && observer.stopping() {
+                    return Outcome::GivenUp;
+                }
+            }
+            let latch_waits = P::latch_waits();
             let result = worker.attempt(attempt, &mut call);
+            let latched = P::latch_waits() - latch_waits;
+            let waited = latched + worker.cx.waited();
+            let abort = match result {
+                Ok(()) => {
+                    if aborts > 0 {
+                        retrier.retry_took(P::now() - start - waited);
+                    }
+                    retrier.committed(waited);
+                    break;
+                }
+                Err(Abort::USER) => {
+                    worker.cx.await_durable_writers();
+                    worker.cx.report(observer);
+                    return Outcome::RolledBack;
+                }
+                Err(abort) => abort,
+            };
+            let all = P::now() - start;
             let accounted = worker.cx.report(observer);
-            match result {
-                Ok(()) => break,
-                Err(Abort::USER) => return Outcome::RolledBack,
-                Err(abort) => observer.aborted(abort.cause(), P::now() - start - accounted),
-            }
+            observer.aborted(abort.cause(), all - latched - accounted);
             if observer.stopping() {
                 return Outcome::GivenUp;
             }
-            longest_backoff = longest_backoff.min(worker.settings.backoff_max);
-            let backoff = Nanos(jitter.random_range(0..=longest_backoff.0));
-            observer.spent(part::BACK_OFF, pause::<P>(backoff));
-            longest_backoff += longest_backoff;
-            if observer.stopping() {
-                return Outcome::GivenUp;
-            }
-            start = P::now();
+            aborts = aborts.saturating_add(1);
+            pause = Some(retrier.after_abort(aborts, all, waited));
         }
+        worker.cx.acknowledge();
+        worker.cx.report(observer);
+
         self.program.committed();
         Outcome::Committed
     }

@@ -7,6 +7,8 @@ use lockbench_kernels::platform::{Nanos, Platform};
 use crate::RowId;
 use crate::client::Observer;
 use crate::commit::Commit;
+use crate::control::Purpose;
+use crate::figures::part;
 use crate::log::CommitPath;
 use crate::storage::{Row, Tag};
 
@@ -45,10 +47,7 @@ impl<'a, P: Platform> Context<'a, P> {
     #[inline]
     pub(crate) fn begin(&mut self) {
         self.pass += 1;
-        self.commit.begin();
-        if let Some(history) = &mut self.history {
-            history.begin(P::now().0);
-        }
+        self.commit.begin(self.history.as_mut().map(|history| history.begin(P::now().0)));
     }
 
     /// Turns a row's old image into its new one. Returns false, and leaves it alone, if the change
@@ -56,7 +55,7 @@ impl<'a, P: Platform> Context<'a, P> {
     #[inline(always)]
     pub(crate) fn apply(&mut self, row: RowId, change: Change<'_>, image: &mut [u64]) -> bool {
         if !matches!(change, Change::Write(_) | Change::Touch) {
-            self.note_read(row, image);
+            self.note_read(row, Purpose::Update, image);
         }
         let (was_present, present) =
             (Tag::of(image).is_present(), !matches!(change, Change::Delete));
@@ -72,7 +71,7 @@ impl<'a, P: Platform> Context<'a, P> {
             }
         }
         let version = self.history.as_mut().map(|history| record_write(history, row, present));
-        image[0] = Tag::new(version.unwrap_or(Version::LOADED), present).0;
+        image[0] = Tag::new(self.commit.draw_version(version), present).0;
         self.commit.note_write(row, image);
         true
     }
@@ -102,9 +101,10 @@ impl<'a, P: Platform> Context<'a, P> {
     }
 
     #[inline]
-    pub(crate) fn note_read(&mut self, row: RowId, image: &[u64]) {
+    pub(crate) fn note_read(&mut self, row: RowId, purpose: Purpose, image: &[u64]) {
+        self.commit.observe(image);
         if let Some(history) = &mut self.history {
-            record_read(history, row, image);
+            record_read(history, row, purpose, image);
         }
     }
 
@@ -115,6 +115,13 @@ impl<'a, P: Platform> Context<'a, P> {
         if span > Nanos::ZERO {
             self.parts.push((part, span));
         }
+    }
+
+    /// What the attempt has [`spent`](Self::spent) so far on waiting for others.
+    #[inline]
+    pub(crate) fn waited(&self) -> Nanos {
+        let spans = self.parts.iter().filter(|(name, _)| *name == part::WAITING);
+        spans.fold(Nanos::ZERO, |total, &(_, span)| total + span)
     }
 
     /// Adds to a named sum, from which [`Figure`](crate::Figure)s are computed.
@@ -140,8 +147,10 @@ impl<'a, P: Platform> Context<'a, P> {
 }
 
 #[cold]
-fn record_read(history: &mut ClientLog, row: RowId, image: &[u64]) {
-    history.read(item(row), Tag::of(image).seen());
+fn record_read(history: &mut ClientLog, row: RowId, purpose: Purpose, image: &[u64]) {
+    let record =
+        if purpose == Purpose::Update { ClientLog::read_for_update } else { ClientLog::read };
+    record(history, item(row), Tag::of(image).seen());
 }
 
 #[cold]

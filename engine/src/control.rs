@@ -10,6 +10,7 @@ use lockbench_kernels::platform::Platform;
 
 use crate::context::{Change, Context};
 use crate::figures::Figure;
+use crate::log::Release;
 use crate::procedure::Call;
 use crate::storage::{Header, Row, Store};
 use crate::worker::Worker;
@@ -21,6 +22,9 @@ pub(crate) trait Protocol<P: Platform>: Send + Sync + 'static {
     type Header: Header;
     /// One client's side of it.
     type Control<'a>: Control<'a, P, Header = Self::Header>;
+
+    /// What `release=auto` stands for.
+    const RELEASE: Release;
 
     fn control<'a>(&'a self, store: &'a Store<Self::Header>, client: usize) -> Self::Control<'a>;
 
@@ -135,12 +139,13 @@ pub(crate) trait Control<'a, P: Platform>: Sized {
     }
 
     /// Commits. It calls [`Context::append`] once it can no longer fail, and before anyone who has
-    /// seen or overwritten its writes can do the same. If it holds anything until the commit is
-    /// durable, it calls [`Context::harden`] before letting go; otherwise the engine does afterwards.
+    /// seen or overwritten its writes can do the same. Then it calls [`Context::await_release`], and
+    /// only then lets go of what it holds.
     fn commit(&mut self, cx: &mut Context<'_, P>) -> Result<(), Abort>;
 
     /// Checks the reads of an attempt that chose to roll back, just before its `abort`. After an
-    /// error it is retried, since it may have decided on rows that never held together.
+    /// error it is retried, since it may have decided on rows that never held together, or on a
+    /// write that was undone.
     #[inline]
     fn confirm_reads(&mut self, _cx: &mut Context<'_, P>) -> Result<(), Abort> {
         Ok(())

@@ -3,7 +3,7 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use lockbench_checker::recorded::{History, HistoryError};
+use lockbench_checker::recorded::{History, HistoryError, Version};
 use lockbench_input::params::{ParamError, Value};
 use lockbench_kernels::platform::Platform;
 
@@ -13,7 +13,7 @@ use crate::figures::{Figure, ModelledDelay, tally};
 use crate::plan::Flaw;
 use crate::procedure::Procedure;
 use crate::settings::{COMMIT, OP_DELAY, Setup};
-use crate::storage::TableSpec;
+use crate::storage::{RowLayout, TableSpec, Tag};
 use crate::workloads::{Source, Workload};
 use crate::{locks, log, protocols};
 
@@ -60,7 +60,8 @@ impl Database {
         const JUDGING: u64 = 6 * Recording::BUDGET_BYTES as u64;
         let workload = workload.into().make(setup)?;
         let (tables, setup) = (workload.tables(), &with_extra_clients(setup, &*workload));
-        let rows = tables.iter().map(|table| table.memory_bytes(protocol.row_overhead_bytes));
+        let header_bytes = RowLayout::new(setup.params).header_room(protocol.row_overhead_bytes);
+        let rows = tables.iter().map(|table| table.memory_bytes(header_bytes));
         let rest = locks::memory_bytes(setup.params) + if setup.record { JUDGING } else { 0 };
         let plan = Blueprint { setup: *setup, tables: &tables, procedures: &workload.procedures() };
         Ok(rows.chain([(protocol.needs)(&plan)?]).fold(rest, u64::saturating_add))
@@ -93,7 +94,11 @@ impl Database {
     pub fn recover(&self, folder: &Path) -> Result<u64, OpenError> {
         let path = folder.join(LOG_FILE);
         let bytes = std::fs::read(&path).map_err(|cause| OpenError::Log { path, cause })?;
-        Ok(log::replay(&bytes, |row, image| self.engine.restore(row, image)))
+        Ok(log::replay(&bytes, |row, image| {
+            // Its writer belongs to the earlier run, and nobody here should wait for it.
+            let tag = Tag::new(Version::LOADED, Tag::of(image).is_present());
+            self.engine.restore(row, &[&[tag.0], &image[1..]].concat());
+        }))
     }
 
     /// The workload's transaction types.

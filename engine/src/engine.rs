@@ -5,15 +5,16 @@ use std::sync::{Mutex, PoisonError};
 use lockbench_checker::recorded::{ClientLog, Version};
 use lockbench_kernels::platform::{Moment, Nanos, Platform};
 
-use crate::client::{Client, Session, jitter};
+use crate::client::{Client, Session};
 use crate::context::Context;
 use crate::control::Protocol;
 use crate::database::OpenError;
 use crate::figures::Figure;
 use crate::log::CommitPath;
 use crate::procedure::{Procedure, Program};
+use crate::retry::RetryPolicy;
 use crate::settings::{Settings, Setup};
-use crate::storage::{self, Store, TableSpec, Tag};
+use crate::storage::{self, RowLayout, Store, TableSpec, Tag};
 use crate::worker::Worker;
 use crate::workloads::Rows;
 use crate::{RowId, TableId};
@@ -85,6 +86,7 @@ struct Assembly<P: Platform, T: Protocol<P>> {
     protocol: T,
     store: Store<T::Header>,
     path: CommitPath<P>,
+    retry: RetryPolicy<P>,
     settings: Settings,
     recording: Recording,
     opened: Moment,
@@ -95,8 +97,9 @@ pub(crate) fn assemble<P: Platform, T: Protocol<P>>(protocol: T, plan: &Blueprin
     let Setup { params, clients, record, .. } = plan.setup;
     Ok(Box::new(Assembly::<P, T> {
         protocol,
-        store: Store::new::<P>(plan.tables).map_err(OpenError::Memory)?,
-        path: CommitPath::open(&plan.setup)?,
+        store: Store::new::<P>(plan.tables, RowLayout::new(params)).map_err(OpenError::Memory)?,
+        path: CommitPath::open(&plan.setup, T::RELEASE)?,
+        retry: RetryPolicy::new(params, clients),
         settings: Settings::new(params),
         recording: Recording { enabled: record, clients, logs: Mutex::default() },
         opened: P::now(),
@@ -144,8 +147,8 @@ impl<P: Platform, T: Protocol<P>> Engine for Assembly<P, T> {
         let Self { protocol, store, recording, .. } = self;
         let cx = Context::new(id, &self.path, recording.enabled);
         let worker = Worker::new(store, protocol.control(store, id), cx, self.settings);
-        let (opened, jitter) = (self.opened, jitter(seed));
-        Box::new(Session { id, worker, procedures, program, recording, opened, jitter })
+        let (opened, retrier) = (self.opened, self.retry.client(seed));
+        Box::new(Session { id, worker, procedures, program, recording, opened, retrier })
     }
 
     fn restore(&self, id: RowId, image: &[u64]) {
@@ -180,6 +183,7 @@ impl<P: Platform, T: Protocol<P>> Engine for Assembly<P, T> {
 
     fn waits(&self) -> String {
         self.protocol.waits()
+            + &self.path.progress.iter().map(|it| it.describe()).collect::<String>()
     }
 
     fn figures(&self) -> Vec<Figure> {

@@ -23,6 +23,7 @@ mod log;
 pub mod plan;
 pub mod procedure;
 pub mod protocols;
+mod retry;
 #[doc(hidden)]
 pub mod script;
 mod settings;
@@ -32,6 +33,7 @@ mod tests;
 mod transaction;
 #[doc(hidden)]
 pub mod tx;
+mod waiting;
 mod worker;
 pub mod workloads;
 

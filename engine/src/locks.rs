@@ -42,6 +42,13 @@ pub const SPIN: Param<Value> = Param::duration(
 )
 .or_words(&["auto"]);
 
+/// `read-bias`
+pub(crate) const READ_BIAS: Param<bool> = Param::switch(
+    "read-bias",
+    true,
+    "A lock in a row with over four readers keeps further ones in slots of their own, not in a queue",
+);
+
 /// `hot-threshold`
 pub const HOT_THRESHOLD: Param<u64> = Param::count(
     "hot-threshold",

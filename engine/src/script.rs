@@ -11,7 +11,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 
 use lockbench_checker::small::{History, Op};
-use lockbench_checker::{Level, Verdict};
+use lockbench_checker::{Guarantees, Level, Verdict};
 use lockbench_input::params::Params;
 use lockbench_kernels::platform::{Moment, Nanos, Platform};
 
@@ -28,7 +28,7 @@ const ITEMS: TableId = TableId(0);
 pub struct Script {
     database: Database,
     stage: Arc<Stage>,
-    promised: Option<Level>,
+    promised: Option<Guarantees>,
     running: AtomicUsize,
     abort: OnceLock<&'static str>,
 }
@@ -71,7 +71,7 @@ impl Script {
         Ok(Self {
             database: Database::open_with(Box::new(Arc::clone(&stage)), open, &setup)?,
             stage,
-            promised: protocol.isolation.level(),
+            promised: protocol.guarantees(),
             running: AtomicUsize::new(history.txns()),
             abort: OnceLock::new(),
         })
@@ -106,7 +106,7 @@ impl Script {
     pub fn finish(self) -> Played {
         let history = self.database.take_history().and_then(Result::ok);
         let history = history.expect("a script is recorded, and is too short to overflow");
-        let promise = self.promised.map(|level| history.check(level));
+        let promise = self.promised.map(|promised| history.check_guarantees(promised));
         let broken =
             promise.filter(|verdict| !verdict.is_valid()).map(|verdict| verdict.to_string());
         Played {

@@ -6,7 +6,7 @@ use std::time::Duration;
 use lockbench_input::params::{Param, Params, Spec, Value};
 use lockbench_kernels::platform::{Nanos, Platform};
 
-use crate::{log, protocols};
+use crate::{log, protocols, retry, storage};
 
 const LONGEST_DELAY: Duration = Duration::from_secs(1);
 
@@ -25,20 +25,6 @@ pub(crate) const OP_DELAY: Param<Duration> = Param::duration(
     "Modelled delay after each statement: busy below 50us, asleep from there on",
 );
 
-const BACKOFF: Param<Duration> = Param::duration(
-    "backoff",
-    "2us",
-    Duration::ZERO..=LONGEST_DELAY,
-    "A retry waits a random time up to this, doubled after each further abort",
-);
-
-const BACKOFF_MAX: Param<Duration> = Param::duration(
-    "backoff-max",
-    "100ms",
-    Duration::ZERO..=LONGEST_DELAY,
-    "The doubling of backoff stops here",
-);
-
 pub(crate) const PREFETCH: Param<bool> = Param::switch(
     "prefetch",
     true,
@@ -47,8 +33,9 @@ pub(crate) const PREFETCH: Param<bool> = Param::switch(
 
 /// The parameters of the engine and of all protocols. A workload adds its own.
 pub fn params() -> Vec<Spec> {
-    let mut specs =
-        vec![COMMIT.spec(), OP_DELAY.spec(), BACKOFF.spec(), BACKOFF_MAX.spec(), PREFETCH.spec()];
+    let mut specs = vec![COMMIT.spec(), OP_DELAY.spec()];
+    specs.extend(retry::PARAMS);
+    specs.extend([PREFETCH.spec(), storage::ROW_LAYOUT.spec()]);
     specs.extend(log::PARAMS);
     for &spec in protocols::ALL.iter().flat_map(|protocol| protocol.params) {
         if specs.iter().all(|known| known.name != spec.name) {
@@ -118,19 +105,12 @@ impl<'a> Setup<'a> {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Settings {
     pub(crate) op_delay: Nanos,
-    pub(crate) backoff: Nanos,
-    pub(crate) backoff_max: Nanos,
     pub(crate) prefetch: bool,
 }
 
 impl Settings {
     pub(crate) fn new(params: &Params) -> Self {
-        Self {
-            op_delay: params.get(OP_DELAY).into(),
-            backoff: params.get(BACKOFF).into(),
-            backoff_max: params.get(BACKOFF_MAX).into(),
-            prefetch: params.get(PREFETCH),
-        }
+        Self { op_delay: params.get(OP_DELAY).into(), prefetch: params.get(PREFETCH) }
     }
 }
 

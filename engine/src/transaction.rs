@@ -44,6 +44,14 @@ impl RowId {
     pub const fn key(self) -> u64 {
         self.0 & Self::LAST_KEY
     }
+
+    /// Maps it evenly onto `0..slots`.
+    #[inline]
+    pub(crate) fn slot(self, slots: usize) -> usize {
+        const GOLDEN_RATIO: u64 = 0x9E37_79B9_7F4A_7C15;
+        let hash = (self.0 ^ self.0 >> 32).wrapping_mul(GOLDEN_RATIO);
+        ((u128::from(hash) * slots as u128) >> 64) as usize
+    }
 }
 
 impl fmt::Debug for RowId {

@@ -72,7 +72,8 @@ impl<'a, P: Platform, C: Control<'a, P>> Worker<'a, P, C> {
         }
     }
 
-    /// Runs one attempt to its durable commit, or to the end of its rollback.
+    /// Runs one attempt until it holds nothing. A commit has yet to be
+    /// [acknowledged](Context::acknowledge).
     #[inline]
     pub(crate) fn attempt(&mut self, attempt: Attempt, call: &mut Call<'_>) -> Result<(), Abort> {
         self.cx.begin();
@@ -86,10 +87,9 @@ impl<'a, P: Platform, C: Control<'a, P>> Worker<'a, P, C> {
         };
         if result.is_ok() {
             self.settle();
-        }
-        match result {
-            Ok(()) => self.cx.acknowledge(),
-            Err(_) => self.control.abort(&mut self.cx),
+        } else {
+            self.control.abort(&mut self.cx);
+            self.cx.abandon();
         }
         result
     }
@@ -127,7 +127,7 @@ impl<'a, P: Platform, C: Control<'a, P>> Worker<'a, P, C> {
         let Self { control, image, cx, settings, .. } = self;
         let image = &mut image[..row.words()];
         control.read(row, purpose, image, cx)?;
-        cx.note_read(id, image);
+        cx.note_read(id, purpose, image);
         end_statement(cx, settings.op_delay);
         Ok(Tag::of(image).is_present().then(|| &image[1..]))
     }
@@ -234,6 +234,7 @@ impl<'a, P: Platform, C: Control<'a, P>> Transaction for Worker<'a, P, C> {
                 if !in_range {
                     continue;
                 }
+                self.cx.commit.observe(image);
                 if self.cx.history.is_some() {
                     met.push((row.id.key(), Tag::of(image).seen()));
                 }

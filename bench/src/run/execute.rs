@@ -167,7 +167,8 @@ fn simulate(job: &Job<'_>, setup: &Setup<'_>, record: &mut Record) -> Result<(),
     let (point, how) = (job.point, &job.point.how);
     let simulation = match &how.site.profile {
         Some((profile, _)) if !how.perturb => {
-            Simulation::timed(profile, job.seed()).warm(point.memory_bytes)
+            // Room that is only reserved, as for old versions, takes no cache from the tables.
+            Simulation::timed(profile, job.seed()).warm(point.loaded_bytes)
         }
         _ => Simulation::perturbed(job.seed()),
     };

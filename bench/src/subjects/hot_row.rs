@@ -191,8 +191,8 @@ impl<P: Platform> Client<'_, P> {
         let writes = !self.random.random_bool(subject.reads);
         let rolls_back = writes && self.random.random_bool(subject.rollback);
         self.order.shuffle(&mut self.random);
-        let mut start = P::now();
-        self.locker.set_age(Age(start.0));
+        let mut start = P::now_less_latch_waits();
+        self.locker.set_age(Age((start + P::latch_waits()).0));
         loop {
             let result = self.access(writes);
             let result =
@@ -211,7 +211,7 @@ impl<P: Platform> Client<'_, P> {
                 Ok(()) => break,
                 Err(denied) => op.abort(denied.name()),
             }
-            let end = P::now();
+            let end = P::now_less_latch_waits();
             op.wasted(end - std::mem::replace(&mut start, end) - waited);
             if op.stopping() {
                 return;

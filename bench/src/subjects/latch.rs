@@ -155,6 +155,7 @@ impl<P: Platform, L: Latch> Contest<P, L> {
 
 impl<P: Platform, L: Latch> Subject<P> for Contest<P, L> {
     fn client(&self, meter: &mut Meter<'_, P>) {
+        meter.ignore_latch_waits();
         let mut worker = self.latch.worker(meter.socket());
         let (id, clients, hold, pause) = (meter.id(), meter.clients(), self.hold, self.pause);
         if !L::EXCLUDES && hold + pause == Nanos::ZERO && self.lines.is_empty() {

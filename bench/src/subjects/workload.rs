@@ -4,7 +4,7 @@ use std::fs::File;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use lockbench_checker::Level;
+use lockbench_checker::{Guarantees, Level};
 use lockbench_engine::protocols::{self, Isolation};
 use lockbench_engine::tx::TxFile;
 use lockbench_engine::workloads::{self, Source};
@@ -60,10 +60,10 @@ impl Definition for Workload {
     fn build<P: Platform>(&self, setup: &Setup<'_>) -> Built<P> {
         let database = Database::open::<P>(self.source(), protocol(setup), &engine_setup(setup))?;
         // A protocol that promises nothing is held to the strictest level, to show what it loses.
-        let level = protocol(setup).isolation.level().unwrap_or(Level::Serializable);
+        let promised = protocol(setup).guarantees().unwrap_or(Guarantees::new(Level::Serializable));
         let history_file = setup.scratch.join(HISTORY_FILE);
         let Setup { threads, keep_history, .. } = *setup;
-        Ok(Box::new(Running { database, threads, level, history_file, keep_history }))
+        Ok(Box::new(Running { database, threads, promised, history_file, keep_history }))
     }
 }
 
@@ -94,7 +94,7 @@ struct Running {
     database: Database,
     /// Without the extra clients.
     threads: usize,
-    level: Level,
+    promised: Guarantees,
     history_file: PathBuf,
     keep_history: bool,
 }
@@ -111,7 +111,7 @@ impl Running {
         let history =
             self.database.take_history().transpose().map_err(|error| error.to_string())?;
         let Some(history) = history else { return Ok(None) };
-        let verdict = history.check(self.level);
+        let verdict = history.check_guarantees(self.promised);
         let proven = verdict.is_valid() && verdict.undecided == 0;
         let saved = if self.keep_history || !proven {
             File::create(&self.history_file).and_then(|file| history.save(file))

@@ -8,8 +8,12 @@ use lockbench_input::params::Params;
 
 /// The cause of the first abort, if any.
 fn abort_under(protocol: &str, history: &str) -> Option<&'static str> {
+    abort_with(protocol, history, &[("cross-shard", "1"), ("shard-delay", "80ms")])
+}
+
+fn abort_with(protocol: &str, history: &str, settings: &[(&str, &str)]) -> Option<&'static str> {
     let about = protocols::ALL.iter().find(|about| about.name == protocol).unwrap();
-    let params = Params::new(&params(), [("cross-shard", "1"), ("shard-delay", "80ms")]).unwrap();
+    let params = Params::new(&params(), settings.iter().copied()).unwrap();
     let simulation = Simulation::steady();
     let script = Script::new::<Simulated>(&history.parse().unwrap(), about, &params).unwrap();
     let ran = simulation.run(|threads| {
@@ -37,4 +41,13 @@ fn tictoc_commits_a_reader_of_a_latched_row_that_silo_aborts() {
     let history = "R0a W1a C1 C0";
     assert_eq!(abort_under("silo", history), Some("read-locked"));
     assert_eq!(abort_under("tictoc", history), None);
+}
+
+#[test]
+fn a_rollback_that_follows_a_write_which_is_then_undone_is_a_cascade() {
+    let settings = [("hot-threshold", "0"), ("hot-lock", "group"), ("bamboo-tail", "0")];
+    for protocol in ["bamboo", "group", "innodb"] {
+        assert_eq!(abort_with(protocol, "W0a W1a A1 A0", &settings), Some("cascade"), "{protocol}");
+        assert_eq!(abort_with(protocol, "W0a W1a A1 C0", &settings), None, "{protocol}");
+    }
 }

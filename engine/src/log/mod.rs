@@ -4,21 +4,29 @@
 //! no flush in progress performs one, for everything appended so far; the others sleep. One flush
 //! runs at a time, whether it is real or modelled, so a lone committer pays for no wake-up and a
 //! crowd shares the delay.
+//!
+//! Under `flushes=N` a record is durable only after the flush that took it and the next `N - 1`.
+//! Each of those also takes whatever has been appended since, so commits share all of them.
 
+mod audit;
 mod device;
 mod path;
+mod progress;
 mod record;
 mod replica;
 
+use std::collections::VecDeque;
 use std::io;
 use std::sync::OnceLock;
-use std::sync::atomic::Ordering::{Acquire, Release};
+use std::sync::atomic::Ordering::{self, Acquire};
 
 use crossbeam_utils::CachePadded;
 use lockbench_kernels::platform::{Access, Atomic, Mutex, MutexGuard, Nanos, Parker, Platform};
 
+use audit::FlushHistory;
 use device::Device;
-pub(crate) use path::{CommitPath, PARAMS, round_trips};
+pub(crate) use path::{CommitPath, PARAMS, Release, round_trips};
+pub(crate) use progress::Milestone;
 pub(crate) use record::{Redo, prepare_record, replay};
 pub(crate) use replica::Replica;
 
@@ -33,8 +41,20 @@ struct Tail {
     end: Lsn,
     /// The other buffer. It is `None` while a flush has it.
     spare: Option<Vec<u8>>,
+    /// Where each of the latest flushes ended, oldest first. The next makes the first durable.
+    ripening: VecDeque<Lsn>,
     /// Clients asleep until the log is durable up to a place.
     waiters: Vec<(Lsn, usize)>,
+}
+
+impl Tail {
+    fn push<P: Platform>(&mut self, record: &[u8]) -> Lsn {
+        let start = self.buffer.len();
+        self.buffer.extend_from_slice(record);
+        P::touch(&self.buffer[start..], Access::Write);
+        self.end.0 += record.len() as u64;
+        self.end
+    }
 }
 
 pub(crate) struct Log<P: Platform> {
@@ -44,16 +64,24 @@ pub(crate) struct Log<P: Platform> {
     parkers: Box<[CachePadded<P::Parker>]>,
     device: Device,
     failure: OnceLock<io::Error>,
+    /// Present in a recorded run.
+    history: Option<FlushHistory>,
 }
 
 impl<P: Platform> Log<P> {
-    pub(crate) fn new(device: Device, clients: usize) -> Box<Self> {
+    pub(crate) fn new(device: Device, clients: usize, flushes: usize, record: bool) -> Box<Self> {
+        let ripening = vec![Lsn(0); flushes - 1].into();
         let log = Box::new(Self {
-            tail: CachePadded::new(Mutex::new(Tail { spare: Some(Vec::new()), ..Tail::default() })),
+            tail: CachePadded::new(Mutex::new(Tail {
+                spare: Some(Vec::new()),
+                ripening,
+                ..Tail::default()
+            })),
             durable: CachePadded::default(),
             parkers: (0..clients).map(|_| CachePadded::default()).collect(),
             device,
             failure: OnceLock::new(),
+            history: record.then(|| FlushHistory::new(flushes)),
         });
         P::label(&log.tail, "log mutex");
         P::label(&log.durable, "log's durable mark");
@@ -62,35 +90,29 @@ impl<P: Platform> Log<P> {
 
     /// Adds a record, and returns the place after it.
     pub(crate) fn append(&self, record: &[u8]) -> Lsn {
-        let mut tail = self.tail.lock();
-        let start = tail.buffer.len();
-        tail.buffer.extend_from_slice(record);
-        P::touch(&tail.buffer[start..], Access::Write);
-        tail.end.0 += record.len() as u64;
-        tail.end
+        self.tail.lock().push::<P>(record)
     }
 
-    /// The place after every record appended so far.
-    pub(crate) fn end(&self) -> Lsn {
-        self.tail.lock().end
-    }
-
-    /// Waits until the log is durable up to `place`. If this client did the flush, returns how long
-    /// the device took.
-    pub(crate) fn harden(&self, client: usize, place: Lsn) -> Option<Nanos> {
+    /// Waits until the log is durable up to `place`. For each flush that this client does itself,
+    /// `flushed` hears how long the device took.
+    pub(crate) fn harden(&self, client: usize, place: Lsn, mut flushed: impl FnMut(Nanos)) {
         while self.durable() < place {
             let mut tail = self.tail.lock();
             if self.durable() >= place {
                 break;
             }
             if let Some(spare) = tail.spare.take() {
-                return Some(self.flush(tail, spare));
+                if tail.buffer.is_empty() {
+                    // A device would skip a flush of nothing. Replay skips this.
+                    tail.push::<P>(&prepare_record(client));
+                }
+                flushed(self.flush(tail, spare));
+            } else {
+                tail.waiters.push((place, client));
+                drop(tail);
+                self.parkers[client].park();
             }
-            tail.waiters.push((place, client));
-            drop(tail);
-            self.parkers[client].park();
         }
-        None
     }
 
     /// The first error of the device. Commits go on after one, but the trial is void.
@@ -111,11 +133,14 @@ impl<P: Platform> Log<P> {
         }
         let took = P::now() - start;
         batch.clear();
+        self.history.iter().for_each(|history| history.note(end, start + took));
 
         let mut tail = self.tail.lock();
-        self.durable.store(end.0, Release);
+        tail.ripening.push_back(end);
+        let end = tail.ripening.pop_front().unwrap_or(end);
+        self.durable.store(end.0, Ordering::Release);
         tail.spare = Some(batch);
-        // One whose record missed this flush is woken first, to start the next.
+        // One that needs another flush is woken first, to start the next.
         let next = tail.waiters.iter().position(|&(place, _)| place > end);
         let next = next.map(|at| tail.waiters.remove(at));
         let done = tail.waiters.extract_if(.., |&mut (place, _)| place <= end);

@@ -3,10 +3,11 @@
 use std::time::Duration;
 
 use lockbench_input::params::{Param, Params, Spec, Value};
-use lockbench_kernels::platform::{Nanos, Platform};
+use lockbench_kernels::platform::{Moment, Nanos, Platform};
 
-use super::replica::{AckThread, Link, Replica};
-use super::{Device, Log};
+use super::progress::Progress;
+use super::replica::{AckThread, Replica};
+use super::{Device, Log, Lsn};
 use crate::database::OpenError;
 use crate::engine::LOG_FILE;
 use crate::figures::{ModelledDelay, tally};
@@ -14,6 +15,17 @@ use crate::settings::{COMMIT, Setup};
 
 const LONGEST_ROUND_TRIP: Duration = Duration::from_secs(1);
 
+const RELEASE: Param<&str> = Param::choice(
+    "release",
+    &["auto", "append", "durable"],
+    "When a commit lets go of its rows: as the protocol's source does, once it is in the log's order, or once it is durable",
+);
+const FLUSHES: Param<u64> = Param::count(
+    "flushes",
+    "1",
+    1..=16,
+    "Log flushes that a commit waits for in turn; MySQL with a binary log takes 2",
+);
 const REPLICA_DELAY: Param<Duration> = Param::duration(
     "replica-delay",
     "0",
@@ -48,6 +60,8 @@ const SHARD_DELAY: Param<Duration> = Param::duration(
 );
 
 pub(crate) const PARAMS: &[Spec] = &[
+    RELEASE.spec(),
+    FLUSHES.spec(),
     REPLICA_DELAY.spec(),
     REPLICA_ACK.spec(),
     CONNECTIONS.spec(),
@@ -55,10 +69,22 @@ pub(crate) const PARAMS: &[Spec] = &[
     SHARD_DELAY.spec(),
 ];
 
+/// When a commit lets go of its rows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Release {
+    /// Once it has its place in the log's order. Others may see it before it is durable.
+    Append,
+    /// Once it is in the log, and on a synchronous replica.
+    Durable,
+}
+
 /// The log, the replica and the other shards. Each is absent unless it was asked for.
 pub(crate) struct CommitPath<P: Platform> {
     pub(crate) log: Option<Box<Log<P>>>,
     pub(crate) replica: Option<Replica<P>>,
+    pub(crate) release: Release,
+    /// Present if a commit takes any time, so that others could see it while it is under way.
+    pub(crate) progress: Option<Progress<P>>,
     /// The share of transactions that span shards.
     pub(crate) cross_shard: f64,
     pub(crate) shard_round_trip: Nanos,
@@ -66,8 +92,9 @@ pub(crate) struct CommitPath<P: Platform> {
 }
 
 impl<P: Platform> CommitPath<P> {
-    pub(crate) fn open(setup: &Setup<'_>) -> Result<Self, OpenError> {
-        let Setup { params, clients, folder, seed, .. } = *setup;
+    /// `auto` is what the protocol does unless it is told otherwise.
+    pub(crate) fn open(setup: &Setup<'_>, auto: Release) -> Result<Self, OpenError> {
+        let Setup { params, clients, folder, seed, record, .. } = *setup;
         let device = match params.get(COMMIT) {
             Value::Duration(flush) => Some(Device::Modelled(flush.into())),
             Value::Word("fsync") => {
@@ -81,14 +108,41 @@ impl<P: Platform> CommitPath<P> {
                 let connections = params.get(CONNECTIONS) as usize;
                 Replica::Thread(AckThread::new(round_trip, clients, connections))
             }
-            _ => Replica::Sync(Link::new(round_trip)),
+            _ => Replica::Sync(round_trip),
         });
+        let waits = device.is_some() || matches!(replica, Some(Replica::Sync(_)));
         Ok(Self {
-            log: device.map(|device| Log::new(device, clients)),
+            log: device
+                .map(|device| Log::new(device, clients, params.get(FLUSHES) as usize, record)),
             replica,
+            release: match params.get(RELEASE) {
+                "append" => Release::Append,
+                "durable" => Release::Durable,
+                _ => auto,
+            },
+            progress: (waits || params.get(CROSS_SHARD) > 0.0).then(|| Progress::new(setup)),
             cross_shard: params.get(CROSS_SHARD),
             shard_round_trip: params.get(SHARD_DELAY).into(),
             seed,
+        })
+    }
+
+    /// Whether a commit is durable only some time after it is appended.
+    #[inline]
+    pub(crate) fn delays_durability(&self) -> bool {
+        self.log.is_some() || matches!(self.replica, Some(Replica::Sync(_)))
+    }
+
+    /// In a recorded run, when a commit became durable, if it has. It was `appended` at a `place`,
+    /// which it has if there is a log.
+    pub(crate) fn durable_at(&self, appended: Moment, place: Option<Lsn>) -> Option<Moment> {
+        let logged = match self.log.as_ref().zip(place) {
+            Some((log, place)) => log.history.as_ref()?.durable_at(place)?,
+            None => appended,
+        };
+        Some(match self.replica {
+            Some(Replica::Sync(round_trip)) => logged + round_trip,
+            Some(Replica::Thread(_)) | None => logged,
         })
     }
 

@@ -4,42 +4,15 @@
 //! round trip later. The link is a pipeline, so commits do not queue behind each other.
 
 use std::collections::VecDeque;
-use std::sync::atomic::Ordering::Relaxed;
 
 use crossbeam_utils::CachePadded;
-use lockbench_kernels::platform::{
-    Access, Atomic, AtomicInt, Moment, Mutex, Nanos, Parker, Platform,
-};
+use lockbench_kernels::platform::{Access, Moment, Mutex, Nanos, Parker, Platform};
 
 /// The replica, for a mode in which somebody waits for it.
 pub(crate) enum Replica<P: Platform> {
-    Sync(Box<Link<P>>),
+    /// The committer itself waits for this round trip.
+    Sync(Nanos),
     Thread(Box<AckThread<P>>),
-}
-
-/// The committer itself waits, with whatever it holds.
-pub(crate) struct Link<P: Platform> {
-    pub(crate) round_trip: Nanos,
-    /// The [`Moment`] by which everything shipped so far will have been acknowledged.
-    quiet_at: CachePadded<P::AtomicU64>,
-}
-
-impl<P: Platform> Link<P> {
-    pub(crate) fn new(round_trip: Nanos) -> Box<Self> {
-        let link = Box::new(Self { round_trip, quiet_at: CachePadded::default() });
-        P::label(&link.quiet_at, "replica's mark");
-        link
-    }
-
-    /// Notes a commit that will be acknowledged no sooner than a round trip from now.
-    pub(crate) fn ship(&self) {
-        self.quiet_at.fetch_max((P::now() + self.round_trip).0, Relaxed);
-    }
-
-    /// How long until everything shipped so far is acknowledged.
-    pub(crate) fn backlog(&self) -> Nanos {
-        Moment(self.quiet_at.load(Relaxed)) - P::now()
-    }
 }
 
 /// TDSQL's user ACK thread. A client thread stands for a pool worker that serves several
@@ -104,12 +77,12 @@ impl<P: Platform> AckThread<P> {
         if idle {
             self.bell.unpark();
         }
-        let mut waited = Nanos::ZERO;
+        let (mut waited, latch_waits) = (Nanos::ZERO, P::latch_waits());
         while state.desks[client].unanswered >= self.connections {
             drop(state);
             self.parkers[client].park();
             state = self.state.lock();
-            waited = P::now() - start;
+            waited = P::now() - start - (P::latch_waits() - latch_waits);
         }
         let answers = &mut state.desks[client].answers;
         let fresh = Answers { count: 0, total: Nanos::ZERO, ..*answers };

@@ -8,6 +8,7 @@ use crate::Abort;
 use crate::context::{Change, Context};
 use crate::control::{Attempt, Control, Protocol, Purpose};
 use crate::engine::{Blueprint, Opened, assemble};
+use crate::log::Release;
 use crate::storage::{Row, Store};
 
 pub(super) const ABOUT: About =
@@ -23,6 +24,7 @@ struct Serial<P: Platform>(Mutex<P, ()>);
 impl<P: Platform> Protocol<P> for Serial<P> {
     type Header = ();
     type Control<'a> = Turn<'a, P>;
+    const RELEASE: Release = Release::Append;
 
     fn control<'a>(&'a self, _: &'a Store<()>, _client: usize) -> Turn<'a, P> {
         Turn { mutex: &self.0, held: None, undo: UndoLog::default() }
@@ -66,6 +68,7 @@ impl<'a, P: Platform> Control<'a, P> for Turn<'a, P> {
 
     fn commit(&mut self, cx: &mut Context<'_, P>) -> Result<(), Abort> {
         cx.append();
+        cx.await_release();
         self.undo.forget();
         self.held = None;
         Ok(())

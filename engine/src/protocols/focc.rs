@@ -1,7 +1,7 @@
 //! Forward optimistic validation: a committer checks its writes against those who are still running.
 //!
 //! Reads are visible. A writer, inside one critical section, finds the running readers of each row
-//! that it wrote, and installs. Nobody has committed yet when the conflict is found, so either side
+//! that it wrote. Nobody has committed yet when the conflict is found, so either side
 //! can lose: `focc-victim` chooses. Killing the readers means that every validation succeeds, and
 //! that a doomed reader stops at its next access. A read-only attempt has nothing to check.
 //!
@@ -9,17 +9,21 @@
 //! keeps no list of past writes. Unlike `maat`, it never lets the reader commit first in the order.
 //!
 //! Source: Härder, "Observations on Optimistic Concurrency Control Schemes" (Information Systems
-//! 1984). Departure: read sets are indexed by row, so a check does not grow with the clients.
+//! 1984). Departures:
+//!
+//! - Read sets are indexed by row, so a check does not grow with the clients.
+//! - A writer latches its rows before it enters the section, and installs after it has left.
 
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 
 use crossbeam_utils::CachePadded;
 use lockbench_input::params::Param;
-use lockbench_kernels::platform::{Atomic, Mutex, MutexGuard, Platform};
+use lockbench_kernels::platform::{Atomic, Platform};
 
 use super::About;
 use super::shared::buffered::{self, Rules, Scheme, TIME_VALIDATION};
 use super::shared::readers::{Reader, Readers};
+use super::shared::section::Section;
 use super::shared::version::{ONE_VERSION, VersionWord};
 use super::shared::workspace::Workspace;
 use crate::context::Context;
@@ -43,11 +47,10 @@ pub(super) fn open<P: Platform>(plan: &Blueprint<'_>) -> Opened {
     let focc = Focc::<P> {
         readers: Readers::new(plan.setup.clients),
         states: (0..plan.setup.clients).map(|_| CachePadded::default()).collect(),
-        section: Box::default(),
+        section: Section::new(&plan.setup, "validation mutex"),
         kills: plan.setup.params.get(VICTIM) == "readers",
     };
     P::label(&*focc.states, "transaction's state");
-    P::label(&*focc.section, "validation mutex");
     buffered::open(focc, plan)
 }
 
@@ -66,7 +69,7 @@ type Space<'a, P> = Workspace<'a, P, VersionWord<P>>;
 struct Focc<P: Platform> {
     readers: Readers<P>,
     states: Box<[CachePadded<P::AtomicU32>]>,
-    section: Box<CachePadded<Mutex<P, ()>>>,
+    section: Section<P>,
     kills: bool,
 }
 
@@ -76,7 +79,7 @@ impl<P: Platform> Scheme<P> for Focc<P> {
 
     fn rules(&self, client: usize) -> Client<'_, P> {
         let reader = self.readers.reader(client);
-        Client { shared: self, state: &self.states[client], reader, section: None }
+        Client { shared: self, state: &self.states[client], reader, client }
     }
 
     fn check(&self) -> Result<(), String> {
@@ -88,7 +91,7 @@ struct Client<'a, P: Platform> {
     shared: &'a Focc<P>,
     state: &'a P::AtomicU32,
     reader: Reader<'a, P, VersionWord<P>>,
-    section: Option<MutexGuard<'a, P, ()>>,
+    client: usize,
 }
 
 impl<P: Platform> Client<'_, P> {
@@ -100,8 +103,6 @@ impl<P: Platform> Client<'_, P> {
 
 impl<'a, P: Platform> Rules<'a, P> for Client<'a, P> {
     type Header = VersionWord<P>;
-
-    const SERIAL: bool = true;
 
     /// Others reach the state only through its enrolments, and it has none now.
     #[inline]
@@ -121,12 +122,11 @@ impl<'a, P: Platform> Rules<'a, P> for Client<'a, P> {
     }
 
     fn validate(&mut self, space: &mut Space<'a, P>) -> Result<(), Abort> {
-        if !space.writes.is_empty() {
-            self.alive()?;
-            self.section = Some(space.waiter.lock(&self.shared.section));
-        }
+        self.alive()?;
+        space.latch();
+        self.alive()?;
+        let _inside = (!space.writes.is_empty()).then(|| self.shared.section.enter(self.client));
         self.state.compare_exchange(RUNNING, VALIDATING, AcqRel, Acquire).map_err(|_| KILLED)?;
-        space.seize();
         space.validated += space.writes.ids().len();
         self.reader.for_others(space.writes.ids(), |other| {
             let state = &self.shared.states[other];
@@ -146,7 +146,6 @@ impl<'a, P: Platform> Rules<'a, P> for Client<'a, P> {
 
     #[inline]
     fn end(&mut self, _: &mut Space<'a, P>, _: &mut Context<'_, P>) {
-        self.section = None;
         self.reader.leave();
     }
 }

@@ -4,19 +4,21 @@
 //! read for update, waits for the row's lock and then acts on the newest version, whatever the view
 //! shows. That is where it differs from `si`: writers queue instead of aborting, but an update can
 //! be lost by a transaction that reads a row plainly and writes it back. InnoDB calls this
-//! repeatable read. The strongest level that it always meets is read committed.
+//! repeatable read. The strongest standard level that it always meets is read committed, and
+//! `--verify` holds it to `snapshot-reads` as well.
 //!
 //! Each part is a kernel, chosen by a parameter: `lock-table`, `hot-lock`, `trx-table`,
 //! `visibility` and `purge`.
 //!
 //! Source: "TDSQL: Tencent Distributed Database System" (VLDB 2024), sections 3.3.2 and 3.3.6.
 //! There are no gap locks, since a scan is always a plain read, and no table locks, which TDSQL
-//! removes. A commit is durable before it is visible, as it is in MySQL with a binary log.
+//! removes. A commit is durable before it is visible, as it is in MySQL with a binary log, unless
+//! `release=append`, which is MariaDB without one.
 //!
 //! # Group locking
 //!
 //! A group's members update each other's uncommitted versions. A view that saw one without those
-//! before it would show part of a transaction. So after their shared flush they become visible in
+//! before it would show part of a transaction. So at their release they become visible in
 //! order: a row's mark names the client of its newest version, for the next updater to wait for.
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -30,13 +32,13 @@ use lockbench_kernels::visibility::{Tally, Visibility};
 use super::shared::snapshots::purge::{self, History, Purge};
 use super::shared::snapshots::{self, Scheme, Snapshot, Versioned, VersionedRow};
 use super::shared::versions::Stamp;
-use super::shared::waiting::{Awaited, Waiter, Waiting};
 use super::{About, Isolation};
 use crate::Abort;
 use crate::context::{Change, Context};
 use crate::control::{Attempt, Control, Purpose};
 use crate::engine::{Blueprint, Opened};
 use crate::figures::{Figure, part};
+use crate::waiting::{Awaited, Waiter, Waiting};
 
 const HOT_LOCK: Param<&str> = Param::choice(
     "hot-lock",
@@ -49,6 +51,7 @@ const PARAMS: [Spec; snapshots::PARAMS.len() + 3] =
 
 pub(super) const ABOUT: About = About {
     isolation: Isolation::ReadCommitted,
+    snapshot_reads: true,
     params: &PARAMS,
     ..snapshots::about("innodb", "Snapshot reads; writes lock and change the newest row; purge")
 };
@@ -127,7 +130,7 @@ struct Member<'a, P: Platform> {
 }
 
 impl<'a, P: Platform> Member<'a, P> {
-    /// Follows an update, while the row is still the attempt's alone.
+    /// Follows an update or a read for one, while the row is still the attempt's alone.
     fn note(&mut self, row: VersionedRow<'a, P>, found: Stamp, own: Stamp) {
         if found != own {
             self.earlier.push((row, row.header.mark.load(Relaxed) as usize, found));
@@ -209,7 +212,12 @@ impl<'a, P: Platform> Control<'a, P> for Client<'a, P> {
         _: &mut Context<'_, P>,
     ) -> Result<(), Abort> {
         if purpose == Purpose::Update {
-            self.snapshot.lock_and(row, || row.load::<P>(image))
+            let Snapshot { locks, versions } = &mut self.snapshot;
+            locks.read_for_update(locks.lock_in(row.id, &row.header.lock), || {
+                row.load::<P>(image);
+                let found = row.header.chain.head().stamp();
+                self.member.iter_mut().for_each(|member| member.note(row, found, versions.stamp()));
+            })
         } else {
             self.snapshot.versions.read(row, image);
             Ok(())
@@ -246,10 +254,14 @@ impl<'a, P: Platform> Control<'a, P> for Client<'a, P> {
             }
             cx.append();
         })?;
-        cx.harden();
+        cx.await_release();
         self.member.iter_mut().for_each(Member::await_earlier);
         self.end(cx);
         Ok(())
+    }
+
+    fn confirm_reads(&mut self, cx: &mut Context<'_, P>) -> Result<(), Abort> {
+        self.snapshot.locks.confirm_reads(cx)
     }
 
     fn abort(&mut self, cx: &mut Context<'_, P>) {

@@ -37,6 +37,7 @@ use crate::engine::{Blueprint, Opened};
 use crate::storage::Row;
 
 pub(super) const ABOUT: About = About {
+    real_time: false,
     params: buffered::PARAMS,
     row_overhead_bytes: 16,
     ..About::new("maat", "Optimistic; conflicts narrow each transaction's range of timestamps")

@@ -2,7 +2,7 @@
 
 pub(crate) mod shared;
 
-use lockbench_checker::Level;
+use lockbench_checker::{Guarantees, Level};
 use lockbench_input::params::{ParamError, Spec};
 use lockbench_kernels::platform::Platform;
 
@@ -136,6 +136,10 @@ pub struct About {
     pub summary: &'static str,
     /// What it promises.
     pub isolation: Isolation,
+    /// Whether a transaction always comes after those that were acknowledged before it began.
+    pub(crate) real_time: bool,
+    /// Whether its plain reads come from one snapshot, though its isolation is weaker than that.
+    pub(crate) snapshot_reads: bool,
     pub(crate) params: &'static [Spec],
     /// Its header, and whatever else it keeps for every row.
     pub(crate) row_overhead_bytes: usize,
@@ -144,6 +148,12 @@ pub struct About {
 }
 
 impl About {
+    /// All that the checker holds it to: its level, and what it promises beyond that.
+    pub fn guarantees(&self) -> Option<Guarantees> {
+        let promised = Guarantees::new(self.isolation.level()?).own_commits().durability();
+        let promised = if self.real_time { promised.real_time() } else { promised };
+        Some(if self.snapshot_reads { promised.snapshot_reads() } else { promised })
+    }
     /// A serializable protocol with no parameters and a one-word header.
     const fn new(name: &'static str, summary: &'static str) -> Self {
         let isolation = Isolation::Serializable;
@@ -152,6 +162,8 @@ impl About {
             aliases: &[],
             summary,
             isolation,
+            real_time: true,
+            snapshot_reads: false,
             params: &[],
             row_overhead_bytes: 8,
             needs: |_| Ok(0),

@@ -25,12 +25,13 @@ use lockbench_kernels::trx_table::{self, Trx, TrxTable, TrxWorker};
 
 use super::About;
 use super::shared::versions::{self, Chain, Head, OLD_READS, OldVersion, Pool, Stamp, Undo};
-use super::shared::waiting::{WAITS, Waiter, Waiting};
 use crate::context::{Change, Context};
 use crate::control::{Attempt, Control, Protocol, Purpose};
 use crate::engine::{Blueprint, Opened, assemble};
 use crate::figures::Figure;
+use crate::log::Release;
 use crate::storage::{Header, Row, Store};
+use crate::waiting::{WAITS, Waiter, Waiting};
 use crate::{Abort, locks};
 
 pub(super) const ABOUT: About = About {
@@ -75,6 +76,7 @@ impl<P: Platform> Mvcc<P> {
 impl<P: Platform> Protocol<P> for Mvcc<P> {
     type Header = Versions<P>;
     type Control<'a> = Client<'a, P>;
+    const RELEASE: Release = Release::Durable;
 
     fn control<'a>(&'a self, _: &'a Store<Versions<P>>, client: usize) -> Client<'a, P> {
         Client {
@@ -227,7 +229,7 @@ impl<'a, P: Platform> Control<'a, P> for Client<'a, P> {
     #[inline]
     fn commit(&mut self, cx: &mut Context<'_, P>) -> Result<(), Abort> {
         cx.append();
-        cx.harden();
+        cx.await_release();
         self.pending.iter().for_each(|(row, _)| row.header.chain.confirm());
         self.end(cx);
         Ok(())

@@ -33,6 +33,7 @@ use crate::context::{Change, Context};
 use crate::control::{Attempt, Control, Protocol, Purpose};
 use crate::engine::{Blueprint, Opened, assemble};
 use crate::figures::Figure;
+use crate::log::Release;
 use crate::storage::{Row, Store};
 use crate::{Abort, RowId, TableId, locks};
 
@@ -95,6 +96,7 @@ impl<P: Platform> Mvrcc<P> {
 impl<P: Platform> Protocol<P> for Mvrcc<P> {
     type Header = Versions<P>;
     type Control<'a> = Client<'a, P>;
+    const RELEASE: Release = Release::Durable;
 
     fn control<'a>(&'a self, store: &'a Store<Versions<P>>, client: usize) -> Client<'a, P> {
         let rows = self.rows.control(store, client);
@@ -223,9 +225,9 @@ impl<'a, P: Platform> Control<'a, P> for Client<'a, P> {
         cx: &mut Context<'_, P>,
     ) -> Result<u64, Abort> {
         let stretch = self.shared.partition.stretch(table, keys);
-        let start = P::now();
+        let start = P::now_less_latch_waits();
         let entered = self.enter(&stretch);
-        cx.spent(VALIDATION, P::now() - start);
+        cx.spent(VALIDATION, P::now_less_latch_waits() - start);
         entered.map(|()| stretch.last_key)
     }
 

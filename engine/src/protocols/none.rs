@@ -11,6 +11,7 @@ use crate::Abort;
 use crate::context::{Change, Context};
 use crate::control::{Attempt, Control, Protocol, Purpose};
 use crate::engine::{Blueprint, Opened, assemble};
+use crate::log::Release;
 use crate::storage::{Row, Store};
 
 pub(super) const ABOUT: About = About {
@@ -28,6 +29,7 @@ struct Unprotected;
 impl<P: Platform> Protocol<P> for Unprotected {
     type Header = ();
     type Control<'a> = InPlace<'a>;
+    const RELEASE: Release = Release::Append;
 
     fn control<'a>(&'a self, _: &'a Store<()>, _: usize) -> InPlace<'a> {
         InPlace(UndoLog::default())

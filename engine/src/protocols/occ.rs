@@ -1,35 +1,34 @@
 //! Kung and Robinson's optimistic method, with parallel validation.
 //!
-//! A committer enters a short critical section to copy the write sets of those who are committing,
-//! and to join them. Outside it, it aborts if it read a row committed since it began, or if it read
-//! or wrote a row in that copy. It installs, and enters again to move its rows to the list of recent
-//! writes. The order of first entries is the serial order.
+//! A committer first joins the *active* set of those who are committing. It aborts if it read a row
+//! committed since it began, or if it read or wrote a row that another active committer wrote. It
+//! checks all that beside the others, and enters a critical section only to add its rows to the
+//! list of recent writes. It is serialized when it joins.
 //!
-//! Unlike `bocc`, its commits overlap. The price is that it aborts on a committer that may itself go
-//! on to abort, and on two blind writes. The rows' version words only keep a copy from being torn.
+//! Unlike under `bocc`, validations overlap. The price is that it aborts on a committer that may
+//! itself go on to abort, and on two blind writes. Unlike `silo` it compares no versions, so it also
+//! aborts on a commit that came before it read the row.
 //!
 //! Source: Kung and Robinson, "On Optimistic Methods for Concurrency Control" (TODS 1981), section 5.
 //! Departures:
 //!
-//! - A committer that has failed is ignored at once, not only when it has got back in to leave.
-//!   Otherwise a queue of them at the mutex aborts everyone else, who then join that queue.
+//! - The active write sets are indexed by row: a committer joins by latching the rows that it wrote.
+//!   So nobody copies the set, and joining needs no critical section.
+//! - A reader waits for a latched row, so a read-only attempt need only check the recent writes.
 //! - A starving transaction is not given the critical section for a whole run.
 
-use std::sync::atomic::Ordering::Relaxed;
-
-use crossbeam_utils::CachePadded;
-use lockbench_kernels::platform::{Access, Atomic, Mutex, Platform};
+use lockbench_kernels::platform::Platform;
 
 use super::About;
 use super::shared::buffered::{self, Rules, Scheme};
 use super::shared::recent::{self, ReadSet, RecentWrites};
-use super::shared::version::{self, ONE_VERSION, VersionWord};
+use super::shared::version::{self, LATCHED, ONE_VERSION, VersionWord};
 use super::shared::workspace::Workspace;
+use crate::Abort;
 use crate::context::Context;
 use crate::control::Attempt;
 use crate::engine::{Blueprint, Opened};
 use crate::storage::Row;
-use crate::{Abort, RowId};
 
 pub(super) const ABOUT: About = About {
     params: recent::PARAMS,
@@ -37,7 +36,7 @@ pub(super) const ABOUT: About = About {
 };
 
 pub(super) fn open<P: Platform>(plan: &Blueprint<'_>) -> Opened {
-    buffered::open(Occ::<P>::new(plan), plan)
+    buffered::open(Occ::<P>(RecentWrites::new(&plan.setup)), plan)
 }
 
 /// A row that it read or wrote is in the write set of a transaction that is committing.
@@ -45,73 +44,21 @@ const COMMITTING: Abort = Abort::because("concurrent-commit");
 
 type Space<'a, P> = Workspace<'a, P, VersionWord<P>>;
 
-/// An attempt: its client's number, plus a positive multiple of the number of clients.
-#[derive(Clone, Copy, PartialEq, Eq)]
-struct AttemptId(u64);
-
-/// The rows of those who are committing.
-type Active = Vec<(RowId, AttemptId)>;
-
-struct Occ<P: Platform> {
-    recent: RecentWrites<P>,
-    /// Its mutex is also the one under which `recent` is added to.
-    active: Box<CachePadded<Mutex<P, Active>>>,
-    /// By client, the last [`AttemptId`] that failed after it had joined.
-    failed: Box<[P::AtomicU64]>,
-}
-
-impl<P: Platform> Occ<P> {
-    fn new(plan: &Blueprint<'_>) -> Self {
-        let failed = (0..plan.setup.clients).map(|_| Atomic::new(0)).collect();
-        let occ =
-            Self { recent: RecentWrites::new(plan.setup.params), active: Box::default(), failed };
-        P::label(&*occ.active, "validation mutex");
-        occ
-    }
-
-    fn last_failure_beside(&self, attempt: AttemptId) -> &P::AtomicU64 {
-        &self.failed[(attempt.0 % self.failed.len() as u64) as usize]
-    }
-}
+struct Occ<P: Platform>(RecentWrites<P>);
 
 impl<P: Platform> Scheme<P> for Occ<P> {
     type Header = VersionWord<P>;
     type Rules<'a> = Client<'a, P>;
 
-    fn rules(&self, id: usize) -> Client<'_, P> {
-        Client {
-            shared: self,
-            id: AttemptId(id as u64),
-            reads: self.recent.read_set(),
-            rivals: Vec::new(),
-            joined: false,
-        }
-    }
-
-    fn check(&self) -> Result<(), String> {
-        match self.active.lock().first() {
-            Some((row, _)) => Err(format!("{row:?} is still listed as being committed")),
-            None => Ok(()),
-        }
+    fn rules(&self, client: usize) -> Client<'_, P> {
+        Client { reads: self.0.read_set(client), rows: Vec::new() }
     }
 }
 
 struct Client<'a, P: Platform> {
-    shared: &'a Occ<P>,
-    id: AttemptId,
     reads: ReadSet<'a, P>,
-    /// Its copy of the active rows.
-    rivals: Active,
-    /// Its own rows are among the active ones.
-    joined: bool,
-}
-
-impl<P: Platform> Client<'_, P> {
-    fn leave(&mut self, active: &mut Active) {
-        P::touch(&active[..], Access::Write);
-        active.retain(|&(_, attempt)| attempt != self.id);
-        self.joined = false;
-    }
+    /// The rows of `reads`.
+    rows: Vec<Row<'a, VersionWord<P>>>,
 }
 
 impl<'a, P: Platform> Rules<'a, P> for Client<'a, P> {
@@ -119,8 +66,8 @@ impl<'a, P: Platform> Rules<'a, P> for Client<'a, P> {
 
     #[inline]
     fn begin(&mut self, _: Attempt) {
-        self.id.0 += self.shared.failed.len() as u64;
         self.reads.begin();
+        self.rows.clear();
     }
 
     #[inline]
@@ -131,6 +78,7 @@ impl<'a, P: Platform> Rules<'a, P> for Client<'a, P> {
         space: &mut Space<'a, P>,
     ) -> Result<(), Abort> {
         self.reads.add(row.id);
+        self.rows.push(row);
         version::copy(row, image, &mut space.waiter);
         Ok(())
     }
@@ -138,42 +86,27 @@ impl<'a, P: Platform> Rules<'a, P> for Client<'a, P> {
     fn validate(&mut self, space: &mut Space<'a, P>) -> Result<(), Abort> {
         // One that is doomed already must not join, where it would abort others.
         self.reads.catch_up(&mut space.validated)?;
-
-        let mut active = space.waiter.lock(&self.shared.active);
-        P::touch(&active[..], Access::Read);
-        self.rivals.clone_from(&active);
-        active.extend(space.writes.ids().map(|row| (row, self.id)));
-        P::touch(&active[self.rivals.len()..], Access::Write);
-        drop(active);
-        self.joined = !space.writes.is_empty();
-
-        P::compute(self.rivals.len());
-        for &(row, rival) in &self.rivals {
+        if space.writes.is_empty() {
+            return Ok(());
+        }
+        space.try_latch().map_err(|_| COMMITTING)?;
+        for row in &self.rows {
             space.validated += 1;
-            let shares = self.reads.contains(row) || space.writes.contains(row);
-            if shares && self.shared.last_failure_beside(rival).load(Relaxed) != rival.0 {
+            if row.header.load() & LATCHED != 0 && !space.writes.contains(row.id) {
                 return Err(COMMITTING);
             }
         }
-        self.reads.catch_up(&mut space.validated)
-    }
-
-    fn install(&mut self, space: &mut Space<'a, P>, cx: &mut Context<'_, P>) {
-        if self.joined {
-            space.seize();
-            space.install(cx, |word| word + ONE_VERSION);
-            let mut active = space.waiter.lock(&self.shared.active);
-            self.shared.recent.list(space.writes.ids());
-            self.shared.recent.settle();
-            self.leave(&mut active);
-        }
+        // A committer that has left the active set since the last look was listed first.
+        self.reads.catch_up(&mut space.validated)?;
+        self.reads.enter().list(space.writes.ids());
+        Ok(())
     }
 
     #[inline]
-    fn end(&mut self, space: &mut Space<'a, P>, _: &mut Context<'_, P>) {
-        if self.joined {
-            self.shared.last_failure_beside(self.id).store(self.id.0, Relaxed);
-            self.leave(&mut space.waiter.lock(&self.shared.active));
-        }
+    fn install(&mut self, space: &mut Space<'a, P>, cx: &mut Context<'_, P>) {
+        space.install(cx, |word| word + ONE_VERSION);
     }
+
+    #[inline]
+    fn end(&mut self, _: &mut Space<'a, P>, _: &mut Context<'_, P>) {}
 }

@@ -83,7 +83,7 @@ impl<'a, P: Platform> Control<'a, P> for Client<'a, P> {
     fn commit(&mut self, cx: &mut Context<'_, P>) -> Result<(), Abort> {
         self.0.versions.close_view();
         cx.append();
-        cx.harden();
+        cx.await_release();
         self.0.versions.finish();
         self.0.end(cx);
         Ok(())

@@ -2,7 +2,7 @@
 //!
 //! So there are no deadlocks and no detector, but a hot row is locked for the whole transaction, and
 //! for as long as it takes to get every lock that sorts after it. Unlike `calvin` it asks for one
-//! lock at a time, with no sequencer, and holds them until its commit is durable.
+//! lock at a time, with no sequencer.
 //!
 //! Keys that depend on reads, and the rows of scans, are found by unprotected reconnaissance. A row
 //! that was not foreseen is locked late if it is free. If it is not, waiting would break the order,
@@ -19,6 +19,7 @@ use crate::context::{Change, Context};
 use crate::control::{Attempt, Control, Protocol, Purpose};
 use crate::engine::{Blueprint, Opened, assemble};
 use crate::figures::Figure;
+use crate::log::Release;
 use crate::procedure::Call;
 use crate::storage::{Row, Store};
 use crate::worker::Worker;
@@ -39,7 +40,7 @@ const STALE: Abort = Abort::because("stale-keys");
 pub(super) fn open<P: Platform>(plan: &Blueprint<'_>) -> Opened {
     let rule = |own, _| if own == RUNNING { Verdict::Die } else { Verdict::Wait };
     let locking = Locking::<P>::new(plan, Strategy::Plain, |table| {
-        (table.on_conflict, table.order) = (OnConflict::ByAge(rule), GrantOrder::Fifo);
+        (table.on_conflict, table.order) = (OnConflict::ByHolderAge(rule), GrantOrder::Fifo);
     });
     assemble(Sorted(locking), plan)
 }
@@ -49,6 +50,7 @@ struct Sorted<P: Platform>(Locking<P>);
 impl<P: Platform> Protocol<P> for Sorted<P> {
     type Header = LockWord<P>;
     type Control<'a> = Client<'a, P>;
+    const RELEASE: Release = Release::Durable;
 
     fn control<'a>(&'a self, store: &'a Store<LockWord<P>>, client: usize) -> Client<'a, P> {
         let locking = self.0.control(store, client);

@@ -15,13 +15,16 @@
 //! - Edges are found at commit, not as they form, so there is no table of SIREAD locks. A committed
 //!   reader leaves its number in the row's mark. A committed writer leaves its own, and that of its
 //!   earliest T3, on each version that it replaced.
-//! - Writers are tested one at a time under a mutex, and become visible in that order, before they
-//!   are durable. They keep their locks until they are, and readers wait for the log at their end.
+//! - Writers are tested one at a time, and become visible in that order. A read-only transaction
+//!   takes no turn: it only waits for a test that is under way.
 
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+
+use crossbeam_utils::CachePadded;
 
 use lockbench_kernels::hot_row::Strategy;
 use lockbench_kernels::platform::{Atomic, AtomicInt, Platform};
+use lockbench_kernels::trx_table::CommitNo;
 
 use super::About;
 use super::shared::snapshots::{self, Certified, Certifier, Scheme, Snapshot};
@@ -30,12 +33,15 @@ use crate::Abort;
 use crate::context::{Change, Context};
 use crate::control::{Attempt, Control, Purpose};
 use crate::engine::{Blueprint, Opened};
+use crate::waiting::Awaited;
 
 pub(super) const ABOUT: About =
     snapshots::about("ssi", "Snapshot isolation that aborts on two read-write conflicts in a row");
 
 pub(super) fn open<P: Platform>(plan: &Blueprint<'_>) -> Opened {
-    snapshots::open::<P>(Ssi(Certifier::new()), Strategy::Plain, plan)
+    let ssi = Ssi::<P> { certifier: Certifier::new(&plan.setup), tests: Box::default() };
+    P::label(&*ssi.tests, "count of tests");
+    snapshots::open::<P>(ssi, Strategy::Plain, plan)
 }
 
 /// This transaction is the T2 of a dangerous structure.
@@ -43,20 +49,32 @@ const PIVOT: Abort = Abort::because("pivot");
 /// This transaction is the T1 of one whose pivot has committed.
 const BEFORE_PIVOT: Abort = Abort::because("before-pivot");
 
-struct Ssi<P: Platform>(Certifier<P>);
+/// What readers wait for while a writer is tested. No commit has this number.
+const TEST: Awaited = Awaited::Turn(0);
+
+struct Ssi<P: Platform> {
+    certifier: Certifier<P>,
+    /// Rises as each writer's test begins and ends, so it is odd during one.
+    tests: Box<CachePadded<P::AtomicU64>>,
+}
 
 impl<P: Platform> Scheme<P> for Ssi<P> {
     type Control<'a> = Client<'a, P>;
 
-    fn control<'a>(&'a self, snapshot: Snapshot<'a, P>, _: usize) -> Client<'a, P> {
-        Client { txn: self.0.client(snapshot), current: Vec::new() }
+    fn control<'a>(&'a self, snapshot: Snapshot<'a, P>, client: usize) -> Client<'a, P> {
+        Client {
+            txn: self.certifier.client(snapshot, client),
+            tests: &self.tests,
+            current: Vec::new(),
+        }
     }
 }
 
 /// A row's mark is the latest commit that a reader of the row makes dangerous as a T3: the reader's
-/// own, or the last in its snapshot if it wrote nothing. The certifier's mutex orders marks.
+/// own, or the last in its snapshot if it wrote nothing. The count of tests orders marks.
 struct Client<'a, P: Platform> {
     txn: Certified<'a, P>,
+    tests: &'a P::AtomicU64,
     /// Scratch: the rows read whose versions no commit has replaced.
     current: Vec<VersionedRow<'a, P>>,
 }
@@ -69,12 +87,16 @@ fn raise_mark<P: Platform>(row: VersionedRow<'_, P>, number: u64) {
 }
 
 impl<P: Platform> Client<'_, P> {
-    /// A long reader does its work outside the mutex. It only passes through, so that each pivot
-    /// either finds its marks or has left its notes.
+    /// Each pivot either finds its marks, or has left its notes by the end of the test under way.
     fn commit_reader(&mut self, cx: &mut Context<'_, P>) -> Result<(), Abort> {
-        let view = self.txn.snapshot.versions.view();
+        let view = self.txn.unseen;
         self.txn.rows_read().for_each(|row| raise_mark(row, view.0 - 1));
-        drop(self.txn.certifier.enter(cx));
+        // Paired with the fence in `commit_writer`.
+        P::fence(SeqCst);
+        let tests = self.tests.load(Acquire);
+        if tests % 2 == 1 {
+            self.txn.waiter.wait_while(TEST, self.tests, |now| now == tests);
+        }
         let mut overwrites = self.txn.overwrites().filter_map(|(_, overwrite)| overwrite);
         if overwrites.any(|pivot| pivot.follows.is_some_and(|third| third < view)) {
             return Err(BEFORE_PIVOT);
@@ -85,9 +107,26 @@ impl<P: Platform> Client<'_, P> {
     }
 
     fn commit_writer(&mut self, cx: &mut Context<'_, P>) -> Result<(), Abort> {
-        cx.prepare();
+        let inside = self.txn.enter(cx);
+        let tests = self.tests.load(Relaxed);
+        self.tests.store(tests + 1, Release);
+        // Paired with the fence in `commit_reader`.
+        P::fence(SeqCst);
+        let passed = self.test_writer().map(|third| {
+            let number = self.txn.pass(&inside, third, cx);
+            self.current.iter().for_each(|&row| raise_mark(row, number.0));
+            number
+        });
+        self.tests.store(tests + 2, Release);
+        drop(inside);
+        self.txn.waiter.wake([TEST]);
+        self.txn.commit(passed?, cx);
+        Ok(())
+    }
+
+    /// Returns the writer's earliest T3, if it passes and has one.
+    fn test_writer(&mut self) -> Result<Option<CommitNo>, Abort> {
         self.current.clear();
-        let turn = self.txn.certifier.enter(cx);
         let mut third = None;
         for (row, overwrite) in self.txn.overwrites() {
             match overwrite {
@@ -102,12 +141,7 @@ impl<P: Platform> Client<'_, P> {
         {
             return Err(PIVOT);
         }
-        let number = self.txn.publish(&turn, third, cx);
-        self.current.iter().for_each(|&row| raise_mark(row, number.0));
-        drop(turn);
-        self.txn.snapshot.versions.close_view();
-        cx.harden();
-        Ok(())
+        Ok(third)
     }
 }
 
@@ -158,11 +192,12 @@ impl<'a, P: Platform> Control<'a, P> for Client<'a, P> {
         } else {
             self.commit_writer(cx)?;
         }
-        self.txn.snapshot.end(cx);
+        self.txn.end(cx);
         Ok(())
     }
 
     fn abort(&mut self, cx: &mut Context<'_, P>) {
+        self.txn.waiter.account(cx);
         self.txn.snapshot.abort(cx);
     }
 }

@@ -22,7 +22,6 @@ use super::shared::buffered::{self, Rules, Scheme, TIME_VALIDATION};
 use super::shared::lease::{FROZEN, Lease, Leases};
 use super::shared::row_map::RowMap;
 use super::shared::version::{VersionWord, Versioned};
-use super::shared::waiting::WAITS;
 use super::shared::workspace::Workspace;
 use super::{About, wait_die};
 use crate::context::Context;
@@ -30,12 +29,14 @@ use crate::control::Attempt;
 use crate::engine::{Blueprint, Opened};
 use crate::figures::part;
 use crate::storage::{Header, Row};
+use crate::waiting::WAITS;
 use crate::{Abort, locks};
 
 const PARAMS: &[Spec] =
     &[locks::CELLS.spec(), locks::TIMEOUT.spec(), locks::SPIN.spec(), TIME_VALIDATION.spec()];
 
 pub(super) const ABOUT: About = About {
+    real_time: false,
     params: PARAMS,
     row_overhead_bytes: 16,
     ..About::new("sundial", "Writers lock under wait-die; readers hold leases in logical time")

@@ -28,6 +28,7 @@ use crate::engine::{Blueprint, Opened};
 use crate::storage::Row;
 
 pub(super) const ABOUT: About = About {
+    real_time: false,
     params: buffered::PARAMS,
     ..About::new("tictoc", "Optimistic; a commit picks a logical time at which its reads all held")
 };

@@ -25,7 +25,7 @@ pub(super) const ABOUT: About = About {
 pub(super) fn open<P: Platform>(plan: &Blueprint<'_>) -> Opened {
     let rule = |own: Age, other: Age| if own < other { Verdict::Wound } else { Verdict::Wait };
     locking::open::<P>(plan, Strategy::Plain, |table| {
-        table.on_conflict = OnConflict::ByAge(rule);
+        table.on_conflict = OnConflict::ByHolderAge(rule);
         table.order = GrantOrder::Oldest;
     })
 }

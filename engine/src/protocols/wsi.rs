@@ -8,9 +8,8 @@
 //! old versions, which is what spares the readers.
 //!
 //! Source: Yabandeh and Gómez Ferro, "A Critique of Snapshot Isolation" (EuroSys 2012). The status
-//! oracle is a mutex here, and its table of last commits is the version chains. Before its turn a
-//! writer locks its rows, in order, and puts its versions in place. It becomes visible before it is
-//! durable, so readers wait for the log at their end.
+//! oracle is a critical section here, and its table of last commits is the version chains. Before its turn a
+//! writer locks its rows, in order, and puts its versions in place.
 
 use lockbench_kernels::hot_row::Strategy;
 use lockbench_kernels::platform::Platform;
@@ -28,7 +27,7 @@ pub(super) const ABOUT: About =
     snapshots::about("wsi", "Snapshot reads; a writer aborts if what it read was overwritten");
 
 pub(super) fn open<P: Platform>(plan: &Blueprint<'_>) -> Opened {
-    snapshots::open::<P>(Wsi(Certifier::new()), Strategy::Plain, plan)
+    snapshots::open::<P>(Wsi(Certifier::new(&plan.setup)), Strategy::Plain, plan)
 }
 
 /// A commit since the snapshot has replaced a version that this transaction read.
@@ -39,8 +38,8 @@ struct Wsi<P: Platform>(Certifier<P>);
 impl<P: Platform> Scheme<P> for Wsi<P> {
     type Control<'a> = Client<'a, P>;
 
-    fn control<'a>(&'a self, snapshot: Snapshot<'a, P>, _: usize) -> Client<'a, P> {
-        let (txn, writes) = (self.0.client(snapshot), WriteBuffer::default());
+    fn control<'a>(&'a self, snapshot: Snapshot<'a, P>, client: usize) -> Client<'a, P> {
+        let (txn, writes) = (self.0.client(snapshot, client), WriteBuffer::default());
         Client { txn, writes, sorted: Vec::new(), replaced: Vec::new() }
     }
 }
@@ -76,13 +75,11 @@ impl<P: Platform> Client<'_, P> {
             versions.push(row, replaced);
             cx.install(row, image);
         }
-        cx.prepare();
-        let turn = self.txn.certifier.enter(cx);
+        let inside = self.txn.enter(cx);
         self.test_reads()?;
-        self.txn.publish(&turn, None, cx);
-        drop(turn);
-        self.txn.snapshot.versions.close_view();
-        cx.harden();
+        let number = self.txn.pass(&inside, None, cx);
+        drop(inside);
+        self.txn.commit(number, cx);
         Ok(())
     }
 }
@@ -131,7 +128,7 @@ impl<'a, P: Platform> Control<'a, P> for Client<'a, P> {
         } else {
             self.commit_writer(cx)?;
         }
-        self.txn.snapshot.end(cx);
+        self.txn.end(cx);
         Ok(())
     }
 

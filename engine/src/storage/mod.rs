@@ -18,7 +18,7 @@ use std::{io, iter, thread};
 use lockbench_kernels::platform::Platform;
 
 pub(crate) use row::{Header, Row, Tag};
-pub(crate) use spec::{Index, TableSpec};
+pub(crate) use spec::{Index, ROW_LAYOUT, RowLayout, TableSpec};
 pub(crate) use table::Link;
 
 use crate::procedure::Target;
@@ -31,8 +31,9 @@ pub(crate) struct Store<H> {
 }
 
 impl<H: Header> Store<H> {
-    pub(crate) fn new<P: Platform>(specs: &[TableSpec]) -> io::Result<Self> {
-        let tables = (0..).zip(specs).map(|(id, spec)| Table::new::<P>(TableId(id), spec.clone()));
+    pub(crate) fn new<P: Platform>(specs: &[TableSpec], layout: RowLayout) -> io::Result<Self> {
+        let tables =
+            (0..).zip(specs).map(|(id, spec)| Table::new::<P>(TableId(id), spec.clone(), layout));
         Ok(Self { tables: tables.collect::<io::Result<_>>()? })
     }
 

@@ -25,13 +25,30 @@ unsafe impl Header for () {}
 // SAFETY: it is one atomic word, and zero is a free lock.
 unsafe impl<P: Platform> Header for LockWord<P> {}
 
-/// An image's first word: whether the row is present, and, in a recorded run, which write made it.
+/// An image's first word: whether the row is present, and which write made it.
 /// Zero is a row that has never existed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Tag(pub(crate) u64);
 
 impl Tag {
     const PRESENT: u64 = 1 << 63;
+    const CLIENT_SHIFT: u32 = 48;
+
+    /// Below the tag of any write by `client`, and above those of all lower clients.
+    pub(crate) fn before_all_of(client: usize) -> Self {
+        Self((client as u64) << Self::CLIENT_SHIFT)
+    }
+
+    /// The client that made the write.
+    #[inline]
+    pub(crate) fn client(self) -> usize {
+        (self.version().to_bits() >> Self::CLIENT_SHIFT) as usize
+    }
+
+    #[inline]
+    pub(crate) fn version(self) -> Version {
+        Version::from_bits(self.0 & !Self::PRESENT)
+    }
 
     /// A version's top bit is that of its client's number, and there are fewer than 2^15 clients.
     #[inline]
@@ -50,7 +67,7 @@ impl Tag {
     }
 
     pub(crate) fn seen(self) -> Seen {
-        Seen { version: Version::from_bits(self.0 & !Self::PRESENT), present: self.is_present() }
+        Seen { version: self.version(), present: self.is_present() }
     }
 }
 

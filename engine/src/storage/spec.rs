@@ -1,11 +1,48 @@
 //! The shape of a table, and the memory that follows from it.
 
+use lockbench_input::params::{Param, Params};
+
 use super::hash::HashIndex;
 use super::tree::TreeIndex;
 use crate::RowId;
 
 pub(super) const WORD_BYTES: usize = 8;
 pub(super) const LINE_BYTES: usize = 64;
+
+pub(crate) const ROW_LAYOUT: Param<&str> = Param::choice(
+    "row-layout",
+    &["same-stride", "same-lines", "tight"],
+    "Rows are equally far apart under all protocols, also cover the same lines, or are just wide enough",
+);
+
+/// How much of a row's place in memory is left to its protocol's header.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum RowLayout {
+    /// Each row has room for the widest header. What its own leaves over is after it, unused.
+    SameStride,
+    /// The same, with the rest before it, so that the image lies alike under every protocol.
+    SameLines,
+    /// The header takes only its own size, so the protocol also decides which rows share a line.
+    Tight,
+}
+
+impl RowLayout {
+    const WIDEST_HEADER_BYTES: usize = 32;
+
+    pub(crate) fn new(params: &Params) -> Self {
+        match params.get(ROW_LAYOUT) {
+            "same-lines" => Self::SameLines,
+            "tight" => Self::Tight,
+            _ => Self::SameStride,
+        }
+    }
+
+    /// The bytes that each row has for a header of this size.
+    pub(crate) fn header_room(self, header_bytes: usize) -> usize {
+        let least = if self == Self::Tight { 0 } else { Self::WIDEST_HEADER_BYTES };
+        header_bytes.next_multiple_of(WORD_BYTES).max(least)
+    }
+}
 
 /// How a key leads to its row.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -3,6 +3,7 @@
 
 use std::io;
 use std::marker::PhantomData;
+use std::ops::Range;
 use std::sync::atomic::AtomicU64;
 
 use lockbench_kernels::platform::{Native, Platform};
@@ -11,7 +12,7 @@ use super::hash::HashIndex;
 use super::region::Region;
 use super::row::{Header, Row};
 use super::slots::{Notes, Slot, Slots};
-use super::spec::{Index, LINE_BYTES, TableSpec, WORD_BYTES};
+use super::spec::{Index, LINE_BYTES, RowLayout, TableSpec, WORD_BYTES};
 use super::tree::TreeIndex;
 use crate::{RowId, TableId};
 
@@ -24,7 +25,10 @@ enum Lookup {
 pub(super) struct Table<H> {
     pub(super) spec: TableSpec,
     id: TableId,
+    /// From one row to the next.
     row_bytes: usize,
+    /// The part of that which the header and the image take.
+    used: Range<usize>,
     /// The rows that the region has room for.
     places: u64,
     region: Region,
@@ -33,7 +37,11 @@ pub(super) struct Table<H> {
 }
 
 impl<H: Header> Table<H> {
-    pub(super) fn new<P: Platform>(id: TableId, spec: TableSpec) -> io::Result<Self> {
+    pub(super) fn new<P: Platform>(
+        id: TableId,
+        spec: TableSpec,
+        layout: RowLayout,
+    ) -> io::Result<Self> {
         let notes = Notes::new::<P>();
         let (places, lookup) = match spec.index {
             Index::Array => (spec.capacity, Lookup::Array),
@@ -48,12 +56,16 @@ impl<H: Header> Table<H> {
                 (slots.end(), Lookup::Tree(Box::new((index, slots))))
             }
         };
-        let row_bytes = spec.row_bytes(size_of::<H>());
+        let (header, room) =
+            (size_of::<H>().next_multiple_of(WORD_BYTES), layout.header_room(size_of::<H>()));
+        let start = if layout == RowLayout::SameLines { room - header } else { 0 };
+        let used = start..start + header + (1 + spec.fields) * WORD_BYTES;
+        let row_bytes = spec.row_bytes(room);
         let bytes = usize::try_from(places).unwrap_or(usize::MAX).saturating_mul(row_bytes);
         let region = Region::new::<P>(bytes)?;
         // SAFETY: the region has that many bytes, and nobody is writing them yet.
         P::label(unsafe { std::slice::from_raw_parts(region.start().as_ptr(), bytes) }, spec.name);
-        Ok(Self { spec, id, row_bytes, places, region, lookup, header: PhantomData })
+        Ok(Self { spec, id, row_bytes, used, places, region, lookup, header: PhantomData })
     }
 
     #[inline]
@@ -62,7 +74,7 @@ impl<H: Header> Table<H> {
         // SAFETY: the row lies inside the region and is aligned to a word. Its header and words
         // began as zeros, which is valid for both, and are only ever used through shared references.
         unsafe {
-            let start = self.region.start().add(place as usize * self.row_bytes);
+            let start = self.region.start().add(place as usize * self.row_bytes + self.used.start);
             let image = start.add(size_of::<H>().next_multiple_of(WORD_BYTES)).cast::<AtomicU64>();
             let image = std::slice::from_raw_parts(image.as_ptr(), 1 + self.spec.fields);
             Row { id, header: start.cast::<H>().as_ref(), image }
@@ -180,7 +192,7 @@ impl<H: Header> Table<H> {
         let start = self.region.start().as_ptr().wrapping_add(place as usize * self.row_bytes);
         P::prefetch(start);
         for line in 1..MOST_LINES {
-            if line * LINE_BYTES >= self.row_bytes {
+            if line * LINE_BYTES >= self.used.end {
                 break;
             }
             P::prefetch(start.wrapping_add(line * LINE_BYTES));

@@ -10,7 +10,7 @@ use crate::keys::Random;
 const TABLE: TableId = TableId(0);
 
 fn store(spec: TableSpec) -> Store<()> {
-    Store::new::<Native>(&[spec]).unwrap()
+    Store::new::<Native>(&[spec], RowLayout::SameStride).unwrap()
 }
 
 #[test]
@@ -59,5 +59,18 @@ fn parallel_loaders_leave_rows_in_key_order() {
         let rows: Vec<_> = store.rows(TABLE, 0..=RowId::LAST_KEY).collect();
         assert!(rows.iter().map(|row| row.image[1].load(Relaxed)).eq(0..8_000), "{index:?}");
         assert!(rows.is_sorted_by_key(|row| row.image.as_ptr()), "{index:?}");
+    }
+}
+
+#[test]
+fn a_tag_names_the_client_whose_history_drew_its_version() {
+    use lockbench_checker::recorded::{ClientId, ClientLog, Item, TableId};
+
+    for client in [0, 1, 300, 32_766] {
+        let mut log = ClientLog::new(ClientId(client));
+        log.begin(0);
+        let tag = super::Tag::new(log.write(Item { table: TableId(0), key: 0 }, true), true);
+        assert_eq!(tag.client(), usize::from(client));
+        assert!(tag.version().to_bits() > super::Tag::before_all_of(client.into()).0);
     }
 }

@@ -50,6 +50,7 @@ fn the_example_protocol_keeps_its_promise() {
     let database = Database::open_with(loaded, open, &setup).unwrap();
     assert!(run(&database, 4, 200).0["commits"] > 700);
     assert_eq!(database.check(), Ok(()));
-    let verdict = database.take_history().unwrap().unwrap().check(about.isolation.level().unwrap());
+    let verdict =
+        database.take_history().unwrap().unwrap().check_guarantees(about.guarantees().unwrap());
     assert!(verdict.is_valid(), "{verdict}");
 }

@@ -1,5 +1,6 @@
 //! The engine on real threads. Perturbed schedules run in the `lockbench` package.
 
+mod commit_path;
 mod docs;
 mod durability;
 mod phantoms;

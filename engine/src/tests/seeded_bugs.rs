@@ -1,17 +1,20 @@
 //! Protocols that are broken on purpose, to show that the checks notice.
 
+use std::collections::BTreeMap;
+
 use lockbench_checker::{Anomaly, Finding, Level};
 use lockbench_kernels::hot_row::Strategy;
-use lockbench_kernels::lock_table::LockWord;
+use lockbench_kernels::lock_table::{Config, LockWord, OnConflict};
 use lockbench_kernels::platform::Native;
 
-use super::{params, run, workload};
+use super::{params, protocol, run, workload};
 use crate::context::{Change, Context};
 use crate::control::{Attempt, Control, Protocol, Purpose};
 use crate::engine::{Blueprint, assemble};
+use crate::log::Release;
 use crate::protocols::shared::locking::{Locking, LockingControl};
 use crate::storage::{Row, Store};
-use crate::{Abort, Database, Setup};
+use crate::{Abort, Database, RowId, Setup};
 
 type Word = LockWord<Native>;
 
@@ -27,20 +30,31 @@ pub(super) enum Bug {
     NoUndo,
     /// Drops the writes that guard a tree's gaps.
     NoGapWrite,
+    /// Answers a reader without waiting for the commits that it saw.
+    HastyReader,
+    /// Answers a writer without waiting for its own record.
+    HastyWriter,
+    /// Answers each plain read of a row with what the client first read there.
+    StaleReads,
+    /// Releases its locks after each plain read until it writes, which is still read committed.
+    NoSnapshot,
 }
+
+pub(super) struct BrokenClient<'a>(LockingControl<'a, Native>, Bug, BTreeMap<RowId, Vec<u64>>);
 
 pub(super) struct Broken<T>(pub(super) T, pub(super) Bug);
 
 impl Protocol<Native> for Broken<Locking<Native>> {
     type Header = Word;
-    type Control<'a> = Broken<LockingControl<'a, Native>>;
+    type Control<'a> = BrokenClient<'a>;
+    const RELEASE: Release = Release::Durable;
 
     fn control<'a>(&'a self, store: &'a Store<Word>, client: usize) -> Self::Control<'a> {
-        Broken(self.0.control(store, client), self.1)
+        BrokenClient(self.0.control(store, client), self.1, BTreeMap::new())
     }
 }
 
-impl<'a> Control<'a, Native> for Broken<LockingControl<'a, Native>> {
+impl<'a> Control<'a, Native> for BrokenClient<'a> {
     type Header = Word;
 
     fn begin(&mut self, attempt: Attempt, cx: &mut Context<'_, Native>) {
@@ -54,7 +68,17 @@ impl<'a> Control<'a, Native> for Broken<LockingControl<'a, Native>> {
         image: &mut [u64],
         cx: &mut Context<'_, Native>,
     ) -> Result<(), Abort> {
-        self.0.read(row, purpose, image, cx)
+        self.0.read(row, purpose, image, cx)?;
+        match (self.1, purpose) {
+            (_, Purpose::Update) => {}
+            (Bug::StaleReads, _) => {
+                let first = self.2.entry(row.id).or_insert_with(|| image.to_vec());
+                image.copy_from_slice(first);
+            }
+            (Bug::NoSnapshot, _) if cx.commit.mark().is_none() => self.0.release(cx),
+            _ => {}
+        }
+        Ok(())
     }
 
     fn modify(
@@ -75,7 +99,13 @@ impl<'a> Control<'a, Native> for Broken<LockingControl<'a, Native>> {
     }
 
     fn commit(&mut self, cx: &mut Context<'_, Native>) -> Result<(), Abort> {
-        self.0.commit(cx)
+        self.0.commit(cx)?;
+        match self.1 {
+            Bug::HastyReader => cx.commit.forget_seen(),
+            Bug::HastyWriter => cx.commit.forget_to_harden(),
+            _ => {}
+        }
+        Ok(())
     }
 
     fn abort(&mut self, cx: &mut Context<'_, Native>) {
@@ -88,7 +118,7 @@ impl<'a> Control<'a, Native> for Broken<LockingControl<'a, Native>> {
                 }
             }
             Bug::NoUndo => self.0.undo.forget(),
-            Bug::None | Bug::EarlyRelease | Bug::NoGapWrite => {}
+            _ => {}
         }
         self.0.abort(cx);
     }
@@ -96,14 +126,55 @@ impl<'a> Control<'a, Native> for Broken<LockingControl<'a, Native>> {
 
 /// Runs a hotspot whose transactions sleep between statements, so that they overlap.
 fn run_with(bug: Bug, strategy: Strategy) -> Database {
-    let hotspot = workload("hotspot");
-    let params = params(hotspot, "rollback=0.3 op-delay=200us hot-threshold=0");
+    run_on("hotspot", "rollback=0.3 op-delay=200us hot-threshold=0", bug, strategy)
+}
+
+fn run_on(name: &str, settings: &str, bug: Bug, strategy: Strategy) -> Database {
+    let params = params(workload(name), settings);
     let setup = Setup { cpus: 2, record: true, ..Setup::new(&params, 4) };
+    let refuse = |table: &mut Config| {
+        // There is no detector.
+        if name == "ycsb" {
+            table.on_conflict = OnConflict::Refuse;
+        }
+    };
     let open =
-        |plan: &Blueprint<'_>| assemble(Broken(Locking::new(plan, strategy, |_| ()), bug), plan);
-    let database = Database::open_with((hotspot.new)(&setup).unwrap(), open, &setup).unwrap();
+        |plan: &Blueprint<'_>| assemble(Broken(Locking::new(plan, strategy, refuse), bug), plan);
+    let loaded = (workload(name).new)(&setup).unwrap();
+    let database = Database::open_with(loaded, open, &setup).unwrap();
     run(&database, 4, 40);
     database
+}
+
+/// Each bug passes the protocol's isolation level, and only what it promises beyond that finds it.
+#[test]
+fn the_promises_beyond_a_level_each_catch_a_bug() {
+    let (one_row, early) = ("rows=1 ops=1 release=append", Anomaly::EarlyAcknowledgement);
+    for (bug, promises_of, settings, anomaly) in [
+        (Bug::HastyReader, "detect", format!("{one_row} commit=1ms"), early),
+        (Bug::HastyReader, "detect", format!("{one_row} replica-delay=1ms"), early),
+        (Bug::HastyWriter, "detect", format!("{one_row} commit=1ms flushes=2"), early),
+        (Bug::StaleReads, "detect", one_row.into(), Anomaly::StaleRead),
+        (Bug::StaleReads, "tictoc", one_row.into(), Anomaly::MissedOwnCommit),
+        (
+            Bug::NoSnapshot,
+            "innodb",
+            "rows=5 ops=4 writes=0.3 op-delay=100us".into(),
+            Anomaly::ReadSkew,
+        ),
+    ] {
+        let history =
+            |bug| run_on("ycsb", &settings, bug, Strategy::Plain).take_history().unwrap().unwrap();
+        let promised = protocol(promises_of).guarantees().unwrap();
+        let sound = history(Bug::None).check_guarantees(promised);
+        assert!(sound.is_valid(), "{settings}: {sound}");
+
+        let broken = history(bug);
+        assert!(broken.check(promised.level()).is_valid(), "{bug:?}");
+        let verdict = broken.check_guarantees(promised);
+        let found = verdict.findings.iter().any(|finding| finding.anomaly == anomaly);
+        assert!(found, "{bug:?}, {settings}: {verdict}");
+    }
 }
 
 #[test]

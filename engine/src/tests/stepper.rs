@@ -154,7 +154,7 @@ impl Observer for Actor<'_> {
 }
 
 /// Plays a schedule under a protocol, given as its name and any settings. Returns what was out of
-/// the ordinary, as in `U1a:conflict U0b:waits U0b:resumes`. The history must meet its level.
+/// the ordinary, as in `U1a:conflict U0b:waits U0b:resumes`. The history must meet its promises.
 pub(crate) fn play(settings: &str, schedule: &'static str) -> String {
     let about = protocol(settings.split(' ').next().unwrap());
     let open = |plan: &Blueprint<'_>| protocols::open::<Native>(about, plan);
@@ -184,7 +184,8 @@ pub(crate) fn play(settings: &str, schedule: &'static str) -> String {
         drive(&database, &stage.words, ends)
     });
     assert_eq!(database.check(), Ok(()), "{settings}: {schedule}");
-    let verdict = database.take_history().unwrap().unwrap().check(about.isolation.level().unwrap());
+    let verdict =
+        database.take_history().unwrap().unwrap().check_guarantees(about.guarantees().unwrap());
     assert!(verdict.is_valid(), "{settings}: {schedule}: {verdict}");
     events.join(" ")
 }

@@ -93,7 +93,13 @@ unsafe impl RawMutex for SimulatedMutex {
     #[track_caller]
     fn lock(&self) {
         if self.take(0).is_err() {
-            if context::inside() { self.contend() } else { self.contend_outside() }
+            if context::inside() {
+                let start = context::before_latch_wait();
+                self.contend();
+                context::note_latch_wait(start);
+            } else {
+                self.contend_outside();
+            }
         }
     }
 

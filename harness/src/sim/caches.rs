@@ -78,6 +78,14 @@ pub(super) struct Served {
     pub(super) disturbs: bool,
 }
 
+/// Counts of lines fetched. They wrap.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Misses {
+    pub(super) all: u32,
+    /// Those that no core had used.
+    pub(super) first_touches: u32,
+}
+
 /// Costs within a socket and across sockets, in that order.
 type ByDistance = [Picos; 2];
 
@@ -131,6 +139,14 @@ impl Caches {
     pub(super) fn warm(&mut self, footprint_bytes: u64) {
         self.footprint = footprint_bytes / LINE_BYTES as u64;
         self.resident = self.shared_lines.into();
+    }
+
+    /// The misses so far, if most of the data can come to lie in the caches of the cores in use.
+    pub(super) fn filling(&self) -> Option<Misses> {
+        let cores = self.fetches.iter().filter(|&&fetches| fetches > 0).count() as u64;
+        let all = self.fetches.iter().fold(0, |all: u32, &fetches| all.wrapping_add(fetches));
+        let fits = self.footprint <= 2 * cores * u64::from(self.private_lines);
+        fits.then_some(Misses { all, first_touches: self.memory_fetches })
     }
 
     /// Reads or writes the line of `address` at `now`. A write ends no sooner than `not_before`.

@@ -110,6 +110,16 @@ pub(super) fn charge(work: Work, count: u64) {
     with(|world| world.charge(work, count));
 }
 
+/// The thread's clock less its latch waits, if it times them.
+pub(super) fn before_latch_wait() -> Option<Picos> {
+    with(|world| world.me().latch_waits.map(|total| world.now - total)).flatten()
+}
+
+/// Counts the time since [`before_latch_wait`] as a wait for a latch. Such waits may nest.
+pub(super) fn note_latch_wait(before: Option<Picos>) {
+    with(|world| world.me().latch_waits = before.map(|before| world.now - before));
+}
+
 /// Notes where the thread waits or retries, for the report of a failure.
 #[track_caller]
 pub(super) fn note_place() {

@@ -86,6 +86,21 @@ impl Platform for Simulated {
         context::offer_cpu();
     }
 
+    fn time_latch_waits() {
+        with(|world| _ = world.me().latch_waits.get_or_insert_default());
+    }
+
+    fn latch_waits() -> Nanos {
+        with(|world| world.me().latch_waits).flatten().unwrap_or_default().nanos()
+    }
+
+    /// Timing it takes no virtual time.
+    fn wait_for_latch<T>(wait: impl FnOnce() -> T) -> T {
+        let (start, result) = (context::before_latch_wait(), wait());
+        context::note_latch_wait(start);
+        result
+    }
+
     fn prefetch(address: *const u8) {
         step();
         with(|world| {

@@ -6,10 +6,11 @@ use std::panic::{self, AssertUnwindSafe};
 
 use lockbench_profiles::machine::Machine;
 
+use super::caches::Misses;
 use super::{Simulated, Simulation, Traffic, context};
 use crate::record::{Background, ContendedLine, Flag, Record};
 use crate::topology::{Pin, PinError, Placement, Topology};
-use crate::trial::{Hang, Plan, Trial};
+use crate::trial::{Hang, Plan, Trial, WarmUp};
 use crate::{Edge, Subject};
 
 /// The steps without a finished operation that stand for a second of the watchdog's patience.
@@ -18,6 +19,11 @@ const STEPS_A_SECOND: f64 = 5e6;
 /// have finished [`FEWEST_OPERATIONS`]. Retries alone can use up a share within one slow commit.
 const MOST_OVERRUN: u64 = 10;
 const FEWEST_OPERATIONS: u64 = 16;
+/// It also goes on, to at most this many times the whole effort, while over one miss in
+/// [`MISSES_PER_FIRST_TOUCH`] is for a line that nobody has used. Once it has been used, such a line
+/// lies in some core's cache, and costs the others more.
+const MOST_FILLING: u64 = 2;
+const MISSES_PER_FIRST_TOUCH: u32 = 16;
 const MOST_LINES: usize = 8;
 
 /// The CPUs of `machine`.
@@ -114,16 +120,30 @@ impl Simulation {
     }
 }
 
-/// Says whether the warm-up has had its share of `effort`, counting from the first time it is asked.
-fn warmed(trial: &Trial<Simulated>, plan: Plan, effort: u64) -> impl FnMut() -> bool {
+/// Says how far the warm-up has got, counting from the first time it is asked.
+fn warmed(trial: &Trial<Simulated>, plan: Plan, effort: u64) -> impl FnMut() -> WarmUp {
     let share = plan.warmup.as_seconds() / (plan.warmup + plan.duration).as_seconds();
     let share = (effort as f64 * share) as u64;
-    let mut start = None;
+    // It is asked at times that grow by a quarter, so these reach back over half of the warm-up.
+    let (mut start, mut earlier) = (None, [Misses::default(); 3]);
     move || {
         let now = (context::with(|world| world.steps).unwrap_or(0), trial.progress());
         let start = *start.get_or_insert(now);
         let (steps, operations) = (now.0 - start.0, now.1.wrapping_sub(start.1));
-        steps >= share && (operations >= FEWEST_OPERATIONS || steps / MOST_OVERRUN >= share)
+        let misses = context::with(|world| world.hardware()?.caches.filling()).flatten();
+        let filling = misses.is_some_and(|misses| {
+            earlier.rotate_left(1);
+            let earlier = std::mem::replace(&mut earlier[2], misses);
+            let first_touches = misses.first_touches.wrapping_sub(earlier.first_touches);
+            first_touches > misses.all.wrapping_sub(earlier.all) / MISSES_PER_FIRST_TOUCH
+        });
+        if steps < share || operations < FEWEST_OPERATIONS && steps / MOST_OVERRUN < share {
+            WarmUp::Running
+        } else if filling && steps / MOST_FILLING < effort {
+            WarmUp::Filling
+        } else {
+            WarmUp::Done
+        }
     }
 }
 

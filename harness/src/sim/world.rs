@@ -45,6 +45,8 @@ pub(super) struct Thread {
     pub(super) place: Option<&'static Location<'static>>,
     /// The addresses of the mutexes that it holds.
     pub(super) holds: Vec<usize>,
+    /// How long it has waited for latches, once it has asked for that to be timed.
+    pub(super) latch_waits: Option<Picos>,
     /// Its clock when it last stopped running.
     clock: Picos,
     pipeline: Pipeline,
@@ -62,6 +64,7 @@ impl Thread {
             state: State::Running,
             place: None,
             holds: Vec::new(),
+            latch_waits: None,
             clock: Picos::ZERO,
             pipeline,
             floats,

@@ -33,6 +33,8 @@ pub struct Meter<'a, P: Platform> {
     clock: Moment,
     /// Whether the current operation began at `clock`.
     timed: bool,
+    /// The thread's latch waits when they were last booked, or `None` if they are not timed.
+    latch_waits: Option<Nanos>,
 }
 
 /// Who a client is.
@@ -65,6 +67,7 @@ impl<'a, P: Platform> Meter<'a, P> {
             phase: WARMING,
             clock: Moment(0),
             timed: true,
+            latch_waits: Some(Nanos::ZERO),
         }
     }
 
@@ -91,6 +94,13 @@ impl<'a, P: Platform> Meter<'a, P> {
     /// Reports this client's figures under `group`, and leaves them out of the trial's own.
     pub fn set_apart(&mut self, group: &'static str) {
         self.ledger.apart = Some(group);
+    }
+
+    /// Leaves waits for mutexes and latches untimed, for a subject that measures a latch itself.
+    /// Otherwise they count as waiting.
+    #[doc(hidden)]
+    pub fn ignore_latch_waits(&mut self) {
+        self.latch_waits = None;
     }
 
     /// Waits for the other clients, then calls `operation` until the trial stops.
@@ -123,6 +133,10 @@ impl<'a, P: Platform> Meter<'a, P> {
     /// Passes the barrier. Returns how many operations to run before settling.
     fn begin(&mut self) -> u32 {
         self.signals.await_start(self.seat.id);
+        if let Some(booked) = &mut self.latch_waits {
+            P::time_latch_waits();
+            *booked = P::latch_waits();
+        }
         // A client that gets no CPU until the trial is over still starts no operation.
         self.phase = self.signals.phase().load(Acquire);
         if self.phase == MEASURING {
@@ -176,6 +190,11 @@ impl<'a, P: Platform> Meter<'a, P> {
         let crossed = phase != self.phase;
         let ended = if self.timed || crossed { P::now() } else { self.clock };
         let reported = self.ledger.unbooked_time();
+        // After `reported`, which is of one operation, since these may be spread over many.
+        if let Some(booked) = &mut self.latch_waits {
+            let total = P::latch_waits();
+            self.ledger.unbooked.add(WAITING, (total - std::mem::replace(booked, total)).0);
+        }
         let first = self.ledger.completed_ever + earlier == 0;
         self.ledger.completed_ever += earlier + completed;
         if self.phase == MEASURING {
@@ -293,7 +312,8 @@ impl<P: Platform> Op<'_, P> {
     }
 
     /// Reports time spent on a named part, such as `log`. Parts must not overlap; what none of
-    /// them claims is useful time. Report it even if the operation is given up.
+    /// them claims is useful time. Report it even if the operation is given up. Waits for the
+    /// platform's mutex are counted as waiting without being reported.
     #[inline]
     pub fn spent(&mut self, part: &'static str, span: Nanos) {
         if span > Nanos::ZERO {

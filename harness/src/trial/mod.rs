@@ -73,6 +73,15 @@ struct Books {
     drain: Nanos,
 }
 
+/// How far a warm-up that is sized by effort has got.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum WarmUp {
+    Running,
+    /// It has had its share, which sets the window's length, but the caches are still filling.
+    Filling,
+    Done,
+}
+
 impl<P: Platform> Trial<P> {
     /// A trial that has not started.
     pub fn new(subject: Box<dyn Subject<P>>, plan: Plan) -> Self {
@@ -138,14 +147,14 @@ impl<P: Platform> Trial<P> {
     ///
     /// After an error some threads are still running, and may never end.
     pub fn coordinate(&self, on_edge: &mut dyn FnMut(Edge)) -> Result<(), Hang> {
-        self.coordinate_until(None::<fn() -> bool>, on_edge)
+        self.coordinate_until(None::<fn() -> WarmUp>, on_edge)
     }
 
     /// As [`coordinate`](Self::coordinate), but the warm-up ends once `warm` says so, and the window
     /// shrinks in proportion.
     pub(crate) fn coordinate_until(
         &self,
-        warm: Option<impl FnMut() -> bool>,
+        warm: Option<impl FnMut() -> WarmUp>,
         on_edge: &mut dyn FnMut(Edge),
     ) -> Result<(), Hang> {
         let signals = &self.signals;
@@ -163,12 +172,18 @@ impl<P: Platform> Trial<P> {
             let mut span = warmup;
             if let Some(mut warm) = warm {
                 span = Nanos::ZERO;
-                while span < warmup && !warm() && !self.abandoned() {
+                let mut share = None;
+                while span < warmup && !self.abandoned() {
+                    let state = warm();
+                    share = share.or((state != WarmUp::Running).then_some(span));
+                    if state == WarmUp::Done {
+                        break;
+                    }
                     span = warmup.min(SHORTEST_WARM_UP.max(span + Nanos(span.0 / 4)));
                     dog.sleep("in the warm-up", start + span)?;
                 }
-                if span < warmup {
-                    duration = Nanos((duration.0 as f64 * span.0 as f64 / warmup.0 as f64) as u64);
+                if let Some(share) = share {
+                    duration = Nanos((duration.0 as f64 * share.0 as f64 / warmup.0 as f64) as u64);
                 }
             }
             dog.sleep("in the warm-up", start + span)?;

@@ -217,6 +217,18 @@ impl<'a, P: Platform> HotLocker<'a, P> {
         self.access(row, Intent::Lock(mode), read)
     }
 
+    /// Calls `read` when this transaction may change the row, and keeps all other writers from it
+    /// until this one has [updated](Self::update) it or has ended. Under [`Strategy::Group`], the row
+    /// may hold the uncommitted updates of others.
+    #[inline(always)]
+    pub fn read_for_update<R>(
+        &mut self,
+        row: Resource<'a, P>,
+        read: impl FnOnce() -> R,
+    ) -> Result<R, Denied> {
+        self.access(row, Intent::Reserve, read)
+    }
+
     /// Calls `update` when this transaction may change the row. Under [`Strategy::Group`], the row
     /// may hold the uncommitted updates of others, and others may see this one as soon as it returns.
     #[inline(always)]
@@ -241,6 +253,15 @@ impl<'a, P: Platform> HotLocker<'a, P> {
             return Ok(logged);
         }
         Ok(log())
+    }
+
+    /// For a transaction that has chosen to roll back: waits until all whose updates it saw have
+    /// committed. After an error, it chose on a value that is being taken back, and should be retried.
+    pub fn confirm_reads(&mut self) -> Result<(), Denied> {
+        match &mut self.member {
+            Member::Group(member) => member.confirm_reads(&mut self.locker),
+            Member::Plain | Member::Queue(_) => Ok(()),
+        }
     }
 
     /// Waits until all who saw this transaction's updates have rolled back, and calls `undo`.
@@ -282,7 +303,7 @@ impl<'a, P: Platform> HotLocker<'a, P> {
         }?;
         let result = body();
         if let (Some(turn), Member::Group(member)) = (turn, member) {
-            member.pass(locker, turn);
+            member.pass(locker, turn, intent);
         }
         Ok(result)
     }
@@ -292,16 +313,24 @@ impl<'a, P: Platform> HotLocker<'a, P> {
 enum Intent {
     /// To hold the lock until the end.
     Lock(Mode),
+    /// To read the row, and be the next to change it.
+    Reserve,
     /// To change the row once, after which others may.
     Update,
 }
 
 impl Intent {
+    /// Whether it takes a turn in a hot row's group, rather than the row's lock.
+    #[inline]
+    fn joins_groups(self) -> bool {
+        !matches!(self, Self::Lock(_))
+    }
+
     #[inline]
     fn mode(self) -> Mode {
         match self {
             Self::Lock(mode) => mode,
-            Self::Update => Mode::Exclusive,
+            Self::Reserve | Self::Update => Mode::Exclusive,
         }
     }
 }

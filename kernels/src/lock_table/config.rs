@@ -24,6 +24,9 @@ pub struct Config {
     pub timeout: Option<Nanos>,
     /// How long a waiter spins before it parks. Spinning pays only if each locker has a CPU.
     pub spin: Nanos,
+    /// Whether a [`LockWord`](super::LockWord) with more than four readers lets further ones hold it
+    /// without writing to it. The next writer then looks at a slot of every locker to find them.
+    pub read_bias: bool,
 }
 
 impl Config {
@@ -37,6 +40,7 @@ impl Config {
             on_conflict: OnConflict::Wait,
             timeout: None,
             spin: Nanos::ZERO,
+            read_bias: false,
         }
     }
 }
@@ -83,6 +87,9 @@ pub enum OnConflict {
     /// Asks this rule about each holder, and each waiter ahead, that is in the way. Its arguments
     /// are the ages of the requester and of the other. No two lockers may have the same age.
     ByAge(fn(Age, Age) -> Verdict),
+    /// As `ByAge`, but asks only about the holders, so a request does not walk the queue. It is for
+    /// a rule that would wait for any waiter ahead, as wound-wait does under [`GrantOrder::Oldest`].
+    ByHolderAge(fn(Age, Age) -> Verdict),
 }
 
 /// What a requester does about one transaction in its way.

@@ -2,50 +2,22 @@
 
 use std::cell::UnsafeCell;
 use std::ops::{Deref, DerefMut};
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use crossbeam_utils::CachePadded;
 
 use super::cell::Cell;
 use super::{Latching, LockKey};
-use crate::platform::{Access, Atomic, Mutex, MutexGuard, Nanos, Platform};
+use crate::platform::{Access, Mutex, MutexGuard, Platform, SpinLatch};
 
-const UNLATCHED: u32 = 0;
-const LATCHED: u32 = 1;
-
-/// A cell and, under [`Latching::Bucket`], its latch: `UNLATCHED` or `LATCHED`.
+/// A cell and, under [`Latching::Bucket`], its latch.
 #[repr(C, align(64))]
 struct Line<P: Platform> {
-    latch: P::AtomicU32,
+    latch: SpinLatch<P>,
     cell: UnsafeCell<Cell>,
 }
 
 // SAFETY: the cell is reached only through `Cells::latch_cell`, which takes its one latch.
 unsafe impl<P: Platform> Sync for Line<P> {}
-
-impl<P: Platform> Line<P> {
-    #[inline]
-    fn try_latch(&self) -> bool {
-        self.latch.compare_exchange(UNLATCHED, LATCHED, Acquire, Relaxed).is_ok()
-    }
-
-    /// The latch is held for some nanoseconds, so a long wait means that its holder lost the CPU.
-    /// Sleeping, rather than queueing to be woken, lets the holder unlatch with a plain store.
-    #[cold]
-    fn wait_for_latch(&self) {
-        const SPIN: Nanos = Nanos::from_micros(5);
-        const LONGEST_NAP: Nanos = Nanos::from_millis(1);
-        let mut nap = Nanos::from_micros(20);
-        loop {
-            if self.latch.spin_while_for(Relaxed, SPIN, |latch| latch == LATCHED).is_none() {
-                P::sleep(nap);
-                nap = LONGEST_NAP.min(nap + nap);
-            } else if self.try_latch() {
-                return;
-            }
-        }
-    }
-}
 
 /// The number of a cell.
 #[derive(Clone, Copy, Default)]
@@ -73,7 +45,7 @@ impl<P: Platform> Cells<P> {
         };
         let cells = cells.max(shards).max(1);
         assert!(u32::try_from(cells).is_ok(), "a lock table has fewer than 2^32 cells");
-        let line = |_| Line { latch: Atomic::new(UNLATCHED), cell: UnsafeCell::default() };
+        let line = |_| Line { latch: SpinLatch::new(), cell: UnsafeCell::default() };
         let this = Self {
             lines: (0..cells).map(line).collect(),
             shards: (0..shards).map(|_| CachePadded::default()).collect(),
@@ -124,9 +96,7 @@ impl<P: Platform> Cells<P> {
     fn latch_cell(&self, index: usize) -> Latched<'_, P> {
         let line = &self.lines[index];
         if self.shards.is_empty() {
-            if !line.try_latch() {
-                line.wait_for_latch();
-            }
+            line.latch.acquire();
             return Latched(Hold::Line(line, None));
         }
         let shard = self.shards[((index as u64 * self.shard_scale) >> 32) as usize].lock();
@@ -174,7 +144,7 @@ impl<P: Platform> Drop for Latched<'_, P> {
     #[inline]
     fn drop(&mut self) {
         if let Hold::Line(line, None) = self.0 {
-            line.latch.store(UNLATCHED, Release);
+            line.latch.release();
         }
     }
 }

@@ -1,5 +1,6 @@
 //! One thread's handle on the lock table: acquiring, waiting and releasing.
 
+use super::bias::ThinLocker;
 use super::latching::{Latched, Place};
 use super::queue::{Queue, Request};
 use super::seat::{LockerId, Patience, Reply, Seat, WaitKind, Wakeups};
@@ -31,6 +32,7 @@ pub struct Locker<'a, P: Platform> {
     pub(crate) id: LockerId,
     pub(crate) seat: &'a Seat<P>,
     age: Age,
+    thin: ThinLocker<'a, P>,
     held: Vec<Held<'a, P>>,
     /// Others can wait for it through something other than `held`.
     pub(crate) blocks_others: bool,
@@ -40,7 +42,8 @@ pub struct Locker<'a, P: Platform> {
 impl<'a, P: Platform> Locker<'a, P> {
     pub(super) fn new(table: &'a LockTable<P>, id: LockerId) -> Self {
         let (seat, waits) = (&table.seats[id], Waits::default());
-        Self { table, id, seat, age: Age(0), held: Vec::new(), blocks_others: false, waits }
+        let thin = table.bias.locker(id.index());
+        Self { table, id, seat, age: Age(0), thin, held: Vec::new(), blocks_others: false, waits }
     }
 
     /// Gives the next transaction its age. The youngest in a cycle is the victim.
@@ -64,7 +67,7 @@ impl<'a, P: Platform> Locker<'a, P> {
             return false;
         };
         let held = self.held.remove(at);
-        self.release_one(&held);
+        Self::release_one(self.table, &mut self.thin, &held);
         true
     }
 
@@ -95,7 +98,7 @@ impl<'a, P: Platform> Locker<'a, P> {
     #[inline]
     pub(crate) fn release_all_noting(&mut self, mut crowded: impl FnMut(LockKey, usize)) {
         for held in &self.held {
-            let waiters = self.release_one(held);
+            let waiters = Self::release_one(self.table, &mut self.thin, held);
             if waiters > 0 {
                 crowded(held.resource.key, waiters);
             }
@@ -116,7 +119,9 @@ impl<'a, P: Platform> Locker<'a, P> {
         match resource.word {
             Some(word) => {
                 let wanted = Held { resource, mode, place: Place::default() };
-                self.heed(word.request(self.id, mode), None, wanted, divertible)
+                let is_queued = || self.held.iter().any(|held| held.resource.key == resource.key);
+                let answer = self.thin.request(resource.key, word, mode, is_queued);
+                self.heed(answer, None, wanted, divertible)
             }
             None => self.request_hashed(resource.key, mode, divertible),
         }
@@ -178,6 +183,9 @@ impl<'a, P: Platform> Locker<'a, P> {
         }
         let queue = cell.queue::<P>(key).expect("the queue was just found or opened");
 
+        if let (Some(word), Mode::Exclusive) = (resource.word, mode) {
+            table.bias.revoke(key, word, |reader| queue.adopt(reader));
+        }
         let held = queue.mode_held_by(self.id);
         if held >= Some(mode) {
             return Ok(Reply::Granted);
@@ -187,6 +195,9 @@ impl<'a, P: Platform> Locker<'a, P> {
         let request = Request { locker: self.id, mode, age: self.age, upgrade, divertible };
         let place = queue.place_for(&request, table.config.order);
         let reply = if place == 0 && queue.admit(&request) {
+            if let (Some(word), Mode::Shared, 0) = (resource.word, mode, queue.waiters()) {
+                table.bias.offer(word, queue.holders().len());
+            }
             Reply::Granted
         } else {
             self.earn_the_wait(queue, &request, place, &mut wakeups)?;
@@ -215,18 +226,26 @@ impl<'a, P: Platform> Locker<'a, P> {
         place: usize,
         wakeups: &mut Wakeups<'_, P>,
     ) -> Result<(), Denied> {
-        match self.table.config.on_conflict {
-            OnConflict::Wait => Ok(()),
-            OnConflict::Refuse => Err(Denied::Conflict),
-            OnConflict::ByAge(rule) => queue.in_the_way(request, place).try_for_each(|other| {
-                match rule(self.age, self.table.seats[other].age()) {
-                    Verdict::Wait => {}
-                    Verdict::Wound => wakeups.doom(other, Denied::Wounded),
-                    Verdict::Die => return Err(Denied::Conflict),
-                }
-                Ok(())
-            }),
-        }
+        let (rule, ahead) = match self.table.config.on_conflict {
+            OnConflict::Wait => return Ok(()),
+            OnConflict::Refuse => return Err(Denied::Conflict),
+            OnConflict::ByAge(rule) => (rule, place),
+            OnConflict::ByHolderAge(rule) => (rule, 0),
+        };
+        // A reader that waits behind a writer conflicts with no holder yet, but counts them all the
+        // same: any of them may upgrade, and so get ahead of it.
+        let holders = queue.holders().iter().filter(|&&holder| holder != self.id);
+        let age_of = |holder| queue.writer_age().unwrap_or_else(|| self.table.seats[holder].age());
+        let holders = holders.map(|&holder| (holder, age_of(holder)));
+        let waiters = queue.conflicting_waiters::<P>(request, ahead).map(|it| (it.locker, it.age));
+        holders.chain(waiters).try_for_each(|(other, age)| {
+            match rule(self.age, age) {
+                Verdict::Wait => {}
+                Verdict::Wound => wakeups.doom(other, Denied::Wounded),
+                Verdict::Die => return Err(Denied::Conflict),
+            }
+            Ok(())
+        })
     }
 
     fn await_lock(&mut self, key: LockKey) -> Result<Reply, Denied> {
@@ -279,30 +298,39 @@ impl<'a, P: Platform> Locker<'a, P> {
 
     /// Returns how many waiters the release found.
     #[inline(always)]
-    fn release_one(&self, &Held { resource, mode, place }: &Held<'a, P>) -> usize {
+    fn release_one(
+        table: &'a LockTable<P>,
+        thin: &mut ThinLocker<'a, P>,
+        &Held { resource, mode, place }: &Held<'a, P>,
+    ) -> usize {
         let cell = match resource.word {
-            Some(word) if word.release(self.id, mode) => return 0,
+            Some(word) if thin.release(resource.key, word, mode) => return 0,
             Some(_) => None,
             None => {
-                let mut cell = self.table.cells.latch_at(resource.key, place);
-                if cell.release(resource.key, self.id) {
+                let mut cell = table.cells.latch_at(resource.key, place);
+                if cell.release(resource.key, thin.id) {
                     return 0;
                 }
                 Some(cell)
             }
         };
-        self.release_queued(cell, resource)
+        Self::release_queued(table, thin.id, cell, resource)
     }
 
     #[cold]
-    fn release_queued(&self, cell: Option<Latched<'a, P>>, resource: Resource<'a, P>) -> usize {
-        let mut wakeups = Wakeups::new(&self.table.seats);
+    fn release_queued(
+        table: &'a LockTable<P>,
+        id: LockerId,
+        cell: Option<Latched<'a, P>>,
+        resource: Resource<'a, P>,
+    ) -> usize {
+        let mut wakeups = Wakeups::new(&table.seats);
         // Bound after `wakeups`, to be unlatched before anyone is woken.
-        let mut cell = cell.unwrap_or_else(|| self.table.cells.latch(resource.key));
+        let mut cell = cell.unwrap_or_else(|| table.cells.latch(resource.key));
         let queue = cell.queue::<P>(resource.key).expect("a holder keeps its queue open");
         let waiters = queue.waiters();
-        queue.remove_holder(self.id);
-        queue.grant(self.table.config.order, &mut wakeups);
+        queue.remove_holder(id);
+        queue.grant(table.config.order, &mut wakeups);
         if queue.holders().is_empty() {
             cell.close_queue::<P>(resource.key);
             if let Some(word) = resource.word {

@@ -3,7 +3,8 @@
 //! A lock starts *thin*: one word that names up to four holders. The word sits in a hash cell, or
 //! in the row itself as a [`LockWord`]. A request that has to wait *inflates* the lock into a queue
 //! in the key's hash cell, and the last holder to leave deflates it. A release hands the lock
-//! straight to the next waiter, so nobody barges.
+//! straight to the next waiter, so nobody barges. Under [`Config::read_bias`], a row that many
+//! read at once gives its readers slots of their own instead of a queue.
 //!
 //! The [`Latching`] variants follow section 3.3.2 of "TDSQL: Tencent Distributed Database System"
 //! (VLDB 2024), which splits InnoDB's one lock-system mutex into shards and moves deadlock
@@ -34,6 +35,7 @@
 //! # Ok::<(), Denied>(())
 //! ```
 
+mod bias;
 mod cell;
 mod config;
 mod detector;
@@ -53,6 +55,9 @@ pub use config::{Config, GrantOrder, Latching, MAX_LOCKERS, OnConflict, Verdict}
 pub use detector::DetectorStats;
 pub use locker::{Locker, Waits};
 pub use thin::LockWord;
+// The word in the row, without its queue, for a protocol whose queues hold more than ours.
+#[doc(hidden)]
+pub use {bias::ReadBias, bias::ThinLocker, thin::Answer, thin::Thin};
 
 pub(crate) use detector::Layer;
 
@@ -158,6 +163,7 @@ impl Denied {
 pub struct LockTable<P: Platform> {
     config: Config,
     cells: Cells<P>,
+    bias: ReadBias<P>,
     pub(crate) seats: Seats<P>,
     detector: Box<Detector<P>>,
 }
@@ -172,6 +178,7 @@ impl<P: Platform> LockTable<P> {
         assert!(config.lockers <= MAX_LOCKERS, "a lock table serves {MAX_LOCKERS} lockers at most");
         Self {
             cells: Cells::new(config.latching, config.cells),
+            bias: ReadBias::new(config.lockers, config.read_bias),
             seats: Seats::new(config.lockers),
             detector: Detector::new(),
             config,

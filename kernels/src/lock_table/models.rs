@@ -34,7 +34,7 @@ fn a_lock_in_the_table_is_handed_over() {
     Model::new().check(count(Latching::Bucket, false, None));
     Model::new().check(count(Latching::Global, false, None));
     for (file, text) in [
-        ("lock_table/latching.rs", "store(UNLATCHED, Release)"),
+        ("platform/spin.rs", "store(UNLATCHED, Release)"),
         ("lock_table/seat.rs", "state.fetch_and(!KIND, Release)"),
     ] {
         Model::new().fails_without(file, text, count(Latching::Bucket, false, None));
@@ -47,6 +47,38 @@ fn an_embedded_lock_inflates_and_deflates() {
     Model::new().check(model());
     for text in ["swap(INFLATED, AcqRel)", "next.0, Release, Relaxed)"] {
         Model::new().fails_without("lock_table/thin.rs", text, model());
+    }
+}
+
+/// A reader takes a biased lock while a writer revokes the bias.
+fn read_beside_a_revocation() {
+    let table = LockTable::<Loom>::new(Config { cells: 1, read_bias: true, ..Config::new(2) });
+    let (word, number) = (LockWord::default(), Plain::new(0));
+    word.inflate();
+    word.set_bias(true);
+    word.deflate();
+    let row = Resource::embedded(LockKey(1), &word);
+    let (mut reader, mut writer) = (table.locker(0), table.locker(1));
+    threads([
+        &mut || {
+            reader.acquire(row, Shared).unwrap();
+            assert!(number.get() < 2);
+            reader.release_all();
+        },
+        &mut || {
+            writer.acquire(row, Exclusive).unwrap();
+            number.set(1);
+            writer.release_all();
+        },
+    ]);
+    assert!(table.entries() == 0 && word.is_free());
+}
+
+#[test]
+fn a_writer_finds_every_reader_of_a_biased_lock() {
+    Model::new().check(read_beside_a_revocation);
+    for text in ["fence(SeqCst)", "swap(EMPTY, Release)"] {
+        Model::new().fails_without("lock_table/bias.rs", text, read_beside_a_revocation);
     }
 }
 

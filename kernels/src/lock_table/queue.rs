@@ -35,6 +35,8 @@ pub(super) struct Queue {
     /// Grants to waiters so far, wrapping.
     grants: u32,
     holders: SmallVec<[LockerId; 8]>,
+    /// The age of an exclusive holder that came through the queue, which spares a look at its seat.
+    writer_age: Option<Age>,
     /// Upgrades first.
     waiters: VecDeque<Waiter>,
 }
@@ -42,8 +44,17 @@ pub(super) struct Queue {
 impl Queue {
     /// Puts an empty queue to use.
     pub(super) fn open(&mut self, key: LockKey, thin: Thin) {
-        (self.key, self.mode) = (key, thin.mode());
-        self.holders.extend(thin.holders());
+        (self.key, self.mode, self.writer_age) = (key, thin.mode(), None);
+        self.holders.extend(thin.holders().map(|index| LockerId(index as u16)));
+    }
+
+    /// Adds a reader that held the lock through its [bias](super::bias).
+    pub(super) fn adopt(&mut self, index: usize) {
+        self.holders.push(LockerId(index as u16));
+    }
+
+    pub(super) fn writer_age(&self) -> Option<Age> {
+        self.writer_age
     }
 
     pub(super) fn holders(&self) -> &[LockerId] {
@@ -65,7 +76,12 @@ impl Queue {
         } else if order == GrantOrder::Oldest {
             let ahead =
                 |waiter: &Waiter| waiter.request.upgrade || waiter.request.age < request.age;
-            self.waiters.partition_point(ahead)
+            // The newest request is nearly always the youngest.
+            if self.waiters.back().is_none_or(ahead) {
+                self.waiters.len()
+            } else {
+                self.waiters.partition_point(ahead)
+            }
         } else {
             self.waiters.len()
         }
@@ -80,6 +96,7 @@ impl Queue {
         };
         if allowed {
             self.mode = request.mode;
+            self.writer_age = (request.mode == Mode::Exclusive).then_some(request.age);
             if !request.upgrade {
                 self.holders.push(request.locker);
             }
@@ -87,19 +104,15 @@ impl Queue {
         allowed
     }
 
-    /// Everyone whom a request at `place` would wait for.
-    ///
-    /// A reader that waits behind a writer conflicts with no holder yet, but counts them all the
-    /// same: any of them may upgrade, and so get ahead of it.
-    pub(super) fn in_the_way(
+    /// The waiters ahead of `place` that conflict with a request, the nearest first.
+    pub(super) fn conflicting_waiters<P: Platform>(
         &self,
         request: &Request,
         place: usize,
-    ) -> impl Iterator<Item = LockerId> {
-        let ahead = self.waiters.range(..place).map(|waiter| &waiter.request);
-        let conflicting = ahead.filter(|ahead| ahead.mode.max(request.mode) == Mode::Exclusive);
-        let holders = self.holders.iter().copied().filter(|&holder| holder != request.locker);
-        holders.chain(conflicting.map(|ahead| ahead.locker))
+    ) -> impl Iterator<Item = &Request> {
+        let ahead = self.waiters.range(..place).rev().map(|waiter| &waiter.request);
+        let ahead = ahead.inspect(|&ahead| P::touch(ahead, Access::Read));
+        ahead.filter(|ahead| ahead.mode.max(request.mode) == Mode::Exclusive)
     }
 
     pub(super) fn enqueue<P: Platform>(&mut self, request: Request, place: usize) {

@@ -126,6 +126,33 @@ fn only_shared_locks_go_together() {
 }
 
 #[test]
+fn a_writer_meets_every_reader_of_a_biased_lock() {
+    let config = Config { read_bias: true, on_conflict: OnConflict::Refuse, ..Config::new(8) };
+    let words = Some(Default::default());
+    let bench = Bench { table: LockTable::new(config), words, granted: Mutex::default() };
+    let write = |locker: &mut Locker<'_, Native>| {
+        let granted = bench.holding(7, &[]).acquire(bench.key(0), Exclusive).is_ok();
+        locker.release_all();
+        granted
+    };
+    for upgrades in [false, true] {
+        let first: Vec<_> = (0..5).map(|index| bench.holding(index, &[(0, Shared); 2])).collect();
+        let mut later = [5, 6].map(|index| bench.holding(index, &[(0, Shared); 2]));
+        drop(first);
+        assert_eq!(bench.table.entries(), 0, "the later readers need no queue");
+        if upgrades {
+            assert_eq!(later[0].acquire(bench.key(0), Exclusive), Err(Denied::Conflict));
+            later[1].release_all();
+            assert_eq!(later[0].acquire(bench.key(0), Exclusive), Ok(()));
+        } else {
+            assert!(!write(&mut later[1]));
+        }
+        assert!(!write(&mut later[0]) && write(&mut later[0]));
+        assert!(bench.table.entries() == 0 && bench.words.iter().flatten().all(LockWord::is_free));
+    }
+}
+
+#[test]
 fn more_readers_than_a_thin_lock_names_keep_a_writer_out() {
     on_every_table(refusing, |bench, _| {
         let readers: Vec<_> = (0..7).map(|index| bench.holding(index, &[(0, Shared)])).collect();

@@ -11,6 +11,7 @@ const ID_MASK: u64 = (1 << ID_BITS) - 1;
 const SHIFTS: [u32; 4] = [0, ID_BITS, 2 * ID_BITS, 3 * ID_BITS];
 const EXCLUSIVE: u64 = 1 << 60;
 const INFLATED: u64 = 1 << 61;
+const BIASED: u64 = 1 << 62;
 
 /// The holders of a lock: four fields of 15 bits, each a locker's number plus one, or 0.
 ///
@@ -18,39 +19,70 @@ const INFLATED: u64 = 1 << 61;
 /// |---|---|---|---|
 /// | 0 | 0 | none set | free |
 /// | 0 | 0 | any set | shared by those named |
-/// | 0 | 1 | the first only | held exclusively |
+/// | 0 | 1 | the first; the rest hold a [note](Self::note) | held exclusively |
 /// | 1 | 0 | none set | see the queue in the key's cell; only in a [`LockWord`] |
+///
+/// A [`LockWord`] that no writer holds or awaits may also be `BIASED`: it then has further readers,
+/// in [their own slots](super::ReadBias). That bit changes only while the lock is inflated.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(super) struct Thin(u64);
+pub struct Thin(u64);
 
 /// What became of a request that did not wait.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Answer {
+pub enum Answer {
     /// Granted to a locker that did not hold the lock.
     Acquired,
     /// The locker already held it, and now holds it in at least the mode asked for.
     Held,
     /// Others hold it in a conflicting mode.
     Conflict,
-    /// Only a queue can tell: the lock has one, or has no room for another holder.
+    /// Only a queue can tell: the lock has one, is biased, or has no room for another holder.
     NeedsQueue,
 }
 
 impl Thin {
     pub(super) const FREE: Self = Self(0);
+    pub(super) const MOST_HOLDERS: usize = SHIFTS.len();
 
     #[inline]
     pub(super) fn held_by(locker: LockerId, mode: Mode) -> Self {
         Self(field(locker) | if mode == Mode::Exclusive { EXCLUSIVE } else { 0 })
     }
 
-    pub(super) fn mode(self) -> Mode {
+    #[inline]
+    pub(super) fn noted(locker: LockerId, note: u32) -> Self {
+        Self(Self::held_by(locker, Mode::Exclusive).0 | u64::from(note) << ID_BITS)
+    }
+
+    /// The mode of all its holders.
+    pub fn mode(self) -> Mode {
         if self.0 & EXCLUSIVE == 0 { Mode::Shared } else { Mode::Exclusive }
     }
 
-    pub(super) fn holders(self) -> impl Iterator<Item = LockerId> {
-        let fields = SHIFTS.into_iter().map(move |shift| (self.0 >> shift & ID_MASK) as u16);
-        fields.filter_map(|field| field.checked_sub(1).map(LockerId))
+    /// What an exclusive holder has left for whoever inflates the lock. It starts as 0.
+    pub fn note(self) -> u32 {
+        if self.mode() == Mode::Exclusive { (self.0 >> ID_BITS) as u32 } else { 0 }
+    }
+
+    /// The numbers of the lockers that it names.
+    pub fn holders(self) -> impl Iterator<Item = usize> {
+        let named = if self.mode() == Mode::Exclusive { 1 } else { Self::MOST_HOLDERS };
+        let fields = SHIFTS.into_iter().take(named).map(move |shift| self.0 >> shift & ID_MASK);
+        fields.filter_map(|field| (field as usize).checked_sub(1))
+    }
+
+    pub(super) fn names(self, locker: LockerId) -> bool {
+        self.without(locker) != self
+    }
+
+    #[inline]
+    pub(super) fn is_inflated(self) -> bool {
+        self.0 & INFLATED != 0
+    }
+
+    #[inline]
+    pub(super) fn is_biased(self) -> bool {
+        self.0 & BIASED != 0
     }
 
     /// The answer to a request, and the word that results.
@@ -58,7 +90,7 @@ impl Thin {
         if self == Self::FREE {
             return (Answer::Acquired, Self::held_by(locker, mode));
         }
-        if self.0 == INFLATED {
+        if self.is_inflated() || self.is_biased() && mode == Mode::Exclusive {
             return (Answer::NeedsQueue, self);
         }
         let others = self.without(locker);
@@ -77,8 +109,10 @@ impl Thin {
 
     #[inline]
     pub(super) fn without(self, locker: LockerId) -> Self {
-        if self.0 & !EXCLUSIVE == field(locker) {
+        if self.0 == field(locker) || self.0 & (EXCLUSIVE | ID_MASK) == EXCLUSIVE | field(locker) {
             return Self::FREE;
+        } else if self.0 & EXCLUSIVE != 0 {
+            return self;
         }
         self.shift_of(field(locker)).map_or(self, |shift| Self(self.0 & !(ID_MASK << shift)))
     }
@@ -105,9 +139,20 @@ impl<P: Platform> Default for LockWord<P> {
 }
 
 impl<P: Platform> LockWord<P> {
-    /// Whether nobody holds the lock.
+    /// Whether nobody holds the lock. Under [`read_bias`](super::Config::read_bias), a lock that has
+    /// had many readers does not count as free until a writer has had it.
     pub fn is_free(&self) -> bool {
-        self.0.load(Acquire) == Thin::FREE.0
+        self.peek() == Thin::FREE
+    }
+
+    #[inline]
+    pub(super) fn peek(&self) -> Thin {
+        Thin(self.0.load(Acquire))
+    }
+
+    #[inline]
+    pub(super) fn replace(&self, from: Thin, to: Thin) -> bool {
+        self.0.compare_exchange(from.0, to.0, AcqRel, Relaxed).is_ok()
     }
 
     /// Tries a request. It guesses that the lock is free, to fetch the line only once.
@@ -115,11 +160,12 @@ impl<P: Platform> LockWord<P> {
     pub(super) fn request(&self, locker: LockerId, mode: Mode) -> Answer {
         match self.0.compare_exchange(0, Thin::held_by(locker, mode).0, Acquire, Relaxed) {
             Ok(_) => Answer::Acquired,
-            Err(seen) => self.request_taken(Thin(seen), locker, mode),
+            Err(seen) => self.request_from(Thin(seen), locker, mode),
         }
     }
 
-    fn request_taken(&self, mut seen: Thin, locker: LockerId, mode: Mode) -> Answer {
+    /// Tries a request, guessing that the word is still as `seen`.
+    pub(super) fn request_from(&self, mut seen: Thin, locker: LockerId, mode: Mode) -> Answer {
         loop {
             let (answer, next) = seen.request(locker, mode);
             if next == seen {
@@ -140,7 +186,7 @@ impl<P: Platform> LockWord<P> {
         loop {
             match self.0.compare_exchange(seen.0, next.0, Release, Relaxed) {
                 Ok(_) => return true,
-                Err(INFLATED) => return false,
+                Err(now) if Thin(now).is_inflated() => return false,
                 Err(now) => (seen, next) = (Thin(now), Thin(now).without(locker)),
             }
         }
@@ -148,12 +194,25 @@ impl<P: Platform> LockWord<P> {
 
     /// Hands the lock over to the key's cell, which the caller has latched and found without a
     /// queue. Returns the holders, who will each find the mark when they release.
-    pub(super) fn inflate(&self) -> Thin {
-        Thin(self.0.swap(INFLATED, AcqRel))
+    #[doc(hidden)]
+    pub fn inflate(&self) -> Thin {
+        let mut seen = self.0.swap(INFLATED, AcqRel);
+        if seen & BIASED != 0 {
+            // A reader that looks in between only takes the slower way.
+            self.set_bias(true);
+            seen &= !BIASED;
+        }
+        Thin(seen)
     }
 
     /// Takes the lock back from an empty queue, under the same latch.
-    pub(super) fn deflate(&self) {
-        self.0.store(Thin::FREE.0, Release);
+    #[doc(hidden)]
+    pub fn deflate(&self) {
+        self.0.store(self.0.load(Relaxed) & BIASED, Release);
+    }
+
+    /// Changes the bias of an inflated lock, under the same latch.
+    pub(super) fn set_bias(&self, biased: bool) {
+        self.0.store(INFLATED | if biased { BIASED } else { 0 }, Release);
     }
 }

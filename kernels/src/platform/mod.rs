@@ -16,11 +16,15 @@ mod busy;
 pub(crate) mod model;
 mod mutex;
 mod native;
+mod spin;
 mod time;
 
 pub use atomic::{Atomic, AtomicInt};
 pub use mutex::{Mutex, MutexGuard, RawMutex};
 pub use native::Native;
+pub(crate) use spin::SpinLatch;
+#[doc(hidden)]
+pub use spin::{LatchBackoff, SpinGuard, SpinMutex};
 pub use time::{Moment, Nanos};
 
 use std::sync::atomic::Ordering;
@@ -62,6 +66,32 @@ pub trait Platform: Sized + Send + Sync + 'static {
 
     /// Lets another runnable thread have this CPU.
     fn yield_now();
+
+    /// Starts to add up this thread's [`latch_waits`](Self::latch_waits).
+    #[doc(hidden)]
+    fn time_latch_waits() {}
+
+    /// How long this thread has waited for mutexes and latches, since it began to time that.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn latch_waits() -> Nanos {
+        Nanos::ZERO
+    }
+
+    /// Runs the contended path of a latch, and counts its time among the `latch_waits`.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn wait_for_latch<T>(wait: impl FnOnce() -> T) -> T {
+        wait()
+    }
+
+    /// Reads a clock that stands still during `latch_waits`. They are reported apart, so any other
+    /// part of a thread's time that may contain one is measured by this.
+    #[doc(hidden)]
+    #[inline]
+    fn now_less_latch_waits() -> Moment {
+        Moment(Self::now().0.saturating_sub(Self::latch_waits().0))
+    }
 
     /// Starts fetching the cache line at `address`, which need not be valid.
     #[inline(always)]

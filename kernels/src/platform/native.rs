@@ -1,5 +1,6 @@
 //! Real threads: std's atomics and clock, parking_lot's mutex and sleep queues.
 
+use std::cell::Cell;
 use std::hint::spin_loop;
 use std::sync::LazyLock;
 use std::sync::atomic::Ordering::{self, Acquire, Relaxed, Release};
@@ -12,6 +13,11 @@ use parking_lot_core::{DEFAULT_PARK_TOKEN, DEFAULT_UNPARK_TOKEN};
 use super::{Atomic, AtomicInt, Moment, Nanos, Parker, Platform, RawMutex};
 
 static ORIGIN: LazyLock<Instant> = LazyLock::new(Instant::now);
+
+thread_local! {
+    /// `None` until the thread asks for its latch waits to be timed.
+    static LATCH_WAITS: Cell<Option<Nanos>> = const { Cell::new(None) };
+}
 
 /// The machine that this process runs on.
 #[derive(Clone, Copy, Debug)]
@@ -52,6 +58,22 @@ impl Platform for Native {
 
     fn yield_now() {
         std::thread::yield_now();
+    }
+
+    fn time_latch_waits() {
+        LATCH_WAITS.set(Some(Self::latch_waits()));
+    }
+
+    #[inline]
+    fn latch_waits() -> Nanos {
+        LATCH_WAITS.get().unwrap_or_default()
+    }
+
+    fn wait_for_latch<T>(wait: impl FnOnce() -> T) -> T {
+        let Some(before) = LATCH_WAITS.get() else { return wait() };
+        let (start, result) = (Self::now(), wait());
+        LATCH_WAITS.set(Some(before + (Self::now() - start)));
+        result
     }
 
     #[cfg(target_arch = "x86_64")]
@@ -168,13 +190,35 @@ impl Default for NativeMutex {
     }
 }
 
+impl NativeMutex {
+    /// The library's `lock` does not say whether it waited, so this tries first.
+    #[inline]
+    fn lock_timed(&self) -> <Self as RawMutex>::Token {
+        #[cold]
+        fn wait(mutex: &NativeMutex) -> <NativeMutex as RawMutex>::Token {
+            Native::wait_for_latch(|| lock_api::RawMutex::lock(&mutex.0))
+        }
+        // A try reads before it writes, which would otherwise fetch the line twice.
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: a prefetch never faults, and a CPU that lacks this one ignores it.
+        unsafe {
+            std::arch::asm!("prefetchw [{}]", in(reg) self, options(nostack, readonly, preserves_flags));
+        }
+        self.try_lock().unwrap_or_else(|| wait(self))
+    }
+}
+
 // SAFETY: parking_lot's mutex gives the same guarantees.
 unsafe impl RawMutex for NativeMutex {
     type Token = <parking_lot::RawMutex as lock_api::RawMutex>::Guard;
 
     #[inline]
     fn lock(&self) -> Self::Token {
-        lock_api::RawMutex::lock(&self.0)
+        if LATCH_WAITS.get().is_some() {
+            self.lock_timed()
+        } else {
+            lock_api::RawMutex::lock(&self.0)
+        }
     }
 
     #[inline]

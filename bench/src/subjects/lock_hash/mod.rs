@@ -157,7 +157,7 @@ impl<M: Manager> Client<'_, M> {
         // A client that has finished less is the older, so a victim catches up in the end.
         let age = Age(self.finished);
         loop {
-            let start = self.aborts.then(P::now);
+            let start = self.aborts.then(P::now_less_latch_waits);
             let granted = |key, mode| self.watcher.locked(key, mode);
             let result = self.hand.lock_all(age, &self.keys, &self.modes, granted);
             self.watcher.releasing();
@@ -170,7 +170,7 @@ impl<M: Manager> Client<'_, M> {
             self.aborts = true;
             op.abort(denied.name());
             if let Some(start) = start {
-                op.wasted(P::now() - start - waits.time);
+                op.wasted(P::now_less_latch_waits() - start - waits.time);
             }
             if op.stopping() {
                 return;

@@ -10,29 +10,36 @@
 //!
 //! - The last write of a row is found from the keys among a transaction's inputs, not by a compiler.
 //!   Any other row retires at each write, and a second write takes it back from those who followed.
-//! - The lists are in a hash table beside the rows, and are not the lock kernel's, whose queues have
-//!   no place for a retired holder or its image.
-//! - Entries leave once the commit has its place in the log, so dependents share its flush.
+//! - A lock starts as the same word in the row that `wound-wait` uses. Only a contended row has a
+//!   queue, and that is not the lock kernel's, which has no place for a retired holder or its image.
+//! - Under `release=auto`, entries leave once the commit has its place in the log, so dependents share
+//!   its flush. Under `durable` locks still retire, but each dependent waits for a flush of its own.
 
-mod lists;
+mod locks;
+mod queue;
+mod status;
+
+use std::sync::atomic::Ordering;
 
 use lockbench_input::params::Param;
-use lockbench_kernels::lock_table::{Age, Mode};
+use lockbench_kernels::lock_table::{Age, LockWord, Mode};
 use lockbench_kernels::platform::Platform;
 
 use super::About;
 use super::shared::row_map::RowMap;
-use super::shared::waiting::WAITS;
 use super::shared::write_buffer::WriteBuffer;
+use crate::Abort;
 use crate::context::{Change, Context};
 use crate::control::{Attempt, Control, Protocol, Purpose};
 use crate::engine::{Blueprint, Opened, assemble};
 use crate::figures::Figure;
+use crate::locks::{READ_BIAS, SPIN};
+use crate::log::Release;
 use crate::procedure::{Call, Target};
-use crate::storage::{Row, Store};
+use crate::storage::Store;
+use crate::waiting::WAITS;
 use crate::worker::Worker;
-use crate::{Abort, locks};
-use lists::{Lists, Member, Options};
+use locks::{Hold, LockedRow, Locker, Locks};
 
 const RETIRE_READS: Param<bool> =
     Param::switch("bamboo-retire-reads", true, "A read retires as it is granted, saving a latch");
@@ -58,13 +65,20 @@ pub(super) const ABOUT: About = About {
         TAIL.spec(),
         OLD_READS.spec(),
         LATE_TIMESTAMPS.spec(),
-        locks::SPIN.spec(),
+        SPIN.spec(),
+        READ_BIAS.spec(),
     ],
-    row_overhead_bytes: 0,
     ..About::new("bamboo", "Wound-wait; a lock retires after its last write, and others read dirty")
 };
 
 const RETIRED: &str = "retired writes";
+
+#[derive(Clone, Copy)]
+struct Options {
+    retire_reads: bool,
+    old_reads: bool,
+    late_timestamps: bool,
+}
 
 pub(super) fn open<P: Platform>(plan: &Blueprint<'_>) -> Opened {
     let params = plan.setup.params;
@@ -73,23 +87,24 @@ pub(super) fn open<P: Platform>(plan: &Blueprint<'_>) -> Opened {
         old_reads: params.get(OLD_READS),
         late_timestamps: params.get(LATE_TIMESTAMPS),
     };
-    let lists = Lists::<P>::new(&plan.setup, options);
-    assemble(Bamboo { lists, tail: params.get(TAIL), procedures: plan.procedures.len() }, plan)
+    let locks = Locks::<P>::new(&plan.setup, options);
+    assemble(Bamboo { locks, tail: params.get(TAIL), procedures: plan.procedures.len() }, plan)
 }
 
 struct Bamboo<P: Platform> {
-    lists: Lists<P>,
+    locks: Locks<P>,
     tail: f64,
     procedures: usize,
 }
 
 impl<P: Platform> Protocol<P> for Bamboo<P> {
-    type Header = ();
+    type Header = LockWord<P>;
     type Control<'a> = Client<'a, P>;
+    const RELEASE: Release = Release::Append;
 
-    fn control<'a>(&'a self, _: &'a Store<()>, client: usize) -> Client<'a, P> {
+    fn control<'a>(&'a self, _: &'a Store<LockWord<P>>, client: usize) -> Client<'a, P> {
         Client {
-            member: self.lists.member(client),
+            locker: self.locks.locker(client),
             tail: self.tail,
             age: None,
             retries: 0,
@@ -105,7 +120,7 @@ impl<P: Platform> Protocol<P> for Bamboo<P> {
     }
 
     fn waits(&self) -> String {
-        self.lists.describe()
+        self.locks.describe()
     }
 
     fn figures(&self) -> Vec<Figure> {
@@ -113,18 +128,17 @@ impl<P: Platform> Protocol<P> for Bamboo<P> {
     }
 
     fn check(&self) -> Result<(), String> {
-        self.lists.check()
+        self.locks.check()
     }
 }
 
 struct Client<'a, P: Platform> {
-    member: Member<'a, P>,
+    locker: Locker<'a, P>,
     tail: f64,
     age: Option<Age>,
     retries: u32,
-    /// The rows in whose lists it may have an entry, and whether it owns each exclusively.
-    rows: RowMap<bool>,
-    writes: WriteBuffer<'a, ()>,
+    rows: RowMap<(LockedRow<'a, P>, Hold)>,
+    writes: WriteBuffer<'a, LockWord<P>>,
     /// How many writes of each foreseen row are still to come.
     writes_due: RowMap<u32>,
     targets: Vec<Target>,
@@ -154,32 +168,37 @@ impl<'a, P: Platform> Client<'a, P> {
 
     /// Becomes the row's owner, and copies the image that it should see.
     #[inline]
-    fn own(&mut self, row: Row<'a, ()>, image: &mut [u64]) -> Result<(), Abort> {
-        let owns = std::mem::replace(self.rows.get_or_insert(row.id, false), true);
-        if !(owns && self.writes.contains(row.id)) {
-            self.member.acquire(row, Mode::Exclusive, image)?;
+    fn own(&mut self, row: LockedRow<'a, P>, image: &mut [u64]) -> Result<(), Abort> {
+        let (_, hold) = self.rows.get_or_insert(row.id, (row, Hold::default()));
+        if !(hold.is_owned() && self.writes.contains(row.id)) {
+            self.locker.acquire(row, Mode::Exclusive, hold, image)?;
         }
         self.writes.read(row.id, image);
         Ok(())
     }
 
-    fn end(&mut self, cx: &mut Context<'_, P>) {
+    /// Gives up every row. If the attempt has `aborted`, so do those who have seen its writes.
+    #[inline]
+    fn end(&mut self, aborted: bool, cx: &mut Context<'_, P>) {
+        for &(id, (row, hold)) in self.rows.entries() {
+            self.locker.release(row, hold, aborted && self.writes.contains(id));
+        }
         self.rows.clear();
         self.writes.clear();
         self.writes_due.clear();
-        self.member.account(cx);
+        self.locker.account(cx);
         cx.tally(RETIRED, std::mem::take(&mut self.retired));
     }
 }
 
 impl<'a, P: Platform> Control<'a, P> for Client<'a, P> {
-    type Header = ();
+    type Header = LockWord<P>;
 
     #[inline]
     fn begin(&mut self, attempt: Attempt, _: &mut Context<'_, P>) {
         let retry = self.age.replace(attempt.age) == Some(attempt.age);
         self.retries = if retry { self.retries.saturating_add(1) } else { 0 };
-        self.member.begin(attempt.age, self.retries);
+        self.locker.begin(attempt.age, self.retries);
         self.accesses = 0;
     }
 
@@ -193,7 +212,7 @@ impl<'a, P: Platform> Control<'a, P> for Client<'a, P> {
     #[inline]
     fn read(
         &mut self,
-        row: Row<'a, ()>,
+        row: LockedRow<'a, P>,
         purpose: Purpose,
         image: &mut [u64],
         _: &mut Context<'_, P>,
@@ -205,14 +224,15 @@ impl<'a, P: Platform> Control<'a, P> for Client<'a, P> {
             return self.own(row, image);
         }
         self.accesses += 1;
-        let owns = *self.rows.get_or_insert(row.id, false);
-        self.member.acquire(row, if owns { Mode::Exclusive } else { Mode::Shared }, image)
+        let (_, hold) = self.rows.get_or_insert(row.id, (row, Hold::default()));
+        let mode = if hold.is_owned() { Mode::Exclusive } else { Mode::Shared };
+        self.locker.acquire(row, mode, hold, image)
     }
 
     #[inline]
     fn modify(
         &mut self,
-        row: Row<'a, ()>,
+        row: LockedRow<'a, P>,
         change: Change<'_>,
         image: &mut [u64],
         cx: &mut Context<'_, P>,
@@ -222,9 +242,12 @@ impl<'a, P: Platform> Control<'a, P> for Client<'a, P> {
         self.accesses += 1;
         let due = self.writes_due.get_or_insert(row.id, 0);
         *due = due.saturating_sub(1);
-        if *due == 0 && self.accesses <= self.last_retiring && self.writes.contains(row.id) {
-            *self.rows.get_or_insert(row.id, false) = false;
-            self.member.retire(row.id, image);
+        if *due == 0
+            && self.accesses <= self.last_retiring
+            && (changed || self.writes.contains(row.id))
+        {
+            let (_, hold) = self.rows.get_or_insert(row.id, (row, Hold::default()));
+            self.locker.retire(row, hold, image);
             self.retired += 1;
         }
         Ok(changed)
@@ -232,29 +255,30 @@ impl<'a, P: Platform> Control<'a, P> for Client<'a, P> {
 
     fn commit(&mut self, cx: &mut Context<'_, P>) -> Result<(), Abort> {
         // The paper retires the tail's writes after all if the commit is kept waiting.
-        if self.member.must_wait() {
-            for (row, image) in
-                self.writes.images().filter(|(row, _)| self.rows.get(row.id) == Some(&true))
-            {
-                self.member.retire(row.id, image);
+        if self.locker.status.is_blocked() {
+            for (row, image) in self.writes.images() {
+                let (_, hold) = self.rows.get_or_insert(row.id, (row, Hold::default()));
+                if hold.is_owned() {
+                    self.locker.retire(row, hold, image);
+                }
             }
         }
-        self.member.await_commit()?;
+        self.locker.await_commit()?;
         cx.append();
-        for (row, image) in self.writes.images() {
-            self.member.release(row.id, false, || cx.install(row, image));
-        }
-        for row in self.rows.rows().filter(|&row| !self.writes.contains(row)) {
-            self.member.release(row, false, || ());
-        }
-        self.end(cx);
+        cx.await_release();
+        // Whoever follows it on a row reads its retired image or waits, so this needs no latch. The
+        // fence is paired with that in `Locker::acquire`, for a reader that has been wounded.
+        P::fence(Ordering::Release);
+        self.writes.images().for_each(|(row, image)| cx.install(row, image));
+        self.end(false, cx);
         Ok(())
     }
 
+    fn confirm_reads(&mut self, _: &mut Context<'_, P>) -> Result<(), Abort> {
+        self.locker.await_unblocked()
+    }
+
     fn abort(&mut self, cx: &mut Context<'_, P>) {
-        for row in self.rows.rows() {
-            self.member.release(row, self.writes.contains(row), || ());
-        }
-        self.end(cx);
+        self.end(true, cx);
     }
 }

@@ -11,11 +11,12 @@
 //! - Its section 3.8 lets a static transaction wait for an older dynamic one, which can deadlock.
 //!   Here every static transaction ranks as older than every dynamic one: it wounds those that hold
 //!   a lock, and passes those that are queued. So a dynamic one may wait long on a hot row.
-//! - A transaction that saw an early release [logs after](commit_order) the one that made it.
+//! - A transaction that saw an early release logs after the one that made it, so that a crash
+//!   cannot tear them apart. Those waits form no cycle: the earlier one had all its contested locks
+//!   first. `release` governs only the locks that the plan keeps to the end.
 //! - The rows of one table are locked in the order of their keys, and not under a second lock. Each
 //!   is locked in the mode that it needs, and not all in the strongest.
 
-mod commit_order;
 mod recipe;
 #[cfg(test)]
 mod tests;
@@ -34,17 +35,22 @@ use crate::context::{Change, Context};
 use crate::control::{Attempt, Control, Protocol, Purpose};
 use crate::engine::{Blueprint, Opened, assemble};
 use crate::figures::{Figure, part};
+use crate::log::Release;
 use crate::plan::{Plan, Table};
 use crate::procedure::{Call, Target};
-use crate::storage::{Header, Row, Store};
+use crate::storage::{Row, Store};
 use crate::worker::Worker;
 use crate::{Abort, TableId, locks};
-use commit_order::{CommitOrder, Follower, Mark};
 use recipe::{Action, Naming};
 
 pub(super) const ABOUT: About = About {
-    params: &[LOCK_TABLE.spec(), locks::CELLS.spec(), locks::SHARDS.spec(), locks::SPIN.spec()],
-    row_overhead_bytes: 16,
+    params: &[
+        LOCK_TABLE.spec(),
+        locks::CELLS.spec(),
+        locks::SHARDS.spec(),
+        locks::SPIN.spec(),
+        locks::READ_BIAS.spec(),
+    ],
     aliases: &["brook-2pl"],
     ..About::new("brook", "Two-phase locking to a plan that cannot deadlock, with early release")
 };
@@ -69,7 +75,9 @@ struct Brook<P: Platform> {
     recipes: Vec<Option<Vec<Action>>>,
     /// By table.
     contested: Vec<bool>,
-    order: CommitOrder<P>,
+    /// A seeded bug: it logs without regard to those whose early releases it saw.
+    #[cfg(test)]
+    forgets_leaders: bool,
 }
 
 impl<P: Platform> Brook<P> {
@@ -79,9 +87,10 @@ impl<P: Platform> Brook<P> {
         let mut config = locks::table_config(setup.params, setup.clients, setup.cpus);
         config.latching = locks::latching(place, setup.params);
         (config.order, config.timeout) = (GrantOrder::Fifo, None);
+        config.read_bias = place == "row" && setup.params.get(locks::READ_BIAS);
         if recipes.iter().any(Option::is_none) {
             config.order = GrantOrder::Oldest;
-            config.on_conflict = OnConflict::ByAge(|own, other| {
+            config.on_conflict = OnConflict::ByHolderAge(|own, other| {
                 if own < other && other.0 & DYNAMIC != 0 { Verdict::Wound } else { Verdict::Wait }
             });
         }
@@ -91,31 +100,23 @@ impl<P: Platform> Brook<P> {
             embedded: place == "row",
             recipes,
             contested: plan.contested.clone(),
-            order: CommitOrder::new(setup),
+            #[cfg(test)]
+            forgets_leaders: false,
         }
     }
 }
 
-#[repr(C)]
-struct RowHeader<P: Platform> {
-    lock: LockWord<P>,
-    mark: Mark<P>,
-}
-
-// SAFETY: it is two atomic words, and zero is a free lock that nobody has released early.
-unsafe impl<P: Platform> Header for RowHeader<P> {}
-
-type BrookRow<'a, P> = Row<'a, RowHeader<P>>;
+type BrookRow<'a, P> = Row<'a, LockWord<P>>;
 
 impl<P: Platform> Protocol<P> for Brook<P> {
-    type Header = RowHeader<P>;
+    type Header = LockWord<P>;
     type Control<'a> = Client<'a, P>;
+    const RELEASE: Release = Release::Durable;
 
-    fn control<'a>(&'a self, _: &'a Store<RowHeader<P>>, client: usize) -> Client<'a, P> {
+    fn control<'a>(&'a self, _: &'a Store<LockWord<P>>, client: usize) -> Client<'a, P> {
         Client {
             shared: self,
             locker: self.table.locker(client),
-            follower: self.order.follower(client),
             undo: UndoLog::default(),
             age: Age(0),
             dynamic: false,
@@ -127,7 +128,7 @@ impl<P: Platform> Protocol<P> for Brook<P> {
     }
 
     fn waits(&self) -> String {
-        self.table.describe_waits() + &self.order.describe()
+        self.table.describe_waits()
     }
 
     fn figures(&self) -> Vec<Figure> {
@@ -145,8 +146,7 @@ impl<P: Platform> Protocol<P> for Brook<P> {
 struct Client<'a, P: Platform> {
     shared: &'a Brook<P>,
     locker: Locker<'a, P>,
-    follower: Follower<'a, P>,
-    undo: UndoLog<'a, RowHeader<P>>,
+    undo: UndoLog<'a, LockWord<P>>,
     age: Age,
     dynamic: bool,
     /// The rows that the plan has locked, each table's together and in the order of their keys.
@@ -160,32 +160,18 @@ struct Client<'a, P: Platform> {
 
 impl<'a, P: Platform> Client<'a, P> {
     #[inline]
-    fn acquire(
-        &mut self,
-        row: BrookRow<'a, P>,
-        mode: Mode,
-        cx: &Context<'_, P>,
-    ) -> Result<(), Abort> {
+    fn acquire(&mut self, row: BrookRow<'a, P>, mode: Mode) -> Result<(), Abort> {
         let key = row.id.into();
-        let embedded = Resource::embedded(key, &row.header.lock);
-        self.locker.acquire(if self.shared.embedded { embedded } else { key.into() }, mode)?;
-        if cx.is_kept() {
-            self.follower.follow(&row.header.mark);
-        }
-        Ok(())
+        let embedded = Resource::embedded(key, row.header);
+        Ok(self.locker.acquire(if self.shared.embedded { embedded } else { key.into() }, mode)?)
     }
 
     /// Makes sure that a statement has its lock.
     #[inline]
-    fn protect(
-        &mut self,
-        row: BrookRow<'a, P>,
-        mode: Mode,
-        cx: &Context<'_, P>,
-    ) -> Result<(), Abort> {
+    fn protect(&mut self, row: BrookRow<'a, P>, mode: Mode) -> Result<(), Abort> {
         let table = row.id.table().index();
         if self.dynamic || !self.shared.contested[table] {
-            return self.acquire(row, mode, cx);
+            return self.acquire(row, mode);
         }
         let rows = &self.planned[self.spans[table].clone()];
         let found = rows.binary_search_by_key(&row.id, |(row, _)| row.id);
@@ -200,14 +186,14 @@ impl<'a, P: Platform> Client<'a, P> {
         table: TableId,
         namings: &[Naming],
     ) -> Result<(), Abort> {
-        let Worker { store, control, cx, .. } = worker;
+        let Worker { store, control, .. } = worker;
         recipe::name_rows(call, table, namings, &mut control.targets);
         let start = control.planned.len();
         for at in 0..control.targets.len() {
             let Target { row, kind } = control.targets[at];
             let mode = if kind.writes() { Mode::Exclusive } else { Mode::Shared };
             let row = store.row(row);
-            control.acquire(row, mode, cx)?;
+            control.acquire(row, mode)?;
             control.planned.push((row, mode));
         }
         control.spans[table.index()] = start..control.planned.len();
@@ -215,13 +201,8 @@ impl<'a, P: Platform> Client<'a, P> {
     }
 
     #[inline]
-    fn unlock(&mut self, table: TableId, cx: &Context<'_, P>) {
-        for &(row, mode) in
-            self.planned[std::mem::take(&mut self.spans[table.index()])].iter().rev()
-        {
-            if mode == Mode::Exclusive && cx.is_kept() {
-                self.follower.lead(&row.header.mark);
-            }
+    fn unlock(&mut self, table: TableId) {
+        for &(row, _) in self.planned[std::mem::take(&mut self.spans[table.index()])].iter().rev() {
             self.locker.release(row.id.into());
             self.released += 1;
         }
@@ -231,7 +212,6 @@ impl<'a, P: Platform> Client<'a, P> {
     fn end(&mut self, cx: &mut Context<'_, P>) {
         self.locker.release_all();
         self.planned.clear();
-        self.follower.end(cx);
         let waits = self.locker.take_waits();
         cx.spent(part::WAITING, waits.time);
         cx.tally(LOCK_WAITS, waits.count);
@@ -240,7 +220,7 @@ impl<'a, P: Platform> Client<'a, P> {
 }
 
 impl<'a, P: Platform> Control<'a, P> for Client<'a, P> {
-    type Header = RowHeader<P>;
+    type Header = LockWord<P>;
 
     #[inline]
     fn begin(&mut self, attempt: Attempt, _: &mut Context<'_, P>) {
@@ -257,7 +237,7 @@ impl<'a, P: Platform> Control<'a, P> for Client<'a, P> {
             match action {
                 Action::Lock(table, namings) => Self::lock(worker, call, *table, namings)?,
                 Action::Run(step) => call.program.run(*step, worker)?,
-                Action::Unlock(table) => worker.control.unlock(*table, &worker.cx),
+                Action::Unlock(table) => worker.control.unlock(*table),
             }
         }
         Ok(())
@@ -269,10 +249,10 @@ impl<'a, P: Platform> Control<'a, P> for Client<'a, P> {
         row: BrookRow<'a, P>,
         purpose: Purpose,
         image: &mut [u64],
-        cx: &mut Context<'_, P>,
+        _: &mut Context<'_, P>,
     ) -> Result<(), Abort> {
         let mode = if purpose == Purpose::Update { Mode::Exclusive } else { Mode::Shared };
-        self.protect(row, mode, cx).map(|()| row.load::<P>(image))
+        self.protect(row, mode).map(|()| row.load::<P>(image))
     }
 
     #[inline]
@@ -283,17 +263,24 @@ impl<'a, P: Platform> Control<'a, P> for Client<'a, P> {
         image: &mut [u64],
         cx: &mut Context<'_, P>,
     ) -> Result<bool, Abort> {
-        self.protect(row, Mode::Exclusive, cx)?;
+        self.protect(row, Mode::Exclusive)?;
+        if let Change::Write(_) = change {
+            // A blind write reads nothing, but it must still log after the write that it replaces.
+            row.load::<P>(image);
+            cx.commit.observe(image);
+        }
         Ok(self.undo.modify(row, change, image, cx))
     }
 
     #[inline]
     fn commit(&mut self, cx: &mut Context<'_, P>) -> Result<(), Abort> {
-        let followed = self.follower.append(cx);
-        // With no record of its own to wait for, it leaves the engine to wait for the whole log.
-        if !(followed && self.undo.is_empty()) {
-            cx.harden();
+        #[cfg(test)]
+        if self.shared.forgets_leaders {
+            cx.commit.forget_seen();
         }
+        cx.follow_writers();
+        cx.append();
+        cx.await_release();
         self.undo.forget();
         cx.tally(DYNAMIC_COMMITS, self.dynamic.into());
         self.end(cx);

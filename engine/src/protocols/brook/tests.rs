@@ -62,7 +62,7 @@ impl Case {
         let setup = Setup { record: true, length, ..Setup::new(&self.params, CLIENTS) };
         let open = |blueprint: &Blueprint<'_>| {
             let mut brook = Brook::<Simulated>::new(blueprint, &self.plan, self.adjust);
-            brook.order.forgets = self.forgets_leaders;
+            brook.forgets_leaders = self.forgets_leaders;
             assemble(brook, blueprint)
         };
         Database::open_with(Source::File(&self.file).make(&setup).unwrap(), open, &setup).unwrap()

@@ -14,6 +14,9 @@
 //! - Steps are never reordered. A workload that mixes its tables in one step gets one piece, and is
 //!   then plain optimistic concurrency control.
 //! - A first piece that fails validation is retried as a new attempt, and counted as an abort.
+//!
+//! A piece is shown when it finishes, whatever `release` says. Under `durable` a transaction stays
+//! in the lists until it is durable, so its dependents commit one flush later.
 
 mod pieces;
 
@@ -27,7 +30,6 @@ use super::shared::dirty::{self, Dirty, Spares};
 use super::shared::row_lists::RowLists;
 use super::shared::row_map::RowMap;
 use super::shared::version::{self, LATCHED, ONE_VERSION, VersionWord};
-use super::shared::waiting::{Awaited, WAITS, Waiter, Waiting};
 use super::shared::write_buffer::WriteBuffer;
 use crate::context::{Change, Context};
 use crate::control::{Attempt, Control, Protocol, Purpose};
@@ -35,8 +37,9 @@ use crate::engine::{Blueprint, Opened, assemble};
 use crate::figures::Figure;
 use crate::procedure::Call;
 use crate::storage::Store;
+use crate::waiting::{Awaited, WAITS, Waiter, Waiting};
 use crate::worker::Worker;
-use crate::{Abort, locks};
+use crate::{Abort, locks, log};
 use pieces::{Cut, Piece, Rank};
 
 pub(super) const ABOUT: About = About {
@@ -113,6 +116,7 @@ struct Ic3<P: Platform> {
 impl<P: Platform> Protocol<P> for Ic3<P> {
     type Header = VersionWord<P>;
     type Control<'a> = Client<'a, P>;
+    const RELEASE: log::Release = log::Release::Append;
 
     fn control<'a>(&'a self, _: &'a Store<VersionWord<P>>, client: usize) -> Client<'a, P> {
         Client {
@@ -172,8 +176,11 @@ impl<'a, P: Platform> Client<'a, P> {
         let start = worker.savepoint();
         loop {
             let ran = piece.steps.clone().try_for_each(|step| call.program.run(step, worker));
-            // Even a rollback must rest on what was really there.
-            if worker.control.finish_piece(ran.is_ok()) {
+            // Even a rollback must rest on what was really there, so it is kept as a reader.
+            if ran.is_err() {
+                worker.control.piece_writes.clear();
+            }
+            if worker.control.finish_piece() {
                 ran?;
                 piece.rank.into_iter().for_each(|rank| worker.control.announce(rank));
                 return Ok(());
@@ -208,24 +215,24 @@ impl<'a, P: Platform> Client<'a, P> {
     }
 
     fn latch(&mut self, row: Row<'a, P>) {
-        while !row.header.try_latch() {
-            version::unlatched(row, &mut self.waiter);
+        if !row.header.try_latch() {
+            version::latch(row, &mut self.waiter);
         }
     }
 
-    /// Validates the piece in hand and, if it is valid and `keep` is set, publishes it.
-    fn finish_piece(&mut self, keep: bool) -> bool {
+    /// Validates the piece in hand and, if it is valid, publishes it.
+    fn finish_piece(&mut self) -> bool {
         let mut rows = std::mem::take(&mut self.latched);
         rows.extend(self.seen.entries().iter().map(|&(_, seen)| seen));
         rows.sort_unstable_by_key(|(row, _)| row.id);
         rows.iter().for_each(|&(row, _)| self.latch(row));
         let valid = rows.iter().all(|&(row, word)| row.header.load() == word | LATCHED);
-        if valid && keep {
+        if valid {
             rows.iter().for_each(|&(row, _)| self.join(row));
             self.piece_writes.images().for_each(|(row, image)| self.writes.put(row, image));
         }
         for &(row, _) in &rows {
-            let changed = valid && keep && self.piece_writes.contains(row.id);
+            let changed = valid && self.piece_writes.contains(row.id);
             row.header.release(|word| if changed { word + ONE_VERSION } else { word });
         }
         self.waiter.wake(rows.drain(..).map(|(row, _)| row.id));
@@ -335,6 +342,7 @@ impl<'a, P: Platform> Control<'a, P> for Client<'a, P> {
     fn commit(&mut self, cx: &mut Context<'_, P>) -> Result<(), Abort> {
         self.await_dependencies(END)?;
         cx.append();
+        cx.await_release();
         for (row, image) in self.writes.images() {
             if !self.shared.cut.conflicts(row.id.table()) {
                 cx.install(row, image);
@@ -347,6 +355,10 @@ impl<'a, P: Platform> Control<'a, P> for Client<'a, P> {
         }
         self.end(cx);
         Ok(())
+    }
+
+    fn confirm_reads(&mut self, _: &mut Context<'_, P>) -> Result<(), Abort> {
+        self.await_dependencies(END)
     }
 
     fn abort(&mut self, cx: &mut Context<'_, P>) {

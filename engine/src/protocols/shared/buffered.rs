@@ -1,8 +1,9 @@
 //! The frame of every single-version protocol that keeps its writes private until it commits.
 //!
 //! The frame owns the write buffer, answers reads of the attempt's own writes, appends to the log
-//! at the right moment and does the accounting. A protocol supplies [`Rules`]. Nothing is held
-//! through the log flush: a commit is visible at once, and acknowledged when it is durable.
+//! at the right moment and does the accounting. A protocol supplies [`Rules`]. Between validation and
+//! installation an attempt holds its written rows and nothing else, so it can sit out a two-phase
+//! commit there and, under `release=durable`, the log flush.
 
 use std::ops::RangeInclusive;
 
@@ -10,14 +11,15 @@ use lockbench_input::params::{Param, Spec};
 use lockbench_kernels::platform::Platform;
 
 use super::version::Versioned;
-use super::waiting::{WAITS, Waiting};
 use super::workspace::Workspace;
 use crate::context::{Change, Context};
 use crate::control::{Attempt, Control, Protocol, Purpose};
 use crate::engine::{Blueprint, Opened, assemble};
 use crate::figures::Figure;
+use crate::log::Release;
 use crate::procedure::Call;
 use crate::storage::{Row, Store};
+use crate::waiting::{WAITS, Waiting};
 use crate::worker::Worker;
 use crate::{Abort, TableId, locks};
 
@@ -57,6 +59,15 @@ pub(crate) trait Scheme<P: Platform>: Send + Sync + 'static {
 
     fn rules(&self, client: usize) -> Self::Rules<'_>;
 
+    /// As [`Protocol`]'s.
+    fn background_threads(&self) -> Vec<&'static str> {
+        Vec::new()
+    }
+
+    fn background(&self, _index: usize) {}
+
+    fn stop_background(&self) {}
+
     /// What to report from tallies of its own.
     fn figures(&self) -> Vec<Figure> {
         Vec::new()
@@ -80,10 +91,6 @@ pub(crate) trait Rules<'a, P: Platform>: Sized {
 
     /// False if `validate` checks nothing, so that it is not timed.
     const VALIDATES: bool = true;
-
-    /// True if `validate` takes a mutex that all writers need. A two-phase commit's first round then
-    /// comes before it, so as not to stop them all.
-    const SERIAL: bool = false;
 
     /// As [`Control::GUARDS_GAPS`].
     const GUARDS_GAPS: bool = true;
@@ -123,7 +130,8 @@ pub(crate) trait Rules<'a, P: Platform>: Sized {
     #[inline]
     fn end_scan(&mut self, _table: TableId, _covered: &RangeInclusive<u64>) {}
 
-    /// Decides whether the attempt commits. It also judges the reads of one that rolls itself back,
+    /// Decides whether the attempt commits, and leaves it holding nothing that all writers need. It
+    /// also judges the reads of one that rolls itself back,
     /// whose writes have then been dropped, and which skips `install`.
     fn validate(&mut self, space: &mut Workspace<'a, P, Self::Header>) -> Result<(), Abort>;
 
@@ -156,6 +164,7 @@ impl<P: Platform, S> Frame<P, S> {
 impl<P: Platform, S: Scheme<P>> Protocol<P> for Frame<P, S> {
     type Header = S::Header;
     type Control<'a> = Buffered<'a, P, S::Rules<'a>>;
+    const RELEASE: Release = Release::Append;
 
     fn control<'a>(&'a self, _: &'a Store<S::Header>, client: usize) -> Self::Control<'a> {
         Buffered {
@@ -165,6 +174,18 @@ impl<P: Platform, S: Scheme<P>> Protocol<P> for Frame<P, S> {
             reads: 0,
             scanned: false,
         }
+    }
+
+    fn background_threads(&self) -> Vec<&'static str> {
+        self.scheme.background_threads()
+    }
+
+    fn background(&self, _: &Store<S::Header>, index: usize) {
+        self.scheme.background(index);
+    }
+
+    fn stop_background(&self) {
+        self.scheme.stop_background();
     }
 
     fn waits(&self) -> String {
@@ -198,10 +219,11 @@ impl<'a, P: Platform, R: Rules<'a, P>> Buffered<'a, P, R> {
     #[inline]
     fn validate(&mut self, cx: &mut Context<'_, P>) -> Result<(), Abort> {
         let timed = R::VALIDATES && (self.scanned || self.reads >= self.timed_reads);
-        let start = timed.then(|| (P::now(), self.space.waiter.waited()));
+        let start = timed.then(|| (P::now_less_latch_waits(), self.space.waiter.waited()));
         let verdict = self.rules.validate(&mut self.space);
         if let Some((start, waited)) = start {
-            cx.spent(VALIDATION, P::now() - start - (self.space.waiter.waited() - waited));
+            let waited = self.space.waiter.waited() - waited;
+            cx.spent(VALIDATION, P::now_less_latch_waits() - start - waited);
         }
         let validated = std::mem::take(&mut self.space.validated) as u64;
         cx.tally(VALIDATED, validated);
@@ -295,11 +317,9 @@ impl<'a, P: Platform, R: Rules<'a, P>> Control<'a, P> for Buffered<'a, P, R> {
 
     #[inline]
     fn commit(&mut self, cx: &mut Context<'_, P>) -> Result<(), Abort> {
-        if R::SERIAL {
-            cx.prepare();
-        }
         self.validate(cx)?;
         cx.append();
+        cx.await_release();
         self.rules.install(&mut self.space, cx);
         self.end(cx);
         Ok(())

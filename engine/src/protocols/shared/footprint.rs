@@ -3,7 +3,8 @@
 //! Most follow from its inputs. The rest come from *reconnaissance*: the steps that other steps' keys
 //! depend on, and those that scan or find their keys as they go, are run against committed rows with
 //! no protection, and their writes are thrown away. What that finds may be stale by the time it is
-//! locked, so a protocol must cope with a row that is not in the footprint.
+//! locked, so a protocol must cope with a row that is not in the footprint. Reconnaissance pays no
+//! `op-delay`, which stands for a client's statement, and each of those is made only once.
 
 use lockbench_kernels::lock_table::{Age, Mode};
 use lockbench_kernels::platform::Platform;
@@ -80,6 +81,7 @@ impl Footprint {
         of: impl Fn(&mut C) -> &mut Self,
     ) {
         of(&mut worker.control).scouting = true;
+        let op_delay = std::mem::take(&mut worker.settings.op_delay);
         for place in 0..call.procedure.steps.len() {
             let scans = of(&mut worker.control).add_targets(call, place);
             let needed = scans || reveals_keys(call.procedure, place);
@@ -88,6 +90,7 @@ impl Footprint {
                 break;
             }
         }
+        worker.settings.op_delay = op_delay;
         let footprint = of(&mut worker.control);
         footprint.scouting = false;
         if footprint.scouted > 0 {

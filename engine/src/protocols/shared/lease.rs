@@ -7,8 +7,8 @@ use lockbench_kernels::platform::{Atomic, Platform};
 
 use super::buffered::{OVERWRITTEN, READ_LOCKED};
 use super::version::{self, LATCHED, VersionWord, Versioned};
-use super::waiting::Waiter;
 use crate::storage::Row;
+use crate::waiting::Waiter;
 use crate::{Abort, RowId};
 
 /// A writer has counted on the lease's end, so it must not be extended. Readers are not held up.

@@ -1,5 +1,5 @@
 //! Strict two-phase locking over the lock kernels: writes in place, and every lock held until the
-//! commit is durable. The protocols built on it differ only in how they configure the kernels.
+//! commit's release. The protocols built on it differ only in how they configure the kernels.
 
 use lockbench_input::params::{Param, Spec};
 use lockbench_kernels::hot_row::{HotLocker, HotRows, Strategy};
@@ -11,6 +11,7 @@ use crate::context::{Change, Context};
 use crate::control::{Attempt, Control, Protocol, Purpose};
 use crate::engine::{Blueprint, Opened, assemble};
 use crate::figures::{Figure, part};
+use crate::log::Release;
 use crate::storage::{Row, Store};
 use crate::{Abort, RowId, locks};
 
@@ -27,6 +28,7 @@ pub(crate) const PARAMS: &[Spec] = &[
     locks::GRANT.spec(),
     locks::TIMEOUT.spec(),
     locks::SPIN.spec(),
+    locks::READ_BIAS.spec(),
     locks::HOT_THRESHOLD.spec(),
     locks::GROUP_SIZE.spec(),
     locks::QUEUE_TIMEOUT.spec(),
@@ -62,6 +64,7 @@ impl<P: Platform> Locking<P> {
         let place = setup.params.get(LOCK_TABLE);
         let mut table = locks::table_config(setup.params, setup.clients, setup.cpus);
         table.latching = locks::latching(place, setup.params);
+        table.read_bias = place == "row" && setup.params.get(locks::READ_BIAS);
         adjust(&mut table);
         Self {
             rows: HotRows::new(table, locks::hot_config(setup.params, strategy)),
@@ -73,13 +76,14 @@ impl<P: Platform> Locking<P> {
 
     pub(crate) fn client(&self, client: usize) -> LockingControl<'_, P> {
         let locker = self.rows.locker(client);
-        LockingControl { locker, embedded: self.embedded, refused: false, undo: UndoLog::default() }
+        LockingControl { locker, embedded: self.embedded, undo: UndoLog::default() }
     }
 }
 
 impl<P: Platform> Protocol<P> for Locking<P> {
     type Header = LockWord<P>;
     type Control<'a> = LockingControl<'a, P>;
+    const RELEASE: Release = Release::Durable;
 
     fn control<'a>(&'a self, _: &'a Store<LockWord<P>>, client: usize) -> LockingControl<'a, P> {
         self.client(client)
@@ -122,8 +126,6 @@ impl<P: Platform> Protocol<P> for Locking<P> {
 pub(crate) struct LockingControl<'a, P: Platform> {
     pub(crate) locker: HotLocker<'a, P>,
     embedded: bool,
-    /// A change of this attempt did not apply.
-    refused: bool,
     pub(crate) undo: UndoLog<'a, LockWord<P>>,
 }
 
@@ -138,6 +140,16 @@ impl<'a, P: Platform> LockingControl<'a, P> {
     pub(crate) fn lock_in(&self, row: RowId, word: &'a LockWord<P>) -> Resource<'a, P> {
         let key = row.into();
         if self.embedded { Resource::embedded(key, word) } else { Resource::from(key) }
+    }
+
+    /// Out of line, so that a plain read does not carry it.
+    #[inline(never)]
+    pub(crate) fn read_for_update(
+        &mut self,
+        lock: Resource<'a, P>,
+        read: impl FnOnce(),
+    ) -> Result<(), Abort> {
+        Ok(self.locker.read_for_update(lock, read)?)
     }
 
     /// Releases every lock, and accounts for the attempt's waits.
@@ -159,7 +171,6 @@ impl<'a, P: Platform> Control<'a, P> for LockingControl<'a, P> {
     #[inline]
     fn begin(&mut self, attempt: Attempt, _: &mut Context<'_, P>) {
         self.locker.set_age(attempt.age);
-        self.refused = false;
     }
 
     #[inline(always)]
@@ -170,11 +181,13 @@ impl<'a, P: Platform> Control<'a, P> for LockingControl<'a, P> {
         image: &mut [u64],
         _: &mut Context<'_, P>,
     ) -> Result<(), Abort> {
-        let mode = if purpose == Purpose::Update { Mode::Exclusive } else { Mode::Shared };
         let lock = self.lock_of(row);
+        if purpose == Purpose::Update {
+            return self.read_for_update(lock, || row.load::<P>(image));
+        }
         Ok(self.locker.read(
             lock,
-            mode,
+            Mode::Shared,
             #[inline(always)]
             || row.load::<P>(image),
         )?)
@@ -189,26 +202,24 @@ impl<'a, P: Platform> Control<'a, P> for LockingControl<'a, P> {
         cx: &mut Context<'_, P>,
     ) -> Result<bool, Abort> {
         let lock = self.lock_of(row);
-        let changed = self.locker.update(
+        Ok(self.locker.update(
             lock,
             #[inline(always)]
             || self.undo.modify(row, change, image, cx),
-        )?;
-        self.refused |= !changed;
-        Ok(changed)
+        )?)
     }
 
     #[inline]
     fn commit(&mut self, cx: &mut Context<'_, P>) -> Result<(), Abort> {
         self.locker.commit(|| cx.append())?;
-        // A change that did not apply logs nothing, yet in a group it saw a value that may not be
-        // durable. The engine then waits for the whole log.
-        if !(self.refused && self.undo.is_empty()) {
-            cx.harden();
-        }
+        cx.await_release();
         self.undo.forget();
         self.release(cx);
         Ok(())
+    }
+
+    fn confirm_reads(&mut self, _: &mut Context<'_, P>) -> Result<(), Abort> {
+        Ok(self.locker.confirm_reads()?)
     }
 
     fn abort(&mut self, cx: &mut Context<'_, P>) {

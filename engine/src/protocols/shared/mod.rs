@@ -1,5 +1,6 @@
 //! Parts that several protocols are built from.
 
+pub(crate) mod arena;
 pub(crate) mod buffered;
 pub(crate) mod dirty;
 pub(crate) mod footprint;
@@ -10,11 +11,10 @@ pub(crate) mod readers;
 pub(crate) mod recent;
 pub(crate) mod row_lists;
 pub(crate) mod row_map;
-pub(crate) mod sequence;
+pub(crate) mod section;
 pub(crate) mod snapshots;
 pub(crate) mod undo;
 pub(crate) mod version;
 pub(crate) mod versions;
-pub(crate) mod waiting;
 pub(crate) mod workspace;
 pub(crate) mod write_buffer;

@@ -8,8 +8,8 @@ use lockbench_kernels::platform::Platform;
 
 use super::row_lists::RowLists;
 use super::version::{self, Versioned};
-use super::waiting::Waiter;
 use crate::storage::Row;
+use crate::waiting::Waiter;
 use crate::{Abort, RowId};
 
 /// The numbers of the clients that have read each row.

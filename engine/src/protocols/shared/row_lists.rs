@@ -1,9 +1,8 @@
 //! A short list for each row that is in use, kept beside the rows in a hash table.
 
-use lockbench_kernels::platform::{Access, Mutex, MutexGuard, Platform};
+use lockbench_kernels::platform::{Access, Platform, SpinGuard, SpinMutex};
 use smallvec::SmallVec;
 
-use super::row_map::slot_of;
 use crate::RowId;
 
 const FEWEST_BUCKETS: usize = 4_096;
@@ -13,25 +12,23 @@ const BUCKETS_PER_CLIENT: usize = 64;
 pub(crate) type Entries<T> = SmallVec<[(RowId, T); 3]>;
 
 #[repr(align(64))]
-struct Bucket<P: Platform, T>(Mutex<P, Entries<T>>);
+struct Bucket<P: Platform, T>(SpinMutex<P, Entries<T>>);
 
 pub(crate) struct RowLists<P: Platform, T>(Box<[Bucket<P, T>]>);
 
 impl<P: Platform, T> RowLists<P, T> {
     pub(crate) fn new(clients: usize, label: &'static str) -> Self {
         let buckets = FEWEST_BUCKETS.max(BUCKETS_PER_CLIENT * clients);
-        let lists = Self((0..buckets).map(|_| Bucket(Mutex::default())).collect());
+        let lists = Self((0..buckets).map(|_| Bucket(SpinMutex::default())).collect());
         P::label(&*lists.0, label);
         lists
     }
 
     /// The bucket that holds a row's entries, among others. Take one at a time.
     #[inline]
-    pub(crate) fn lock(&self, row: RowId) -> MutexGuard<'_, P, Entries<T>> {
-        let entries = self.0[slot_of(row, self.0.len())].0.lock();
-        if entries.spilled() {
-            P::touch(&entries[..], Access::Write);
-        }
+    pub(crate) fn lock(&self, row: RowId) -> SpinGuard<'_, P, Entries<T>> {
+        let entries = self.0[row.slot(self.0.len())].0.lock();
+        P::touch(&entries[..], Access::Write);
         entries
     }
 

@@ -9,14 +9,6 @@ const FIRST_SLOTS: usize = 128;
 /// Sparse, since most look-ups are for rows that are not there.
 const SLOTS_PER_ENTRY: usize = 4;
 
-/// Maps a row evenly onto `0..slots`.
-#[inline]
-pub(crate) fn slot_of(row: RowId, slots: usize) -> usize {
-    const GOLDEN_RATIO: u64 = 0x9E37_79B9_7F4A_7C15;
-    let hash = (row.0 ^ row.0 >> 32).wrapping_mul(GOLDEN_RATIO);
-    ((u128::from(hash) * slots as u128) >> 64) as usize
-}
-
 pub(crate) struct RowMap<T> {
     entries: Vec<(RowId, T)>,
     /// Open addressing, over a power of two. A slot is an entry's place plus one, or 0.
@@ -76,7 +68,7 @@ impl<T> RowMap<T> {
     /// The place of the row's entry, or else the free slot for it.
     #[inline]
     fn find(&self, row: RowId) -> Result<usize, usize> {
-        let mut slot = slot_of(row, self.slots.len());
+        let mut slot = row.slot(self.slots.len());
         while let Some(place) = (self.slots[slot] as usize).checked_sub(1) {
             if self.entries[place].0 == row {
                 return Ok(place);

@@ -38,10 +38,6 @@ impl<'a, H> UndoLog<'a, H> {
         changed
     }
 
-    pub(crate) fn is_empty(&self) -> bool {
-        self.rows.is_empty()
-    }
-
     /// Puts the old images back, newest first.
     pub(crate) fn roll_back<P: Platform>(&mut self) {
         while let Some(row) = self.rows.pop() {

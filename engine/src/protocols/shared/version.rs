@@ -2,10 +2,10 @@
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
-use lockbench_kernels::platform::{Atomic, AtomicInt, Platform};
+use lockbench_kernels::platform::{Atomic, AtomicInt, LatchBackoff, Platform};
 
-use super::waiting::Waiter;
 use crate::storage::{Header, Row};
+use crate::waiting::Waiter;
 
 /// The lowest bit of a version word: a committer has the row, and may be changing its image.
 pub(crate) const LATCHED: u64 = 1;
@@ -83,6 +83,19 @@ pub(crate) fn unlatched<P: Platform, H: Versioned<P>>(
     waiter: &mut Waiter<'_, P>,
 ) -> u64 {
     waiter.wait_while(row.id, &row.header.version().0, |word| word & LATCHED != 0)
+}
+
+/// Latches a row, waiting for as long as that takes.
+#[inline]
+pub(crate) fn latch<P: Platform, H: Versioned<P>>(row: Row<'_, H>, waiter: &mut Waiter<'_, P>) {
+    let mut backoff = LatchBackoff::default();
+    loop {
+        unlatched(row, waiter);
+        if row.header.version().try_latch() {
+            return;
+        }
+        P::wait_for_latch(|| backoff.pause::<P>());
+    }
 }
 
 /// Copies a row's committed image, and returns the word that goes with it.

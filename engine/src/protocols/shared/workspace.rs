@@ -5,10 +5,10 @@ use std::sync::atomic::Ordering::Release;
 use lockbench_kernels::platform::Platform;
 
 use super::version::{self, Versioned};
-use super::waiting::Waiter;
 use super::write_buffer::WriteBuffer;
 use crate::context::Context;
 use crate::storage::Row;
+use crate::waiting::Waiter;
 
 pub(crate) struct Workspace<'a, P: Platform, H> {
     pub(crate) writes: WriteBuffer<'a, H>,
@@ -99,10 +99,7 @@ impl<'a, P: Platform, H: Versioned<P>> Workspace<'a, P, H> {
         self.sorted.sort_unstable_by_key(|row| row.id);
         P::compute(4 * self.sorted.len());
         for row in self.sorted.drain(..) {
-            version::unlatched(row, &mut self.waiter);
-            while !row.header.version().try_latch() {
-                version::unlatched(row, &mut self.waiter);
-            }
+            version::latch(row, &mut self.waiter);
         }
         self.latched = true;
     }

@@ -17,8 +17,10 @@
 //!   deadlock detector.
 //! - **Repeated access.** A transaction that returns to a row first rolls back those who saw its
 //!   earlier value.
+//! - **Reads for update.** One takes a turn like an update, and *reserves* the row: nobody joins
+//!   after it until it has made its update, or has ended. The detector sees that wait too.
 //! - **Readers**, and others who hold the row lock without leading, wait until the updaters left
-//!   by earlier groups have ended. They never see a value that is not durable.
+//!   by earlier groups have ended. They never see an uncommitted value.
 
 mod row;
 
@@ -74,7 +76,7 @@ impl<P: Platform> GroupRows<P> {
         patience: Patience,
         ask: impl FnOnce(&mut GroupRow, &mut Wakeups<'_, P>),
     ) -> Result<Reply, Denied> {
-        let blocker = {
+        let blockers = {
             let mut wakeups = Wakeups::new(&locker.table.seats);
             // Bound after `wakeups`, to be unlatched before anyone is woken.
             let mut row = { row };
@@ -85,10 +87,11 @@ impl<P: Platform> GroupRows<P> {
                 return Ok(reply);
             }
             row.note_contention();
-            row.blocker(wait.kind, self.group_size)
+            row.blockers(wait.kind, self.group_size)
         };
-        if let Some(blocker) = blocker.filter(|_| locker.may_deadlock()) {
-            locker.table.suspect(blocker);
+        if locker.may_deadlock() {
+            let others = blockers.into_iter().flatten().filter(|&blocker| blocker != locker.id);
+            others.for_each(|blocker| locker.table.suspect(blocker));
         }
         locker.sleep(patience).or_else(|denied| {
             // A row that has just let its last waiter go may have been demoted since.
@@ -107,7 +110,8 @@ impl<P: Platform> GroupRows<P> {
 impl<P: Platform> Layer for GroupRows<P> {
     fn blockers(&self, wait: Wait, blockers: &mut Vec<LockerId>) {
         let row = self.directory.find(wait.key);
-        blockers.extend(row.and_then(|row| row.blocker(wait.kind, self.group_size)));
+        let found = row.map(|row| row.blockers(wait.kind, self.group_size)).unwrap_or_default();
+        blockers.extend(found.into_iter().flatten());
     }
 
     fn expedite(&self, wait: Wait, locker: LockerId) {
@@ -124,11 +128,13 @@ impl<P: Platform> Layer for GroupRows<P> {
 /// The right to touch a hot row now. It must be [passed on](GroupMember::pass) without waiting.
 pub(super) struct Turn(LockKey);
 
-/// A hot row that the transaction has updated.
+/// A hot row that the transaction has updated or reserved.
 struct Updated {
     key: LockKey,
     /// Nobody before it is still uncommitted. Once true, it stays true.
     first: bool,
+    /// It has read the row for update, and has yet to make that update.
+    reserved: bool,
 }
 
 /// One locker's part in the groups.
@@ -167,7 +173,7 @@ impl<'a, P: Platform> GroupMember<'a, P> {
             {
                 return Ok(Some(turn));
             }
-            if locker.request(row, intent.mode(), intent == Intent::Update)? == Reply::Granted {
+            if locker.request(row, intent.mode(), intent.joins_groups())? == Reply::Granted {
                 if directory.may_be_hot(row.key) {
                     self.await_drain(locker, row.key)?;
                 }
@@ -176,15 +182,30 @@ impl<'a, P: Platform> GroupMember<'a, P> {
         }
     }
 
-    /// Ends a turn, and lets the next member update.
-    pub(super) fn pass(&mut self, locker: &mut Locker<'a, P>, Turn(key): Turn) {
-        let (rank, first) = self.rows.change(locker, key, |row, _| row.end_turn());
+    /// Ends a turn, and lets the next member update unless the row stays reserved.
+    pub(super) fn pass(&mut self, locker: &mut Locker<'a, P>, Turn(key): Turn, intent: Intent) {
+        let known = self.updated.iter_mut().find(|updated| updated.key == key);
+        let was_reserved = known.as_ref().is_some_and(|known| known.reserved);
+        let reserved = intent == Intent::Reserve || was_reserved && intent != Intent::Update;
+        let (rank, first) = self.rows.change(locker, key, |row, _| row.end_turn(reserved));
+        match known {
+            Some(known) => known.reserved = reserved,
+            None => self.updated.push(Updated { key, first, reserved }),
+        }
         self.rank = rank;
         locker.seat.set_rank(rank);
         locker.blocks_others = true;
-        if !self.has_updated(key) {
-            self.updated.push(Updated { key, first });
+    }
+
+    /// Its followers are doomed first, so that no more gather behind an update that will be undone.
+    pub(super) fn confirm_reads(&self, locker: &mut Locker<'a, P>) -> Result<(), Denied> {
+        if self.updated.iter().all(|updated| updated.first) {
+            return Ok(());
         }
+        for updated in &self.updated {
+            self.rows.change(locker, updated.key, |row, wakeups| row.reserve(locker.id, wakeups));
+        }
+        self.await_earlier_commits(locker)
     }
 
     pub(super) fn await_earlier_commits(&self, locker: &mut Locker<'a, P>) -> Result<(), Denied> {
@@ -254,13 +275,17 @@ impl<'a, P: Platform> GroupMember<'a, P> {
     ) -> Result<Option<Turn>, Denied> {
         locker.heed_doom()?;
         let (key, me, rank, patience) = (resource.key, locker.id, self.rank, locker.patience());
-        if self.has_updated(key) {
-            let ask = |row: &mut GroupRow, wakeups: &mut Wakeups<'_, P>| row.ask_again(me, wakeups);
-            self.wait(locker, WaitKind::LaterUpdates, key, patience, ask)?;
+        if let Some(updated) = self.updated.iter().find(|updated| updated.key == key) {
+            // A reserved row's last link is its own, so nobody else can have the turn.
+            if !updated.reserved {
+                let ask =
+                    |row: &mut GroupRow, wakeups: &mut Wakeups<'_, P>| row.ask_again(me, wakeups);
+                self.wait(locker, WaitKind::LaterUpdates, key, patience, ask)?;
+            }
             return Ok(Some(Turn(key)));
         }
         // The next leader would wait for a holder of the lock, so a holder must not wait for it.
-        if intent != Intent::Update || locker.holds(key) {
+        if !intent.joins_groups() || locker.holds(key) {
             return Ok(None);
         }
         let Some(row) = self.rows.directory.find_for_writer(key) else { return Ok(None) };
@@ -309,9 +334,5 @@ impl<'a, P: Platform> GroupMember<'a, P> {
     ) {
         self.wait(locker, WaitKind::LaterUpdates, key, Patience::Endless, ask)
             .expect("only a reply ends an endless wait");
-    }
-
-    fn has_updated(&self, key: LockKey) -> bool {
-        self.updated.iter().any(|updated| updated.key == key)
     }
 }

@@ -22,6 +22,8 @@ struct Link {
     rank: Rank,
     /// Nobody may update after it, because it is to be undone or updated again.
     sealed: bool,
+    /// Nobody may update after it until its transaction moves on, which may wait for others first.
+    reserved: bool,
     awaits: Option<Awaits>,
 }
 
@@ -93,17 +95,21 @@ impl GroupRow {
     }
 
     /// Who must move before a wait of this kind can end, unless it will end anyway.
-    pub(super) fn blocker(&self, kind: WaitKind, group_size: usize) -> Option<LockerId> {
+    pub(super) fn blockers(&self, kind: WaitKind, group_size: usize) -> [Option<LockerId>; 2] {
         match kind {
-            WaitKind::Admission => self
-                .group
-                .as_ref()
-                .filter(|group| {
-                    group.stage != Stage::Open || !self.has_room(group.members, group_size)
-                })
-                .map(|group| group.leader),
-            WaitKind::EarlierUpdates => self.chain.front().map(|link| link.locker),
-            WaitKind::Lock | WaitKind::LaterUpdates => None,
+            WaitKind::Admission => {
+                let shut = |group: &&Group| match group.stage {
+                    Stage::Open => !self.has_room(group.members, group_size),
+                    _ => true,
+                };
+                let reserver = self.chain.iter().rev().find(|link| link.reserved || !link.sealed);
+                [
+                    self.group.as_ref().filter(shut).map(|group| group.leader),
+                    reserver.filter(|link| link.reserved).map(|link| link.locker),
+                ]
+            }
+            WaitKind::EarlierUpdates => [self.chain.front().map(|link| link.locker), None],
+            WaitKind::Lock | WaitKind::LaterUpdates => [None, None],
         }
     }
 
@@ -136,9 +142,17 @@ impl GroupRow {
     }
 
     /// Returns the rank of the updater, and whether it is first in the chain.
-    pub(super) fn end_turn(&mut self) -> (Rank, bool) {
+    pub(super) fn end_turn(&mut self, reserved: bool) -> (Rank, bool) {
         self.updating = false;
-        (self.chain.back().expect("the last link has the turn").rank, self.chain.len() == 1)
+        let last = self.chain.back_mut().expect("the last link has the turn");
+        last.reserved = reserved;
+        (last.rank, self.chain.len() == 1)
+    }
+
+    /// Dooms all links after the locker's, and lets no new one follow it.
+    pub(super) fn reserve<P: Platform>(&mut self, locker: LockerId, wakeups: &mut Wakeups<'_, P>) {
+        let at = self.cut_after(locker, wakeups);
+        self.chain[at].reserved = true;
     }
 
     pub(super) fn ask_to_be_first(&mut self, locker: LockerId) {
@@ -276,7 +290,7 @@ impl GroupRow {
             self.calm = Some(0);
             return self.doom_from(place, Denied::Wounded, wakeups);
         }
-        if self.chain.back().is_some_and(|last| last.sealed) {
+        if self.chain.back().is_some_and(|last| last.sealed || last.reserved) {
             return;
         }
         if std::mem::replace(&mut group.stage, Stage::Open) == Stage::Open {
@@ -284,7 +298,7 @@ impl GroupRow {
         }
         group.members += 1;
         let rank = if rank == Rank::NONE { draw_rank() } else { rank };
-        self.chain.push_back(Link { locker, rank, sealed: false, awaits: None });
+        self.chain.push_back(Link { locker, rank, sealed: false, reserved: false, awaits: None });
         self.updating = true;
         wakeups.reply(locker, Reply::Granted);
     }

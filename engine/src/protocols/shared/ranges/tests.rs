@@ -7,12 +7,12 @@ use lockbench_kernels::platform::Native;
 use super::validation::{Layout, Lists, Validation};
 use crate::context::{Change, Context};
 use crate::engine::Blueprint;
-use crate::log::CommitPath;
+use crate::log::{CommitPath, Release};
 use crate::protocols::shared::buffered::{Rules, Scheme};
-use crate::protocols::shared::waiting::Waiting;
 use crate::protocols::shared::workspace::Workspace;
-use crate::storage::{Store, Tag};
+use crate::storage::{RowLayout, Store, Tag};
 use crate::tests::{params, protocol, workload};
+use crate::waiting::Waiting;
 use crate::{Database, Setup, TableId};
 
 fn with_plan<T>(name: &str, settings: &str, test: impl FnOnce(&Blueprint<'_>) -> T) -> T {
@@ -66,9 +66,11 @@ fn a_scan_aborts_on_an_undecided_insert_or_waits_and_sees_it() {
     for lists in [Lists::One, Lists::ByRange] {
         with_plan("ycsb-scan", "rows=8 row-bytes=16 index=tree ranges=1 spin=0", |plan| {
             let scheme = Validation::new::<Native>(Layout::new(lists, plan).unwrap());
-            let store = Store::new::<Native>(plan.tables).unwrap();
-            let (waiting, path) =
-                (Waiting::new(&plan.setup), CommitPath::open(&plan.setup).unwrap());
+            let store = Store::new::<Native>(plan.tables, RowLayout::SameStride).unwrap();
+            let (waiting, path) = (
+                Waiting::new(&plan.setup),
+                CommitPath::open(&plan.setup, Release::Append).unwrap(),
+            );
             let client = |id| {
                 let space = Workspace::new(waiting.waiter(id));
                 (Scheme::<Native>::rules(&scheme, id), space)

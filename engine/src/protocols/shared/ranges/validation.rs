@@ -24,7 +24,6 @@ use crate::protocols::shared::buffered::{Rules, Scheme};
 use crate::protocols::shared::version::{self, VersionWord};
 use crate::protocols::shared::workspace::Workspace;
 use crate::protocols::silo;
-use crate::settings::PREFETCH;
 use crate::storage::Row;
 use crate::{Abort, RowId, TableId};
 
@@ -64,15 +63,11 @@ pub(crate) struct Layout {
     partition: Partition,
     variant: Variant,
     config: Config,
-    /// Whether a list is likely to stay where it is prefetched. Fetching a busy one early only
-    /// lengthens the queue for its cache line.
-    prefetches: bool,
 }
 
 impl Layout {
     pub(crate) fn new(lists: Lists, plan: &Blueprint<'_>) -> Result<Self, ParamError> {
         const AUTO_SLOTS: usize = 1 << 22;
-        const QUIET_LISTS_PER_CPU: usize = 32;
         let params = plan.setup.params;
         let (partition, locked) = match lists {
             Lists::One => (super::cut(plan, |_, _| 1)?, Variant::GlobalList),
@@ -92,9 +87,7 @@ impl Layout {
         let mut config = Config::new(plan.setup.clients, count, ring);
         config.scans_meet_locks = true;
         let variant = if params.get(WRITER_LIST) == "mutex" { locked } else { Variant::Ring };
-        let cpus = plan.setup.cpus.min(plan.setup.clients);
-        let prefetches = params.get(PREFETCH) && count >= QUIET_LISTS_PER_CPU * cpus;
-        Ok(Self { lists, partition, variant, config, prefetches })
+        Ok(Self { lists, partition, variant, config })
     }
 
     pub(crate) fn bytes(&self) -> u64 {
@@ -193,16 +186,6 @@ impl<'a, P: Platform> Rules<'a, P> for Client<'a, P> {
     type Header = VersionWord<P>;
 
     const GUARDS_GAPS: bool = false;
-
-    #[inline]
-    fn claim(&mut self, row: Row<'a, VersionWord<P>>, _: &mut Space<'a, P>) -> Result<(), Abort> {
-        if self.layout.prefetches
-            && let Some(range) = self.layout.partition.range_of(row.id)
-        {
-            self.lists.prefetch(self.layout.list_of(range));
-        }
-        Ok(())
-    }
 
     #[inline]
     fn fetch(

@@ -1,43 +1,67 @@
 //! Testing a snapshot's reads at commit, one writer at a time, as `ssi` and `wsi` do.
 //!
-//! A writer becomes visible inside the same critical section as its test. Were the two orders to
-//! differ, a snapshot could hold a later commit without an earlier one, and close a cycle.
+//! Writers become visible in the order of their tests. Were the two orders to differ, a snapshot
+//! could hold a later commit without an earlier one, and close a cycle.
+//!
+//! | When | A writer that has passed becomes visible | Its number is |
+//! |---|---|---|
+//! | usually | at once, inside the critical section | the visibility kernel's |
+//! | it must first be durable | afterwards, in its turn | the count of those who have passed |
+//!
+//! A cross-shard writer is tested before it votes, since it cannot fail after the decision. It
+//! becomes visible before its two phases, or every later writer would wait for them. Whoever sees
+//! its writes meanwhile commits only after it.
 
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use crossbeam_utils::CachePadded;
-use lockbench_kernels::platform::{Access, Mutex, MutexGuard, Platform};
+use lockbench_kernels::platform::{Access, Atomic, Platform};
 use lockbench_kernels::trx_table::CommitNo;
 
 use super::{Snapshot, VersionedRow};
+use crate::Setup;
 use crate::context::Context;
 use crate::control::Attempt;
-use crate::figures::part;
+use crate::protocols::shared::section::{Inside, Section};
 use crate::protocols::shared::versions::Stamp;
+use crate::waiting::{Awaited, Waiter, Waiting};
 
-pub(crate) struct Certifier<P: Platform>(Box<CachePadded<Mutex<P, ()>>>);
-
-/// A writer's turn to be tested.
-pub(crate) type Turn<'a, P> = MutexGuard<'a, P, ()>;
+pub(crate) struct Certifier<P: Platform> {
+    section: Section<P>,
+    /// How many writers have passed, to become visible later. It changes inside the section.
+    passed: Box<CachePadded<P::AtomicU64>>,
+    /// Twice the number of those that are visible, plus one while the next is becoming so.
+    shown: Box<CachePadded<P::AtomicU64>>,
+    waiting: Waiting<P>,
+}
 
 impl<P: Platform> Certifier<P> {
-    pub(crate) fn new() -> Self {
-        let mutex = Box::default();
-        P::label(&*mutex, "commit mutex");
-        Self(mutex)
+    pub(crate) fn new(setup: &Setup<'_>) -> Self {
+        let (passed, shown) = (Box::default(), Box::default());
+        P::label(&*passed, "commit order");
+        P::label(&*shown, "commit order");
+        Self {
+            section: Section::new(setup, "commit mutex"),
+            passed,
+            shown,
+            waiting: Waiting::new(setup),
+        }
     }
 
-    pub(crate) fn client<'a>(&'a self, snapshot: Snapshot<'a, P>) -> Certified<'a, P> {
-        Certified { snapshot, certifier: self, reads: Vec::new() }
-    }
-
-    #[inline]
-    pub(crate) fn enter(&self, cx: &mut Context<'_, P>) -> Turn<'_, P> {
-        self.0.try_lock().unwrap_or_else(|| {
-            let (start, turn) = (P::now(), self.0.lock());
-            cx.spent(part::WAITING, P::now() - start);
-            turn
-        })
+    pub(crate) fn client<'a>(
+        &'a self,
+        snapshot: Snapshot<'a, P>,
+        client: usize,
+    ) -> Certified<'a, P> {
+        let waiter = self.waiting.waiter(client);
+        Certified {
+            snapshot,
+            certifier: self,
+            client,
+            waiter,
+            unseen: CommitNo(0),
+            reads: Vec::new(),
+        }
     }
 }
 
@@ -52,7 +76,11 @@ pub(crate) struct Overwrite {
 /// A snapshot that remembers what it read.
 pub(crate) struct Certified<'a, P: Platform> {
     pub(crate) snapshot: Snapshot<'a, P>,
-    pub(crate) certifier: &'a Certifier<P>,
+    certifier: &'a Certifier<P>,
+    client: usize,
+    pub(crate) waiter: Waiter<'a, P>,
+    /// No commit from this number on is in the snapshot.
+    pub(crate) unseen: CommitNo,
     reads: Vec<(VersionedRow<'a, P>, Stamp)>,
 }
 
@@ -61,6 +89,11 @@ impl<'a, P: Platform> Certified<'a, P> {
     pub(crate) fn begin(&mut self, attempt: Attempt, cx: &mut Context<'_, P>) {
         self.reads.clear();
         self.snapshot.begin(attempt, cx);
+        self.unseen = if cx.holds_until_durable() {
+            CommitNo(self.certifier.shown.load(Acquire).div_ceil(2) + 1)
+        } else {
+            self.snapshot.versions.view()
+        };
     }
 
     #[inline]
@@ -73,8 +106,8 @@ impl<'a, P: Platform> Certified<'a, P> {
         self.reads.iter().map(|&(row, _)| row)
     }
 
-    /// Each row read, with the commit that replaced the version read. It has every commit that came
-    /// before the caller last [entered](Certifier::enter).
+    /// Each row read, with the commit that replaced the version read. It has every commit whose
+    /// test the caller knows to have ended.
     #[inline]
     pub(crate) fn overwrites(
         &self,
@@ -96,17 +129,30 @@ impl<'a, P: Platform> Certified<'a, P> {
         })
     }
 
-    /// Commits a writer that has passed its test, and leaves its [`Overwrite`] on what it replaced.
+    /// Waits for a writer's turn to be tested.
     #[inline]
-    pub(crate) fn publish(
+    pub(crate) fn enter(&self, cx: &mut Context<'_, P>) -> Inside<'a, P> {
+        cx.follow_writers();
+        self.certifier.section.enter(self.client)
+    }
+
+    /// Numbers a writer that has passed its test, and leaves its [`Overwrite`] on what it replaced.
+    /// [`commit`](Self::commit) must follow, outside the section.
+    #[inline]
+    pub(crate) fn pass(
         &mut self,
-        _turn: &Turn<'_, P>,
+        _: &Inside<'_, P>,
         follows: Option<CommitNo>,
-        cx: &mut Context<'_, P>,
+        cx: &Context<'_, P>,
     ) -> CommitNo {
-        cx.append();
         let versions = &mut self.snapshot.versions;
-        let number = versions.finish().expect("a writer has begun");
+        let number = if cx.holds_until_durable() {
+            let number = self.certifier.passed.load(Relaxed) + 1;
+            self.certifier.passed.store(number, Relaxed);
+            CommitNo(number)
+        } else {
+            versions.finish().expect("a writer has begun")
+        };
         for (_, replaced) in &versions.written {
             let notes = replaced.notes();
             P::touch(notes, Access::Write);
@@ -114,5 +160,36 @@ impl<'a, P: Platform> Certified<'a, P> {
             notes[1].store(follows.unwrap_or_default().0, Relaxed);
         }
         number
+    }
+
+    /// Takes a writer that has passed to the point where it is visible and may release its locks.
+    #[inline]
+    pub(crate) fn commit(&mut self, number: CommitNo, cx: &mut Context<'_, P>) {
+        self.snapshot.versions.close_view();
+        let (hidden, early) = (cx.holds_until_durable(), cx.is_cross_shard());
+        if hidden && early {
+            self.show(number);
+        }
+        cx.append();
+        cx.await_release();
+        if hidden && !early {
+            self.show(number);
+        }
+    }
+
+    #[inline]
+    pub(crate) fn end(&mut self, cx: &mut Context<'_, P>) {
+        self.waiter.account(cx);
+        self.snapshot.end(cx);
+    }
+
+    fn show(&mut self, CommitNo(number): CommitNo) {
+        let (shown, turn) = (&**self.certifier.shown, 2 * (number - 1));
+        self.waiter.wait_while(Awaited::Turn(number), shown, |shown| shown != turn);
+        // A snapshot that holds this commit is ordered after the store by the kernel.
+        shown.store(turn + 1, Relaxed);
+        self.snapshot.versions.finish();
+        shown.store(turn + 2, Release);
+        self.waiter.wake([Awaited::Turn(number + 1)]);
     }
 }

@@ -67,18 +67,8 @@ impl<'a, P: Platform> Snapshot<'a, P> {
     /// Locks a row until the attempt ends.
     #[inline]
     pub(crate) fn lock(&mut self, row: VersionedRow<'a, P>) -> Result<(), Abort> {
-        self.lock_and(row, || ())
-    }
-
-    /// As [`lock`](Self::lock), and calls `read` when the row holds nobody else's uncommitted data.
-    #[inline]
-    pub(crate) fn lock_and(
-        &mut self,
-        row: VersionedRow<'a, P>,
-        read: impl FnOnce(),
-    ) -> Result<(), Abort> {
         let lock = self.locks.lock_in(row.id, &row.header.lock);
-        Ok(self.locks.locker.read(lock, Mode::Exclusive, read)?)
+        Ok(self.locks.locker.read(lock, Mode::Exclusive, || ())?)
     }
 
     /// Locks a row, and fails unless its newest version is in the snapshot: the first updater wins.

@@ -25,6 +25,7 @@ use super::versions::{self, Chain, Pool};
 use crate::control::{Control, Protocol};
 use crate::engine::{Blueprint, Opened, assemble};
 use crate::figures::Figure;
+use crate::log;
 use crate::protocols::About;
 use crate::storage::{Header, Row, Store};
 
@@ -52,7 +53,7 @@ pub(crate) const fn about(name: &'static str, summary: &'static str) -> About {
 }
 
 pub(crate) struct Versioned<P: Platform> {
-    lock: LockWord<P>,
+    pub(crate) lock: LockWord<P>,
     pub(crate) chain: Chain<P>,
     /// The scheme's own.
     pub(crate) mark: P::AtomicU64,
@@ -95,7 +96,7 @@ pub(crate) fn open<P: Platform>(
     let (variant, config) = choice::visibility(&plan.setup)?;
     let protocol = Snapshots {
         scheme,
-        locks: Locking::new(plan, hot_rows, |_| ()),
+        locks: Locking::new(plan, hot_rows, |table| table.read_bias = false),
         visibility: variant.build::<P>(config),
         cleaner: variant.has_cleaner().then(Timer::new),
         pool: Pool::new(plan),
@@ -114,6 +115,7 @@ struct Snapshots<P: Platform, S> {
 impl<P: Platform, S: Scheme<P>> Protocol<P> for Snapshots<P, S> {
     type Header = Versioned<P>;
     type Control<'a> = S::Control<'a>;
+    const RELEASE: log::Release = log::Release::Durable;
 
     fn control<'a>(&'a self, _: &'a Store<Versioned<P>>, client: usize) -> S::Control<'a> {
         let (locks, undo) = (self.locks.client(client), self.pool.undo());

@@ -134,9 +134,9 @@ impl<P: Platform> History<'_, P> {
     pub(crate) fn keep_pace(&mut self, cx: &mut Context<'_, P>) {
         const PATIENCE: Nanos = Nanos::from_millis(1_000);
         if std::mem::take(&mut self.full) {
-            let start = P::now();
+            let start = P::now_less_latch_waits();
             while !self.producer.wait_for_room(P::now() + PATIENCE) {}
-            cx.spent(STALLED, P::now() - start);
+            cx.spent(STALLED, P::now_less_latch_waits() - start);
             cx.tally(STALLS, 1);
         }
     }

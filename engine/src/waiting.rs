@@ -7,9 +7,9 @@ use std::fmt::Write;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, SeqCst};
 
 use crossbeam_utils::CachePadded;
-use lockbench_kernels::platform::{Atomic, AtomicInt, Mutex, MutexGuard, Nanos, Parker, Platform};
+use lockbench_kernels::platform::{Atomic, AtomicInt, Mutex, Nanos, Parker, Platform};
+use smallvec::SmallVec;
 
-use super::row_map::slot_of;
 use crate::context::Context;
 use crate::figures::part;
 use crate::{RowId, Setup, locks};
@@ -27,6 +27,8 @@ pub(crate) enum Awaited {
     Row(RowId),
     /// A word that belongs to this client.
     Client(usize),
+    /// The turn with this number, in some order that the clients take turns in.
+    Turn(u64),
 }
 
 impl From<RowId> for Awaited {
@@ -62,7 +64,17 @@ impl<P: Platform> Waiting<P> {
     }
 
     pub(crate) fn waiter(&self, client: usize) -> Waiter<'_, P> {
-        Waiter { waiting: self, client, waits: 0, waited: Nanos::ZERO, woken: Vec::new() }
+        Waiter { waiting: self, client, waits: 0, waited: Nanos::ZERO }
+    }
+
+    /// Wakes all who sleep for any of these. Call it after changing their words.
+    #[inline]
+    pub(crate) fn wake<A: Into<Awaited>>(&self, changed: impl IntoIterator<Item = A>) {
+        // Paired with the fence in `sleep`: it sees the new word, or this sees it counted.
+        P::fence(SeqCst);
+        if self.asleep.load(Relaxed) > 0 {
+            changed.into_iter().for_each(|awaited| self.wake_sleepers(awaited.into()));
+        }
     }
 
     /// Who sleeps for what, a line each.
@@ -75,6 +87,7 @@ impl<P: Platform> Waiting<P> {
                     writeln!(text, "client {client} waits for its turn")
                 }
                 Awaited::Client(id) => writeln!(text, "client {client} waits for client {id}"),
+                Awaited::Turn(_) => writeln!(text, "client {client} waits for its turn"),
             };
         }
         text
@@ -82,9 +95,18 @@ impl<P: Platform> Waiting<P> {
 
     fn list(&self, awaited: Awaited) -> &Sleepers<P> {
         &self.lists[match awaited {
-            Awaited::Row(row) => slot_of(row, LISTS),
+            Awaited::Row(row) => row.slot(LISTS),
             Awaited::Client(id) => id % LISTS,
+            Awaited::Turn(number) => number as usize % LISTS,
         }]
+    }
+
+    #[cold]
+    fn wake_sleepers(&self, awaited: Awaited) {
+        let mut sleepers = self.list(awaited).lock();
+        let woken: SmallVec<[_; 8]> = sleepers.extract_if(.., |entry| entry.0 == awaited).collect();
+        drop(sleepers);
+        woken.into_iter().for_each(|(_, client)| self.parkers[client].unpark());
     }
 }
 
@@ -94,7 +116,6 @@ pub(crate) struct Waiter<'a, P: Platform> {
     client: usize,
     waits: u64,
     waited: Nanos,
-    woken: Vec<usize>,
 }
 
 impl<P: Platform> Waiter<'_, P> {
@@ -110,26 +131,10 @@ impl<P: Platform> Waiter<'_, P> {
         if blocked(value) { self.wait(awaited.into(), word, &blocked) } else { value }
     }
 
-    /// Takes a mutex that all clients share, and counts any delay as a wait.
-    #[inline]
-    pub(crate) fn lock<'m, T>(&mut self, mutex: &'m Mutex<P, T>) -> MutexGuard<'m, P, T> {
-        mutex.try_lock().unwrap_or_else(|| {
-            let start = P::now();
-            let guard = mutex.lock();
-            self.waits += 1;
-            self.waited += P::now() - start;
-            guard
-        })
-    }
-
-    /// Wakes all who sleep for any of these. Call it after changing their words.
+    /// As [`Waiting::wake`].
     #[inline]
     pub(crate) fn wake<A: Into<Awaited>>(&mut self, changed: impl IntoIterator<Item = A>) {
-        // Paired with the fence in `sleep`: it sees the new word, or this sees it counted.
-        P::fence(SeqCst);
-        if self.waiting.asleep.load(Relaxed) > 0 {
-            changed.into_iter().for_each(|awaited| self.wake_sleepers(awaited.into()));
-        }
+        self.waiting.wake(changed);
     }
 
     /// The time waited since the last [`account`](Self::account).
@@ -154,12 +159,22 @@ impl<P: Platform> Waiter<'_, P> {
         word: &P::AtomicU64,
         blocked: &dyn Fn(u64) -> bool,
     ) -> u64 {
-        let start = P::now();
-        let spun = word.spin_while_for(Acquire, self.waiting.spin, blocked);
-        let value = spun.unwrap_or_else(|| self.sleep(awaited, word, blocked));
+        let start = P::now_less_latch_waits();
+        let value = self.wait_untimed(awaited, word, blocked);
         self.waits += 1;
-        self.waited += P::now() - start;
+        self.waited += P::now_less_latch_waits() - start;
         value
+    }
+
+    /// As [`wait_while`](Self::wait_while), for a caller that does its own accounting.
+    pub(crate) fn wait_untimed(
+        &self,
+        awaited: Awaited,
+        word: &P::AtomicU64,
+        blocked: &dyn Fn(u64) -> bool,
+    ) -> u64 {
+        let spun = word.spin_while_for(Acquire, self.waiting.spin, blocked);
+        spun.unwrap_or_else(|| self.sleep(awaited, word, blocked))
     }
 
     fn sleep(&self, awaited: Awaited, word: &P::AtomicU64, blocked: &dyn Fn(u64) -> bool) -> u64 {
@@ -180,13 +195,5 @@ impl<P: Platform> Waiter<'_, P> {
             drop(sleepers);
             self.waiting.parkers[self.client].park();
         }
-    }
-
-    #[cold]
-    fn wake_sleepers(&mut self, awaited: Awaited) {
-        let mut sleepers = self.waiting.list(awaited).lock();
-        self.woken.extend(sleepers.extract_if(.., |entry| entry.0 == awaited).map(|entry| entry.1));
-        drop(sleepers);
-        self.woken.drain(..).for_each(|client| self.waiting.parkers[client].unpark());
     }
 }
