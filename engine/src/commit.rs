@@ -213,7 +213,8 @@ impl<P: Platform> Context<'_, P> {
         let Commit { path, place, recorded, wrote, .. } = self.commit;
         if let (Some(history), Some((attempt, appended))) = (&mut self.history, recorded) {
             history.commit(P::now().0);
-            if wrote {
+            // A commit that takes no time has no durability to judge.
+            if wrote && path.progress.is_some() {
                 history
                     .durable(attempt, path.durable_at(appended, place).map_or(u64::MAX, |at| at.0));
             }

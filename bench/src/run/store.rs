@@ -174,6 +174,10 @@ pub(super) fn keep_history(
     let origin = format!("{:?} {:?} {}", record.experiment, record.sweep, record.replay);
     let Record { subject, variant, threads, .. } = &record;
     let id = crc32fast::hash(origin.as_bytes());
+    // A `.tx` file is named by its path.
+    let subject = file_name_of(
+        Path::new(subject).file_stem().and_then(|stem| stem.to_str()).unwrap_or(subject),
+    );
     let name = format!("{HISTORIES}/{subject}-{variant}-{threads}-{id:08x}.txt");
     fs::create_dir_all(folder.join(HISTORIES))
         .and_then(|()| fs::rename(saved, folder.join(&name)))
@@ -182,13 +186,17 @@ pub(super) fn keep_history(
     Ok(())
 }
 
+/// The start of `label`, with nothing that a file system or a shell would mind.
+fn file_name_of(label: &str) -> String {
+    const LONGEST: usize = 40;
+    label.chars().map(|c| if c.is_ascii_alphanumeric() { c } else { '-' }).take(LONGEST).collect()
+}
+
 /// Makes a folder under `lockbench-results/` that did not exist, named by the time in UTC.
 pub(crate) fn new_folder(label: &str) -> Result<PathBuf, Failure> {
-    const LONGEST_LABEL: usize = 40;
     let root = Path::new(RESULTS_ROOT);
     fs::create_dir_all(root).map_err(|error| unwritable(root, &error))?;
-    let plain = |c: char| if c.is_ascii_alphanumeric() { c } else { '-' };
-    let label: String = label.chars().take(LONGEST_LABEL).map(plain).collect();
+    let label = file_name_of(label);
     let name = format!("{}-{label}", jiff::Timestamp::now().strftime("%Y%m%d-%H%M%S"));
     let mut folder = root.join(&name);
     for attempt in 2.. {

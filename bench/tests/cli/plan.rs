@@ -104,4 +104,8 @@ fn a_file_runs_under_every_protocol_and_a_lost_update_fails_it() {
 
     let unprotected = run("run", &format!("{options} --protocol none"), &file);
     assert!(unprotected.err.contains("do not hold the changes"), "{}", unprotected.err);
+
+    let kept = run("run", &format!("{options} --protocol silo --verify --keep-history"), &file);
+    assert_eq!(kept.exit, Exit::Fine, "{}", kept.err);
+    assert!(kept.json()[0]["history"].as_str().unwrap().starts_with("histories/-my--work-silo-3-"));
 }

@@ -59,16 +59,11 @@ fn a_cross_shard_commit_does_not_abort_after_its_votes() {
     }
 }
 
-#[test]
-fn a_rollback_decided_on_a_write_that_is_undone_is_retried() {
-    pin("U0a R1a A1 A0", &[("bamboo bamboo-tail=0", "A1:waits A1:cascade")]);
-    pin("U0a U1a A1 A0", &[("bamboo bamboo-tail=0", "A1:waits A1:cascade")]);
-}
-
-/// If the write is undone, a group's members unwind in turn, which only a simulation can pin.
+/// Group locking has the same test on the simulator, since its members unwind in turn.
 #[test]
 fn a_rollback_decided_on_a_dirty_write_stands_only_once_that_commits() {
-    for protocol in ["bamboo bamboo-tail=0", "group", "innodb hot-lock=group"] {
-        pin("U0a U1a A1 C0", &[(&format!("{protocol} hot-threshold=0"), "A1:waits A1:resumes")]);
-    }
+    let bamboo = "bamboo bamboo-tail=0";
+    pin("U0a R1a A1 A0", &[(bamboo, "A1:waits A1:cascade")]);
+    pin("U0a U1a A1 A0", &[(bamboo, "A1:waits A1:cascade")]);
+    pin("U0a U1a A1 C0", &[(bamboo, "A1:waits A1:resumes")]);
 }

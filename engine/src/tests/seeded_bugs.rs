@@ -1,6 +1,7 @@
 //! Protocols that are broken on purpose, to show that the checks notice.
 
 use std::collections::BTreeMap;
+use std::time::Duration;
 
 use lockbench_checker::{Anomaly, Finding, Level};
 use lockbench_kernels::hot_row::Strategy;
@@ -75,7 +76,11 @@ impl<'a> Control<'a, Native> for BrokenClient<'a> {
                 let first = self.2.entry(row.id).or_insert_with(|| image.to_vec());
                 image.copy_from_slice(first);
             }
-            (Bug::NoSnapshot, _) if cx.commit.mark().is_none() => self.0.release(cx),
+            (Bug::NoSnapshot, _) if cx.commit.mark().is_none() => {
+                self.0.release(cx);
+                // Long enough for a writer to commit before the next read.
+                std::thread::sleep(Duration::from_millis(1));
+            }
             _ => {}
         }
         Ok(())
@@ -156,12 +161,7 @@ fn the_promises_beyond_a_level_each_catch_a_bug() {
         (Bug::HastyWriter, "detect", format!("{one_row} commit=1ms flushes=2"), early),
         (Bug::StaleReads, "detect", one_row.into(), Anomaly::StaleRead),
         (Bug::StaleReads, "tictoc", one_row.into(), Anomaly::MissedOwnCommit),
-        (
-            Bug::NoSnapshot,
-            "innodb",
-            "rows=5 ops=4 writes=0.3 op-delay=100us".into(),
-            Anomaly::ReadSkew,
-        ),
+        (Bug::NoSnapshot, "innodb", "rows=3 ops=3 backoff-max=2us".into(), Anomaly::ReadSkew),
     ] {
         let history =
             |bug| run_on("ycsb", &settings, bug, Strategy::Plain).take_history().unwrap().unwrap();
