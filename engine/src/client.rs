@@ -110,7 +110,7 @@ impl<'a, P: Platform, C: Control<'a, P>> Client for Session<'a, P, C> {
                     if aborts > 0 {
                         retrier.retry_took(P::now() - start - waited);
                     }
-                    retrier.committed(waited);
+                    retrier.committed(waited, std::mem::take(&mut worker.cx.passed_over));
                     break;
                 }
                 Err(Abort::USER) => {

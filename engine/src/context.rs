@@ -29,6 +29,8 @@ pub(crate) struct Context<'a, P: Platform> {
     pub(crate) pass: u64,
     /// Present in a recorded run.
     pub(crate) history: Option<ClientLog>,
+    /// How many it has woken for a row that they had missed before, until the retry policy takes it.
+    pub(crate) passed_over: u32,
     parts: Vec<(&'static str, Nanos)>,
     tallies: Vec<(&'static str, u64)>,
 }
@@ -39,6 +41,7 @@ impl<'a, P: Platform> Context<'a, P> {
             commit: Commit::new(client, path),
             pass: 0,
             history: record.then(|| ClientLog::new(recorded::ClientId(client as u16))),
+            passed_over: 0,
             parts: Vec::new(),
             tallies: Vec::new(),
         }

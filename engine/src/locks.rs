@@ -46,7 +46,7 @@ pub const SPIN: Param<Value> = Param::duration(
 pub(crate) const READ_BIAS: Param<bool> = Param::switch(
     "read-bias",
     true,
-    "A lock in a row with over four readers keeps further ones in slots of their own, not in a queue",
+    "A row with over four readers keeps further ones in slots of their own, not in a queue",
 );
 
 /// `hot-threshold`

@@ -11,8 +11,10 @@
 //! All clients draw their pauses from one *window*, as stations do in Idle Sense (Heusse and others,
 //! SIGCOMM 2005), so none is held back for its own bad luck.
 //!
-//! - Wasted time widens the window, and commits narrow it, until the two are in balance. Waiting
-//!   counts as waste only once its client next aborts, so a protocol that never aborts is never slowed.
+//! - Wasted time widens the window, and commits narrow it, until the two are in balance.
+//! - To wait for one commit is to queue, and is no waste. Longer waits are, but they count only once
+//!   their client next aborts. So a protocol that never aborts is never slowed.
+//! - One that wakes to find a row taken again has lost a race, and counts as a cheap abort.
 //! - While the window is wider than its floor, a client that keeps committing also pauses after a
 //!   *turn* of a few commits. Otherwise it would keep the hot rows for good.
 //! - A transaction's own pauses shorten as it ages, so a hard one gets more tries than an easy one.
@@ -58,6 +60,9 @@ const LONGEST_TURN: Nanos = Nanos::from_micros(50);
 /// A transaction's pauses are down to a quarter of the window after this many aborts.
 const ABORTS_TO_FULL_HASTE: u32 = 12;
 
+/// After this many, even the shortest abort counts as a whole transaction.
+const ABORTS_OF_THE_STARVING: u32 = 32;
+
 /// Time wasted, in transactions.
 #[derive(Clone, Copy)]
 struct Waste(f64);
@@ -65,19 +70,22 @@ struct Waste(f64);
 impl Waste {
     /// What one commit makes up for.
     const PER_COMMIT: f64 = 0.5;
+    const LEAST: Self = Self(1.0 / 16.0);
 
-    /// That of an abort which `lost` so much, where a commit takes a `usual` time.
+    /// That of an abort which `lost` so much, where a commit takes a `usual` time, if that is known.
     ///
     /// It also cost others their cache lines, so it counts for more than its own time. But one that
     /// is very short beside a commit, such as a refusal during a log flush, must stay cheap, or the
     /// row would lie idle while everyone paused.
-    fn of_abort(lost: Nanos, usual: Nanos) -> Self {
-        let share = lost.0 as f64 / usual.0.max(1) as f64;
-        Self(share.max((8.0 * share).min(1.0)).clamp(1.0 / 16.0, 16.0))
+    fn of_abort(lost: Nanos, usual: Nanos, Self(least): Self) -> Self {
+        let share = if usual == Nanos::ZERO { 0.0 } else { lost.0 as f64 / usual.0 as f64 };
+        Self(share.max((8.0 * share).min(1.0)).clamp(least, 16.0))
     }
 
-    fn less_commits(self, commits: u32) -> Self {
-        Self(self.0 - Self::PER_COMMIT * f64::from(commits))
+    /// That of waiting for a commit and then losing the row. It happens to each client at most once
+    /// for each commit, and if it happens to all of them the window must widen.
+    fn of_lost_race(clients: usize) -> Self {
+        Self(Self::LEAST.0.max(1.0 / (clients.max(2) - 1) as f64))
     }
 }
 
@@ -106,10 +114,19 @@ pub(crate) struct RetryPolicy<P: Platform> {
     window: Option<SharedWindow<P>>,
 }
 
+/// Racing updates may be lost, which slows the policy and does not bias it.
+struct Words<P: Platform> {
+    /// The bits of a [`Pressure`].
+    pressure: P::AtomicU64,
+    /// About how many nanoseconds a retry that commits holds its rows, less its waits for others.
+    /// It is 0 until one has.
+    usual_commit: P::AtomicU64,
+}
+
 struct SharedWindow<P: Platform> {
-    /// The bits of a [`Pressure`]. Racing updates may be lost, which slows it and does not bias it.
-    pressure: Box<CachePadded<P::AtomicU64>>,
+    words: Box<CachePadded<Words<P>>>,
     most: Pressure,
+    lost_race: Waste,
     /// What one transaction's worth of waste adds. One from every client doubles the window.
     step: f64,
 }
@@ -120,11 +137,11 @@ impl<P: Platform> SharedWindow<P> {
     /// That says nothing about a much wider window, so it can at most double that one. A burst of
     /// aborts would otherwise put everyone to sleep for far too long.
     fn adapt(&self, Waste(waste): Waste, seen: Pressure) -> Pressure {
-        let old = f64::from_bits(self.pressure.load(Relaxed));
+        let old = f64::from_bits(self.words.pressure.load(Relaxed));
         let most = old.max(seen.0.max(Pressure::SLACK) + 1.0).min(self.most.0);
         let new = (old + waste * self.step).clamp(0.0, most);
         if new != old {
-            self.pressure.store(new.to_bits(), Relaxed);
+            self.words.pressure.store(new.to_bits(), Relaxed);
         }
         Pressure(new)
     }
@@ -138,10 +155,16 @@ impl<P: Platform> RetryPolicy<P> {
         let floor = ceiling.min(params.get(BACKOFF).into());
         let adapts = policy == "adaptive" && Nanos::ZERO < floor && floor < ceiling;
         let window = adapts.then(|| {
-            let pressure = Box::default();
-            P::label(&*pressure, "retry window");
+            let words = Words { pressure: Atomic::new(0), usual_commit: Atomic::new(0) };
+            let words = Box::new(CachePadded::new(words));
+            P::label(&*words, "retry window");
             let most = Pressure(Pressure::SLACK + (ceiling.0 as f64 / floor.0 as f64).log2());
-            SharedWindow { pressure, most, step: 1.0 / clients.max(8) as f64 }
+            SharedWindow {
+                words,
+                most,
+                lost_race: Waste::of_lost_race(clients),
+                step: 1.0 / clients.max(8) as f64,
+            }
         });
         Self { floor, ceiling, window }
     }
@@ -153,8 +176,9 @@ impl<P: Platform> RetryPolicy<P> {
             policy: self,
             random: Random::seed_from_u64(!seed),
             commits: 0,
+            passed_over: 0,
             turn_began: Moment(0),
-            usual_commit: None,
+            usual_commit: Nanos::ZERO,
             waited: Nanos::ZERO,
             seen: Pressure::default(),
         }
@@ -167,10 +191,11 @@ pub(crate) struct Retrier<'a, P: Platform> {
     random: Random,
     /// In this turn.
     commits: u32,
+    passed_over: u32,
     turn_began: Moment,
-    /// About how long a retry that commits holds its rows, less its waits for others.
-    usual_commit: Option<Nanos>,
-    /// By the attempts that have committed since its last abort.
+    /// As it was at this client's last abort.
+    usual_commit: Nanos,
+    /// In excess, by the attempts that have committed since then.
     waited: Nanos,
     seen: Pressure,
 }
@@ -183,17 +208,22 @@ impl<P: Platform> Retrier<'_, P> {
         if over { self.end_turn(now) } else { None }
     }
 
-    /// An attempt has committed, having `waited` for others.
+    /// An attempt has committed, having `waited` for others and woken some who were `passed_over`.
     #[inline]
-    pub(crate) fn committed(&mut self, waited: Nanos) {
+    pub(crate) fn committed(&mut self, waited: Nanos, passed_over: u32) {
         self.commits += 1;
-        self.waited += waited;
+        self.passed_over += passed_over;
+        self.waited += waited - self.usual_commit;
     }
 
     /// A retry has committed after this much work. Waste is measured against that.
     pub(crate) fn retry_took(&mut self, span: Nanos) {
-        let usual = self.usual_commit.unwrap_or(span);
-        self.usual_commit = Some(Nanos((3 * usual.0 + span.0) / 4));
+        if let Some(SharedWindow { words, .. }) = &self.policy.window {
+            let usual = words.usual_commit.load(Relaxed);
+            words
+                .usual_commit
+                .store(if usual == 0 { span.0 } else { (7 * usual + span.0) / 8 }, Relaxed);
+        }
     }
 
     /// The pause after a transaction's abort number `aborts`. The attempt `took` so long, of which
@@ -204,9 +234,14 @@ impl<P: Platform> Retrier<'_, P> {
             let doubled = floor.0.saturating_mul(2u64.saturating_pow(aborts - 1));
             return self.within(ceiling.min(Nanos(doubled)));
         };
-        let usual = self.usual_commit.unwrap_or(took - waited);
-        let waste = Waste::of_abort(took + std::mem::take(&mut self.waited), usual);
-        self.seen = shared.adapt(waste.less_commits(std::mem::take(&mut self.commits)), self.seen);
+        self.usual_commit = Nanos(shared.words.usual_commit.load(Relaxed));
+        let lost = took - waited.min(self.usual_commit) + std::mem::take(&mut self.waited);
+        let least = match waited.0 > self.usual_commit.0 / 2 {
+            _ if aborts > ABORTS_OF_THE_STARVING => Waste(1.0),
+            true => shared.lost_race,
+            false => Waste::LEAST,
+        };
+        self.report_turn(shared, Waste::of_abort(lost, self.usual_commit, least));
         let quarters = 4 + u64::from((aborts - 1).min(ABORTS_TO_FULL_HASTE));
         self.within(floor.max(Nanos(self.seen.window(floor).0 * 4 / quarters)))
     }
@@ -220,10 +255,20 @@ impl<P: Platform> Retrier<'_, P> {
     #[inline(never)]
     fn end_turn(&mut self, now: Moment) -> Option<Nanos> {
         self.turn_began = now;
-        let waste = Waste(0.0).less_commits(std::mem::take(&mut self.commits));
-        self.seen = self.policy.window.as_ref()?.adapt(waste, self.seen);
+        let Some(shared) = &self.policy.window else {
+            (self.commits, self.passed_over) = (0, 0);
+            return None;
+        };
+        self.report_turn(shared, Waste(0.0));
         let window = self.seen.window(self.policy.floor);
         (window > self.policy.floor).then(|| self.within(window))
+    }
+
+    /// Moves the window by what this turn has seen, and by the `abort` that ends it.
+    fn report_turn(&mut self, shared: &SharedWindow<P>, abort: Waste) {
+        let races = shared.lost_race.0 * f64::from(std::mem::take(&mut self.passed_over));
+        let made_up = Waste::PER_COMMIT * f64::from(std::mem::take(&mut self.commits));
+        self.seen = shared.adapt(Waste(abort.0 + races - made_up), self.seen);
     }
 
     fn within(&mut self, window: Nanos) -> Nanos {
@@ -267,9 +312,10 @@ mod tests {
     fn one_clients_aborts_make_another_take_turns_until_commits_have_made_up_for_them() {
         let policy = policy("");
         let (mut unlucky, mut lucky) = (policy.client(1), policy.client(2));
+        unlucky.retry_took(WORK);
         let mut pauses_in = |commits| {
             let pauses = (0..commits).filter_map(|_| {
-                lucky.committed(Nanos::from_millis(5));
+                lucky.committed(Nanos::from_millis(5), 0);
                 lucky.before_first_attempt(Moment(0))
             });
             pauses.count()
@@ -284,8 +330,8 @@ mod tests {
     #[test]
     fn a_burst_of_aborts_at_one_window_at_most_doubles_it() {
         let policy = policy("");
-        let pause =
-            |seed| policy.client(seed).after_abort(1, Nanos::from_millis(1), Nanos(999_000));
+        policy.client(0).retry_took(WORK);
+        let pause = |seed| policy.client(seed).after_abort(1, Nanos::from_millis(1), Nanos::ZERO);
         let longest = (0..100).map(pause).max().unwrap();
         assert!((3_000..=4_000).contains(&longest.0), "{longest:?}");
     }

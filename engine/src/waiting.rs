@@ -38,8 +38,15 @@ impl From<RowId> for Awaited {
     }
 }
 
-/// Clients that are asleep, each with what it awaits.
-type Sleepers<P> = Mutex<P, Vec<(Awaited, usize)>>;
+#[derive(Clone, Copy)]
+struct Sleeper {
+    awaited: Awaited,
+    client: usize,
+    /// It has been woken for a row before, and another got there first.
+    passed_over: bool,
+}
+
+type Sleepers<P> = Mutex<P, Vec<Sleeper>>;
 
 /// Where one protocol's clients sleep.
 pub(crate) struct Waiting<P: Platform> {
@@ -64,23 +71,32 @@ impl<P: Platform> Waiting<P> {
     }
 
     pub(crate) fn waiter(&self, client: usize) -> Waiter<'_, P> {
-        Waiter { waiting: self, client, waits: 0, waited: Nanos::ZERO }
+        Waiter { waiting: self, client, waits: 0, waited: Nanos::ZERO, passed_over: 0 }
     }
 
     /// Wakes all who sleep for any of these. Call it after changing their words.
     #[inline]
     pub(crate) fn wake<A: Into<Awaited>>(&self, changed: impl IntoIterator<Item = A>) {
+        self.wake_counting(changed);
+    }
+
+    /// Returns how many of them had been passed over.
+    #[inline]
+    fn wake_counting<A: Into<Awaited>>(&self, changed: impl IntoIterator<Item = A>) -> u32 {
         // Paired with the fence in `sleep`: it sees the new word, or this sees it counted.
         P::fence(SeqCst);
-        if self.asleep.load(Relaxed) > 0 {
-            changed.into_iter().for_each(|awaited| self.wake_sleepers(awaited.into()));
+        if self.asleep.load(Relaxed) == 0 {
+            return 0;
         }
+        changed.into_iter().map(|awaited| self.wake_sleepers(awaited.into())).sum()
     }
 
     /// Who sleeps for what, a line each.
     pub(crate) fn describe(&self) -> String {
         let mut text = String::new();
-        for (awaited, client) in self.lists.iter().flat_map(|list| list.lock().clone()) {
+        for Sleeper { awaited, client, .. } in
+            self.lists.iter().flat_map(|list| list.lock().clone())
+        {
             let _ = match awaited {
                 Awaited::Row(row) => writeln!(text, "client {client} waits for {row:?}"),
                 Awaited::Client(id) if id == client => {
@@ -102,11 +118,12 @@ impl<P: Platform> Waiting<P> {
     }
 
     #[cold]
-    fn wake_sleepers(&self, awaited: Awaited) {
+    fn wake_sleepers(&self, awaited: Awaited) -> u32 {
         let mut sleepers = self.list(awaited).lock();
-        let woken: SmallVec<[_; 8]> = sleepers.extract_if(.., |entry| entry.0 == awaited).collect();
+        let woken: SmallVec<[_; 8]> = sleepers.extract_if(.., |it| it.awaited == awaited).collect();
         drop(sleepers);
-        woken.into_iter().for_each(|(_, client)| self.parkers[client].unpark());
+        woken.iter().for_each(|sleeper| self.parkers[sleeper.client].unpark());
+        woken.iter().map(|sleeper| u32::from(sleeper.passed_over)).sum()
     }
 }
 
@@ -116,6 +133,8 @@ pub(crate) struct Waiter<'a, P: Platform> {
     client: usize,
     waits: u64,
     waited: Nanos,
+    /// Among those that it has woken.
+    passed_over: u32,
 }
 
 impl<P: Platform> Waiter<'_, P> {
@@ -134,7 +153,7 @@ impl<P: Platform> Waiter<'_, P> {
     /// As [`Waiting::wake`].
     #[inline]
     pub(crate) fn wake<A: Into<Awaited>>(&mut self, changed: impl IntoIterator<Item = A>) {
-        self.waiting.wake(changed);
+        self.passed_over += self.waiting.wake_counting(changed);
     }
 
     /// The time waited since the last [`account`](Self::account).
@@ -146,6 +165,7 @@ impl<P: Platform> Waiter<'_, P> {
     /// Accounts for the waits so far.
     #[inline]
     pub(crate) fn account(&mut self, cx: &mut Context<'_, P>) {
+        cx.passed_over += std::mem::take(&mut self.passed_over);
         if self.waits > 0 {
             cx.tally(WAITS, std::mem::take(&mut self.waits));
             cx.spent(part::WAITING, std::mem::take(&mut self.waited));
@@ -178,13 +198,14 @@ impl<P: Platform> Waiter<'_, P> {
     }
 
     fn sleep(&self, awaited: Awaited, word: &P::AtomicU64, blocked: &dyn Fn(u64) -> bool) -> u64 {
-        let (list, entry) = (self.waiting.list(awaited), (awaited, self.client));
+        let list = self.waiting.list(awaited);
+        let mut entry = Sleeper { awaited, client: self.client, passed_over: false };
         self.waiting.asleep.fetch_add(1, Relaxed);
         P::fence(SeqCst);
         loop {
             // A waker changes the word before it takes the list, so it cannot slip past.
             let mut sleepers = list.lock();
-            sleepers.retain(|&other| other != entry);
+            sleepers.retain(|other| other.client != self.client);
             let value = word.load(Acquire);
             if !blocked(value) {
                 drop(sleepers);
@@ -194,6 +215,7 @@ impl<P: Platform> Waiter<'_, P> {
             sleepers.push(entry);
             drop(sleepers);
             self.waiting.parkers[self.client].park();
+            entry.passed_over = matches!(awaited, Awaited::Row(_));
         }
     }
 }

@@ -65,8 +65,31 @@ fn every_protocol_keeps_its_level_on_perturbed_schedules() {
 
 #[test]
 fn every_protocol_keeps_its_level_with_a_log() {
-    let settings = "rows=8 commit=20us hot-threshold=1 cells=64";
-    verify("churn", settings, "--perturb --threads 5 --effort 15k --repeats 2");
+    let logged = "rows=8 commit=20us hot-threshold=1 cells=64 release=append,durable";
+    for more in ["", "flushes=2 replica-delay=30us cross-shard=0.2 shard-delay=10us"] {
+        verify(
+            "churn",
+            &format!("{logged} {more}"),
+            "--perturb --threads 5 --effort 15k --repeats 1",
+        );
+    }
+}
+
+/// A word names four readers, and further ones go into slots of their own, for a writer to find.
+#[test]
+fn every_protocol_keeps_its_level_among_many_readers_of_a_row() {
+    let settings = "rows=3 ops=2 writes=0.08 op-delay=1us hot-threshold=0 cells=64";
+    verify("ycsb", settings, "--perturb --threads 9 --effort 20k --repeats 2");
+}
+
+/// With no CPU to spare, the clients take turns as its lock manager.
+#[test]
+fn calvin_keeps_its_level_without_a_thread_for_its_locks() {
+    let (exit, _, messages) = lockbench(
+        "run churn --protocol calvin --set rows=40 --set index=tree --perturb --threads 96,100 \
+         --effort 150k --repeats 3 --verify --out DIR",
+    );
+    assert_eq!(exit, Exit::Fine, "{messages}");
 }
 
 #[test]

@@ -7,6 +7,7 @@ mod commit;
 mod committing;
 mod conformance;
 mod experiments;
+mod fairness;
 mod fake;
 mod files;
 mod histories;

@@ -22,7 +22,7 @@ use lockbench_kernels::platform::{Atomic, Platform};
 
 use super::About;
 use super::shared::buffered::{self, Rules, Scheme, TIME_VALIDATION};
-use super::shared::readers::{Reader, Readers};
+use super::shared::readers::{Reader, Readers, WithReaders};
 use super::shared::section::Section;
 use super::shared::version::{ONE_VERSION, VersionWord};
 use super::shared::workspace::Workspace;
@@ -39,13 +39,14 @@ const VICTIM: Param<&str> = Param::choice(
 );
 
 pub(super) const ABOUT: About = About {
-    params: &[locks::SPIN.spec(), TIME_VALIDATION.spec(), VICTIM.spec()],
+    params: &[locks::SPIN.spec(), TIME_VALIDATION.spec(), VICTIM.spec(), locks::READ_BIAS.spec()],
+    row_overhead_bytes: 16,
     ..About::new("focc", "Optimistic; a committer checks its writes against running readers")
 };
 
 pub(super) fn open<P: Platform>(plan: &Blueprint<'_>) -> Opened {
     let focc = Focc::<P> {
-        readers: Readers::new(plan.setup.clients),
+        readers: Readers::new(&plan.setup),
         states: (0..plan.setup.clients).map(|_| CachePadded::default()).collect(),
         section: Section::new(&plan.setup, "validation mutex"),
         kills: plan.setup.params.get(VICTIM) == "readers",
@@ -64,7 +65,8 @@ const KILLED: Abort = Abort::because("killed");
 /// It wrote a row that a running transaction had read.
 const ACTIVE_READER: Abort = Abort::because("active-reader");
 
-type Space<'a, P> = Workspace<'a, P, VersionWord<P>>;
+type Header<P> = WithReaders<P, VersionWord<P>>;
+type Space<'a, P> = Workspace<'a, P, Header<P>>;
 
 struct Focc<P: Platform> {
     readers: Readers<P>,
@@ -74,7 +76,7 @@ struct Focc<P: Platform> {
 }
 
 impl<P: Platform> Scheme<P> for Focc<P> {
-    type Header = VersionWord<P>;
+    type Header = Header<P>;
     type Rules<'a> = Client<'a, P>;
 
     fn rules(&self, client: usize) -> Client<'_, P> {
@@ -102,7 +104,7 @@ impl<P: Platform> Client<'_, P> {
 }
 
 impl<'a, P: Platform> Rules<'a, P> for Client<'a, P> {
-    type Header = VersionWord<P>;
+    type Header = Header<P>;
 
     /// Others reach the state only through its enrolments, and it has none now.
     #[inline]
@@ -113,7 +115,7 @@ impl<'a, P: Platform> Rules<'a, P> for Client<'a, P> {
     #[inline]
     fn fetch(
         &mut self,
-        row: Row<'a, VersionWord<P>>,
+        row: Row<'a, Header<P>>,
         image: &mut [u64],
         space: &mut Space<'a, P>,
     ) -> Result<(), Abort> {
@@ -128,7 +130,7 @@ impl<'a, P: Platform> Rules<'a, P> for Client<'a, P> {
         let _inside = (!space.writes.is_empty()).then(|| self.shared.section.enter(self.client));
         self.state.compare_exchange(RUNNING, VALIDATING, AcqRel, Acquire).map_err(|_| KILLED)?;
         space.validated += space.writes.ids().len();
-        self.reader.for_others(space.writes.ids(), |other| {
+        self.reader.for_others(space.writes.rows(), |other| {
             let state = &self.shared.states[other];
             if self.shared.kills {
                 let _ = state.compare_exchange(RUNNING, DOOMED, AcqRel, Acquire);

@@ -27,19 +27,19 @@ use lockbench_kernels::platform::{Atomic, AtomicInt, Platform};
 
 use super::About;
 use super::shared::buffered::{self, Rules, Scheme};
-use super::shared::readers::{Reader, Readers};
+use super::shared::readers::{Reader, Readers, WithReaders};
 use super::shared::version::{LATCHED, ONE_VERSION as TICK, Stamps};
 use super::shared::workspace::Workspace;
-use crate::Abort;
 use crate::context::Context;
 use crate::control::Attempt;
 use crate::engine::{Blueprint, Opened};
 use crate::storage::Row;
+use crate::{Abort, locks};
 
 pub(super) const ABOUT: About = About {
     real_time: false,
-    params: buffered::PARAMS,
-    row_overhead_bytes: 16,
+    params: &[locks::SPIN.spec(), buffered::TIME_VALIDATION.spec(), locks::READ_BIAS.spec()],
+    row_overhead_bytes: 24,
     ..About::new("maat", "Optimistic; conflicts narrow each transaction's range of timestamps")
 };
 
@@ -47,7 +47,7 @@ pub(super) fn open<P: Platform>(plan: &Blueprint<'_>) -> Opened {
     let range = |_| CachePadded::new(Range { lower: Atomic::new(0), upper: Atomic::new(0) });
     let clients = plan.setup.clients;
     let maat =
-        Maat::<P> { readers: Readers::new(clients), ranges: (0..clients).map(range).collect() };
+        Maat::<P> { readers: Readers::new(&plan.setup), ranges: (0..clients).map(range).collect() };
     P::label(&*maat.ranges, "timestamp range");
     buffered::open(maat, plan)
 }
@@ -59,7 +59,8 @@ const UNBOUNDED: u64 = !FIXED;
 /// No timestamp is left that agrees with all of its conflicts.
 const EMPTY_RANGE: Abort = Abort::because("empty-range");
 
-type Space<'a, P> = Workspace<'a, P, Stamps<P>>;
+type Header<P> = WithReaders<P, Stamps<P>>;
+type Space<'a, P> = Workspace<'a, P, Header<P>>;
 
 /// An entry of the paper's time table. Both bounds are inclusive.
 struct Range<P: Platform> {
@@ -101,7 +102,7 @@ struct Maat<P: Platform> {
 }
 
 impl<P: Platform> Scheme<P> for Maat<P> {
-    type Header = Stamps<P>;
+    type Header = Header<P>;
     type Rules<'a> = Client<'a, P>;
 
     fn rules(&self, client: usize) -> Client<'_, P> {
@@ -135,7 +136,7 @@ impl<'a, P: Platform> Client<'a, P> {
 
     /// Goes after the committed readers and writers of the latched rows.
     fn follow_committed(&mut self, space: &Space<'a, P>) -> Result<(), Abort> {
-        let last = |row: Row<'_, Stamps<P>>| {
+        let last = |row: Row<'_, Header<P>>| {
             row.header.read.load(Acquire).max(row.header.written.load() & !LATCHED)
         };
         self.raise(space.writes.rows().map(last).max().unwrap_or(0) + TICK)
@@ -144,7 +145,7 @@ impl<'a, P: Platform> Client<'a, P> {
     /// Goes after the running readers of the latched rows, leaving them what room it can.
     fn follow_running(&mut self, space: &mut Space<'a, P>) -> Result<(), Abort> {
         let (mut roomy, mut met) = (self.stamp, 0);
-        self.reader.for_others(space.writes.ids(), |other| {
+        self.reader.for_others(space.writes.rows(), |other| {
             roomy = roomy.max(self.ranges[other].lower.load(Relaxed) + TICK);
             met += 1;
             Ok(())
@@ -155,7 +156,7 @@ impl<'a, P: Platform> Client<'a, P> {
         }
         self.raise(roomy.min(self.range.upper.load(Acquire)))?;
         let mut stamp = self.stamp;
-        self.reader.for_others(space.writes.ids(), |other| {
+        self.reader.for_others(space.writes.rows(), |other| {
             stamp = self.ranges[other].put_before(stamp);
             Ok(())
         })?;
@@ -164,7 +165,7 @@ impl<'a, P: Platform> Client<'a, P> {
 }
 
 impl<'a, P: Platform> Rules<'a, P> for Client<'a, P> {
-    type Header = Stamps<P>;
+    type Header = Header<P>;
 
     /// Others reach the range only through its soft locks, and it has none now.
     #[inline]
@@ -177,7 +178,7 @@ impl<'a, P: Platform> Rules<'a, P> for Client<'a, P> {
     #[inline]
     fn fetch(
         &mut self,
-        row: Row<'a, Stamps<P>>,
+        row: Row<'a, Header<P>>,
         image: &mut [u64],
         space: &mut Space<'a, P>,
     ) -> Result<(), Abort> {

@@ -105,6 +105,30 @@ fn a_rollback_takes_later_updaters_with_it_newest_first() {
 }
 
 #[test]
+fn a_read_for_update_joins_the_group_and_keeps_the_next_writer_out_until_its_update() {
+    let events = play(always_hot(Strategy::Group), |bench, scope| {
+        let (mut leader, mut reader) = (bench.updated(0, &[1]), bench.updated(1, &[]));
+        reader.read_for_update(row(1), || bench.note("read", 1)).unwrap();
+        bench.blocks_in(scope, (2, bench.updated(2, &[])), |next| next.update(row(1), || ()));
+        reader.update(row(1), || bench.note("update", 1)).unwrap();
+        bench.finish(0, &mut leader, Ok(()));
+        bench.finish(1, &mut reader, Ok(()));
+    });
+    assert_eq!(events, "read 1, update 1, commit 0, commit 1, commit 2");
+}
+
+#[test]
+fn a_rollback_reaches_one_that_only_read_for_update() {
+    let events = play(always_hot(Strategy::Group), |bench, scope| {
+        let (mut leader, mut reader) = (bench.updated(0, &[1]), bench.updated(1, &[]));
+        reader.read_for_update(row(1), || ()).unwrap();
+        bench.blocks_in(scope, (1, reader), |reader| reader.confirm_reads());
+        bench.finish(0, &mut leader, Err(Denied::Conflict));
+    });
+    assert_eq!(events, "cascade 1, conflict 0");
+}
+
+#[test]
 fn a_cascade_crosses_rows() {
     let events = play(always_hot(Strategy::Group), |bench, scope| {
         let mut first = bench.updated(0, &[1]);

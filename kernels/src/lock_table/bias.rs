@@ -127,6 +127,13 @@ impl<P: Platform> ThinLocker<'_, P> {
         Some(self.slots[key.slot(SLOTS)].swap(EMPTY, Release) != EMPTY)
     }
 
+    /// Whether no other locker holds a lock. It writes the word back, so whoever takes the lock
+    /// afterwards sees what this thread has done so far.
+    #[inline]
+    pub fn is_alone(&self, word: &LockWord<P>) -> bool {
+        word.peek_in_order().without(self.id) == Thin::FREE
+    }
+
     /// Changes the [note](Thin::note) of a lock that it holds exclusively. False if it is inflated.
     #[inline]
     pub fn annotate(&self, word: &LockWord<P>, from: u32, to: u32) -> bool {

@@ -4,7 +4,7 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
 use super::Mode;
 use super::seat::LockerId;
-use crate::platform::{Atomic, Platform};
+use crate::platform::{Atomic, AtomicInt, Platform};
 
 const ID_BITS: u32 = 15;
 const ID_MASK: u64 = (1 << ID_BITS) - 1;
@@ -148,6 +148,11 @@ impl<P: Platform> LockWord<P> {
     #[inline]
     pub(super) fn peek(&self) -> Thin {
         Thin(self.0.load(Acquire))
+    }
+
+    #[inline]
+    pub(super) fn peek_in_order(&self) -> Thin {
+        Thin(self.0.fetch_add(0, AcqRel))
     }
 
     #[inline]

@@ -7,19 +7,20 @@
 //! - One that has posted a message and finds the role free takes it.
 //! - It serves the others first, for up to a [`TENURE`], so that the table seldom moves. It holds no
 //!   locks meanwhile, since it leaves its own request to the end.
+//! - If it must then wait for its locks, it goes on serving instead of spinning.
 //! - It then frees the role if the inbox is empty, and else passes it to the next that waits.
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
 use crossbeam_utils::CachePadded;
 use lockbench_kernels::lock_table::Mode;
-use lockbench_kernels::platform::{Atomic, Platform, SpinMutex};
+use lockbench_kernels::platform::{Atomic, Nanos, Platform, SpinMutex};
 
 use super::inbox::{Inbox, Kind, Message, Ticket};
 use super::manager::{LockManager, Number};
 use crate::context::Context;
 use crate::waiting::{Awaited, Waiter, Waiting};
-use crate::{RowId, Setup};
+use crate::{RowId, Setup, locks};
 
 /// How many messages a client serves before it attends to its own.
 const TENURE: u64 = 1_024;
@@ -44,6 +45,8 @@ struct Server {
 
 pub(super) struct Service<P: Platform> {
     has_thread: bool,
+    /// How long a client that waits for its locks keeps the role while the inbox is empty.
+    linger: Nanos,
     role: Box<CachePadded<P::AtomicU64>>,
     /// Only the holder of the role takes it, so nobody waits for it.
     server: Box<CachePadded<SpinMutex<P, Server>>>,
@@ -60,6 +63,7 @@ impl<P: Platform> Service<P> {
         let server = Server { manager, head: Ticket::FIRST, batch: Vec::new(), due: Vec::new() };
         let service = Self {
             has_thread,
+            linger: locks::spin(setup.params, clients, setup.cpus),
             role: Box::default(),
             server: Box::new(CachePadded::new(SpinMutex::new(server))),
             inbox: Inbox::new(clients),
@@ -167,11 +171,27 @@ impl<P: Platform> Service<P> {
         }
     }
 
+    /// Serves until `client` has its own reply, or no message has come for a while.
+    fn serve_while_waiting(&self, server: &mut Server, client: usize) {
+        self.wake(server);
+        while self.linger > Nanos::ZERO && self.replies[client].load(Relaxed) == NO_REPLY {
+            let (arrival, Ticket(head)) = (self.inbox.arrival(server.head), server.head);
+            let spin = || arrival.spin_while_for(Acquire, self.linger, |ticket| ticket != head);
+            if arrival.load(Acquire) != head && P::wait_for_latch(spin).is_none() {
+                return;
+            }
+            self.serve_batch(server, |_| false);
+        }
+    }
+
     /// Holds the role until it can be freed or passed on.
     fn act_as_manager(&self, client: usize, last_posted: Kind) {
         let mut server = self.server.lock();
         if last_posted == Kind::Acquire {
             self.serve_tenure(&mut server, client);
+        }
+        if last_posted != Kind::Release {
+            self.serve_while_waiting(&mut server, client);
         }
         loop {
             let head = server.head;
