@@ -227,14 +227,16 @@ impl<P: Platform> Context<'_, P> {
         self.commit.announce(Milestone::Durable);
     }
 
-    /// Waits until the commits that the attempt has seen are durable. An answer that rests on them
-    /// must wait for that, even if it is a rollback.
+    /// Waits until the commits that the attempt has seen are durable, or with no log decided. An
+    /// answer that rests on them must wait for that, even if it is a rollback.
     #[inline]
     pub(crate) fn await_durable_writers(&mut self) {
         let path = self.commit.path;
         if path.delays_durability() {
             let part = if path.log.is_some() { part::LOG } else { part::REPLICA };
             self.await_writers(Milestone::Durable, part);
+        } else {
+            self.await_writers(Milestone::Appended, part::TWO_PHASE);
         }
     }
 

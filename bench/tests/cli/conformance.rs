@@ -75,6 +75,13 @@ fn every_protocol_keeps_its_level_with_a_log() {
     }
 }
 
+/// `ssi` and `wsi` show such a commit before its two phases, and nothing else delays its readers.
+#[test]
+fn no_reader_is_answered_before_the_decision_of_a_cross_shard_commit_that_it_saw() {
+    let settings = "rows=4 ops=1 cross-shard=0.5 hot-threshold=0 cells=64";
+    verify("ycsb", settings, "--simulate xeon-8275cl --threads 8 --effort 20k --repeats 1");
+}
+
 /// A word names four readers, and further ones go into slots of their own, for a writer to find.
 #[test]
 fn every_protocol_keeps_its_level_among_many_readers_of_a_row() {
