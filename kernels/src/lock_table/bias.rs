@@ -17,7 +17,7 @@
 //!
 //! PostgreSQL's fast-path locks work this way, and so does Dice and Kogan's BRAVO (USENIX ATC 2019).
 
-use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Release, SeqCst};
 
 use super::seat::LockerId;
 use super::thin::{Answer, LockWord, Thin};
@@ -173,7 +173,8 @@ impl<P: Platform> ThinLocker<'_, P> {
     /// Returns whether it now holds the lock, by the bias or by adoption.
     fn enrol(&self, slot: usize, word: &LockWord<P>) -> bool {
         let slot = &self.slots[slot];
-        slot.store(address_of(word), Relaxed);
+        // A release, as when a request takes the word itself.
+        slot.store(address_of(word), Release);
         // Paired with the fence in `ReadBias::revoke`.
         P::fence(SeqCst);
         word.peek().is_biased() || slot.swap(EMPTY, Acquire) == EMPTY

@@ -161,9 +161,12 @@ impl<P: Platform> LockWord<P> {
     }
 
     /// Tries a request. It guesses that the lock is free, to fetch the line only once.
+    ///
+    /// Taking the word is also a release: whoever finds the locker's name here goes on to read its
+    /// age or its status, and must see those of this attempt.
     #[inline]
     pub(super) fn request(&self, locker: LockerId, mode: Mode) -> Answer {
-        match self.0.compare_exchange(0, Thin::held_by(locker, mode).0, Acquire, Relaxed) {
+        match self.0.compare_exchange(0, Thin::held_by(locker, mode).0, AcqRel, Relaxed) {
             Ok(_) => Answer::Acquired,
             Err(seen) => self.request_from(Thin(seen), locker, mode),
         }
@@ -176,7 +179,7 @@ impl<P: Platform> LockWord<P> {
             if next == seen {
                 return answer;
             }
-            match self.0.compare_exchange(seen.0, next.0, Acquire, Relaxed) {
+            match self.0.compare_exchange(seen.0, next.0, AcqRel, Relaxed) {
                 Ok(_) => return answer,
                 Err(now) => seen = Thin(now),
             }
