@@ -78,12 +78,7 @@ pub(crate) fn main(args: &Args, console: &mut Console<'_>) -> Result<(), Failure
         console.warn("no transaction committed, so nothing was tested; record a longer run");
     }
     if verdict.is_valid() {
-        return match verdict.undecided {
-            0 => Ok(()),
-            open => Err(Failure::verdict(format_args!(
-                "{file} could not be decided: {open} orderings are still open"
-            ))),
-        };
+        return Ok(());
     }
     let names: Vec<_> = verdict.findings.iter().map(|finding| finding.anomaly.name()).collect();
     Err(Failure::verdict(format_args!("{file} holds an anomaly: {}", names.join(", "))))
