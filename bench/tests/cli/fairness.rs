@@ -36,6 +36,12 @@ fn a_wait_costs_no_more_in_a_long_queue() {
     reaches("hotspot", "bamboo --threads 96", 0.8, "bamboo --threads 48");
 }
 
+/// Both lose races for the row's latch, and to copy it. Neither may come straight back for more.
+#[test]
+fn tictoc_hands_on_a_hot_row_as_silo_does() {
+    reaches("hotspot --threads 24", "tictoc", 0.7, "silo");
+}
+
 #[test]
 fn readers_of_the_same_rows_scale() {
     let lockers = "no-wait wait-die wound-wait detect queue group sorted brook bamboo";

@@ -15,7 +15,7 @@
 //! - The preemptive check runs only after a latch was found taken, when it can save a wait.
 //! - There is no timestamp history, from which the paper measured no gain.
 
-use lockbench_kernels::platform::Platform;
+use lockbench_kernels::platform::{LatchBackoff, Platform};
 
 use super::About;
 use super::shared::buffered::{self, OVERWRITTEN, Rules, Scheme};
@@ -62,8 +62,10 @@ impl<'a, P: Platform> Client<'a, P> {
     /// Latches the written rows. It holds none while it waits, since that would abort their readers.
     #[inline]
     fn latch(&self, space: &mut Space<'a, P>) -> Result<(), Abort> {
+        let mut backoff = LatchBackoff::default();
         for _ in 0..NO_WAIT_TRIES {
             let Err(taken) = space.try_latch() else { return Ok(()) };
+            P::wait_for_latch(|| backoff.pause::<P>());
             version::unlatched(taken, &mut space.waiter);
             if self.leases.any_lost(self.leases.commit_time(space.writes.rows())) {
                 return Err(OVERWRITTEN);

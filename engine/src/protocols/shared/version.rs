@@ -117,6 +117,7 @@ pub(crate) fn copy_while<P: Platform, H: Versioned<P>>(
     waiter: &mut Waiter<'_, P>,
     same_image: impl Fn(u64, u64) -> bool,
 ) -> u64 {
+    let mut backoff = LatchBackoff::default();
     loop {
         let before = unlatched(row, waiter);
         row.load::<P>(image);
@@ -127,5 +128,7 @@ pub(crate) fn copy_while<P: Platform, H: Versioned<P>>(
         if after & LATCHED == 0 && same_image(before, after) {
             return after;
         }
+        // A writer came between. Copying again at once would take the line from the next one.
+        P::wait_for_latch(|| backoff.pause::<P>());
     }
 }
