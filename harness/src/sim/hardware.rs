@@ -165,10 +165,14 @@ impl Hardware {
         &mut self,
         pipeline: &mut Pipeline,
         address: usize,
+        write: bool,
         now: Picos,
     ) -> Picos {
         let starts = now.max(pipeline.next_fetch);
-        let served = self.caches.access(address, pipeline.cpu, false, starts, Picos::ZERO);
+        let served = self.caches.access(address, pipeline.cpu, write, starts, Picos::ZERO);
+        if served.disturbs {
+            self.disturbed.push((address / LINE_BYTES, served.at));
+        }
         pipeline.next_fetch = starts + Picos(served.latency.0 / self.parallel_misses);
         now + self.cost(Work::Step, pipeline.cpu)
     }

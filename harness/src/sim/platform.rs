@@ -102,10 +102,12 @@ impl Platform for Simulated {
     }
 
     fn prefetch(address: *const u8) {
-        step();
-        with(|world| {
-            world.run(|hardware, pipeline, now| hardware.prefetch(pipeline, address.addr(), now));
-        });
+        prefetch(address, false);
+    }
+
+    #[inline]
+    fn prefetch_for_write(address: *const u8) {
+        prefetch(address, true);
     }
 
     #[inline]
@@ -130,6 +132,14 @@ impl Platform for Simulated {
     fn unmapped(start: *const u8, bytes: usize) {
         allocator::forget(start.addr()..start.addr() + bytes);
     }
+}
+
+fn prefetch(address: *const u8, write: bool) {
+    step();
+    with(|world| {
+        world
+            .run(|hardware, pipeline, now| hardware.prefetch(pipeline, address.addr(), write, now));
+    });
 }
 
 fn touch(bytes: Range<usize>, write: bool) {

@@ -97,6 +97,11 @@ pub trait Platform: Sized + Send + Sync + 'static {
     #[inline(always)]
     fn prefetch(_address: *const u8) {}
 
+    /// As [`prefetch`](Self::prefetch), but takes the line from the other cores, as a write would.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn prefetch_for_write(_address: *const u8) {}
+
     /// Notes that plain memory which other threads also use is being read or written.
     #[inline(always)]
     fn touch<T: ?Sized>(_place: &T, _access: Access) {}

@@ -92,6 +92,24 @@ impl Platform for Native {
             std::arch::asm!("prfm pldl1keep, [{}]", in(reg) address, options(nostack, readonly));
         }
     }
+
+    #[cfg(target_arch = "x86_64")]
+    #[inline(always)]
+    fn prefetch_for_write(address: *const u8) {
+        // SAFETY: a prefetch never faults, and a CPU that lacks this one ignores it.
+        unsafe {
+            std::arch::asm!("prefetchw [{}]", in(reg) address, options(nostack, readonly, preserves_flags));
+        }
+    }
+
+    #[cfg(target_arch = "aarch64")]
+    #[inline(always)]
+    fn prefetch_for_write(address: *const u8) {
+        // SAFETY: a prefetch never faults, and changes no register or memory.
+        unsafe {
+            std::arch::asm!("prfm pstl1keep, [{}]", in(reg) address, options(nostack, readonly));
+        }
+    }
 }
 
 /// Calls `poll` until it gives a value or about `limit` has passed.
@@ -199,11 +217,7 @@ impl NativeMutex {
             Native::wait_for_latch(|| lock_api::RawMutex::lock(&mutex.0))
         }
         // A try reads before it writes, which would otherwise fetch the line twice.
-        #[cfg(target_arch = "x86_64")]
-        // SAFETY: a prefetch never faults, and a CPU that lacks this one ignores it.
-        unsafe {
-            std::arch::asm!("prefetchw [{}]", in(reg) self, options(nostack, readonly, preserves_flags));
-        }
+        Native::prefetch_for_write(std::ptr::from_ref(self).cast());
         self.try_lock().unwrap_or_else(|| wait(self))
     }
 }

@@ -37,7 +37,7 @@ impl<P: Platform> Lists for MutexRanges<P> {
 
     #[inline]
     fn prefetch(&self, list: usize) {
-        P::prefetch((&raw const self.0[list]).cast());
+        P::prefetch_for_write((&raw const self.0[list]).cast());
     }
 
     #[inline]

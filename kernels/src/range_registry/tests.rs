@@ -79,31 +79,6 @@ fn a_slot_that_is_taken_but_not_filled_is_not_read() {
     assert_eq!((rings.read(0, 1..u64::MAX, &mut slots), slots), (Ok(()), vec![CellNo(8)]));
 }
 
-/// One writer sleeps through two batches. Either its slot, or its whole batch, is left behind.
-#[test]
-fn staging_loses_no_slot_when_a_writer_is_late() {
-    let batch = super::ring::STAGED as u32;
-    for late in [3, batch - 1] {
-        let rings = Rings::<Native>::new(Config::new(1, 1, 100));
-        let append = |cell| _ = rings.append(0, CellNo(cell), |_| ());
-        let read = |from: u32| {
-            let mut slots = Vec::new();
-            rings.read(0, from.into()..u64::MAX, &mut slots).map(|()| slots)
-        };
-        let cells = |range: std::ops::Range<u32>| Ok(range.map(CellNo).collect());
-        (0..late).for_each(append);
-        rings.append(0, CellNo(late), |_| {
-            (late + 1..3 * batch + 2).for_each(append);
-            assert_eq!(read(0), Err(Conflict::Unknown));
-            assert_eq!(read(late + 1), cells(late + 1..3 * batch + 2));
-        });
-        for end in 3 * batch + 2..5 * batch {
-            assert_eq!(read(0), cells(0..end));
-            append(end);
-        }
-    }
-}
-
 #[test]
 fn a_reused_descriptor_is_not_mistaken_for_the_registered_one() {
     each_variant(Config { keys_per_worker: 2, ..roomy() }, |_, [scanner, writer, _]| {

@@ -31,6 +31,10 @@ pub(super) trait Lists: Send + Sync + 'static {
     #[inline]
     fn prefetch(&self, _list: usize) {}
 
+    /// Starts fetching the list's next slot, if that helps. It waits for the head.
+    #[inline]
+    fn prefetch_slot(&self, _list: usize) {}
+
     /// Counts one of the list's registrations as finished.
     fn leave(&self, list: usize);
 
@@ -50,6 +54,8 @@ pub(super) struct Registry<L: Lists> {
     descriptors: Descriptors<L::Platform>,
     ranges: usize,
     tracks_unfinished: bool,
+    /// With fewer ranges than workers, a list's line would be lost again before it was used.
+    prefetches: bool,
     seats: Seats,
 }
 
@@ -57,7 +63,8 @@ impl<L: Lists> Registry<L> {
     pub(super) fn new(config: Config, lists: L) -> Self {
         let descriptors = Descriptors::new(config);
         let (tracks_unfinished, seats) = (!config.scans_meet_locks, Seats::new(config.workers));
-        Self { lists, descriptors, ranges: config.ranges, tracks_unfinished, seats }
+        let prefetches = config.ranges >= config.workers;
+        Self { lists, descriptors, ranges: config.ranges, tracks_unfinished, prefetches, seats }
     }
 
     #[inline]
@@ -256,6 +263,12 @@ impl<L: Lists> RangeWorker for Worker<'_, L> {
             descriptors.set_current(self.seat.index(), self.own);
         }
 
+        // An append is an atomic, which waits for all before it, so its misses would come in turn.
+        let lists = self.sorted.chunk_by(same_list).map(|group| L::list_of(group[0].range));
+        if registry.prefetches && lists.clone().nth(1).is_some() {
+            lists.clone().for_each(|list| registry.lists.prefetch(list));
+            lists.for_each(|list| registry.lists.prefetch_slot(list));
+        }
         let mut first = self.own.first;
         for group in self.sorted.chunk_by(same_list) {
             let list = registry.list_of(group[0].range);
