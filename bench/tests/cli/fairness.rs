@@ -68,6 +68,22 @@ fn an_uncontended_lock_costs_bamboo_about_what_it_costs_wound_wait() {
     reaches(&format!("{UNIFORM} --threads 1"), "bamboo", 0.75, "wound-wait");
 }
 
+/// If the writers behind it could overtake a reader, it would wound them, and cascades would follow.
+#[test]
+fn bamboo_holds_up_on_one_warehouse_when_retries_are_immediate() {
+    let tpcc = "tpcc --threads 48 --set warehouses=1 --set mix=new-order-payment --set items=10k \
+                --set customers=100 --set retry=immediate";
+    reaches(tpcc, "bamboo", 0.75, "wound-wait");
+}
+
+#[test]
+fn a_registration_overlaps_its_misses_and_a_hot_range_is_no_worse_than_one_list() {
+    let ranges = "ycsb-scan --threads 24 --set rows=100k --set ranges=1024";
+    let writers = format!("{ranges} --set scans=0 --set theta=0");
+    reaches(&writers, "rocc", 0.8, "rocc --set registration=off");
+    reaches(&format!("{ranges} --set hot-keys=adjacent"), "rocc", 1.0, "gwv");
+}
+
 #[test]
 fn calvin_keeps_its_one_thread_rate() {
     reaches(UNIFORM, "calvin --threads 48", 1.0, "calvin --threads 1");

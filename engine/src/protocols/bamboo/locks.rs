@@ -5,7 +5,7 @@
 //! the word, and takes its holders into a queue in a hash table. A row holds only committed data.
 
 use std::num::NonZeroU32;
-use std::sync::atomic::Ordering::Acquire;
+use std::sync::atomic::Ordering::{Acquire, Release};
 
 use crossbeam_utils::CachePadded;
 use lockbench_kernels::lock_table::{Age, Answer, LockWord, Mode, ReadBias, ThinLocker};
@@ -13,7 +13,7 @@ use lockbench_kernels::platform::{Access, Platform, SpinGuard, SpinMutex};
 
 use super::Options;
 use super::queue::{Actor, Queue};
-use super::status::{ClientId, Status, Statuses, Timestamp};
+use super::status::{ClientId, Source, Status, Statuses, Timestamp};
 use crate::context::Context;
 use crate::protocols::shared::arena::{Arena, Place};
 use crate::storage::Row;
@@ -221,6 +221,8 @@ impl<P: Platform> Locker<'_, P> {
     pub(super) fn retire(&mut self, row: LockedRow<'_, P>, hold: &mut Hold, image: &[u64]) {
         let place = *hold.image.get_or_insert_with(|| self.free_place.take(image.len()));
         let arena = &self.locks.images[self.actor.me.index()];
+        // Paired with the fence in `copy_as_granted`, for a reader of what lay here before.
+        P::fence(Release);
         arena.write::<P>(place, image.len(), image.iter().copied());
         hold.write = Write::Retired;
         if !self.thin.annotate(row.header, 0, hold.note()) {
@@ -288,6 +290,9 @@ impl<P: Platform> Locker<'_, P> {
                 drop(queues);
                 self.wake();
                 self.status.await_grant(me, &mut self.waiter)?;
+                if self.copy_as_granted(row, image) {
+                    return self.status.heed_doom();
+                }
                 queues = locks.latch(row.id);
                 self.status.heed_doom()?;
                 queue = queues.find::<P>(row.id).expect("an entry keeps its queue open");
@@ -300,13 +305,7 @@ impl<P: Platform> Locker<'_, P> {
         if let Some(readers) = queue.only_readers() {
             locks.bias.offer(row.header, readers);
         }
-        match queue.image_before::<P>(at) {
-            Some((writer, place)) => {
-                let words = locks.images[writer.index()].read::<P>(place, image.len());
-                image.iter_mut().zip(words).for_each(|(copy, word)| *copy = word);
-            }
-            None => row.load::<P>(image),
-        }
+        self.copy(row, queue.source::<P>(at), image);
         let reads_as_owner = mode == Mode::Shared && !queue.is_retired(at);
         drop(queues);
         self.wake();
@@ -314,6 +313,28 @@ impl<P: Platform> Locker<'_, P> {
             self.retire_queued(row.id, mode, None);
         }
         Ok(())
+    }
+
+    /// Copies the image of a read that retired as it was granted. Returns false if it may be torn,
+    /// unless the attempt is also doomed.
+    ///
+    /// The next writer is granted in the same breath. If both had to latch the queue again, it would
+    /// often get to their next row first, and be wounded there with all who had followed it.
+    fn copy_as_granted(&self, row: LockedRow<'_, P>, image: &mut [u64]) -> bool {
+        let Some(source) = self.status.source() else { return false };
+        self.copy(row, source, image);
+        P::fence(Acquire);
+        self.status.source().is_some()
+    }
+
+    fn copy(&self, row: LockedRow<'_, P>, source: Source, image: &mut [u64]) {
+        match source {
+            Source::Row => row.load::<P>(image),
+            Source::Retired(writer, place) => {
+                let words = self.locks.images[writer.index()].read::<P>(place, image.len());
+                image.iter_mut().zip(words).for_each(|(copy, word)| *copy = word);
+            }
+        }
     }
 
     #[cold]

@@ -21,7 +21,7 @@ use lockbench_kernels::lock_table::Mode;
 use lockbench_kernels::platform::{Access, Platform};
 
 use super::Options;
-use super::status::{ClientId, Doom, Statuses, Timestamp};
+use super::status::{ClientId, Doom, Source, Statuses, Timestamp};
 use crate::protocols::shared::arena::Place;
 
 /// A transaction has up to two on a row: one from a read, and one from a later write.
@@ -96,11 +96,12 @@ impl Queue {
         })
     }
 
-    /// The uncommitted image that the holder at `at` sees, and whose it is.
-    pub(super) fn image_before<P: Platform>(&self, at: usize) -> Option<(ClientId, Place)> {
+    /// Where the holder at `at` finds its image.
+    pub(super) fn source<P: Platform>(&self, at: usize) -> Source {
         let mut ahead =
             (0..if self.writers > 0 { at } else { 0 }).rev().map(|at| self.get::<P>(at));
-        ahead.find_map(|entry| Some((entry.client, entry.image?)))
+        let retired = ahead.find_map(|entry| Some(Source::Retired(entry.client, entry.image?)));
+        retired.unwrap_or(Source::Row)
     }
 
     pub(super) fn is_retired(&self, at: usize) -> bool {
@@ -283,7 +284,7 @@ impl Queue {
             self.unblocked += u16::from(!blocked);
             let status = actor.statuses.of(entry.client);
             if entry.client != actor.me {
-                status.grant(blocked);
+                status.grant(blocked, entry.retired.then(|| self.source::<P>(at)));
                 actor.due.push(entry.client);
             } else if blocked {
                 status.block();

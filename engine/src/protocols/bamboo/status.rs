@@ -2,12 +2,14 @@
 //!
 //! They touch these only while it has an entry in a queue whose latch they hold.
 
+use std::num::NonZeroU32;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
 use crossbeam_utils::CachePadded;
 use lockbench_kernels::platform::{Atomic, AtomicInt, Platform};
 
 use crate::Abort;
+use crate::protocols::shared::arena::Place;
 use crate::waiting::{Awaited, Waiter};
 
 const DOOMED: u64 = Doom::Wounded as u64 | Doom::Cascade as u64;
@@ -50,6 +52,33 @@ impl From<ClientId> for Awaited {
     }
 }
 
+/// Where the image that a holder sees lies.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Source {
+    /// No writer is ahead of it.
+    Row,
+    /// In the arena of the nearest writer ahead.
+    Retired(ClientId, Place),
+}
+
+impl Source {
+    const KNOWN: u64 = 1 << 63;
+
+    fn encode(source: Option<Self>) -> u64 {
+        source.map_or(0, |source| match source {
+            Self::Row => Self::KNOWN,
+            Self::Retired(ClientId(writer), Place(place)) => {
+                Self::KNOWN | u64::from(writer) << u32::BITS | u64::from(place.get())
+            }
+        })
+    }
+
+    fn decode(word: u64) -> Option<Self> {
+        let retired = |place| Self::Retired(ClientId((word >> u32::BITS) as u16), Place(place));
+        (word != 0).then(|| NonZeroU32::new(word as u32).map_or(Self::Row, retired))
+    }
+}
+
 pub(super) struct Status<P: Platform> {
     /// | Bits | Meaning |
     /// |---|---|
@@ -59,6 +88,9 @@ pub(super) struct Status<P: Platform> {
     /// | the rest | how many of its entries are blocked: the commit semaphore |
     word: P::AtomicU64,
     timestamp: P::AtomicU64,
+    /// The [`Source`] that came with its last grant. A writer unblocks the readers of its image
+    /// before it reuses its arena, so any unblocking takes this away.
+    source: P::AtomicU64,
 }
 
 impl<P: Platform> Status<P> {
@@ -93,6 +125,7 @@ impl<P: Platform> Status<P> {
 
     /// Returns whether it may now commit.
     pub(super) fn unblock(&self) -> bool {
+        self.source.store(Source::encode(None), Relaxed);
         self.word.fetch_sub(ONE_BLOCKED, Release) == ONE_BLOCKED
     }
 
@@ -101,8 +134,13 @@ impl<P: Platform> Status<P> {
     }
 
     /// Ends its wait for a lock, whose entry may be `blocked`.
-    pub(super) fn grant(&self, blocked: bool) {
+    pub(super) fn grant(&self, blocked: bool, source: Option<Source>) {
+        self.source.store(Source::encode(source), Relaxed);
         self.word.fetch_add((u64::from(blocked) * ONE_BLOCKED).wrapping_sub(QUEUED), Release);
+    }
+
+    pub(super) fn source(&self) -> Option<Source> {
+        Source::decode(self.source.load(Relaxed))
     }
 
     pub(super) fn await_grant(
@@ -164,7 +202,8 @@ pub(super) struct Statuses<P: Platform> {
 
 impl<P: Platform> Statuses<P> {
     pub(super) fn new(clients: usize) -> Self {
-        let status = |_| Status { word: Atomic::new(0), timestamp: Atomic::new(0) };
+        let status =
+            |_| Status { word: Atomic::new(0), timestamp: Atomic::new(0), source: Atomic::new(0) };
         let all: Box<[_]> = (0..clients).map(status).map(CachePadded::new).collect();
         let clock = Box::default();
         P::label(&*all, "commit semaphore");
