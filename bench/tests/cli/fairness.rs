@@ -48,6 +48,11 @@ fn readers_of_the_same_rows_scale() {
     for name in lockers.split(' ').chain(["focc", "maat"]) {
         reaches(SKEWED_READS, &format!("{name} --threads 24"), 2.0, &format!("{name} --threads 1"));
     }
+    // Readers this short seldom hold a row together.
+    let short = format!("{SKEWED_READS} --set ops=1");
+    for name in ["no-wait", "detect", "bamboo", "focc"] {
+        reaches(&short, &format!("{name} --threads 24"), 2.0, &format!("{name} --threads 1"));
+    }
     reaches(SKEWED_READS, "detect --threads 24", 4.0, "detect --threads 24 --set read-bias=off");
 }
 
@@ -68,12 +73,14 @@ fn an_uncontended_lock_costs_bamboo_about_what_it_costs_wound_wait() {
     reaches(&format!("{UNIFORM} --threads 1"), "bamboo", 0.75, "wound-wait");
 }
 
-/// If the writers behind it could overtake a reader, it would wound them, and cascades would follow.
+/// One wound can cascade through every client, and the retries must not set off the next.
 #[test]
-fn bamboo_holds_up_on_one_warehouse_when_retries_are_immediate() {
+fn bamboo_holds_up_on_one_warehouse() {
     let tpcc = "tpcc --threads 48 --set warehouses=1 --set mix=new-order-payment --set items=10k \
-                --set customers=100 --set retry=immediate";
-    reaches(tpcc, "bamboo", 0.75, "wound-wait");
+                --set customers=100";
+    for seed in 1..=3 {
+        reaches(&format!("{tpcc} --seed {seed}"), "bamboo", 0.75, "wound-wait");
+    }
 }
 
 #[test]

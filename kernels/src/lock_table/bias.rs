@@ -1,6 +1,7 @@
 //! Read bias: shared locks that write nothing to a row that many transactions read at once.
 //!
-//! A [`LockWord`] names four holders. A fifth reader inflates it, and also marks it *biased*. From
+//! A [`LockWord`] names four holders. A fifth reader inflates it, and also marks it *biased*. So
+//! does one that keeps losing the race for the word, since short readers seldom overlap. From
 //! then on a reader puts the word's address in a slot of its own, and only reads the word. A writer
 //! *revokes* the bias: it clears the mark, looks at that slot of every locker, and *adopts* the
 //! readers that it finds as holders in the queue. So the rules for conflicts still see every holder.
@@ -28,6 +29,8 @@ use crate::shared::Lines;
 /// Slots for each locker. A key has one of them, and if that is taken it goes without the bias.
 const SLOTS: usize = 128;
 const EMPTY: u64 = 0;
+/// A reader that has lost this many races for a word to other readers asks for the bias.
+const MOST_RACES: usize = 4;
 
 /// The slots of all lockers. It has none if the bias is turned off.
 pub struct ReadBias<P: Platform>(Lines<P::AtomicU64>);
@@ -43,13 +46,15 @@ impl<P: Platform> ReadBias<P> {
     /// The handle of locker number `index`.
     pub fn locker(&self, index: usize) -> ThinLocker<'_, P> {
         let slots = self.0.get(index * SLOTS..(index + 1) * SLOTS).unwrap_or_default();
-        ThinLocker { id: LockerId(index as u16), slots, keys: vec![None; slots.len()], in_use: 0 }
+        let (id, keys) = (LockerId(index as u16), vec![None; slots.len()]);
+        ThinLocker { id, slots, keys, in_use: 0, crowded_out: false }
     }
 
-    /// Biases an inflated lock if its `readers` would not fit in the word. The caller holds the
-    /// queue's latch, and the queue has no writer, holding or waiting.
-    pub fn offer(&self, word: &LockWord<P>, readers: usize) {
-        if readers > Thin::MOST_HOLDERS && !self.0.is_empty() && !word.peek().is_biased() {
+    /// Biases an inflated lock if its `readers` would not fit in the word, or if they crowded out
+    /// the `caller`. That holds the queue's latch, and the queue has no writer, holding or waiting.
+    pub fn offer(&self, word: &LockWord<P>, readers: usize, caller: &ThinLocker<'_, P>) {
+        let crowded = readers > Thin::MOST_HOLDERS || caller.crowded_out;
+        if crowded && !self.0.is_empty() && !word.peek().is_biased() {
             word.set_bias(true);
         }
     }
@@ -87,6 +92,8 @@ pub struct ThinLocker<'a, P: Platform> {
     /// The key that each slot was filled for, even if a writer has since emptied it.
     keys: Vec<Option<LockKey>>,
     in_use: usize,
+    /// Whether its latest contended request for a shared lock gave up racing for the word.
+    crowded_out: bool,
 }
 
 impl<P: Platform> ThinLocker<'_, P> {
@@ -103,9 +110,10 @@ impl<P: Platform> ThinLocker<'_, P> {
         // Even a compare-exchange that fails would take a biased word's line from its other readers.
         if mode == Mode::Shared && !self.slots.is_empty() {
             let seen = word.peek();
-            if seen != Thin::FREE {
-                return self.share(key, word, seen, is_queued);
+            if seen == Thin::FREE && word.replace(seen, Thin::held_by(self.id, mode)) {
+                return Answer::Acquired;
             }
+            return self.share(key, word, is_queued);
         }
         word.request(self.id, mode)
     }
@@ -150,10 +158,10 @@ impl<P: Platform> ThinLocker<'_, P> {
         &mut self,
         key: LockKey,
         word: &LockWord<P>,
-        seen: Thin,
         is_queued: impl FnOnce() -> bool,
     ) -> Answer {
-        let slot = key.slot(SLOTS);
+        let (slot, seen) = (key.slot(SLOTS), word.peek());
+        self.crowded_out = false;
         if self.keys[slot] == Some(key) {
             return Answer::Held;
         }
@@ -167,7 +175,9 @@ impl<P: Platform> ThinLocker<'_, P> {
                 return Answer::Acquired;
             }
         }
-        word.request_from(seen, self.id, Mode::Shared)
+        let answer = word.race(seen, self.id, Mode::Shared, MOST_RACES);
+        self.crowded_out = answer.is_none();
+        answer.unwrap_or(Answer::NeedsQueue)
     }
 
     /// Returns whether it now holds the lock, by the bias or by adoption.

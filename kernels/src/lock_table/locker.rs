@@ -196,7 +196,7 @@ impl<'a, P: Platform> Locker<'a, P> {
         let place = queue.place_for(&request, table.config.order);
         let reply = if place == 0 && queue.admit(&request) {
             if let (Some(word), Mode::Shared, 0) = (resource.word, mode, queue.waiters()) {
-                table.bias.offer(word, queue.holders().len());
+                table.bias.offer(word, queue.holders().len(), &self.thin);
             }
             Reply::Granted
         } else {

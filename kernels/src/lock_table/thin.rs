@@ -168,22 +168,32 @@ impl<P: Platform> LockWord<P> {
     pub(super) fn request(&self, locker: LockerId, mode: Mode) -> Answer {
         match self.0.compare_exchange(0, Thin::held_by(locker, mode).0, AcqRel, Relaxed) {
             Ok(_) => Answer::Acquired,
-            Err(seen) => self.request_from(Thin(seen), locker, mode),
+            Err(seen) => {
+                self.race(Thin(seen), locker, mode, usize::MAX).unwrap_or(Answer::NeedsQueue)
+            }
         }
     }
 
-    /// Tries a request, guessing that the word is still as `seen`.
-    pub(super) fn request_from(&self, mut seen: Thin, locker: LockerId, mode: Mode) -> Answer {
-        loop {
+    /// Tries a request, guessing that the word is still as `seen`. `None` if it changed before each
+    /// of so many `tries`.
+    pub(super) fn race(
+        &self,
+        mut seen: Thin,
+        locker: LockerId,
+        mode: Mode,
+        tries: usize,
+    ) -> Option<Answer> {
+        for _ in 0..tries {
             let (answer, next) = seen.request(locker, mode);
             if next == seen {
-                return answer;
+                return Some(answer);
             }
             match self.0.compare_exchange(seen.0, next.0, AcqRel, Relaxed) {
-                Ok(_) => return answer,
+                Ok(_) => return Some(answer),
                 Err(now) => seen = Thin(now),
             }
         }
+        None
     }
 
     /// Releases a thin lock, guessing that it is held alone in `mode`. False if it is inflated.

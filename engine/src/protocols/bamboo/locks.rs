@@ -303,7 +303,7 @@ impl<P: Platform> Locker<'_, P> {
             queue.take_back(at, &mut self.actor);
         }
         if let Some(readers) = queue.only_readers() {
-            locks.bias.offer(row.header, readers);
+            locks.bias.offer(row.header, readers, &self.thin);
         }
         self.copy(row, queue.source::<P>(at), image);
         let reads_as_owner = mode == Mode::Shared && !queue.is_retired(at);

@@ -158,6 +158,6 @@ impl<'a, P: Platform, H: Versioned<P>> Reader<'a, P, H> {
             self.rows.push(row);
         }
         let readers = entries.iter().filter(|&&(id, _)| id == row.id).count();
-        self.shared.bias.offer(&row.header.readers, readers);
+        self.shared.bias.offer(&row.header.readers, readers, &self.thin);
     }
 }
