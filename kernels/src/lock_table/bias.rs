@@ -29,8 +29,9 @@ use crate::shared::Lines;
 /// Slots for each locker. A key has one of them, and if that is taken it goes without the bias.
 const SLOTS: usize = 128;
 const EMPTY: u64 = 0;
-/// A reader that has lost this many races for a word to other readers asks for the bias.
-const MOST_RACES: usize = 4;
+/// A reader that has lost this many races for a word, and met no writer, asks for the bias. With
+/// far fewer, rows that are often written get it too, and their writers pay to revoke it.
+const MOST_RACES: usize = 16;
 
 /// The slots of all lockers. It has none if the bias is turned off.
 pub struct ReadBias<P: Platform>(Lines<P::AtomicU64>);
@@ -110,10 +111,8 @@ impl<P: Platform> ThinLocker<'_, P> {
         // Even a compare-exchange that fails would take a biased word's line from its other readers.
         if mode == Mode::Shared && !self.slots.is_empty() {
             let seen = word.peek();
-            if seen == Thin::FREE && word.replace(seen, Thin::held_by(self.id, mode)) {
-                return Answer::Acquired;
-            }
-            return self.share(key, word, is_queued);
+            let taken = if seen == Thin::FREE { word.take(self.id, mode) } else { Err(seen) };
+            return taken.unwrap_or_else(|seen| self.share(key, word, seen, is_queued));
         }
         word.request(self.id, mode)
     }
@@ -158,9 +157,10 @@ impl<P: Platform> ThinLocker<'_, P> {
         &mut self,
         key: LockKey,
         word: &LockWord<P>,
+        seen: Thin,
         is_queued: impl FnOnce() -> bool,
     ) -> Answer {
-        let (slot, seen) = (key.slot(SLOTS), word.peek());
+        let slot = key.slot(SLOTS);
         self.crowded_out = false;
         if self.keys[slot] == Some(key) {
             return Answer::Held;

@@ -160,18 +160,22 @@ impl<P: Platform> LockWord<P> {
         self.0.compare_exchange(from.0, to.0, AcqRel, Relaxed).is_ok()
     }
 
-    /// Tries a request. It guesses that the lock is free, to fetch the line only once.
+    /// Takes the lock if it is free, and else says how it stands.
     ///
     /// Taking the word is also a release: whoever finds the locker's name here goes on to read its
     /// age or its status, and must see those of this attempt.
     #[inline]
+    pub(super) fn take(&self, locker: LockerId, mode: Mode) -> Result<Answer, Thin> {
+        let taken = self.0.compare_exchange(0, Thin::held_by(locker, mode).0, AcqRel, Relaxed);
+        taken.map(|_| Answer::Acquired).map_err(Thin)
+    }
+
+    /// Tries a request. It guesses that the lock is free, to fetch the line only once.
+    #[inline]
     pub(super) fn request(&self, locker: LockerId, mode: Mode) -> Answer {
-        match self.0.compare_exchange(0, Thin::held_by(locker, mode).0, AcqRel, Relaxed) {
-            Ok(_) => Answer::Acquired,
-            Err(seen) => {
-                self.race(Thin(seen), locker, mode, usize::MAX).unwrap_or(Answer::NeedsQueue)
-            }
-        }
+        self.take(locker, mode).unwrap_or_else(|seen| {
+            self.race(seen, locker, mode, usize::MAX).unwrap_or(Answer::NeedsQueue)
+        })
     }
 
     /// Tries a request, guessing that the word is still as `seen`. `None` if it changed before each
