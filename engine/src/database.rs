@@ -1,51 +1,29 @@
 //! A loaded workload under one protocol.
 
-use std::io;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use lockbench_checker::recorded::{History, HistoryError, Version};
-use lockbench_input::params::{ParamError, Value};
+use lockbench_core::engine::Engine;
+use lockbench_core::figures::tally;
+use lockbench_core::log::{self, LOG_FILE};
+use lockbench_core::procedure::Procedure;
+use lockbench_core::protocol::{OpenContext, Opened};
+use lockbench_core::recording::Recording;
+use lockbench_core::storage::{RowLayout, Tag};
+use lockbench_core::workload::{Rows, TableSpec, Workload};
+use lockbench_core::{Client, Figure, ModelledDelay, OpenError, Setup, locks, modelled_delays};
+use lockbench_input::params::ParamError;
 use lockbench_kernels::platform::Platform;
 
-use crate::client::Client;
-use crate::engine::{Blueprint, Engine, LOG_FILE, Opened, Recording};
-use crate::figures::{Figure, ModelledDelay, tally};
-use crate::plan::Flaw;
-use crate::procedure::Procedure;
-use crate::settings::{COMMIT, OP_DELAY, Setup};
-use crate::storage::{RowLayout, TableSpec, Tag};
-use crate::workloads::{Source, Workload};
-use crate::{locks, log, protocols};
-
-/// Why a database could not be opened.
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum OpenError {
-    /// The parameters do not go together.
-    #[error(transparent)]
-    Param(#[from] ParamError),
-    /// The tables could not be mapped.
-    #[error("cannot reserve memory for the tables: {0}; use fewer rows or a shorter duration")]
-    Memory(io::Error),
-    /// The log could not be created or read.
-    #[error("cannot use the log {}: {cause}; check the folder and its free space", path.display())]
-    Log {
-        /// The log's file.
-        path: PathBuf,
-        /// What the system said.
-        cause: io::Error,
-    },
-    /// The lock plan failed its check.
-    #[error("the lock plan is unsafe, which is a bug in lockbench: {0}")]
-    Plan(#[from] Flaw),
-}
+use crate::protocols;
+use crate::workloads::Source;
 
 /// A workload's tables, loaded and ready for clients.
 pub struct Database {
-    pub(crate) workload: Box<dyn Workload>,
+    workload: Box<dyn Workload>,
     tables: Vec<TableSpec>,
     procedures: Vec<Procedure>,
-    pub(crate) engine: Box<dyn Engine>,
+    engine: Box<dyn Engine>,
     delays: Vec<ModelledDelay>,
 }
 
@@ -63,30 +41,37 @@ impl Database {
         let header_bytes = RowLayout::new(setup.params).header_room(protocol.row_overhead_bytes);
         let rows = tables.iter().map(|table| table.memory_bytes(header_bytes));
         let rest = locks::memory_bytes(setup.params) + if setup.record { JUDGING } else { 0 };
-        let plan = Blueprint { setup: *setup, tables: &tables, procedures: &workload.procedures() };
-        Ok(rows.chain([(protocol.needs)(&plan)?]).fold(rest, u64::saturating_add))
+        let procedures = workload.procedures();
+        let open_cx = OpenContext::new(*setup, &tables, &procedures);
+        Ok(rows.chain([(protocol.needs)(&open_cx)?]).fold(rest, u64::saturating_add))
     }
 
-    /// Creates and loads the tables.
+    /// Creates and loads the tables, under one of [`protocols::ALL`].
+    ///
+    /// # Panics
+    ///
+    /// If `protocol` is not built in.
     pub fn open<'w, P: Platform>(
         workload: impl Into<Source<'w>>,
         protocol: &protocols::About,
         setup: &Setup<'_>,
     ) -> Result<Self, OpenError> {
         let workload = workload.into().make(setup)?;
-        Self::open_with(workload, |plan| protocols::open::<P>(protocol, plan), setup)
+        Self::open_with(workload, protocols::opener::<P>(protocol), setup)
     }
 
-    pub(crate) fn open_with(
+    /// The same under any protocol, which `open` makes.
+    #[doc(hidden)]
+    pub fn open_with(
         workload: Box<dyn Workload>,
-        open: impl FnOnce(&Blueprint<'_>) -> Opened,
+        open: impl FnOnce(&OpenContext<'_>) -> Opened,
         setup: &Setup<'_>,
     ) -> Result<Self, OpenError> {
         let (tables, procedures) = (workload.tables(), workload.procedures());
         let all = with_extra_clients(setup, &*workload);
-        let engine = open(&Blueprint { setup: all, tables: &tables, procedures: &procedures })?;
+        let engine = open(&OpenContext::new(all, &tables, &procedures))?;
         workload.load(&*engine);
-        Ok(Self { workload, tables, procedures, engine, delays: delays(setup) })
+        Ok(Self { workload, tables, procedures, engine, delays: modelled_delays(setup) })
     }
 
     /// Replays the log that an earlier database of the same workload left in `folder`, before any
@@ -162,6 +147,17 @@ impl Database {
         self.engine.check().and_then(|()| self.workload.check(&*self.engine))
     }
 
+    #[doc(hidden)]
+    pub fn workload(&self) -> &dyn Workload {
+        &*self.workload
+    }
+
+    /// The rows, while no transaction runs.
+    #[doc(hidden)]
+    pub fn rows(&self) -> &dyn Rows {
+        &*self.engine
+    }
+
     /// What the clients did, if it was recorded. Take it once, after they are dropped.
     pub fn take_history(&self) -> Option<Result<History, HistoryError>> {
         let recording = self.engine.recording();
@@ -171,25 +167,5 @@ impl Database {
 }
 
 fn with_extra_clients<'a>(setup: &Setup<'a>, workload: &dyn Workload) -> Setup<'a> {
-    Setup { clients: setup.clients + workload.extra_clients(), ..*setup }
-}
-
-fn delays(setup: &Setup<'_>) -> Vec<ModelledDelay> {
-    let mut delays = vec![ModelledDelay {
-        name: OP_DELAY.spec().name,
-        asked: setup.params.get(OP_DELAY).into(),
-        times: tally::OP_DELAYS,
-        total_ns: tally::OP_DELAY_NS,
-    }];
-    if let Value::Duration(flush) = setup.params.get(COMMIT) {
-        let (times, total_ns) = (tally::FLUSHES, tally::FLUSH_NS);
-        delays.push(ModelledDelay {
-            name: COMMIT.spec().name,
-            asked: flush.into(),
-            times,
-            total_ns,
-        });
-    }
-    delays.extend(log::round_trips(setup.params));
-    delays
+    setup.with(|it| it.clients = setup.clients + workload.extra_clients())
 }

@@ -8,37 +8,28 @@
 //! themselves as [`procedure`]s. So the code that is compiled grows with protocols plus workloads,
 //! not with their product.
 
-mod client;
-mod commit;
-mod context;
-mod control;
+#![forbid(unsafe_code)]
+
 mod database;
-mod engine;
-mod figures;
-pub mod keys;
-#[doc(hidden)]
-pub mod locks;
-mod log;
-#[doc(hidden)]
-pub mod plan;
-pub mod procedure;
 pub mod protocols;
-mod retry;
 #[doc(hidden)]
 pub mod script;
-mod settings;
-mod storage;
-#[cfg(test)]
-mod tests;
-mod transaction;
 #[doc(hidden)]
-pub mod tx;
-mod waiting;
-mod worker;
+pub mod testing;
 pub mod workloads;
 
-pub use client::{Client, Observer, Outcome};
-pub use database::{Database, OpenError};
-pub use figures::{Figure, ModelledDelay};
-pub use settings::{Setup, params, pause};
-pub use transaction::{Abort, RowId, TableId, Transaction};
+pub use database::Database;
+#[doc(hidden)]
+pub use lockbench_core::locks;
+#[doc(inline)]
+pub use lockbench_core::{
+    Abort, Client, Figure, ModelledDelay, Observer, OpenError, Outcome, RowId, Setup, TableId,
+    Transaction, keys, pause, procedure,
+};
+#[doc(hidden)]
+pub use lockbench_planner::{plan, tx};
+
+/// The parameters of the engine and of all built-in protocols. A workload adds its own.
+pub fn params() -> Vec<lockbench_input::params::Spec> {
+    protocols::params_of(protocols::ALL)
+}

@@ -5,20 +5,19 @@
 //! workload. A transaction that blocks falls behind, and catches up when it is let go. One that
 //! aborts is not retried. On a simulated platform the slots cost no real time.
 
-use std::sync::Arc;
-use std::sync::OnceLock;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::sync::{Arc, OnceLock};
 
 use lockbench_checker::small::{History, Op};
 use lockbench_checker::{Guarantees, Level, Verdict};
+use lockbench_core::procedure::{Procedure, Step, Target, Use};
+use lockbench_core::workload::{Program, Rows, TableSpec, Workload};
+use lockbench_core::{Abort, Observer, OpenError, Setup, TableId, Transaction};
 use lockbench_input::params::Params;
 use lockbench_kernels::platform::{Moment, Nanos, Platform};
 
-use crate::procedure::{Procedure, Program, Step, Target, Use};
-use crate::storage::TableSpec;
-use crate::workloads::{Rows, Workload};
-use crate::{Abort, Database, Observer, OpenError, Setup, TableId, Transaction, protocols};
+use crate::{Database, protocols};
 
 /// Long enough for anything that a step sets off, a deadlock detector's pass included, to settle.
 const SLOT: Nanos = Nanos::from_millis(50);
@@ -27,7 +26,7 @@ const ITEMS: TableId = TableId(0);
 /// One history, ready to be played under one protocol.
 pub struct Script {
     database: Database,
-    stage: Arc<Stage>,
+    schedule: Arc<Schedule>,
     promised: Option<Guarantees>,
     running: AtomicUsize,
     abort: OnceLock<&'static str>,
@@ -48,29 +47,33 @@ pub struct Played {
 }
 
 impl Script {
-    /// Loads a row for each item. `params` holds the [engine's](crate::params).
+    /// Loads a row for each item. `P` is the platform that `open` is for, and `params` holds the [engine's](crate::params).
     pub fn new<P: Platform>(
         history: &History,
         protocol: &protocols::About,
+        open: protocols::Opener,
         params: &Params,
     ) -> Result<Self, OpenError> {
-        let mut parts = vec![Vec::new(); history.txns()];
+        let mut by_txn = vec![Vec::new(); history.txns()];
         for (slot, &op) in (1..).zip(history.ops()) {
-            parts[op.txn().index()].push((Nanos(slot * SLOT.0), op));
+            by_txn[op.txn().index()].push((Nanos(slot * SLOT.0), op));
         }
-        let stage = Arc::new(Stage {
-            parts,
+        let schedule = Arc::new(Schedule {
+            by_txn,
             items: history.items() as u64,
             start: OnceLock::new(),
             now: P::now,
             sleep: P::sleep,
             blocked: AtomicBool::new(false),
         });
-        let setup = Setup { record: true, ..Setup::new(params, history.txns()) };
-        let open = |plan: &crate::engine::Blueprint<'_>| protocols::open::<P>(protocol, plan);
+        let setup = Setup::new(params, history.txns()).with(|it| it.record = true);
         Ok(Self {
-            database: Database::open_with(Box::new(Arc::clone(&stage)), open, &setup)?,
-            stage,
+            database: Database::open_with(
+                Box::new(Scheduled(Arc::clone(&schedule))),
+                open,
+                &setup,
+            )?,
+            schedule,
             promised: protocol.guarantees(),
             running: AtomicUsize::new(history.txns()),
             abort: OnceLock::new(),
@@ -79,18 +82,18 @@ impl Script {
 
     /// The name of each thread that must run: the transactions, then the protocol's own.
     pub fn threads(&self) -> Vec<String> {
-        let transactions = (0..self.stage.parts.len()).map(|txn| format!("client {txn}"));
+        let transactions = (0..self.schedule.by_txn.len()).map(|txn| format!("client {txn}"));
         transactions.chain(self.database.background_threads().into_iter().map(Into::into)).collect()
     }
 
     /// The whole body of the thread at `index` in that list.
     pub fn run(&self, index: usize) {
-        let Some(part) = self.stage.parts.get(index) else {
-            return self.database.background(index - self.stage.parts.len());
+        let Some(steps) = self.schedule.by_txn.get(index) else {
+            return self.database.background(index - self.schedule.by_txn.len());
         };
         self.database.client(index, 0).run_next(&mut FirstAbort(&self.abort));
-        if let Some(&(slot, _)) = part.last() {
-            self.stage.note_if_late(slot);
+        if let Some(&(slot, _)) = steps.last() {
+            self.schedule.note_if_late(slot);
         }
         if self.running.fetch_sub(1, Relaxed) == 1 {
             self.database.stop_background();
@@ -110,7 +113,7 @@ impl Script {
         let broken =
             promise.filter(|verdict| !verdict.is_valid()).map(|verdict| verdict.to_string());
         Played {
-            blocked: self.stage.blocked.load(Relaxed),
+            blocked: self.schedule.blocked.load(Relaxed),
             abort: self.abort.get().copied(),
             verdict: history.check(Level::Serializable),
             fault: broken.or(self.database.check().err()),
@@ -133,9 +136,9 @@ impl Observer for FirstAbort<'_> {
     }
 }
 
-struct Stage {
+struct Schedule {
     /// By transaction: its steps, each with its slot's distance from the start.
-    parts: Vec<Vec<(Nanos, Op)>>,
+    by_txn: Vec<Vec<(Nanos, Op)>>,
     items: u64,
     start: OnceLock<Moment>,
     now: fn() -> Moment,
@@ -143,7 +146,7 @@ struct Stage {
     blocked: AtomicBool,
 }
 
-impl Stage {
+impl Schedule {
     fn elapsed(&self) -> Nanos {
         let now = (self.now)();
         now - *self.start.get_or_init(|| now)
@@ -164,9 +167,12 @@ fn target(op: Op) -> Option<Target> {
     op.item().map(|item| Target { row: ITEMS.row(item.index() as u64), kind })
 }
 
-impl Workload for Arc<Stage> {
+/// A schedule, as the workload of a database.
+struct Scheduled(Arc<Schedule>);
+
+impl Workload for Scheduled {
     fn tables(&self) -> Vec<TableSpec> {
-        vec![TableSpec::array("item", 1, self.items)]
+        vec![TableSpec::array("item", 1, self.0.items)]
     }
 
     fn procedures(&self) -> Vec<Procedure> {
@@ -174,18 +180,18 @@ impl Workload for Arc<Stage> {
             Some(target) => Step::new(ITEMS, target.kind),
             None => Step::default().may_abort(matches!(op, Op::Abort(_))),
         };
-        let procedure = |(txn, part): (usize, &Vec<_>)| {
-            Procedure::new(format!("T{txn}"), part.iter().map(step).collect())
+        let procedure = |(txn, steps): (usize, &Vec<_>)| {
+            Procedure::new(format!("T{txn}"), steps.iter().map(step).collect())
         };
-        self.parts.iter().enumerate().map(procedure).collect()
+        self.0.by_txn.iter().enumerate().map(procedure).collect()
     }
 
     fn load(&self, rows: &dyn Rows) {
-        (0..self.items).for_each(|key| rows.load(ITEMS.row(key), &[0]));
+        (0..self.0.items).for_each(|key| rows.load(ITEMS.row(key), &[0]));
     }
 
     fn program(&self, client: usize, _: u64) -> Box<dyn Program + '_> {
-        Box::new(Part { stage: self, txn: client })
+        Box::new(ScriptedTxn { schedule: &self.0, txn: client })
     }
 
     /// The recorded history is the judge.
@@ -194,32 +200,32 @@ impl Workload for Arc<Stage> {
     }
 }
 
-struct Part<'a> {
-    stage: &'a Stage,
+struct ScriptedTxn<'a> {
+    schedule: &'a Schedule,
     txn: usize,
 }
 
-impl Program for Part<'_> {
+impl Program for ScriptedTxn<'_> {
     /// The transaction begins, and so takes its age and its snapshot, in its first slot.
     fn draw(&mut self) -> usize {
-        self.stage.await_slot(self.stage.parts[self.txn][0].0);
+        self.schedule.await_slot(self.schedule.by_txn[self.txn][0].0);
         self.txn
     }
 
     fn targets(&self, step: usize, targets: &mut Vec<Target>) {
-        targets.extend(target(self.stage.parts[self.txn][step].1));
+        targets.extend(target(self.schedule.by_txn[self.txn][step].1));
     }
 
     fn run(&mut self, step: usize, txn: &mut dyn Transaction) -> Result<(), Abort> {
-        let (slot, op) = self.stage.parts[self.txn][step];
-        self.stage.await_slot(slot);
+        let (slot, op) = self.schedule.by_txn[self.txn][step];
+        self.schedule.await_slot(slot);
         let result = match (op, target(op)) {
             (Op::Write(..), Some(target)) => txn.write(target.row, &[slot.0]),
             (_, Some(target)) => txn.read(target.row).map(drop),
             (Op::Abort(_), _) => Err(Abort::USER),
             _ => Ok(()),
         };
-        self.stage.note_if_late(slot);
+        self.schedule.note_if_late(slot);
         result
     }
 

@@ -1,7 +1,7 @@
 //! The hot paths, each on one thread and with fixed seeds.
 
 use lockbench_engine::keys::{Keys, Random};
-use lockbench_engine::{Database, Observer, Setup, protocols, workloads};
+use lockbench_engine::{Observer, Setup, protocols, testing, workloads};
 use lockbench_input::params::Params;
 use lockbench_kernels::lock_table::{Config, Latching, LockKey, LockTable, Mode};
 use lockbench_kernels::platform::{Nanos, Native};
@@ -59,7 +59,7 @@ fn commits(workload: &str, settings: &'static str, protocol: &str) -> Case {
         let specs = [workload.params, &lockbench_engine::params()].concat();
         let settings = settings.split_whitespace().filter_map(|setting| setting.split_once('='));
         let params = Params::new(&specs, settings).expect("valid settings");
-        let database = Database::open::<Native>(workload, protocol, &Setup::new(&params, 1));
+        let database = testing::open(workload, protocol, &Setup::new(&params, 1));
         let database = database.expect("it opens");
         let mut client = database.client(0, 1);
         (0..transactions).for_each(|_| _ = client.run_next(&mut Unobserved));

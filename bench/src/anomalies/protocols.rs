@@ -81,8 +81,13 @@ impl Lab {
 
     fn play(&self, history: &History, protocol: &About) -> Result<Handled, Failure> {
         let simulation = Simulation::steady();
-        let script =
-            Script::new::<Simulated>(history, protocol, &self.params).map_err(Failure::input)?;
+        let script = Script::new::<Simulated>(
+            history,
+            protocol,
+            protocols::COMPILED.iter().find(|it| it.about.name == protocol.name).unwrap().simulated,
+            &self.params,
+        )
+        .map_err(Failure::input)?;
         let ran = simulation.run(|threads| {
             for (index, name) in script.threads().into_iter().enumerate() {
                 let script = &script;

@@ -1,0 +1,252 @@
+//! One client's attempts: turns a workload's statements into a protocol's row accesses.
+
+use std::ops::RangeInclusive;
+
+use lockbench_checker::recorded;
+use lockbench_kernels::platform::{Nanos, Platform};
+
+use crate::access::{Change, Purpose};
+use crate::context::Context;
+use crate::figures::{part, tally};
+use crate::procedure::Call;
+use crate::protocol::{Attempt, TxnManager, Worker};
+use crate::settings::{Settings, pause};
+use crate::storage::{Link, Row, Storage, Tag};
+use crate::{Abort, RowId, TableId, Transaction};
+
+/// A point in an attempt that it can go back to.
+pub struct Savepoint {
+    writes: Option<usize>,
+    history: Option<recorded::Mark>,
+    settling: usize,
+}
+
+/// How many rows ahead of itself a scan prefetches.
+const SCAN_AHEAD: u64 = 8;
+
+impl<'a, P: Platform, C: TxnManager<'a, P>> Worker<'a, P, C> {
+    pub(crate) fn new(
+        storage: &'a Storage<C::Header>,
+        manager: C,
+        cx: Context<'a, P>,
+        settings: Settings,
+    ) -> Self {
+        let image = vec![0; storage.widest_image()].into();
+        Self {
+            storage,
+            manager,
+            cx,
+            settings,
+            image,
+            targets: Vec::new(),
+            found: Vec::new(),
+            reached: 0,
+            settling: Vec::new(),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn prefetch(&mut self, call: &mut Call<'_>) {
+        if self.settings.prefetch {
+            self.targets.clear();
+            self.found.clear();
+            call.known_targets(&mut self.targets);
+            self.storage
+                .prefetch::<P>(&self.targets, &mut self.found, || call.program.draw_ahead());
+        }
+    }
+
+    /// Runs one attempt until it holds nothing. A commit has yet to be
+    /// [acknowledged](Context::acknowledge).
+    #[inline]
+    pub(crate) fn attempt(&mut self, attempt: Attempt, call: &mut Call<'_>) -> Result<(), Abort> {
+        self.cx.begin();
+        self.settling.clear();
+        self.reached = 0;
+        self.manager.begin(attempt, &mut self.cx);
+        let result = match C::execute(self, call) {
+            Ok(()) => self.manager.commit(&mut self.cx),
+            Err(Abort::USER) => self.manager.confirm_reads(&mut self.cx).and(Err(Abort::USER)),
+            Err(abort) => Err(abort),
+        };
+        if result.is_ok() {
+            self.settle();
+        } else {
+            self.manager.abort(&mut self.cx);
+            self.cx.abandon();
+        }
+        result
+    }
+
+    #[inline]
+    #[doc(hidden)]
+    pub fn savepoint(&self) -> Savepoint {
+        let history = self.cx.history.as_ref().map(recorded::ClientLog::mark);
+        Savepoint { writes: self.cx.commit.mark(), history, settling: self.settling.len() }
+    }
+
+    /// Forgets the statements since a savepoint. The protocol must have kept them private.
+    #[doc(hidden)]
+    pub fn rewind(&mut self, to: &Savepoint) {
+        self.cx.commit.rewind(to.writes);
+        self.settling.truncate(to.settling);
+        if let (Some(history), Some(mark)) = (&mut self.cx.history, to.history) {
+            history.rewind(mark);
+        }
+    }
+
+    /// Statements mostly come in the order of their targets, and then need no second look-up.
+    #[inline(always)]
+    fn row(&mut self, id: RowId) -> Row<'a, C::Header> {
+        match self.found.get(self.reached) {
+            Some(&row) if row.id == id => {
+                self.reached += 1;
+                row
+            }
+            _ => self.storage.row(id),
+        }
+    }
+
+    #[inline]
+    fn read_row(&mut self, id: RowId, purpose: Purpose) -> Result<Option<&[u64]>, Abort> {
+        let row = self.row(id);
+        let Self { manager, image, cx, settings, .. } = self;
+        let image = &mut image[..row.words()];
+        manager.read(row, purpose, image, cx)?;
+        cx.note_read(id, purpose, image);
+        end_statement(cx, settings.op_delay);
+        Ok(Tag::of(image).is_present().then(|| &image[1..]))
+    }
+
+    fn modify_row(&mut self, id: RowId, change: Change<'_>) -> Result<bool, Abort> {
+        let fills = C::GUARDS_GAPS && matches!(change, Change::Write(_) | Change::Insert(_));
+        let changed = match fills.then(|| self.storage.guarded(id)).flatten() {
+            Some(link) if !link.is_settled() => self.fill_gap(link, change)?,
+            link => {
+                let row = link.map_or_else(|| self.row(id), Link::row);
+                self.change(row, change)?
+            }
+        };
+        self.end_statement();
+        Ok(changed)
+    }
+
+    #[inline(never)]
+    pub(super) fn change(
+        &mut self,
+        row: Row<'a, C::Header>,
+        change: Change<'_>,
+    ) -> Result<bool, Abort> {
+        self.manager.modify(row, change, &mut self.image[..row.words()], &mut self.cx)
+    }
+
+    /// Prefetches for a scan that ends at `last`.
+    #[inline]
+    fn look_ahead(&self, table: TableId, from: u64, rows: u64, last: u64) {
+        if self.settings.prefetch {
+            self.storage.prefetch_keys::<P>(table, from..=last.min(from.saturating_add(rows - 1)));
+        }
+    }
+
+    #[inline]
+    fn end_statement(&mut self) {
+        end_statement(&mut self.cx, self.settings.op_delay);
+    }
+}
+
+#[inline]
+fn end_statement<P: Platform>(cx: &mut Context<'_, P>, op_delay: Nanos) {
+    #[cold]
+    fn delay<P: Platform>(cx: &mut Context<'_, P>, op_delay: Nanos) {
+        let took = pause::<P>(op_delay);
+        cx.spent(part::OP_DELAY, took);
+        cx.tally(tally::OP_DELAYS, 1);
+        cx.tally(tally::OP_DELAY_NS, took.0);
+    }
+    if op_delay > Nanos::ZERO {
+        delay(cx, op_delay);
+    }
+}
+
+impl<'a, P: Platform, C: TxnManager<'a, P>> Transaction for Worker<'a, P, C> {
+    fn read(&mut self, row: RowId) -> Result<Option<&[u64]>, Abort> {
+        self.read_row(row, Purpose::Read)
+    }
+
+    fn read_for_update(&mut self, row: RowId) -> Result<Option<&[u64]>, Abort> {
+        self.read_row(row, Purpose::Update)
+    }
+
+    fn update(&mut self, row: RowId, change: &mut dyn FnMut(&mut [u64])) -> Result<bool, Abort> {
+        // The commonest write gets a copy of its own, with no test of the kind of change.
+        let row = self.row(row);
+        let image = &mut self.image[..row.words()];
+        let changed = self.manager.modify(row, Change::Update(change), image, &mut self.cx)?;
+        self.end_statement();
+        Ok(changed)
+    }
+
+    fn write(&mut self, row: RowId, fields: &[u64]) -> Result<(), Abort> {
+        self.modify_row(row, Change::Write(fields)).map(drop)
+    }
+
+    fn insert(&mut self, row: RowId, fields: &[u64]) -> Result<bool, Abort> {
+        self.modify_row(row, Change::Insert(fields))
+    }
+
+    fn delete(&mut self, row: RowId) -> Result<bool, Abort> {
+        self.modify_row(row, Change::Delete)
+    }
+
+    fn scan(
+        &mut self,
+        table: TableId,
+        keys: RangeInclusive<u64>,
+        limit: usize,
+        visit: &mut dyn FnMut(u64, &[u64]),
+    ) -> Result<(), Abort> {
+        if limit == 0 || keys.is_empty() {
+            return Ok(());
+        }
+        let (mut covered, mut left, mut met) = (keys.clone(), limit, Vec::new());
+        assert!(self.storage.spec(table).is_scanned(), "{table:?} is declared as never scanned");
+        let (mut first, last) = keys.into_inner();
+        self.look_ahead(table, first, SCAN_AHEAD, last);
+        'scan: loop {
+            let keys = first..=self.manager.begin_scan(table, &(first..=last), &mut self.cx)?;
+            for row in self.storage.rows_and_gaps(table, keys.clone()) {
+                self.look_ahead(table, row.id.key() + SCAN_AHEAD, 1, last);
+                let image = &mut self.image[..row.words()];
+                let in_range = row.id.key() != RowId::LAST_KEY && keys.contains(&row.id.key());
+                if in_range || C::GUARDS_GAPS {
+                    self.manager.read(row, Purpose::Scan, image, &mut self.cx)?;
+                }
+                if !in_range {
+                    continue;
+                }
+                self.cx.commit.observe(image);
+                if self.cx.history.is_some() {
+                    met.push((row.id.key(), Tag::of(image).seen()));
+                }
+                if Tag::of(image).is_present() {
+                    visit(row.id.key(), &image[1..]);
+                    left -= 1;
+                    if left == 0 {
+                        covered = *covered.start()..=row.id.key();
+                        break 'scan;
+                    }
+                }
+            }
+            if *keys.end() == last {
+                break;
+            }
+            first = keys.end() + 1;
+        }
+        self.manager.end_scan(table, &covered, &mut self.cx)?;
+        if let Some(history) = &mut self.cx.history {
+            history.scan(recorded::TableId(table.0.into()), covered, met);
+        }
+        self.end_statement();
+        Ok(())
+    }
+}

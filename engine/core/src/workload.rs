@@ -1,0 +1,85 @@
+//! What a workload implements.
+
+use lockbench_input::params::{ParamError, Spec};
+
+use crate::procedure::Procedure;
+pub use crate::procedure::Program;
+use crate::settings::Setup;
+pub use crate::storage::{Index, TableSpec};
+use crate::{RowId, TableId};
+
+type Constructor = fn(&Setup<'_>) -> Result<Box<dyn Workload>, ParamError>;
+
+/// The description of a workload.
+#[derive(Clone, Copy, Debug)]
+pub struct About {
+    /// The name that `run` takes.
+    pub name: &'static str,
+    /// One line on what it is.
+    pub summary: &'static str,
+    /// One line on what a commit is.
+    pub transaction: &'static str,
+    /// Its own parameters, beside the engine's.
+    pub params: &'static [Spec],
+    new: Constructor,
+}
+
+impl About {
+    /// A workload with these fields. `new` checks its parameters and makes it. That happens for every
+    /// point before any work starts, so it must be quick and load nothing.
+    pub const fn new(
+        name: &'static str,
+        summary: &'static str,
+        transaction: &'static str,
+        params: &'static [Spec],
+        new: Constructor,
+    ) -> Self {
+        Self { name, summary, transaction, params, new }
+    }
+
+    #[doc(hidden)]
+    pub fn make(&self, setup: &Setup<'_>) -> Result<Box<dyn Workload>, ParamError> {
+        (self.new)(setup)
+    }
+}
+
+/// Tables, transactions over them, and what must hold afterwards.
+pub trait Workload: Send + Sync {
+    /// A table's [`TableId`](crate::TableId) is its place in this list.
+    fn tables(&self) -> Vec<TableSpec>;
+
+    /// Its transaction types.
+    fn procedures(&self) -> Vec<Procedure>;
+
+    /// Clients that it runs beside the setup's, such as readers. Their numbers come last.
+    fn extra_clients(&self) -> usize {
+        0
+    }
+
+    /// Fills the tables, before any client starts.
+    fn load(&self, rows: &dyn Rows);
+
+    /// One client's transactions, which follow from `seed`. When it is dropped, it hands in whatever
+    /// [`check`](Self::check) needs.
+    fn program(&self, client: usize, seed: u64) -> Box<dyn Program + '_>;
+
+    /// Says which invariant is broken, if any.
+    fn check(&self, rows: &dyn Rows) -> Result<(), String>;
+}
+
+/// The rows, while no transaction runs.
+pub trait Rows: Sync {
+    /// Makes a row present, with these fields.
+    fn load(&self, row: RowId, fields: &[u64]);
+
+    /// The fields of a row if it is present, copied into `room`.
+    fn get<'b>(&self, row: RowId, room: &'b mut Vec<u64>) -> Option<&'b [u64]>;
+
+    /// Shows `visit` each present row of a tree, in order, with its key. In any other table it would
+    /// try every key that there is room for.
+    fn for_each(&self, table: TableId, visit: &mut dyn FnMut(u64, &[u64]));
+
+    /// Runs `job` for each of `0..parts`, on as many threads as help. What a part loads must follow
+    /// from its number alone.
+    fn in_parallel(&self, parts: u64, job: &(dyn Fn(u64) + Sync));
+}

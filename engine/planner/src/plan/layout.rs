@@ -1,0 +1,141 @@
+//! The best chain for one procedure, given the order of its locks.
+//!
+//! Each lock is first put as late as the order allows. Nothing can be released before the last lock
+//! is taken, so it may pay to take the late ones sooner: the *lock point* is moved to wherever the
+//! score is lowest. Each lock is then released as early as is safe.
+
+use std::iter::Sum;
+use std::ops::Add;
+
+use lockbench_core::TableId;
+use smallvec::{SmallVec, smallvec};
+
+use super::Hop;
+use super::needs::{self, Needs};
+
+type Places = SmallVec<[usize; 24]>;
+
+/// What a chain costs. The later fields only break ties.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Cost {
+    pub(super) score: u128,
+    /// Steps that run ahead of their place.
+    moved: u64,
+    /// For each lock, its weight times the locks that are asked for after it.
+    exposure: u128,
+}
+
+impl Add for Cost {
+    type Output = Self;
+    fn add(self, other: Self) -> Self {
+        Self {
+            score: self.score + other.score,
+            moved: self.moved + other.moved,
+            exposure: self.exposure + other.exposure,
+        }
+    }
+}
+
+impl Sum for Cost {
+    fn sum<I: Iterator<Item = Self>>(costs: I) -> Self {
+        costs.fold(Self::default(), Add::add)
+    }
+}
+
+/// A position is a number of steps that have run.
+struct Layout {
+    /// The steps, in the order that they run.
+    steps: Places,
+    /// By position: the operations before it.
+    clock: Places,
+    /// In lock order: the position at which each is taken.
+    taken: Places,
+    /// In lock order: the position at which each can be released.
+    freed: Places,
+    cost: Cost,
+}
+
+impl Layout {
+    /// `order` respects the procedure's precedence.
+    fn new(needs: &Needs<'_>, order: &[u8]) -> Self {
+        const NOT_YET: usize = usize::MAX;
+        let all = &needs.procedure.steps;
+        let locks = || order.iter().map(|&at| &needs.locks[usize::from(at)]);
+        // By step: how many locks it cannot start without.
+        let mut required: Places = smallvec![0; all.len()];
+        locks().enumerate().for_each(|(rank, need)| required[need.steps[0]] = rank + 1);
+
+        let mut ended: Places = smallvec![NOT_YET; all.len()];
+        let (mut steps, mut taken, mut moved) = (Places::new(), Places::new(), 0);
+        let mut run = |step: usize, steps: &mut Places| {
+            let due = ended[step] == NOT_YET;
+            if due {
+                steps.push(step);
+                ended[step] = steps.len();
+            }
+            due
+        };
+        for (step, &required) in required.iter().enumerate() {
+            for need in locks().take(required).skip(taken.len()) {
+                moved += need.sources.iter().filter(|&&it| run(it, &mut steps)).count() as u64;
+                taken.push(steps.len());
+            }
+            run(step, &mut steps);
+        }
+        let mut clock: Places = smallvec![0];
+        steps.iter().for_each(|&step| clock.push(clock[clock.len() - 1] + all[step].uses.len()));
+
+        let end_of = |steps: &[usize]| steps.iter().map(|&step| ended[step]).max().unwrap_or(0);
+        let keys_known = locks().map(|need| end_of(&need.sources)).max().unwrap_or(0);
+        // Whoever has released a lock can no longer roll back.
+        let aborts = all.iter().zip(&ended).filter(|(step, _)| step.may_abort);
+        let decided = aborts.map(|(_, &end)| end).max().unwrap_or(0);
+        let mut freed: Places = locks().map(|need| end_of(&need.steps).max(decided)).collect();
+
+        let score = |point: usize| -> u128 {
+            let span = |rank: usize| clock[freed[rank].max(point)] - clock[taken[rank].min(point)];
+            locks().enumerate().map(|(rank, need)| need.weight * span(rank) as u128).sum()
+        };
+        // The score is convex in the lock point, so walk back from the latest while it may fall.
+        let mut point = taken.last().copied().unwrap_or(0);
+        let mut lowest = score(point);
+        for earlier in (keys_known..point).rev() {
+            match score(earlier) {
+                score if score < lowest => (point, lowest) = (earlier, score),
+                score if score > lowest => break,
+                _ => {}
+            }
+        }
+        taken.iter_mut().for_each(|position| *position = point.min(*position));
+        freed.iter_mut().for_each(|position| *position = point.max(*position));
+        let exposure = locks().rev().zip(0..).map(|(need, later)| need.weight * later).sum();
+        Self { steps, clock, taken, freed, cost: Cost { score: lowest, moved, exposure } }
+    }
+}
+
+pub(super) fn cost(needs: &Needs<'_>, order: &[u8]) -> Cost {
+    Layout::new(needs, order).cost
+}
+
+/// A lock that cannot be refused is taken at its first use, and kept until the commit.
+pub(super) fn chain(needs: &Needs<'_>, order: &[u8]) -> Vec<Hop> {
+    let Layout { steps, clock, taken, freed, .. } = Layout::new(needs, order);
+    let lock = |table| Hop::Lock(table, needs::mode(needs.procedure, table));
+    let due = |positions: &Places, position: usize| -> Vec<TableId> {
+        let ranks = (0..order.len()).filter(|&rank| positions[rank] == position);
+        ranks.map(|rank| needs.locks[usize::from(order[rank])].table).collect()
+    };
+    let (mut hops, mut locked) = (Vec::new(), needs.tables);
+    for (position, &step) in steps.iter().enumerate() {
+        hops.extend(due(&taken, position).into_iter().map(lock));
+        if clock[position] < clock[steps.len()] {
+            hops.extend(due(&freed, position).into_iter().map(Hop::Unlock));
+        }
+        for &(table, _) in &needs.procedure.steps[step].uses {
+            hops.extend((!locked.contains(table)).then(|| lock(table)));
+            locked = locked.with(table);
+        }
+        hops.push(Hop::Run(step));
+    }
+    hops
+}

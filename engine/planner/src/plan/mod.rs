@@ -1,0 +1,154 @@
+//! Brook-2PL's static analysis: where a set of procedures can deadlock, and a plan under which they
+//! cannot.
+//!
+//! Source: Habibi, Fang, Lorido-Botran and Nawab, "Brook-2PL: Tolerating High Contention Workloads
+//! with A Deadlock-Free Two-Phase Locking Protocol" (SIGMOD 2026), sections 3.3 to 3.8.
+//!
+//! The paper tries every order of every transaction's locks, and tests each graph for cycles. Two
+//! facts shrink that search. Call a table *contested* if a lock on it can ever be refused.
+//!
+//! - With first-come queues, any two locks on a contested table can wait for each other. So a plan
+//!   has no SLW-cycle exactly if each transaction locks each such table in one step, and all follow
+//!   one order of those tables.
+//! - The SC-graph holds two instances of each transaction, so any two of its pieces that conflict
+//!   with anything lie on an SC-cycle. A chopping is therefore safe exactly if every contested lock
+//!   comes before the first release.
+//!
+//! What is left to choose is the order of the tables, and the point in each transaction by which it
+//! has all its locks. [`Plan::check`] relies on neither fact: it builds both graphs.
+//!
+//! ```
+//! use lockbench_engine::plan::{AsWritten, Plan, Table};
+//! use lockbench_engine::procedure::{Procedure, Step, Use};
+//! use lockbench_engine::TableId;
+//!
+//! let tables = [Table::new("A", 1_000), Table::new("B", 10)];
+//! let [a, b] = [0, 1].map(|id| Step::new(TableId(id), Use::Write));
+//! let procedures =
+//!     [Procedure::new("T1", vec![a.clone(), b.clone()]), Procedure::new("T2", vec![b, a])];
+//!
+//! assert_eq!(AsWritten::new(&tables, &procedures).deadlocks.len(), 1);
+//! let plan = Plan::new(&tables, &procedures);
+//! assert_eq!(plan.check(&tables, &procedures), Ok(()));
+//! ```
+
+mod check;
+mod graph;
+mod layout;
+mod needs;
+mod precedence;
+mod search;
+#[cfg(test)]
+mod tests;
+
+use lockbench_core::TableId;
+use lockbench_core::procedure::Procedure;
+use lockbench_core::storage::TableSpec;
+use lockbench_kernels::lock_table::Mode;
+
+use needs::Needs;
+
+pub use check::Flaw;
+pub use graph::{AsWritten, Deadlock, Wait};
+
+/// The most tables that can be analysed together.
+pub const MOST_TABLES: usize = u128::BITS as usize;
+
+/// What the analysis knows of a table. Its [`TableId`] is its place in the list.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Table {
+    /// Its name in messages.
+    pub name: String,
+    /// Its population. A lock on a smaller table counts for more.
+    pub rows: u64,
+    /// Its writes may lock neighbouring rows, to keep phantoms out of scans.
+    pub guards_gaps: bool,
+}
+
+impl Table {
+    /// A table whose statements lock only the rows that they name.
+    pub fn new(name: impl Into<String>, rows: u64) -> Self {
+        Self { name: name.into(), rows: rows.max(1), guards_gaps: false }
+    }
+
+    pub fn of(spec: &TableSpec) -> Self {
+        Self { guards_gaps: spec.guards_gaps(), ..Self::new(spec.name, spec.expected_rows) }
+    }
+}
+
+/// A node of a transaction's chain in the SLW-graph.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Hop {
+    /// Locks rows of a table, in the strongest mode that any of them needs. In a plan, these are
+    /// all the rows that the transaction will use there, in the order of their keys.
+    Lock(TableId, Mode),
+    /// Runs the step at this place in the procedure.
+    Run(usize),
+    /// Releases the rows of a table before the commit.
+    Unlock(TableId),
+}
+
+/// How one procedure is to run.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Treatment {
+    /// Along this chain. It never aborts for a conflict.
+    Static(Vec<Hop>),
+    /// As written, giving way to the others, for this reason.
+    Dynamic(String),
+}
+
+/// When each procedure takes and releases its locks.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Plan {
+    /// By procedure.
+    pub treatments: Vec<Treatment>,
+    /// By table: whether a lock on it can be refused. One that is only read cannot, nor one that is
+    /// only inserted into.
+    pub contested: Vec<bool>,
+    /// Whether the search showed that no plan for these static procedures has a lower score.
+    pub proven_best: bool,
+}
+
+impl Plan {
+    /// Finds the plan with the lowest contention score that it can, in a fixed amount of work.
+    ///
+    /// # Panics
+    ///
+    /// If there are more than [`MOST_TABLES`], or a step names a table or a step that is not there.
+    pub fn new(tables: &[Table], procedures: &[Procedure]) -> Self {
+        assert!(tables.len() <= MOST_TABLES, "a plan covers {MOST_TABLES} tables at most");
+        let contested = needs::contested(tables, procedures);
+        let mut needs: Vec<_> =
+            procedures.iter().map(|procedure| Needs::of(procedure, tables, &contested)).collect();
+        let precedence = precedence::reconcile(&mut needs, tables);
+        let statics: Vec<_> = needs.iter().flatten().collect();
+        let (order, proven_best) = search::best_order(&statics, &precedence);
+        let treat = |needs: Result<Needs<'_>, String>| match needs {
+            Ok(needs) => Treatment::Static(layout::chain(&needs, &needs.in_order(&order))),
+            Err(reason) => Treatment::Dynamic(reason),
+        };
+        Self { treatments: needs.into_iter().map(treat).collect(), contested, proven_best }
+    }
+
+    /// The contention score of one chain (the paper's equation 1): for each lock, the operations
+    /// that it is held across, divided by its table's rows. A lock that blocks nobody adds nothing.
+    pub fn score(&self, tables: &[Table], procedure: &Procedure, chain: &[Hop]) -> f64 {
+        let (mut held, mut score) = (Vec::new(), 0.0);
+        for &hop in chain {
+            match hop {
+                Hop::Lock(table, _) if self.contested[table.index()] && !held.contains(&table) => {
+                    held.push(table);
+                }
+                Hop::Lock(..) => {}
+                Hop::Unlock(table) => held.retain(|&other| other != table),
+                Hop::Run(step) => {
+                    let each = held.iter().map(|table| 1.0 / tables[table.index()].rows as f64);
+                    score += procedure.steps[step].uses.len() as f64 * each.sum::<f64>();
+                }
+            }
+        }
+        score
+    }
+}

@@ -1,0 +1,161 @@
+//! The locks that one procedure needs, merged into one for each table, and the order that its keys
+//! force on them.
+
+use lockbench_core::TableId;
+use lockbench_core::procedure::{Procedure, Step, Use};
+use lockbench_kernels::lock_table::Mode;
+use smallvec::SmallVec;
+
+use super::Table;
+use super::precedence::{Precedence, TableSet};
+
+/// The weight of a lock on a table of one row. Scores are integers so that ties are exact.
+const ONE_ROW: u128 = 1 << 80;
+
+/// Places in [`Needs::locks`], in the order that the locks are taken.
+pub(super) type LockOrder = SmallVec<[u8; 16]>;
+
+/// By table: whether a lock on it can be refused. Dynamic procedures count like any other.
+pub(super) fn contested(tables: &[Table], procedures: &[Procedure]) -> Vec<bool> {
+    let (mut written, mut sought) = (vec![false; tables.len()], vec![false; tables.len()]);
+    for &(table, kind) in procedures.iter().flat_map(|it| &it.steps).flat_map(|step| &step.uses) {
+        written[table.index()] |= kind.writes();
+        sought[table.index()] |= kind != Use::Insert || tables[table.index()].guards_gaps;
+    }
+    written.into_iter().zip(sought).map(|(written, sought)| written && sought).collect()
+}
+
+/// All of a procedure's locks on one contested table.
+pub(super) struct Need {
+    pub(super) table: TableId,
+    pub(super) weight: u128,
+    /// The steps that use it, in program order.
+    pub(super) steps: Vec<usize>,
+    /// The steps that must have run before all its keys are known, in program order.
+    pub(super) sources: Vec<usize>,
+}
+
+pub(super) struct Needs<'a> {
+    pub(super) procedure: &'a Procedure,
+    pub(super) locks: Vec<Need>,
+    pub(super) tables: TableSet,
+    /// A lock order can be carried out exactly if it respects this.
+    pub(super) precedence: Precedence,
+}
+
+impl<'a> Needs<'a> {
+    /// Fails with the reason why the procedure can have no plan, whatever the others do.
+    pub(super) fn of(
+        procedure: &'a Procedure,
+        tables: &[Table],
+        contested: &[bool],
+    ) -> Result<Self, String> {
+        if procedure.ad_hoc {
+            return Err("it is declared dynamic".to_owned());
+        }
+        let mut locks: Vec<Need> = Vec::new();
+        for (place, step) in procedure.steps.iter().enumerate() {
+            for &(table, kind) in step.uses.iter().filter(|(table, _)| contested[table.index()]) {
+                let about = &tables[table.index()];
+                can_be_named(step, kind, about)?;
+                let at = locks.iter().position(|need| need.table == table).unwrap_or_else(|| {
+                    let weight = ONE_ROW / u128::from(about.rows.max(1));
+                    locks.push(Need { table, weight, steps: Vec::new(), sources: Vec::new() });
+                    locks.len() - 1
+                });
+                if locks[at].steps.last() != Some(&place) {
+                    locks[at].steps.push(place);
+                }
+            }
+        }
+        locks.iter_mut().for_each(|need| need.sources = sources(&procedure.steps, need));
+
+        let mut precedence = Precedence::new(tables.len());
+        for need in &locks {
+            let earlier = locked_before(&procedure.steps, &locks, need);
+            if earlier.contains(need.table) {
+                let name = &tables[need.table.index()].name;
+                return Err(format!(
+                    "it must use a row of {name} before it knows which other rows of {name} it \
+                     needs, so it cannot lock them in one step"
+                ));
+            }
+            precedence.require(earlier, need.table);
+        }
+        let tables = locks.iter().map(|need| need.table).collect();
+        Ok(Self { procedure, locks, tables, precedence })
+    }
+
+    /// Its locks on these tables, in their order.
+    pub(super) fn in_order(&self, order: &[TableId]) -> LockOrder {
+        let own = order.iter().filter(|&&table| self.tables.contains(table));
+        own.filter_map(|&table| self.locks.iter().position(|need| need.table == table))
+            .map(|at| at as u8)
+            .collect()
+    }
+
+    /// The score that it would have if each lock were held only while it is in use.
+    pub(super) fn least_score(&self) -> u128 {
+        let uses = |&step: &usize| self.procedure.steps[step].uses.len() as u128;
+        self.locks.iter().map(|need| need.weight * need.steps.iter().map(uses).sum::<u128>()).sum()
+    }
+}
+
+/// The read-write constraint: a table that a procedure writes is locked exclusively from the start.
+pub(super) fn mode(procedure: &Procedure, table: TableId) -> Mode {
+    let mut uses = procedure.steps.iter().flat_map(|step| &step.uses);
+    if uses.any(|&(used, kind)| used == table && kind.writes()) {
+        Mode::Exclusive
+    } else {
+        Mode::Shared
+    }
+}
+
+fn can_be_named(step: &Step, kind: Use, table: &Table) -> Result<(), String> {
+    let name = &table.name;
+    let cause = if kind == Use::Scan {
+        format!("it scans {name}, which is also written")
+    } else if kind.writes() && table.guards_gaps {
+        format!("its writes to {name} may lock their neighbours in the index")
+    } else if step.finds_keys {
+        format!("it finds keys in a loop that uses {name}, each from the turn before")
+    } else {
+        return Ok(());
+    };
+    Err(format!("{cause}, so those rows cannot be named ahead"))
+}
+
+/// Every step that the keys of `need` follow from, directly or not.
+fn sources(steps: &[Step], need: &Need) -> Vec<usize> {
+    let mut needed = vec![false; steps.len()];
+    let direct = need.steps.iter().flat_map(|&place| steps[place].sources_of(need.table));
+    direct.for_each(|&source| needed[source] = true);
+    for (place, step) in steps.iter().enumerate().rev() {
+        if needed[place] {
+            step.keys_from.iter().for_each(|&source| needed[source] = true);
+        }
+    }
+    (0..steps.len()).filter(|&place| needed[place]).collect()
+}
+
+/// The tables that must be locked in order to run the sources of `need`.
+fn locked_before(steps: &[Step], locks: &[Need], need: &Need) -> TableSet {
+    // A source that runs ahead must still follow the procedure's own changes to what it reads.
+    let last_in_order = |&source: &usize| {
+        let reads = |table| steps[source].uses.iter().any(|&(used, _)| used == table);
+        let changes = |step: &Step| {
+            !step.runs_ahead && step.uses.iter().any(|&(table, kind)| kind.writes() && reads(table))
+        };
+        if steps[source].runs_ahead {
+            steps[..source].iter().rposition(changes)
+        } else {
+            Some(source)
+        }
+    };
+    let barrier = need.sources.iter().filter_map(last_in_order).max();
+    let needed = |other: &&Need| {
+        Some(other.steps[0]) <= barrier
+            || other.steps.iter().any(|step| need.sources.binary_search(step).is_ok())
+    };
+    locks.iter().filter(needed).map(|other| other.table).collect()
+}

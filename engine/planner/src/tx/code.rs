@@ -1,0 +1,89 @@
+//! A compiled transaction: its statements, and what each key and condition follows from.
+
+use std::collections::BTreeSet;
+
+use lockbench_core::TableId;
+use lockbench_core::procedure::{Arm, Use};
+
+/// Combines two hashes. It is fixed here so that a seed gives the same keys on every machine.
+#[inline]
+pub fn mix(a: u64, b: u64) -> u64 {
+    let mixed = (a.rotate_left(23) ^ b).wrapping_add(1).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+    (mixed ^ mixed >> 32).wrapping_mul(0xD6E8_FEB8_6659_FD93)
+}
+
+/// An expression, reduced to what it depends on. Equal values are the same number at run time.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Value {
+    /// A hash of how it is written.
+    pub salt: u64,
+    /// It depends on the transaction's inputs.
+    pub inputs: bool,
+    /// The depths of the loops whose turns it depends on.
+    pub turns: BTreeSet<usize>,
+    /// The places of the statements whose results it depends on.
+    pub results: BTreeSet<usize>,
+    /// The depths of the loops in whose earlier turns it may have been found.
+    pub carried: BTreeSet<usize>,
+}
+
+impl Value {
+    /// Text in which letter case does not count.
+    pub(super) fn fixed(text: &str) -> Self {
+        let salt = text.to_lowercase().bytes().fold(0, |hash, byte| mix(hash, byte.into()));
+        Self { salt, ..Self::default() }
+    }
+
+    pub(super) fn input(name: &str) -> Self {
+        Self { inputs: true, ..Self::fixed(name) }
+    }
+
+    /// A value that depends on both.
+    pub(super) fn and(mut self, other: &Self) -> Self {
+        self.salt = mix(self.salt, other.salt);
+        self.inputs |= other.inputs;
+        self.turns.extend(&other.turns);
+        self.results.extend(&other.results);
+        self.carried.extend(&other.carried);
+        self
+    }
+}
+
+/// How often a condition holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Odds {
+    Ordinary,
+    /// As often as transactions roll back.
+    Seldom,
+    /// Except as often as transactions roll back.
+    Mostly,
+}
+
+/// A condition that a statement runs under.
+#[derive(Clone, Debug)]
+pub struct Guard {
+    pub arm: Arm,
+    pub condition: Value,
+    pub odds: Odds,
+}
+
+#[derive(Clone, Debug)]
+pub struct Statement {
+    pub line: usize,
+    /// `None` is a rollback.
+    pub access: Option<(TableId, Use)>,
+    pub key: Value,
+    pub guards: Vec<Guard>,
+    /// The loops that it lies in, outermost first, each by a number of its own.
+    pub loops: Vec<usize>,
+    /// The place of the procedure's step that it is part of.
+    pub step: usize,
+}
+
+#[derive(Clone, Debug)]
+pub struct Code {
+    /// Its share of the mix, against the others'.
+    pub weight: u64,
+    /// In the order of the file.
+    pub statements: Vec<Statement>,
+}

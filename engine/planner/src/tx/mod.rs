@@ -1,0 +1,114 @@
+//! The `.tx` language, in which users describe their own transactions.
+//!
+//! It is the language of the listings in the Brook-2PL paper. A file says which rows a transaction
+//! uses and what their keys follow from, and not what it computes. It compiles to ordinary
+//! [`Procedure`]s, so it can be [planned](crate::plan), and run as a workload under any protocol.
+//! `docs/planning.md` is the reference.
+//!
+//! ```
+//! use lockbench_engine::tx::TxFile;
+//!
+//! let file = TxFile::parse(
+//!     "table Branch rows=10
+//!      Transaction Deposit(id):
+//!        a = Read(Account, id)
+//!        Write(Branch, a.branch)",
+//! )?;
+//! assert_eq!(file.procedures()[0].steps[1].keys_from, [0]);
+//! # Ok::<(), lockbench_engine::tx::Remark>(())
+//! ```
+
+pub mod code;
+mod compile;
+mod expression;
+mod lexer;
+mod parser;
+pub mod random;
+mod steps;
+mod tables;
+#[cfg(test)]
+mod tests;
+
+use lockbench_core::procedure::Procedure;
+
+use crate::plan::Table;
+use code::Code;
+
+/// An error or a warning, at its place in the file.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, thiserror::Error)]
+#[error("{line}:{column}: {message}")]
+#[non_exhaustive]
+pub struct Remark {
+    /// Counted from 1.
+    pub line: usize,
+    /// In characters, counted from 1.
+    pub column: usize,
+    /// The cause, and the remedy.
+    pub message: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+struct Place {
+    line: usize,
+    column: usize,
+}
+
+impl Place {
+    fn remark(self, message: impl Into<String>) -> Remark {
+        Remark { line: self.line, column: self.column, message: message.into() }
+    }
+}
+
+/// The tables and transactions of one file.
+#[derive(Clone, Debug)]
+pub struct TxFile {
+    tables: Vec<Table>,
+    procedures: Vec<Procedure>,
+    /// By procedure.
+    pub code: Vec<Code>,
+    warnings: Vec<Remark>,
+}
+
+impl TxFile {
+    /// The largest file that should be read.
+    pub const LIMIT_MIB: u64 = 1;
+
+    /// Reads text whose lines end in `\n`. It stops at the first thing that it does not understand.
+    pub fn parse(text: &str) -> Result<Self, Remark> {
+        let lines = lexer::lines(text)?;
+        let source = parser::parse(&lines)?;
+        let mut warnings = Vec::new();
+        let names = tables::Names::new(&source, &mut warnings)?;
+        let (mut procedures, mut code) = (Vec::new(), Vec::new());
+        for transaction in &source.transactions {
+            let mut compiled = compile::compile(transaction, &names, &mut warnings)?;
+            let mut procedure = Procedure::new(transaction.name.text, steps::cut(&mut compiled));
+            procedure.ad_hoc = transaction.dynamic;
+            procedures.push(procedure);
+            code.push(compiled);
+        }
+        warnings.sort();
+        Ok(Self { tables: names.tables, procedures, code, warnings })
+    }
+
+    /// Its tables, declared or not.
+    pub fn tables(&self) -> &[Table] {
+        &self.tables
+    }
+
+    /// Its transactions, in order.
+    pub fn procedures(&self) -> &[Procedure] {
+        &self.procedures
+    }
+
+    /// The first line of a step of the procedure at `place`.
+    pub fn line_of(&self, place: usize, step: usize) -> Option<usize> {
+        let statements = &self.code.get(place)?.statements;
+        statements.iter().find(|statement| statement.step == step).map(|statement| statement.line)
+    }
+
+    /// What was understood, but may not be what its author meant.
+    pub fn warnings(&self) -> &[Remark] {
+        &self.warnings
+    }
+}

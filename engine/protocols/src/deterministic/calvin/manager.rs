@@ -1,0 +1,197 @@
+//! The lock manager's own table. One thread at a time works on it, so nothing in it is latched.
+//!
+//! # Invariants
+//!
+//! - A row's requests are in the order of their transactions' numbers.
+//! - A request is granted exactly if no earlier one conflicts with it. So every wait is for an
+//!   earlier transaction, and there are no deadlocks.
+//! - A grant is taken back only from a transaction that has not started.
+
+use std::collections::hash_map::Entry;
+
+use lockbench_core::RowId;
+use lockbench_kernels::lock_table::Mode;
+use lockbench_kernels::platform::{Access, Platform};
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+/// The work of one look-up with its insertion or removal, in a simulator's small steps.
+const LOOK_UP: usize = 16;
+
+/// A transaction's place in the sequence, from 1.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Number(pub(super) u64);
+
+#[derive(Clone, Copy)]
+struct Request {
+    client: u16,
+    mode: Mode,
+}
+
+#[derive(Default)]
+struct Queue {
+    requests: SmallVec<[Request; 4]>,
+    /// How many at the front are granted.
+    granted: usize,
+}
+
+impl Queue {
+    /// Grants the next request, if that conflicts with none before it.
+    fn grant_next(&mut self) -> Option<usize> {
+        let next = self.requests.get(self.granted)?;
+        let shares = |ahead: &Request| ahead.mode.max(next.mode) == Mode::Shared;
+        self.requests[..self.granted].last().is_none_or(shares).then(|| {
+            self.granted += 1;
+            next.client.into()
+        })
+    }
+
+    /// Removes a client's granted request. Returns whether it had one.
+    fn withdraw(&mut self, client: usize) -> bool {
+        let mut granted = self.requests[..self.granted].iter();
+        let own = granted.position(|request| usize::from(request.client) == client);
+        self.granted -= usize::from(own.is_some());
+        own.map(|at| self.requests.remove(at)).is_some()
+    }
+
+    fn note_change<P: Platform>(&self) {
+        P::compute(LOOK_UP + self.requests.len() / 8);
+        P::touch(self, Access::Write);
+        if self.requests.spilled() {
+            P::touch(&self.requests[..], Access::Write);
+        }
+    }
+}
+
+#[derive(Default)]
+struct Transaction {
+    number: Number,
+    rows: Vec<RowId>,
+    /// How many of its requests are not granted.
+    lacking: usize,
+    started: bool,
+}
+
+pub(super) struct LockManager {
+    queues: FxHashMap<RowId, Queue>,
+    /// By client.
+    transactions: Box<[Transaction]>,
+    last_number: Number,
+    /// Clients that now have all their rows, and have yet to be told.
+    ready: Vec<usize>,
+}
+
+impl LockManager {
+    pub(super) fn new(clients: usize) -> Self {
+        Self {
+            queues: FxHashMap::default(),
+            transactions: (0..clients).map(|_| Transaction::default()).collect(),
+            last_number: Number::default(),
+            ready: Vec::new(),
+        }
+    }
+
+    /// Gives a client's transaction the next number, and queues it for `rows`, which are distinct.
+    pub(super) fn acquire<P: Platform>(
+        &mut self,
+        client: usize,
+        rows: impl Iterator<Item = (RowId, Mode)>,
+    ) {
+        self.last_number.0 += 1;
+        let own = &mut self.transactions[client];
+        (own.number, own.started) = (self.last_number, false);
+        for (row, mode) in rows {
+            let queue = self.queues.entry(row).or_default();
+            queue.requests.push(Request { client: client as u16, mode });
+            own.lacking += usize::from(queue.grant_next().is_none());
+            own.rows.push(row);
+            queue.note_change::<P>();
+        }
+        P::touch(own, Access::Write);
+        P::touch(&own.rows[..], Access::Write);
+        if own.lacking == 0 {
+            own.started = true;
+            self.ready.push(client);
+        }
+    }
+
+    /// Queues a transaction that has started for one more row, or a stronger mode of one, at its
+    /// place in the sequence. Returns false if a later transaction that has started is in the way.
+    pub(super) fn acquire_late<P: Platform>(
+        &mut self,
+        client: usize,
+        row: RowId,
+        mode: Mode,
+    ) -> bool {
+        let Self { queues, transactions, ready, .. } = self;
+        let (queue, number) = (queues.entry(row).or_default(), transactions[client].number);
+        queue.note_change::<P>();
+        let of = |request: &Request| &transactions[usize::from(request.client)];
+        let mut place = queue.requests.partition_point(|request| of(request).number <= number);
+        let conflicts = |request: &Request| request.mode.max(mode) == Mode::Exclusive;
+        if queue.requests[place..].iter().any(|later| conflicts(later) && of(later).started) {
+            return false;
+        }
+        if queue.withdraw(client) {
+            place -= 1;
+        } else {
+            transactions[client].rows.push(row);
+        }
+        let passed = &queue.requests[place.min(queue.granted)..queue.granted];
+        let joins_readers = passed.first().is_some_and(|first| !conflicts(first));
+        if joins_readers {
+            queue.granted += 1;
+            ready.push(client);
+        } else {
+            passed.iter().for_each(|later| transactions[usize::from(later.client)].lacking += 1);
+            queue.granted = queue.granted.min(place);
+            transactions[client].lacking += 1;
+        }
+        queue.requests.insert(place, Request { client: client as u16, mode });
+        grant::<P>(queue, transactions, ready);
+        true
+    }
+
+    /// Takes all of a client's rows back.
+    pub(super) fn release<P: Platform>(&mut self, client: usize) {
+        let mut rows = std::mem::take(&mut self.transactions[client].rows);
+        P::touch(&rows[..], Access::Read);
+        for row in rows.drain(..) {
+            let Entry::Occupied(mut entry) = self.queues.entry(row) else {
+                unreachable!("a request keeps its queue open");
+            };
+            let queue = entry.get_mut();
+            queue.note_change::<P>();
+            queue.withdraw(client);
+            grant::<P>(queue, &mut self.transactions, &mut self.ready);
+            if queue.requests.is_empty() {
+                entry.remove();
+            }
+        }
+        self.transactions[client].rows = rows;
+    }
+
+    /// The clients that have come to have all their rows, each with its transaction's number.
+    pub(super) fn take_ready(&mut self) -> impl Iterator<Item = (usize, Number)> {
+        self.ready.drain(..).map(|client| (client, self.transactions[client].number))
+    }
+
+    pub(super) fn check(&self) -> Result<(), String> {
+        match self.queues.keys().min() {
+            Some(row) => Err(format!("{row:?} is still in use after every transaction ended")),
+            None => Ok(()),
+        }
+    }
+}
+
+fn grant<P: Platform>(queue: &mut Queue, transactions: &mut [Transaction], ready: &mut Vec<usize>) {
+    while let Some(client) = queue.grant_next() {
+        let transaction = &mut transactions[client];
+        P::touch(transaction, Access::Write);
+        transaction.lacking -= 1;
+        if transaction.lacking == 0 {
+            transaction.started = true;
+            ready.push(client);
+        }
+    }
+}

@@ -1,0 +1,127 @@
+//! The rows that a transaction will touch, found before it runs.
+//!
+//! Most follow from its inputs. The rest come from *reconnaissance*: the steps that other steps' keys
+//! depend on, and those that scan or find their keys as they go, are run against committed rows with
+//! no protection, and their writes are thrown away. What that finds may be stale by the time it is
+//! locked, so a protocol must cope with a row that is not in the footprint. Reconnaissance pays no
+//! `op-delay`, which stands for a client's statement, and each of those is made only once.
+
+use lockbench_core::RowId;
+use lockbench_core::procedure::{Procedure, Target, Use};
+use lockbench_core::protocol::{Call, RowMap, TxnManager, Worker};
+use lockbench_kernels::lock_table::{Age, Mode};
+use lockbench_kernels::platform::Platform;
+
+/// The tally of accesses made during reconnaissance.
+pub(crate) const SCOUTED: &str = "reconnaissance accesses";
+
+#[derive(Default)]
+pub(crate) struct ReadWriteSet {
+    rows: RowMap<Mode>,
+    /// Rows that this transaction's earlier attempts could not get, having failed to foresee them.
+    missed: Vec<(RowId, Mode)>,
+    age: Age,
+    scouting: bool,
+    scouted: u64,
+    targets: Vec<Target>,
+}
+
+impl ReadWriteSet {
+    /// Starts an attempt of the transaction that has this age.
+    #[inline]
+    pub(crate) fn begin(&mut self, age: Age) {
+        if std::mem::replace(&mut self.age, age) != age {
+            self.missed.clear();
+        }
+        self.rows.clear();
+        for &(row, mode) in &self.missed {
+            widen(&mut self.rows, row, mode);
+        }
+    }
+
+    /// Each row, with the strongest mode that it is needed in.
+    #[inline]
+    pub(crate) fn rows(&self) -> &[(RowId, Mode)] {
+        self.rows.entries()
+    }
+
+    #[inline]
+    pub(crate) fn mode(&self, row: RowId) -> Option<Mode> {
+        self.rows.get(row).copied()
+    }
+
+    #[inline]
+    pub(crate) fn add(&mut self, row: RowId, mode: Mode) {
+        widen(&mut self.rows, row, mode);
+    }
+
+    /// Puts a row in the footprint of this transaction's retries.
+    pub(crate) fn add_to_retries(&mut self, row: RowId, mode: Mode) {
+        self.missed.push((row, mode));
+    }
+
+    /// During reconnaissance, adds the row and returns true: the access is to go unprotected.
+    #[inline]
+    pub(crate) fn scouts(&mut self, row: RowId, mode: Mode) -> bool {
+        if self.scouting {
+            self.scouted += 1;
+            self.add(row, mode);
+        }
+        self.scouting
+    }
+
+    /// Fills in the footprint that `of` finds in the worker's control. The control passes every
+    /// access to [`scouts`](Self::scouts), and must drop its writes afterwards.
+    pub(crate) fn predict<'a, P: Platform, C: TxnManager<'a, P>>(
+        worker: &mut Worker<'a, P, C>,
+        call: &mut Call<'_>,
+        of: impl Fn(&mut C) -> &mut Self,
+    ) {
+        of(&mut worker.manager).scouting = true;
+        let op_delay = std::mem::take(&mut worker.settings.op_delay);
+        for place in 0..call.procedure.steps.len() {
+            let scans = of(&mut worker.manager).add_targets(call, place);
+            let needed = scans || reveals_keys(call.procedure, place);
+            // A step that rolls back ends the search. Only the real run can tell if it was right to.
+            if needed && call.program.run(place, worker).is_err() {
+                break;
+            }
+        }
+        worker.settings.op_delay = op_delay;
+        let rw_set = of(&mut worker.manager);
+        rw_set.scouting = false;
+        if rw_set.scouted > 0 {
+            worker.cx.tally(SCOUTED, std::mem::take(&mut rw_set.scouted));
+            // Takes the reconnaissance out of the log record and the history.
+            worker.cx.begin();
+        }
+    }
+
+    /// Adds the rows that a step names. Returns whether it also scans.
+    fn add_targets(&mut self, call: &Call<'_>, place: usize) -> bool {
+        let dependent = !call.procedure.steps[place].keys_from.is_empty();
+        let mut scans = false;
+        call.program.targets(place, &mut self.targets);
+        for Target { row, kind } in self.targets.drain(..) {
+            match kind {
+                Use::Scan => scans = true,
+                // Nobody else inserts its real key, and a stale guess at it would be another's.
+                Use::Insert if dependent => {}
+                Use::Read => widen(&mut self.rows, row, Mode::Shared),
+                _ => widen(&mut self.rows, row, Mode::Exclusive),
+            }
+        }
+        scans
+    }
+}
+
+#[inline]
+fn widen(rows: &mut RowMap<Mode>, row: RowId, mode: Mode) {
+    let held = rows.get_or_insert(row, mode);
+    *held = mode.max(*held);
+}
+
+/// Whether only running this step can tell its own keys, or a later step's.
+fn reveals_keys(Procedure { steps, .. }: &Procedure, place: usize) -> bool {
+    steps[place].finds_keys || steps[place + 1..].iter().any(|step| step.keys_from.contains(&place))
+}

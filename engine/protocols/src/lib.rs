@@ -1,0 +1,21 @@
+//! The concurrency-control protocols, by family. Each family has a frame that its protocols share,
+//! and a file or folder for each protocol, with a `Factory`. A family builds only on those above it.
+//!
+//! | Family | A conflict is settled |
+//! |---|---|
+//! | [`locking`] | when a row is accessed, by waiting or aborting |
+//! | [`optimistic`] | at commit, by validation |
+//! | [`multiversion`] | for readers, by an older version of the row |
+//! | [`deterministic`] | before the transaction runs, by locking all its rows in a fixed order |
+//! | [`planned`] | before any transaction runs, by analysing the procedures |
+//!
+//! Depend on `lockbench-engine`. Nothing here is promised to stay compatible.
+
+#![doc(hidden)]
+
+pub mod deterministic;
+pub mod locking;
+pub mod multiversion;
+pub mod none;
+pub mod optimistic;
+pub mod planned;

@@ -1,0 +1,381 @@
+//! Bamboo's locks: the lock kernel's word in each row, and a [`Queue`] while a row is contended.
+//!
+//! A lock that nobody else wants costs what it costs `wound-wait`, and a retirement is one more
+//! compare-exchange: it puts the place of the new image in the word. Whoever then conflicts inflates
+//! the word, and takes its holders into a queue in a hash table. A row holds only committed data.
+
+use std::num::NonZeroU32;
+use std::sync::atomic::Ordering::{Acquire, Release};
+
+use crossbeam_utils::CachePadded;
+use lockbench_core::protocol::{Context, Row};
+use lockbench_core::waiting::{Waiter, Waiting};
+use lockbench_core::{Abort, RowId, Setup, locks};
+use lockbench_kernels::lock_table::{Age, Answer, LockWord, Mode, ReadBias, ThinLocker};
+use lockbench_kernels::platform::{Access, Platform, SpinGuard, SpinMutex};
+
+use super::Options;
+use super::queue::{Actor, Queue};
+use super::status::{ClientId, Source, Status, Statuses, Timestamp};
+use crate::locking::arena::{Arena, Place};
+
+const FEWEST_BUCKETS: usize = 4_096;
+const BUCKETS_PER_CLIENT: usize = 64;
+
+pub(super) type LockedRow<'a, P> = Row<'a, LockWord<P>>;
+
+/// The queues of the rows that hash to one place. An empty queue belongs to no row.
+#[repr(C)]
+struct Queues {
+    /// In the latch's cache line.
+    first: (RowId, Queue),
+    others: Vec<(RowId, Queue)>,
+}
+
+impl Default for Queues {
+    fn default() -> Self {
+        Self { first: (RowId(0), Queue::default()), others: Vec::new() }
+    }
+}
+
+impl Queues {
+    fn all<P: Platform>(&mut self) -> impl Iterator<Item = &mut (RowId, Queue)> {
+        let others = std::iter::once(&mut self.others).flat_map(|others| {
+            P::touch(others, Access::Read);
+            others.iter_mut().inspect(|other| P::touch(*other, Access::Write))
+        });
+        std::iter::once(&mut self.first).chain(others)
+    }
+
+    fn find<P: Platform>(&mut self, row: RowId) -> Option<&mut Queue> {
+        let mut all = self.all::<P>();
+        all.find(|(id, queue)| *id == row && !queue.is_empty()).map(|(_, queue)| queue)
+    }
+
+    /// The row's queue, which is opened if it has none. The caller must leave an entry in it.
+    fn open<P: Platform>(&mut self, row: LockedRow<'_, P>) -> &mut Queue {
+        if self.find::<P>(row.id).is_some() {
+            return self.find::<P>(row.id).expect("it was just found");
+        }
+        if !self.all::<P>().any(|(_, queue)| queue.is_empty()) {
+            self.others.push((row.id, Queue::default()));
+        }
+        let spare = self.all::<P>().find(|(_, queue)| queue.is_empty());
+        let (id, queue) = spare.expect("one was just found or added");
+        *id = row.id;
+        let thin = row.header.inflate();
+        for holder in thin.holders().map(ClientId::new) {
+            queue.adopt::<P>(holder, thin.mode(), NonZeroU32::new(thin.note()).map(Place));
+        }
+        queue
+    }
+}
+
+#[repr(align(128))]
+struct Bucket<P: Platform>(SpinMutex<P, Queues>);
+
+pub(super) struct Locks<P: Platform> {
+    buckets: Box<[Bucket<P>]>,
+    bias: ReadBias<P>,
+    statuses: Statuses<P>,
+    /// By client, the images of its attempt's retired writes.
+    images: Box<[CachePadded<Arena>]>,
+    waiting: Waiting<P>,
+    options: Options,
+}
+
+impl<P: Platform> Locks<P> {
+    pub(super) fn new(setup: &Setup<'_>, options: Options) -> Self {
+        let buckets = FEWEST_BUCKETS.max(BUCKETS_PER_CLIENT * setup.clients);
+        let buckets: Box<[_]> = (0..buckets).map(|_| Bucket(SpinMutex::default())).collect();
+        P::label(&*buckets, "Bamboo's lock queues");
+        Self {
+            buckets,
+            bias: ReadBias::new(setup.clients, setup.params.get(locks::READ_BIAS)),
+            statuses: Statuses::new(setup.clients),
+            images: (0..setup.clients).map(|_| CachePadded::default()).collect(),
+            waiting: Waiting::new(setup),
+            options,
+        }
+    }
+
+    pub(super) fn locker(&self, client: usize) -> Locker<'_, P> {
+        let (me, statuses, options) = (ClientId::new(client), &self.statuses, self.options);
+        Locker {
+            locks: self,
+            status: statuses.of(me),
+            actor: Actor { me, statuses, options, due: Vec::new() },
+            thin: self.bias.locker(client),
+            waiter: self.waiting.waiter(client),
+            free_place: Place::START,
+        }
+    }
+
+    pub(super) fn describe(&self) -> String {
+        self.waiting.describe()
+    }
+
+    pub(super) fn check(&self) -> Result<(), String> {
+        for Bucket(queues) in &self.buckets {
+            if let Some((row, _)) = queues.lock().all::<P>().find(|(_, queue)| !queue.is_empty()) {
+                return Err(format!("{row:?} is still in use after every transaction ended"));
+            }
+        }
+        Ok(())
+    }
+
+    fn latch(&self, row: RowId) -> SpinGuard<'_, P, Queues> {
+        self.buckets[row.slot(self.buckets.len())].0.lock()
+    }
+}
+
+/// What an attempt has asked of one row. If the attempt is doomed, it may have lost any of it.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Hold {
+    read: bool,
+    write: Write,
+    /// Where it has left an image, if it has ever retired.
+    image: Option<Place>,
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Write {
+    #[default]
+    None,
+    Owned,
+    Retired,
+}
+
+impl Hold {
+    #[inline]
+    pub(super) fn is_owned(self) -> bool {
+        self.write == Write::Owned
+    }
+
+    /// The note that it has put in a thin lock.
+    #[inline]
+    fn note(self) -> u32 {
+        self.image.filter(|_| self.write == Write::Retired).map_or(0, |Place(place)| place.get())
+    }
+}
+
+/// One client's handle on the locks.
+pub(super) struct Locker<'a, P: Platform> {
+    locks: &'a Locks<P>,
+    pub(super) status: &'a Status<P>,
+    actor: Actor<'a, P>,
+    thin: ThinLocker<'a, P>,
+    waiter: Waiter<'a, P>,
+    /// Of its arena.
+    free_place: Place,
+}
+
+impl<P: Platform> Locker<'_, P> {
+    /// Starts an attempt of a transaction that has aborted `retries` times.
+    ///
+    /// A late timestamp is drawn anew at first: with its old one, each victim of a cascade would
+    /// wound all who have retired the row since. In the end it is kept, so that nobody starves.
+    #[inline]
+    pub(super) fn begin(&mut self, Age(age): Age, retries: u32) {
+        const FRESH_STARTS: u32 = 16;
+        self.free_place = Place::START;
+        self.status.begin(match self.actor.options.late_timestamps {
+            true => (retries < FRESH_STARTS).then_some(Timestamp::NONE),
+            false => Some(Timestamp(age)),
+        });
+    }
+
+    /// Takes a lock, or takes back a retired one, and copies the image left by those ahead.
+    #[inline]
+    pub(super) fn acquire(
+        &mut self,
+        row: LockedRow<'_, P>,
+        mode: Mode,
+        hold: &mut Hold,
+        image: &mut [u64],
+    ) -> Result<(), Abort> {
+        let before = *hold;
+        let (asked_before, thin) = if mode == Mode::Shared {
+            hold.read = true;
+            (before.read, self.request(row, mode, before.read))
+        } else {
+            hold.write = Write::Owned;
+            let thin = match before.write {
+                Write::Retired => self.thin.annotate(row.header, before.note(), 0),
+                Write::None | Write::Owned => self.request(row, mode, false),
+            };
+            (before.write != Write::None, thin)
+        };
+        if !thin {
+            return self.acquire_queued(row, mode, asked_before, image);
+        }
+        row.load::<P>(image);
+        // Whoever takes the lock away dooms this first, and only then can change the row.
+        P::fence(Acquire);
+        self.status.heed_doom()
+    }
+
+    /// Lets the next waiter proceed on `image`.
+    #[inline]
+    pub(super) fn retire(&mut self, row: LockedRow<'_, P>, hold: &mut Hold, image: &[u64]) {
+        let place = *hold.image.get_or_insert_with(|| self.free_place.take(image.len()));
+        let arena = &self.locks.images[self.actor.me.index()];
+        // Paired with the fence in `copy_as_granted`, for a reader of what lay here before.
+        P::fence(Release);
+        arena.write::<P>(place, image.len(), image.iter().copied());
+        hold.write = Write::Retired;
+        if !self.thin.annotate(row.header, 0, hold.note()) {
+            self.retire_queued(row.id, Mode::Exclusive, Some(place));
+        }
+    }
+
+    /// Waits until nothing that conflicts is ahead of this transaction, so that all it has read is
+    /// committed.
+    pub(super) fn await_unblocked(&mut self) -> Result<(), Abort> {
+        self.status.await_unblocked(self.actor.me, &mut self.waiter)
+    }
+
+    /// As [`await_unblocked`](Self::await_unblocked), and then makes it safe from wounds.
+    #[inline]
+    pub(super) fn await_commit(&mut self) -> Result<(), Abort> {
+        self.status.await_commit(self.actor.me, &mut self.waiter)
+    }
+
+    /// Gives up a row. If it `cascades`, those who have seen its write abort.
+    #[inline]
+    pub(super) fn release(&mut self, row: LockedRow<'_, P>, hold: Hold, cascades: bool) {
+        let thin = match (hold.read, hold.write) {
+            (false, Write::None) => true,
+            (false, _) => self.thin.release_noted(row.header, hold.note()),
+            (true, Write::None) => self.thin.release(row.id.into(), row.header, Mode::Shared),
+            (true, _) => false,
+        };
+        if !thin {
+            self.release_slowly(row, hold, cascades);
+        }
+    }
+
+    pub(super) fn account(&mut self, cx: &mut Context<'_, P>) {
+        cx.add_waits(&mut self.waiter);
+    }
+
+    #[inline]
+    fn request(&mut self, row: LockedRow<'_, P>, mode: Mode, is_queued: bool) -> bool {
+        let answer = self.thin.request(row.id.into(), row.header, mode, || is_queued);
+        matches!(answer, Answer::Acquired | Answer::Held)
+    }
+
+    #[cold]
+    fn acquire_queued(
+        &mut self,
+        row: LockedRow<'_, P>,
+        mode: Mode,
+        asked_before: bool,
+        image: &mut [u64],
+    ) -> Result<(), Abort> {
+        let (locks, me) = (self.locks, self.actor.me);
+        let mut queues = locks.latch(row.id);
+        // Under the latch, so that an entry which was cut out is not mistaken for one never made.
+        self.status.heed_doom()?;
+        let mut queue = queues.open(row);
+        if mode == Mode::Exclusive {
+            let adopt = |reader| queue.adopt::<P>(ClientId::new(reader), Mode::Shared, None);
+            locks.bias.revoke(row.id.into(), row.header, adopt);
+        }
+        let known = asked_before.then(|| queue.find::<P>(me, mode)).flatten();
+        let at = match known.or_else(|| queue.enter(mode, &mut self.actor)) {
+            Some(at) => at,
+            None => {
+                drop(queues);
+                self.wake();
+                self.status.await_grant(me, &mut self.waiter)?;
+                if self.copy_as_granted(row, image) {
+                    return self.status.heed_doom();
+                }
+                queues = locks.latch(row.id);
+                self.status.heed_doom()?;
+                queue = queues.find::<P>(row.id).expect("an entry keeps its queue open");
+                queue.find::<P>(me, mode).expect("only the doomed lose their entries")
+            }
+        };
+        if mode == Mode::Exclusive && queue.is_retired(at) {
+            queue.take_back(at, &mut self.actor);
+        }
+        if let Some(readers) = queue.only_readers() {
+            locks.bias.offer(row.header, readers, &self.thin);
+        }
+        self.copy(row, queue.source::<P>(at), image);
+        let reads_as_owner = mode == Mode::Shared && !queue.is_retired(at);
+        drop(queues);
+        self.wake();
+        if reads_as_owner {
+            self.retire_queued(row.id, mode, None);
+        }
+        Ok(())
+    }
+
+    /// Copies the image of a read that retired as it was granted. Returns false if it may be torn,
+    /// unless the attempt is also doomed.
+    ///
+    /// The next writer is granted in the same breath. If both had to latch the queue again, it would
+    /// often get to their next row first, and be wounded there with all who had followed it.
+    fn copy_as_granted(&self, row: LockedRow<'_, P>, image: &mut [u64]) -> bool {
+        let Some(source) = self.status.source() else { return false };
+        self.copy(row, source, image);
+        P::fence(Acquire);
+        self.status.source().is_some()
+    }
+
+    fn copy(&self, row: LockedRow<'_, P>, source: Source, image: &mut [u64]) {
+        match source {
+            Source::Row => row.load::<P>(image),
+            Source::Retired(writer, place) => {
+                let words = self.locks.images[writer.index()].read::<P>(place, image.len());
+                image.iter_mut().zip(words).for_each(|(copy, word)| *copy = word);
+            }
+        }
+    }
+
+    #[cold]
+    fn retire_queued(&mut self, row: RowId, mode: Mode, image: Option<Place>) {
+        if let Some(queue) = self.locks.latch(row).find::<P>(row)
+            && let Some(at) = queue.find::<P>(self.actor.me, mode)
+        {
+            queue.retire(at, image, &mut self.actor);
+        }
+        self.wake();
+    }
+
+    /// The lock may be in a slot, in the word or in a queue. A doomed attempt may have lost it in
+    /// one of these, and then taken it again in another.
+    #[cold]
+    fn release_slowly(&mut self, row: LockedRow<'_, P>, hold: Hold, cascades: bool) {
+        let (key, wrote) = (row.id.into(), hold.write != Write::None);
+        if hold.read && wrote {
+            self.thin.leave_slot(key);
+            if self.thin.release(key, row.header, Mode::Exclusive) {
+                return;
+            }
+        }
+        loop {
+            if let Some(queue) = self.locks.latch(row.id).find::<P>(row.id) {
+                queue.leave(usize::from(hold.read) + usize::from(wrote), cascades, &mut self.actor);
+                if queue.is_empty() {
+                    row.header.deflate();
+                }
+                break;
+            }
+            if self.thin.release(key, row.header, Mode::Exclusive) {
+                break;
+            }
+        }
+        self.wake();
+    }
+
+    #[inline]
+    fn wake(&mut self) {
+        if !self.actor.due.is_empty() {
+            self.waiter.wake(self.actor.due.drain(..));
+        }
+    }
+}

@@ -1,0 +1,348 @@
+//! The queue of one contended row.
+//!
+//! ```text
+//!  oldest                                                          youngest
+//!  | T1 write, retired | T2 write, retired | T3 write, owner | T4 | T5 | T6 |
+//!  |<--- unblocked --->|                                     |              |
+//!  |<------------------------ holders ---------------------->|<- waiters -->|
+//! ```
+//!
+//! T3 works on T2's image, and T4 is granted the lock when T3 retires. A holder is *blocked*, and may
+//! not commit, while another transaction's conflicting entry is ahead of it. Whatever conflicts with
+//! an entry and is ahead of it is older, or is already committing. So every wait ends, and a
+//! transaction's dependents are all younger than it.
+//!
+//! Arriving as the youngest, retiring and committing each touch only the entries at one boundary,
+//! so a hand-over costs the same however long the queue is.
+
+use std::collections::VecDeque;
+
+use lockbench_kernels::lock_table::Mode;
+use lockbench_kernels::platform::{Access, Platform};
+
+use super::Options;
+use super::status::{ClientId, Doom, Source, Statuses, Timestamp};
+use crate::locking::arena::Place;
+
+/// A transaction has up to two on a row: one from a read, and one from a later write.
+#[derive(Clone, Copy)]
+struct Entry {
+    /// A copy of its transaction's, made at the row's first conflict.
+    timestamp: Timestamp,
+    /// Where a retired writer left its image, in its client's arena.
+    image: Option<Place>,
+    client: ClientId,
+    mode: Mode,
+    retired: bool,
+}
+
+impl Entry {
+    fn is_writer(&self) -> bool {
+        self.mode == Mode::Exclusive
+    }
+}
+
+/// The client that is changing a queue.
+pub(super) struct Actor<'a, P: Platform> {
+    pub(super) me: ClientId,
+    pub(super) statuses: &'a Statuses<P>,
+    pub(super) options: Options,
+    /// Those to wake once the queue is unlatched.
+    pub(super) due: Vec<ClientId>,
+}
+
+#[derive(Default)]
+pub(super) struct Queue {
+    entries: VecDeque<Entry>,
+    /// No holder is younger than this.
+    youngest: Timestamp,
+    unblocked: u16,
+    holders: u16,
+    /// Holders that have not retired. They all have the mode of the last holder.
+    owners: u16,
+    /// Exclusive entries, holding or waiting.
+    writers: u16,
+}
+
+impl Queue {
+    pub(super) fn is_empty(&self) -> bool {
+        self.entries.is_empty()
+    }
+
+    /// How many hold it, if they are all readers and nobody waits.
+    pub(super) fn only_readers(&self) -> Option<usize> {
+        (self.writers == 0).then_some(self.entries.len())
+    }
+
+    /// Takes in one that holds the lock without a queue, and so conflicts with no other holder.
+    pub(super) fn adopt<P: Platform>(
+        &mut self,
+        client: ClientId,
+        mode: Mode,
+        image: Option<Place>,
+    ) {
+        let retired = mode == Mode::Shared || image.is_some();
+        let entry = Entry { timestamp: Timestamp::NONE, image, client, mode, retired };
+        self.insert::<P>(self.holders(), entry);
+        self.admit_holder(entry);
+        self.unblocked += 1;
+    }
+
+    /// The place of a holder. It looks from the youngest on.
+    pub(super) fn find<P: Platform>(&self, client: ClientId, mode: Mode) -> Option<usize> {
+        (0..self.holders()).rfind(|&at| {
+            let entry = self.get::<P>(at);
+            entry.client == client && entry.mode == mode
+        })
+    }
+
+    /// Where the holder at `at` finds its image.
+    pub(super) fn source<P: Platform>(&self, at: usize) -> Source {
+        let mut ahead =
+            (0..if self.writers > 0 { at } else { 0 }).rev().map(|at| self.get::<P>(at));
+        let retired = ahead.find_map(|entry| Some(Source::Retired(entry.client, entry.image?)));
+        retired.unwrap_or(Source::Row)
+    }
+
+    pub(super) fn is_retired(&self, at: usize) -> bool {
+        self.entries[at].retired
+    }
+
+    /// Adds the actor's entry, first dealing with the younger holders that conflict with it. Returns
+    /// its place if it holds the lock. Otherwise it must await its grant.
+    pub(super) fn enter<P: Platform>(
+        &mut self,
+        mode: Mode,
+        actor: &mut Actor<'_, P>,
+    ) -> Option<usize> {
+        let client = actor.me;
+        let mut entry =
+            Entry { timestamp: Timestamp::NONE, image: None, client, mode, retired: false };
+        let conflicts = match mode {
+            Mode::Shared => self.writers > 0,
+            Mode::Exclusive => {
+                self.entries.len() > 1
+                    || self.find::<P>(client, Mode::Shared).is_none() && !self.is_empty()
+            }
+        };
+        if conflicts {
+            if self.youngest == Timestamp::NONE {
+                self.stamp_holders(actor);
+            }
+            entry.timestamp = actor.statuses.timestamp(client);
+            if entry.timestamp < self.youngest
+                && let Some(at) = self.pass_the_younger(entry, actor)
+            {
+                return Some(at);
+            }
+        }
+        let mut waiters = self.holders()..self.entries.len();
+        let older = waiters.rfind(|&at| self.get::<P>(at).timestamp < entry.timestamp);
+        let at = older.map_or(self.holders(), |older| older + 1);
+        self.insert::<P>(at, entry);
+        self.settle(actor);
+        if at >= self.holders() {
+            actor.statuses.of(client).enqueue();
+        }
+        (at < self.holders()).then_some(at)
+    }
+
+    /// Lets the next waiter proceed, on `image` if the holder at `at` is a writer.
+    pub(super) fn retire<P: Platform>(
+        &mut self,
+        at: usize,
+        image: Option<Place>,
+        actor: &mut Actor<'_, P>,
+    ) {
+        let entry = self.get_mut::<P>(at);
+        entry.image = image;
+        self.owners -= u16::from(!std::mem::replace(&mut entry.retired, true));
+        self.settle(actor);
+    }
+
+    /// Makes the retired writer at `at` the owner again. Those who followed it abort.
+    pub(super) fn take_back<P: Platform>(&mut self, at: usize, actor: &mut Actor<'_, P>) {
+        self.cut(at + 1, Doom::Cascade, |_| true, actor);
+        self.get_mut::<P>(at).retired = false;
+        self.owners += 1;
+    }
+
+    /// Removes the actor's entries, of which there are at most `count`. If it `cascades`, those
+    /// behind its write abort.
+    pub(super) fn leave<P: Platform>(
+        &mut self,
+        count: usize,
+        cascades: bool,
+        actor: &mut Actor<'_, P>,
+    ) {
+        let mut from = 0;
+        for _ in 0..count {
+            let mut rest = from..self.entries.len();
+            let Some(at) = rest.find(|&at| self.get::<P>(at).client == actor.me) else { break };
+            if cascades && at < self.holders() && self.entries[at].is_writer() {
+                self.cut(at + 1, Doom::Cascade, |_| true, actor);
+            }
+            self.remove::<P>(at);
+            from = at;
+        }
+        self.settle(actor);
+    }
+
+    /// Gives every holder a timestamp, in their order, and brings `youngest` up to date.
+    fn stamp_holders<P: Platform>(&mut self, actor: &Actor<'_, P>) {
+        self.youngest = Timestamp::default();
+        for at in 0..self.holders() {
+            let Entry { mut timestamp, client, .. } = *self.get::<P>(at);
+            if timestamp == Timestamp::NONE {
+                timestamp = actor.statuses.timestamp(client);
+                self.get_mut::<P>(at).timestamp = timestamp;
+            }
+            self.youngest = self.youngest.max(timestamp);
+        }
+    }
+
+    /// Wounds the younger holders in the way of a new entry. A reader may go ahead of them instead,
+    /// and then its place is returned. A holder is in the way only until it starts to commit.
+    fn pass_the_younger<P: Platform>(
+        &mut self,
+        new: Entry,
+        actor: &mut Actor<'_, P>,
+    ) -> Option<usize> {
+        let statuses = actor.statuses;
+        let younger_writer = |at: usize| {
+            let entry = self.get::<P>(at);
+            (entry.is_writer() && entry.timestamp > new.timestamp)
+                .then(|| statuses.of(entry.client))
+        };
+        let mut holders = 0..self.holders();
+        if new.is_writer() {
+            self.cut(0, Doom::Wounded, |other| other.timestamp > new.timestamp, actor);
+        } else if actor.options.old_reads {
+            let is_blocked = |at| at >= usize::from(self.unblocked);
+            let at = holders
+                .find(|&at| younger_writer(at).is_some_and(|it| is_blocked(at) || it.block()))?;
+            self.unblocked = self.unblocked.min(at as u16);
+            let entry = Entry { retired: true, ..new };
+            self.insert::<P>(at, entry);
+            self.admit_holder(entry);
+            if self.is_next_unblocked::<P>(at) {
+                self.unblocked += 1;
+            } else {
+                statuses.of(new.client).block();
+            }
+            return Some(at);
+        } else {
+            let at =
+                holders.find(|&at| younger_writer(at).is_some_and(|it| it.doom(Doom::Wounded)))?;
+            self.cut(at, Doom::Cascade, |_| true, actor);
+        }
+        self.stamp_holders(actor);
+        None
+    }
+
+    /// Dooms and removes the chosen holders from place `start` on, sparing any that is committing.
+    fn cut<P: Platform>(
+        &mut self,
+        start: usize,
+        doom: Doom,
+        chosen: impl Fn(&Entry) -> bool,
+        actor: &mut Actor<'_, P>,
+    ) {
+        for at in (start..self.holders()).rev() {
+            let entry = *self.get::<P>(at);
+            if entry.client != actor.me
+                && chosen(&entry)
+                && actor.statuses.of(entry.client).doom(doom)
+            {
+                actor.due.push(entry.client);
+                self.remove::<P>(at);
+            }
+        }
+    }
+
+    /// Unblocks the holders that have come to the front, and grants what can be granted.
+    fn settle<P: Platform>(&mut self, actor: &mut Actor<'_, P>) {
+        while self.unblocked < self.holders && self.is_next_unblocked::<P>(self.unblocked.into()) {
+            let client = self.entries[self.unblocked.into()].client;
+            self.unblocked += 1;
+            if actor.statuses.of(client).unblock() && client != actor.me {
+                actor.due.push(client);
+            }
+        }
+        while self.holders() < self.entries.len() {
+            let at = self.holders();
+            if self.owners > 0
+                && (self.get::<P>(at - 1).is_writer() || self.get::<P>(at).is_writer())
+            {
+                break;
+            }
+            let entry = self.get_mut::<P>(at);
+            entry.retired = !entry.is_writer() && actor.options.retire_reads;
+            let entry = *entry;
+            self.admit_holder(entry);
+            let blocked = !self.is_next_unblocked::<P>(at);
+            self.unblocked += u16::from(!blocked);
+            let status = actor.statuses.of(entry.client);
+            if entry.client != actor.me {
+                status.grant(blocked, entry.retired.then(|| self.source::<P>(at)));
+                actor.due.push(entry.client);
+            } else if blocked {
+                status.block();
+            }
+        }
+    }
+
+    /// Whether the entry at `at` directly follows the unblocked ones, and conflicts with none of them.
+    fn is_next_unblocked<P: Platform>(&self, at: usize) -> bool {
+        at == usize::from(self.unblocked)
+            && at.checked_sub(1).is_none_or(|before| {
+                let (ahead, entry) = (self.get::<P>(before), self.get::<P>(at));
+                !ahead.is_writer()
+                    && (!entry.is_writer() || at == 1 && ahead.client == entry.client)
+            })
+    }
+
+    fn admit_holder(&mut self, entry: Entry) {
+        self.holders += 1;
+        self.owners += u16::from(!entry.retired);
+        self.youngest = self.youngest.max(entry.timestamp);
+    }
+
+    fn insert<P: Platform>(&mut self, at: usize, entry: Entry) {
+        self.entries.insert(at, entry);
+        self.writers += u16::from(entry.is_writer());
+        P::touch(&self.entries[at], Access::Write);
+        self.note_shift::<P>(at, self.entries.len() - 1);
+    }
+
+    fn remove<P: Platform>(&mut self, at: usize) {
+        let entry = self.entries.remove(at).expect("the place of an entry");
+        self.writers -= u16::from(entry.is_writer());
+        self.unblocked -= u16::from(at < usize::from(self.unblocked));
+        if at < self.holders() {
+            self.holders -= 1;
+            self.owners -= u16::from(!entry.retired);
+        }
+        self.note_shift::<P>(at, self.entries.len());
+    }
+
+    /// Notes that those on the shorter side of `at`, among this many `others`, were moved along.
+    fn note_shift<P: Platform>(&self, at: usize, others: usize) {
+        let moved = if at < others - at { 0..at } else { at..others };
+        self.entries.range(moved).for_each(|entry| P::touch(entry, Access::Write));
+    }
+
+    fn holders(&self) -> usize {
+        self.holders.into()
+    }
+
+    fn get<P: Platform>(&self, at: usize) -> &Entry {
+        P::touch(&self.entries[at], Access::Read);
+        &self.entries[at]
+    }
+
+    fn get_mut<P: Platform>(&mut self, at: usize) -> &mut Entry {
+        P::touch(&self.entries[at], Access::Write);
+        &mut self.entries[at]
+    }
+}

@@ -1,0 +1,279 @@
+//! TDSQL's kernel path, which is InnoDB's: row locks for writes, snapshot reads, background purge.
+//!
+//! A plain read goes through a view that the attempt opens at its first such read. A write, or a
+//! read for update, waits for the row's lock and then acts on the newest version, whatever the view
+//! shows. That is where it differs from `si`: writers queue instead of aborting, but an update can
+//! be lost by a transaction that reads a row plainly and writes it back. InnoDB calls this
+//! repeatable read. The strongest standard level that it always meets is read committed, and
+//! `--verify` holds it to `snapshot-reads` as well.
+//!
+//! Each part is a kernel, chosen by a parameter: `lock-table`, `hot-lock`, `trx-table`,
+//! `visibility` and `purge`.
+//!
+//! Source: "TDSQL: Tencent Distributed Database System" (VLDB 2024), sections 3.3.2 and 3.3.6.
+//! There are no gap locks, since a scan is always a plain read, and no table locks, which TDSQL
+//! removes. A commit is durable before it is visible, as it is in MySQL with a binary log, unless
+//! `release=append`, which is MariaDB without one.
+//!
+//! # Group locking
+//!
+//! A group's members update each other's uncommitted versions. A view that saw one without those
+//! before it would show part of a transaction. So at their release they become visible in
+//! order: a row's mark names the client of its newest version, for the next updater to wait for.
+
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+
+use crossbeam_utils::CachePadded;
+use lockbench_core::figures::part;
+use lockbench_core::protocol::{
+    About, Attempt, Change, Context, Isolation, OpenContext, Opened, ProtocolFactory, Purpose,
+    TxnManager,
+};
+use lockbench_core::waiting::{Awaited, Waiter, Waiting};
+use lockbench_core::{Abort, Figure};
+use lockbench_input::params::{Param, Spec};
+use lockbench_kernels::hot_row::Strategy;
+use lockbench_kernels::platform::{Atomic, Platform};
+use lockbench_kernels::visibility::{Tally, Visibility};
+
+use super::snapshots::purge::{self, History, Purge};
+use super::snapshots::{self, Snapshot, SnapshotProtocol, Versioned, VersionedRow};
+use super::versions::VersionTs;
+
+const HOT_LOCK: Param<&str> = Param::choice(
+    "hot-lock",
+    &["none", "queue", "group"],
+    "What innodb does for the writers of a hot row: nothing, queue locking or group locking",
+);
+
+const PARAMS: [Spec; snapshots::PARAMS.len() + 3] =
+    snapshots::joined(&snapshots::PARAMS, &[HOT_LOCK.spec(), purge::PARAMS[0], purge::PARAMS[1]]);
+
+/// Opens `innodb`.
+pub struct Factory;
+
+impl ProtocolFactory for Factory {
+    const ABOUT: About =
+        snapshots::about("innodb", "Snapshot reads; writes lock and change the newest row; purge")
+            .with_isolation(Isolation::ReadCommitted)
+            .with_snapshot_reads()
+            .with_params(&PARAMS);
+
+    fn open<P: Platform>(open_cx: &OpenContext<'_>) -> Opened {
+        let setup = &open_cx.setup;
+        let hot_rows = match setup.params.get(HOT_LOCK) {
+            "queue" => Strategy::Queue,
+            "group" => Strategy::Group,
+            _ => Strategy::Plain,
+        };
+        let order = (hot_rows == Strategy::Group).then(|| Order {
+            unfinished: (0..setup.clients).map(|_| CachePadded::default()).collect(),
+            waiting: Waiting::new(setup),
+        });
+        snapshots::open::<P>(InnoDb { purge: Purge::new(setup), order }, hot_rows, open_cx)
+    }
+}
+
+const IDS_COPIED: &str = "ids copied into views";
+const SEARCHES: &str = "visibility searches";
+const PREPARED_WAITS: &str = "waits for prepared rows";
+
+struct InnoDb<P: Platform> {
+    purge: Purge<P>,
+    /// Only under group locking.
+    order: Option<Order<P>>,
+}
+
+impl<P: Platform> SnapshotProtocol<P> for InnoDb<P> {
+    type TxnManager<'a> = InnoDbTxn<'a, P>;
+
+    fn txn_manager<'a>(&'a self, snapshot: Snapshot<'a, P>, client: usize) -> InnoDbTxn<'a, P> {
+        let member = self.order.as_ref().map(|order| Member {
+            order,
+            client,
+            waiter: order.waiting.waiter(client),
+            earlier: Vec::new(),
+        });
+        InnoDbTxn { snapshot, history: self.purge.history(client), member, told: Tally::default() }
+    }
+
+    fn background_threads(&self) -> Vec<&'static str> {
+        self.purge.threads()
+    }
+
+    fn background(&self, visibility: &dyn Visibility, index: usize) {
+        self.purge.run(visibility, index);
+    }
+
+    fn stop_background(&self) {
+        self.purge.stop();
+    }
+
+    fn waits(&self) -> String {
+        self.order.iter().map(|order| order.waiting.describe()).collect()
+    }
+
+    fn figures(&self) -> Vec<Figure> {
+        [IDS_COPIED, SEARCHES, PREPARED_WAITS, purge::STALLS].map(Figure::per_commit).into()
+    }
+}
+
+/// Makes the members of a group visible in the order of their updates.
+struct Order<P: Platform> {
+    /// By client: the stamp of its versions that are not yet visible, or else [`VersionTs::NOBODY`].
+    unfinished: Box<[CachePadded<P::AtomicU64>]>,
+    waiting: Waiting<P>,
+}
+
+struct Member<'a, P: Platform> {
+    order: &'a Order<P>,
+    client: usize,
+    waiter: Waiter<'a, P>,
+    /// The rows updated, each with the client and the stamp of the version that was found there.
+    earlier: Vec<(VersionedRow<'a, P>, usize, VersionTs)>,
+}
+
+impl<'a, P: Platform> Member<'a, P> {
+    /// Follows an update or a read for one, while the row is still the attempt's alone.
+    fn note(&mut self, row: VersionedRow<'a, P>, found: VersionTs, own: VersionTs) {
+        if found != own {
+            self.earlier.push((row, row.header.mark.load(Relaxed) as usize, found));
+        }
+        if row.header.chain.head().stamp() == own {
+            self.order.unfinished[self.client].store(own.0, Relaxed);
+            row.header.mark.store(self.client as u64, Relaxed);
+        }
+    }
+
+    /// They all have their place in the log, so they wait for nobody who is still running.
+    fn await_earlier(&mut self) {
+        // A loaded row has no writer.
+        for &(_, client, stamp) in self.earlier.iter().filter(|&&(.., stamp)| stamp.0 != 0) {
+            let word = &self.order.unfinished[client];
+            self.waiter.wait_while(Awaited::Client(client), word, |word| word == stamp.0);
+        }
+    }
+
+    fn restore_marks(&self) {
+        for &(row, client, _) in self.earlier.iter().rev() {
+            row.header.mark.store(client as u64, Relaxed);
+        }
+    }
+
+    fn finish(&mut self, cx: &mut Context<'_, P>) {
+        let word = &self.order.unfinished[self.client];
+        if word.load(Acquire) != VersionTs::NOBODY.0 {
+            word.store(VersionTs::NOBODY.0, Release);
+            self.waiter.wake([Awaited::Client(self.client)]);
+        }
+        self.earlier.clear();
+        cx.add_waits(&mut self.waiter);
+    }
+}
+
+struct InnoDbTxn<'a, P: Platform> {
+    snapshot: Snapshot<'a, P>,
+    history: History<'a, P>,
+    member: Option<Member<'a, P>>,
+    /// What the visibility kernel had counted when it was last asked.
+    told: Tally,
+}
+
+impl<P: Platform> InnoDbTxn<'_, P> {
+    #[inline]
+    fn end(&mut self, cx: &mut Context<'_, P>) {
+        let number = self.snapshot.versions.finish();
+        self.member.iter_mut().for_each(|member| member.finish(cx));
+        self.snapshot.end(cx);
+        number.into_iter().for_each(|number| self.history.append(number));
+
+        let tally = self.snapshot.versions.views.tally();
+        cx.tally(IDS_COPIED, tally.ids_copied - self.told.ids_copied);
+        cx.tally(SEARCHES, tally.searches - self.told.searches);
+        cx.tally(PREPARED_WAITS, tally.waits - self.told.waits);
+        cx.spent(part::WAITING, tally.waited - self.told.waited);
+        self.told = tally;
+    }
+}
+
+impl<'a, P: Platform> TxnManager<'a, P> for InnoDbTxn<'a, P> {
+    type Header = Versioned<P>;
+    const GUARDS_GAPS: bool = false;
+
+    #[inline]
+    fn begin(&mut self, attempt: Attempt, cx: &mut Context<'_, P>) {
+        self.history.keep_pace(cx);
+        self.snapshot.versions.undo.make_room_below(self.history.purged, cx);
+        self.snapshot.locks.locker.set_age(attempt.age);
+    }
+
+    #[inline]
+    fn read(
+        &mut self,
+        row: VersionedRow<'a, P>,
+        purpose: Purpose,
+        image: &mut [u64],
+        _: &mut Context<'_, P>,
+    ) -> Result<(), Abort> {
+        if purpose == Purpose::Update {
+            let Snapshot { locks, versions } = &mut self.snapshot;
+            locks.read_for_update(locks.lock_in(row.id, &row.header.lock), || {
+                row.load::<P>(image);
+                let found = row.header.chain.head().stamp();
+                self.member.iter_mut().for_each(|member| member.note(row, found, versions.stamp()));
+            })
+        } else {
+            self.snapshot.versions.read(row, image);
+            Ok(())
+        }
+    }
+
+    #[inline]
+    fn modify(
+        &mut self,
+        row: VersionedRow<'a, P>,
+        change: Change<'_>,
+        image: &mut [u64],
+        cx: &mut Context<'_, P>,
+    ) -> Result<bool, Abort> {
+        self.snapshot.update(row, |versions| {
+            let Some(member) = &mut self.member else {
+                return versions.modify(row, change, image, cx);
+            };
+            let found = row.header.chain.head().stamp();
+            let changed = versions.modify(row, change, image, cx);
+            member.note(row, found, versions.stamp());
+            changed
+        })
+    }
+
+    #[inline]
+    fn commit(&mut self, cx: &mut Context<'_, P>) -> Result<(), Abort> {
+        let Snapshot { locks, versions } = &mut self.snapshot;
+        versions.close_view();
+        locks.locker.commit(|| {
+            // Not before: readers may wait from here on, and an earlier member may be one of them.
+            if cx.is_cross_shard() {
+                versions.prepare();
+            }
+            cx.append();
+        })?;
+        cx.await_release();
+        self.member.iter_mut().for_each(Member::await_earlier);
+        self.end(cx);
+        Ok(())
+    }
+
+    fn confirm_reads(&mut self, cx: &mut Context<'_, P>) -> Result<(), Abort> {
+        self.snapshot.locks.confirm_reads(cx)
+    }
+
+    fn abort(&mut self, cx: &mut Context<'_, P>) {
+        let Snapshot { locks, versions } = &mut self.snapshot;
+        locks.locker.roll_back(|| {
+            versions.roll_back();
+            self.member.iter().for_each(Member::restore_marks);
+        });
+        self.end(cx);
+    }
+}

@@ -1,0 +1,243 @@
+//! Multi-version timestamp ordering: an attempt's timestamp is its place in the serial order, and
+//! it reads the newest version from before that place.
+//!
+//! A write aborts if a younger transaction has read or written the row. Until its writer commits, a
+//! version is *pending*: older transactions read beneath it, and younger ones wait, which cannot
+//! deadlock. A retry takes a new timestamp.
+//!
+//! Unlike under `timestamp`, a read never comes too late, so a read-only transaction never aborts.
+//! Unlike under `si`, a read leaves a mark on the row, and that is what makes it serializable.
+//!
+//! Source: Reed's thesis (1978), as Bernstein and Goodman give it in "Concurrency Control in
+//! Distributed Database Systems" (ACM Computing Surveys 1981), section 4.3. Departures:
+//!
+//! - A write is never slipped in beneath a younger one, since the log's order must be that of the
+//!   versions. So only the newest version needs a read timestamp.
+//! - Waiters are not queued by age.
+//!
+//! Timestamps are ids from the `slots` transaction table, whose minimum is the horizon. Each client
+//! reclaims its own old versions between transactions.
+
+use std::sync::atomic::Ordering::SeqCst;
+
+use lockbench_core::protocol::{
+    About, Attempt, Change, Context, Header, OpenContext, Opened, Protocol, ProtocolFactory,
+    Purpose, Release, Row, Storage, TxnManager, assemble,
+};
+use lockbench_core::waiting::{WAITS, Waiter, Waiting};
+use lockbench_core::{Abort, Figure, locks};
+use lockbench_kernels::platform::{Atomic, AtomicInt, Platform};
+use lockbench_kernels::trx_table::{self, Trx, TrxTable, TrxWorker};
+
+use super::versions::{self, Chain, Head, OLD_READS, OldVersion, Pool, Undo, VersionTs};
+
+/// Opens `mvcc`.
+pub struct Factory;
+
+impl ProtocolFactory for Factory {
+    const ABOUT: About =
+        About::new("mvcc", "Multi-version timestamp ordering; reads never abort, late writes do")
+            .with_params(&[locks::SPIN.spec(), versions::UNDO_BYTES.spec()])
+            .with_row_overhead_bytes(24)
+            .with_needs(|open_cx| versions::memory_bytes(&open_cx.setup));
+
+    fn open<P: Platform>(open_cx: &OpenContext<'_>) -> Opened {
+        assemble(Mvcc::<P>::new(open_cx), open_cx)
+    }
+}
+
+/// A younger transaction has already read or written the row.
+const LATE_WRITE: Abort = Abort::because("late-write");
+
+pub(super) struct Versions<P: Platform> {
+    chain: Chain<P>,
+    /// The timestamp of the youngest reader of the newest committed version, or of one before it.
+    ///
+    /// A reader raises it and then checks the chain; a writer seizes the chain and then checks this.
+    /// All four steps are sequentially consistent, so at least one of the two notices the other.
+    read: P::AtomicU64,
+}
+
+// SAFETY: it is three atomic words, and zeros are a loaded row that nobody has read.
+unsafe impl<P: Platform> Header for Versions<P> {}
+
+pub(super) struct Mvcc<P: Platform> {
+    active: Box<dyn TrxTable>,
+    pool: Pool<P>,
+    waiting: Waiting<P>,
+}
+
+impl<P: Platform> Mvcc<P> {
+    pub(super) fn new(open_cx: &OpenContext<'_>) -> Self {
+        let active = trx_table::Variant::Slots.build::<P>(open_cx.setup.clients);
+        Self { active, pool: Pool::new(open_cx), waiting: Waiting::new(&open_cx.setup) }
+    }
+}
+
+impl<P: Platform> Protocol<P> for Mvcc<P> {
+    type Header = Versions<P>;
+    type TxnManager<'a> = MvccTxn<'a, P>;
+    const RELEASE: Release = Release::Durable;
+
+    fn txn_manager<'a>(&'a self, _: &'a Storage<Versions<P>>, client: usize) -> MvccTxn<'a, P> {
+        MvccTxn {
+            active: self.active.worker(),
+            undo: self.pool.undo(),
+            waiter: self.waiting.waiter(client),
+            trx: None,
+            stamp: VersionTs::NOBODY,
+            pending: Vec::new(),
+            old_reads: 0,
+        }
+    }
+
+    fn waits(&self) -> String {
+        self.waiting.describe()
+    }
+
+    fn figures(&self) -> Vec<Figure> {
+        [Figure::per_commit(WAITS)].into_iter().chain(versions::figures()).collect()
+    }
+}
+
+pub(super) struct MvccTxn<'a, P: Platform> {
+    active: Box<dyn TrxWorker + 'a>,
+    undo: Undo<'a, P>,
+    waiter: Waiter<'a, P>,
+    trx: Option<Trx>,
+    pub(super) stamp: VersionTs,
+    /// The rows whose newest version is this attempt's, each with the one that it replaced.
+    pending: Vec<(Row<'a, Versions<P>>, OldVersion<'a>)>,
+    old_reads: u64,
+}
+
+impl<'a, P: Platform> MvccTxn<'a, P> {
+    /// The row's word, once no older transaction's version is pending.
+    #[inline]
+    fn await_older(&mut self, row: Row<'a, Versions<P>>) -> Head {
+        let (chain, stamp) = (&row.header.chain, self.stamp);
+        let blocked = |word| Head(word).is_pending() && Head(word).stamp() < stamp;
+        loop {
+            let head = chain.head();
+            if !blocked(head.0) {
+                return head;
+            }
+            self.waiter.wait_while(row.id, &chain.word, blocked);
+        }
+    }
+
+    /// Copies the version that this attempt should see. Unless it `marks` the row, something else
+    /// must keep older writers away.
+    #[inline]
+    pub(super) fn copy(&mut self, row: Row<'a, Versions<P>>, image: &mut [u64], marks: bool) {
+        let (Versions { chain, read }, own) = (row.header, self.stamp);
+        loop {
+            let head = self.await_older(row);
+            // Beneath a younger, committed version no older write can come. A pending one may go.
+            if marks && (head.stamp() < own || head.is_pending()) && read.load(SeqCst) < own.0 {
+                read.fetch_max(own.0, SeqCst);
+            }
+            // SAFETY: it passes only younger writers, and this attempt holds the horizon below them.
+            if let Some(stamp) = unsafe { chain.read_at(head, row, image, |stamp| stamp <= own) } {
+                self.old_reads += u64::from(stamp != head.stamp());
+                return;
+            }
+        }
+    }
+
+    /// Gives the row a pending version of this attempt's, equal to the last, and copies its image.
+    #[inline]
+    fn claim(&mut self, row: Row<'a, Versions<P>>, image: &mut [u64]) -> Result<(), Abort> {
+        let Versions { chain, read } = row.header;
+        loop {
+            let head = self.await_older(row);
+            if head.stamp() > self.stamp {
+                return Err(LATE_WRITE);
+            }
+            // Copied first, to keep the relinking short. If the copy is torn, the seizure fails.
+            row.load::<P>(image);
+            if head.stamp() == self.stamp {
+                return Ok(());
+            }
+            let replaced = self.undo.save(image);
+            if chain.try_begin_relink(head) {
+                if read.load(SeqCst) > self.stamp.0 {
+                    chain.cancel_relink(head);
+                    return Err(LATE_WRITE);
+                }
+                let replaced = chain.push(head, replaced, self.stamp, true);
+                self.pending.push((row, replaced));
+                return Ok(());
+            }
+        }
+    }
+
+    /// Follows the confirmation or the removal of every pending version.
+    #[inline]
+    fn end(&mut self, cx: &mut Context<'_, P>) {
+        if !self.pending.is_empty() {
+            self.waiter.wake(self.pending.drain(..).map(|(row, _)| row.id));
+            self.undo.seal(self.stamp.0);
+        }
+        if let Some(trx) = self.trx.take() {
+            self.active.finish(trx);
+        }
+        cx.add_waits(&mut self.waiter);
+        cx.tally(OLD_READS, std::mem::take(&mut self.old_reads));
+    }
+}
+
+impl<'a, P: Platform> TxnManager<'a, P> for MvccTxn<'a, P> {
+    type Header = Versions<P>;
+
+    #[inline]
+    fn begin(&mut self, _: Attempt, cx: &mut Context<'_, P>) {
+        self.undo.make_room(|| self.active.min_id().0, cx);
+        self.stamp = VersionTs(self.trx.insert(self.active.begin()).id().0);
+    }
+
+    #[inline]
+    fn read(
+        &mut self,
+        row: Row<'a, Versions<P>>,
+        purpose: Purpose,
+        image: &mut [u64],
+        _: &mut Context<'_, P>,
+    ) -> Result<(), Abort> {
+        if purpose == Purpose::Update {
+            return self.claim(row, image);
+        }
+        self.copy(row, image, true);
+        Ok(())
+    }
+
+    #[inline]
+    fn modify(
+        &mut self,
+        row: Row<'a, Versions<P>>,
+        change: Change<'_>,
+        image: &mut [u64],
+        cx: &mut Context<'_, P>,
+    ) -> Result<bool, Abort> {
+        self.claim(row, image)?;
+        let changed = cx.apply(row.id, change, image);
+        if changed {
+            cx.install(row, image);
+        }
+        Ok(changed)
+    }
+
+    #[inline]
+    fn commit(&mut self, cx: &mut Context<'_, P>) -> Result<(), Abort> {
+        cx.append();
+        cx.await_release();
+        self.pending.iter().for_each(|(row, _)| row.header.chain.confirm());
+        self.end(cx);
+        Ok(())
+    }
+
+    fn abort(&mut self, cx: &mut Context<'_, P>) {
+        self.pending.iter().for_each(|&(row, replaced)| row.header.chain.pop(row, replaced));
+        self.end(cx);
+    }
+}

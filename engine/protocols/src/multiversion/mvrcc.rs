@@ -1,0 +1,252 @@
+//! Multi-version range concurrency control: timestamp ordering, with a scan treated as one read of
+//! each logical range that it enters.
+//!
+//! A range holds the timestamp of its youngest scanner, and a list of its uncommitted writers. A
+//! writer joins the list before it touches a row there, and aborts if a younger transaction has
+//! scanned the range. A scanner examines the whole list, and aborts if an older writer is on it.
+//! Otherwise it reads the versions from before its timestamp, and leaves no mark on them. Single
+//! rows are handled as in `mvcc`.
+//!
+//! Unlike under `rocc`, a younger writer never aborts a scan. But a range knows no keys, so a scan
+//! that only reaches into one conflicts with all its writers.
+//!
+//! Source: Deuteronomy's (Levandoski and others, VLDB 2015), as Wang and others describe it (ICDE
+//! 2018), section VI. Departures:
+//!
+//! - A list is under a mutex, in its range's cache line, where Deuteronomy's is latch-free.
+//! - A writer leaves the list when it ends, so a scanner examines no finished writers.
+
+use std::ops::RangeInclusive;
+
+use lockbench_core::protocol::{
+    About, Attempt, Change, Context, OpenContext, Opened, Protocol, ProtocolFactory, Purpose,
+    Release, Row, Storage, TxnManager, assemble,
+};
+use lockbench_core::{Abort, Figure, RowId, TableId, locks};
+use lockbench_kernels::platform::{Access, Mutex, MutexGuard, Platform};
+use lockbench_kernels::range_registry::RangeId;
+use smallvec::SmallVec;
+
+use super::mvcc::{self, Mvcc, Versions};
+use super::versions::{self, VersionTs};
+use crate::optimistic::frame::buffered::{
+    SCANS_VALIDATED, VALIDATED_FOR_SCANS, VALIDATED_PER_SCAN, VALIDATION,
+};
+use crate::optimistic::ranges::{self, ENTERED, EXAMINED, Partition, Stretch};
+
+/// Opens `mvrcc`.
+pub struct Factory;
+
+impl ProtocolFactory for Factory {
+    const ABOUT: About = About::new(
+        "mvrcc",
+        "As mvcc, with a scan's timestamp left on whole ranges instead of rows",
+    )
+    .with_params(&[
+        locks::SPIN.spec(),
+        versions::UNDO_BYTES.spec(),
+        ranges::RANGES.spec(),
+        ranges::REGISTRATION.spec(),
+    ])
+    .with_row_overhead_bytes(mvcc::Factory::ABOUT.row_overhead_bytes)
+    .with_needs(|open_cx| {
+        const RANGE_BYTES: u64 = 64;
+        let ranges = ranges::partition(open_cx)?.len() as u64;
+        Ok(versions::memory_bytes(&open_cx.setup)? + ranges * RANGE_BYTES)
+    });
+
+    fn open<P: Platform>(open_cx: &OpenContext<'_>) -> Opened {
+        let partition = ranges::partition(open_cx)?;
+        let ranges: Box<[_]> = (0..partition.len()).map(|_| Range(Mutex::default())).collect();
+        P::label(&*ranges, "range lists");
+        assemble(Mvrcc::<P> { rows: Mvcc::new(open_cx), partition, ranges }, open_cx)
+    }
+}
+
+/// A younger transaction has scanned some of the row's range.
+const RANGE_SCANNED: Abort = Abort::because("range-scanned");
+/// An older transaction has an uncommitted write somewhere in a scanned range.
+const RANGE_WRITTEN: Abort = Abort::because("range-written");
+
+#[derive(Default)]
+struct Marks {
+    /// The timestamp of the youngest scanner.
+    scanned: u64,
+    /// In no order. Each stays until its versions are confirmed or removed.
+    writers: SmallVec<[VersionTs; 4]>,
+}
+
+#[repr(align(64))]
+struct Range<P: Platform>(Mutex<P, Marks>);
+
+struct Mvrcc<P: Platform> {
+    rows: Mvcc<P>,
+    partition: Partition,
+    ranges: Box<[Range<P>]>,
+}
+
+impl<P: Platform> Mvrcc<P> {
+    #[inline]
+    fn marks(&self, range: RangeId) -> MutexGuard<'_, P, Marks> {
+        let marks = self.ranges[range.0 as usize].0.lock();
+        if marks.writers.spilled() {
+            P::touch(&marks.writers[..], Access::Write);
+        }
+        marks
+    }
+}
+
+impl<P: Platform> Protocol<P> for Mvrcc<P> {
+    type Header = Versions<P>;
+    type TxnManager<'a> = MvrccTxn<'a, P>;
+    const RELEASE: Release = Release::Durable;
+
+    fn txn_manager<'a>(
+        &'a self,
+        storage: &'a Storage<Versions<P>>,
+        client: usize,
+    ) -> MvrccTxn<'a, P> {
+        let rows = self.rows.txn_manager(storage, client);
+        MvrccTxn { shared: self, rows, joined: Vec::new(), entered: 0, examined: 0 }
+    }
+
+    fn waits(&self) -> String {
+        self.rows.waits()
+    }
+
+    fn figures(&self) -> Vec<Figure> {
+        [&self.rows.figures()[..], &[VALIDATED_PER_SCAN], &ranges::FIGURES].concat()
+    }
+
+    fn check(&self) -> Result<(), String> {
+        match self.ranges.iter().position(|range| !range.0.lock().writers.is_empty()) {
+            Some(range) => Err(format!("range {range} has a writer after every transaction ended")),
+            None => Ok(()),
+        }
+    }
+}
+
+struct MvrccTxn<'a, P: Platform> {
+    shared: &'a Mvrcc<P>,
+    rows: mvcc::MvccTxn<'a, P>,
+    /// The ranges whose lists this attempt is on.
+    joined: Vec<RangeId>,
+    entered: u64,
+    examined: u64,
+}
+
+impl<P: Platform> MvrccTxn<'_, P> {
+    /// Joins the writers of the row's range. From then on, no younger scan can enter it.
+    #[inline]
+    fn join(&mut self, row: RowId) -> Result<(), Abort> {
+        let range = self.shared.partition.range_of(row);
+        let Some(range) = range.filter(|range| self.joined.last() != Some(range)) else {
+            return Ok(());
+        };
+        let (mut marks, own) = (self.shared.marks(range), self.rows.stamp);
+        if marks.scanned > own.0 {
+            return Err(RANGE_SCANNED);
+        }
+        if !marks.writers.contains(&own) {
+            marks.writers.push(own);
+            self.joined.push(range);
+        }
+        Ok(())
+    }
+
+    /// Marks the ranges as scanned. From then on, no older writer can join them.
+    fn enter(&mut self, stretch: &Stretch) -> Result<(), Abort> {
+        let own = self.rows.stamp;
+        stretch.ranges().try_for_each(|range| {
+            let mut marks = self.shared.marks(range);
+            self.entered += 1;
+            self.examined += marks.writers.iter().filter(|&&writer| writer != own).count() as u64;
+            P::compute(marks.writers.len());
+            if marks.writers.iter().any(|&writer| writer < own) {
+                return Err(RANGE_WRITTEN);
+            }
+            marks.scanned = marks.scanned.max(own.0);
+            Ok(())
+        })
+    }
+
+    #[inline]
+    fn end(&mut self, cx: &mut Context<'_, P>) {
+        for range in self.joined.drain(..) {
+            self.shared.marks(range).writers.retain(|writer| *writer != self.rows.stamp);
+        }
+        if self.entered > 0 {
+            cx.tally(SCANS_VALIDATED, 1);
+            cx.tally(ENTERED, std::mem::take(&mut self.entered));
+            cx.tally(EXAMINED, self.examined);
+            cx.tally(VALIDATED_FOR_SCANS, std::mem::take(&mut self.examined));
+        }
+    }
+}
+
+impl<'a, P: Platform> TxnManager<'a, P> for MvrccTxn<'a, P> {
+    type Header = Versions<P>;
+
+    const GUARDS_GAPS: bool = false;
+
+    #[inline]
+    fn begin(&mut self, attempt: Attempt, cx: &mut Context<'_, P>) {
+        self.rows.begin(attempt, cx);
+    }
+
+    #[inline]
+    fn read(
+        &mut self,
+        row: Row<'a, Versions<P>>,
+        purpose: Purpose,
+        image: &mut [u64],
+        cx: &mut Context<'_, P>,
+    ) -> Result<(), Abort> {
+        match purpose {
+            Purpose::Scan => {
+                self.rows.copy(row, image, false);
+                return Ok(());
+            }
+            Purpose::Update => self.join(row.id)?,
+            _ => {}
+        }
+        self.rows.read(row, purpose, image, cx)
+    }
+
+    #[inline]
+    fn modify(
+        &mut self,
+        row: Row<'a, Versions<P>>,
+        change: Change<'_>,
+        image: &mut [u64],
+        cx: &mut Context<'_, P>,
+    ) -> Result<bool, Abort> {
+        self.join(row.id)?;
+        self.rows.modify(row, change, image, cx)
+    }
+
+    fn begin_scan(
+        &mut self,
+        table: TableId,
+        keys: &RangeInclusive<u64>,
+        cx: &mut Context<'_, P>,
+    ) -> Result<u64, Abort> {
+        let stretch = self.shared.partition.stretch(table, keys);
+        let start = P::now_less_latch_waits();
+        let entered = self.enter(&stretch);
+        cx.spent(VALIDATION, P::now_less_latch_waits() - start);
+        entered.map(|()| stretch.last_key)
+    }
+
+    #[inline]
+    fn commit(&mut self, cx: &mut Context<'_, P>) -> Result<(), Abort> {
+        self.rows.commit(cx)?;
+        self.end(cx);
+        Ok(())
+    }
+
+    fn abort(&mut self, cx: &mut Context<'_, P>) {
+        self.rows.abort(cx);
+        self.end(cx);
+    }
+}

@@ -1,0 +1,194 @@
+//! Testing a snapshot's reads at commit, one writer at a time, as `ssi` and `wsi` do.
+//!
+//! Writers become visible in the order of their tests. Were the two orders to differ, a snapshot
+//! could hold a later commit without an earlier one, and close a cycle.
+//!
+//! | When | A writer that has passed becomes visible | Its number is |
+//! |---|---|---|
+//! | usually | at once, inside the critical section | the visibility kernel's |
+//! | it must first be durable | afterwards, in its turn | the count of those who have passed |
+//!
+//! A cross-shard writer is tested before it votes, since it cannot fail after the decision. It
+//! becomes visible before its two phases, or every later writer would wait for them. Whoever sees
+//! its writes meanwhile commits only after it.
+
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+
+use crossbeam_utils::CachePadded;
+use lockbench_core::Setup;
+use lockbench_core::protocol::{Attempt, Context};
+use lockbench_core::waiting::{Awaited, Waiter, Waiting};
+use lockbench_kernels::platform::{Access, Atomic, Platform};
+use lockbench_kernels::trx_table::CommitNo;
+
+use super::{Snapshot, VersionedRow};
+use crate::multiversion::versions::VersionTs;
+use crate::optimistic::frame::critical_section::{CriticalGuard, CriticalSection};
+
+pub(crate) struct Certifier<P: Platform> {
+    section: CriticalSection<P>,
+    /// How many writers have passed, to become visible later. It changes inside the section.
+    passed: Box<CachePadded<P::AtomicU64>>,
+    /// Twice the number of those that are visible, plus one while the next is becoming so.
+    shown: Box<CachePadded<P::AtomicU64>>,
+    waiting: Waiting<P>,
+}
+
+impl<P: Platform> Certifier<P> {
+    pub(crate) fn new(setup: &Setup<'_>) -> Self {
+        let (passed, shown) = (Box::default(), Box::default());
+        P::label(&*passed, "commit order");
+        P::label(&*shown, "commit order");
+        Self {
+            section: CriticalSection::new(setup, "commit mutex"),
+            passed,
+            shown,
+            waiting: Waiting::new(setup),
+        }
+    }
+
+    pub(crate) fn client<'a>(
+        &'a self,
+        snapshot: Snapshot<'a, P>,
+        client: usize,
+    ) -> Certified<'a, P> {
+        let waiter = self.waiting.waiter(client);
+        Certified {
+            snapshot,
+            certifier: self,
+            client,
+            waiter,
+            unseen: CommitNo(0),
+            reads: Vec::new(),
+        }
+    }
+}
+
+/// The commit that replaced a version.
+#[derive(Clone, Copy)]
+pub(crate) struct Overwrite {
+    pub(crate) number: CommitNo,
+    /// The earliest commit that had, by then, replaced a version that this one read.
+    pub(crate) follows: Option<CommitNo>,
+}
+
+/// A snapshot that remembers what it read.
+pub(crate) struct Certified<'a, P: Platform> {
+    pub(crate) snapshot: Snapshot<'a, P>,
+    certifier: &'a Certifier<P>,
+    client: usize,
+    pub(crate) waiter: Waiter<'a, P>,
+    /// No commit from this number on is in the snapshot.
+    pub(crate) unseen: CommitNo,
+    reads: Vec<(VersionedRow<'a, P>, VersionTs)>,
+}
+
+impl<'a, P: Platform> Certified<'a, P> {
+    #[inline]
+    pub(crate) fn begin(&mut self, attempt: Attempt, cx: &mut Context<'_, P>) {
+        self.reads.clear();
+        self.snapshot.begin(attempt, cx);
+        self.unseen = if cx.holds_until_durable() {
+            CommitNo(self.certifier.shown.load(Acquire).div_ceil(2) + 1)
+        } else {
+            self.snapshot.versions.view()
+        };
+    }
+
+    #[inline]
+    pub(crate) fn read(&mut self, row: VersionedRow<'a, P>, image: &mut [u64]) {
+        self.reads.push((row, self.snapshot.versions.read(row, image)));
+    }
+
+    #[inline]
+    pub(crate) fn rows_read(&self) -> impl Iterator<Item = VersionedRow<'a, P>> {
+        self.reads.iter().map(|&(row, _)| row)
+    }
+
+    /// Each row read, with the commit that replaced the version read. It has every commit whose
+    /// test the caller knows to have ended.
+    #[inline]
+    pub(crate) fn overwrites(
+        &self,
+    ) -> impl Iterator<Item = (VersionedRow<'a, P>, Option<Overwrite>)> {
+        assert!(self.snapshot.versions.has_view(), "reads are tested while their view is open");
+        self.reads.iter().map(|&(row, stamp)| {
+            // SAFETY: the view of the reads is open, so the horizon is at or below each writer above
+            // the version read, unless that is this attempt. A version read is not taken back.
+            let replaced = unsafe { row.header.chain.find(stamp) };
+            let overwrite = replaced.and_then(|version| {
+                // Commit numbers start at 1.
+                let [number, follows] = version
+                    .notes()
+                    .each_ref()
+                    .map(|note| Some(CommitNo(note.load(Relaxed))).filter(|number| number.0 != 0));
+                Some(Overwrite { number: number?, follows })
+            });
+            (row, overwrite)
+        })
+    }
+
+    /// Waits for a writer's turn to be tested.
+    #[inline]
+    pub(crate) fn enter(&self, cx: &mut Context<'_, P>) -> CriticalGuard<'a, P> {
+        cx.follow_writers();
+        self.certifier.section.enter(self.client)
+    }
+
+    /// Numbers a writer that has passed its test, and leaves its [`Overwrite`] on what it replaced.
+    /// [`commit`](Self::commit) must follow, outside the section.
+    #[inline]
+    pub(crate) fn pass(
+        &mut self,
+        _: &CriticalGuard<'_, P>,
+        follows: Option<CommitNo>,
+        cx: &Context<'_, P>,
+    ) -> CommitNo {
+        let versions = &mut self.snapshot.versions;
+        let number = if cx.holds_until_durable() {
+            let number = self.certifier.passed.load(Relaxed) + 1;
+            self.certifier.passed.store(number, Relaxed);
+            CommitNo(number)
+        } else {
+            versions.finish().expect("a writer has begun")
+        };
+        for (_, replaced) in &versions.written {
+            let notes = replaced.notes();
+            P::touch(notes, Access::Write);
+            notes[0].store(number.0, Relaxed);
+            notes[1].store(follows.unwrap_or_default().0, Relaxed);
+        }
+        number
+    }
+
+    /// Takes a writer that has passed to the point where it is visible and may release its locks.
+    #[inline]
+    pub(crate) fn commit(&mut self, number: CommitNo, cx: &mut Context<'_, P>) {
+        self.snapshot.versions.close_view();
+        let (hidden, early) = (cx.holds_until_durable(), cx.is_cross_shard());
+        if hidden && early {
+            self.show(number);
+        }
+        cx.append();
+        cx.await_release();
+        if hidden && !early {
+            self.show(number);
+        }
+    }
+
+    #[inline]
+    pub(crate) fn end(&mut self, cx: &mut Context<'_, P>) {
+        cx.add_waits(&mut self.waiter);
+        self.snapshot.end(cx);
+    }
+
+    fn show(&mut self, CommitNo(number): CommitNo) {
+        let (shown, turn) = (&**self.certifier.shown, 2 * (number - 1));
+        self.waiter.wait_while(Awaited::Turn(number), shown, |shown| shown != turn);
+        // A snapshot that holds this commit is ordered after the store by the kernel.
+        shown.store(turn + 1, Relaxed);
+        self.snapshot.versions.finish();
+        shown.store(turn + 2, Release);
+        self.waiter.wake([Awaited::Turn(number + 1)]);
+    }
+}

@@ -1,0 +1,209 @@
+//! Serializable snapshot isolation: `si`, and an abort wherever a cycle could form.
+//!
+//! Write `A -> B` when A read a version that the concurrent B replaced. Every cycle under snapshot
+//! isolation holds a *dangerous structure* `T1 -> T2 -> T3` in which T3 commits first; T1 may be T3.
+//! A read-only T1 counts only if T3 is in its snapshot. Whichever of T1 and the *pivot* T2 commits
+//! last finds the structure and aborts, so its retry cannot meet the same one.
+//!
+//! Unlike under `wsi`, one such edge is harmless, but concurrent writers of a row conflict and a
+//! read-only transaction may abort.
+//!
+//! Sources: Cahill, Röhm and Fekete, "Serializable Isolation for Snapshot Databases" (SIGMOD 2008),
+//! with the commit-order and read-only refinements of Ports and Grittner, "Serializable Snapshot
+//! Isolation in PostgreSQL" (VLDB 2012). Departures:
+//!
+//! - Edges are found at commit, not as they form, so there is no table of SIREAD locks. A committed
+//!   reader leaves its number in the row's mark. A committed writer leaves its own, and that of its
+//!   earliest T3, on each version that it replaced.
+//! - Writers are tested one at a time, and become visible in that order. A read-only transaction
+//!   takes no turn: it only waits for a test that is under way.
+
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+
+use crossbeam_utils::CachePadded;
+use lockbench_core::Abort;
+use lockbench_core::protocol::{
+    About, Attempt, Change, Context, OpenContext, Opened, ProtocolFactory, Purpose, TxnManager,
+};
+use lockbench_core::waiting::Awaited;
+use lockbench_kernels::hot_row::Strategy;
+use lockbench_kernels::platform::{Atomic, AtomicInt, Platform};
+use lockbench_kernels::trx_table::CommitNo;
+
+use super::snapshots::{
+    self, Certified, Certifier, Snapshot, SnapshotProtocol, Versioned, VersionedRow,
+};
+
+/// Opens `ssi`.
+pub struct Factory;
+
+impl ProtocolFactory for Factory {
+    const ABOUT: About = snapshots::about(
+        "ssi",
+        "Snapshot isolation that aborts on two read-write conflicts in a row",
+    );
+
+    fn open<P: Platform>(open_cx: &OpenContext<'_>) -> Opened {
+        let ssi = Ssi::<P> { certifier: Certifier::new(&open_cx.setup), tests: Box::default() };
+        P::label(&*ssi.tests, "count of tests");
+        snapshots::open::<P>(ssi, Strategy::Plain, open_cx)
+    }
+}
+
+/// This transaction is the T2 of a dangerous structure.
+const PIVOT: Abort = Abort::because("pivot");
+/// This transaction is the T1 of one whose pivot has committed.
+const BEFORE_PIVOT: Abort = Abort::because("before-pivot");
+
+/// What readers wait for while a writer is tested. No commit has this number.
+const TEST: Awaited = Awaited::Turn(0);
+
+struct Ssi<P: Platform> {
+    certifier: Certifier<P>,
+    /// Rises as each writer's test begins and ends, so it is odd during one.
+    tests: Box<CachePadded<P::AtomicU64>>,
+}
+
+impl<P: Platform> SnapshotProtocol<P> for Ssi<P> {
+    type TxnManager<'a> = SsiTxn<'a, P>;
+
+    fn txn_manager<'a>(&'a self, snapshot: Snapshot<'a, P>, client: usize) -> SsiTxn<'a, P> {
+        SsiTxn {
+            txn: self.certifier.client(snapshot, client),
+            tests: &self.tests,
+            current: Vec::new(),
+        }
+    }
+}
+
+/// A row's mark is the latest commit that a reader of the row makes dangerous as a T3: the reader's
+/// own, or the last in its snapshot if it wrote nothing. The count of tests orders marks.
+struct SsiTxn<'a, P: Platform> {
+    txn: Certified<'a, P>,
+    tests: &'a P::AtomicU64,
+    /// Scratch: the rows read whose versions no commit has replaced.
+    current: Vec<VersionedRow<'a, P>>,
+}
+
+#[inline]
+fn raise_mark<P: Platform>(row: VersionedRow<'_, P>, number: u64) {
+    if row.header.mark.load(Relaxed) < number {
+        row.header.mark.fetch_max(number, Relaxed);
+    }
+}
+
+impl<P: Platform> SsiTxn<'_, P> {
+    /// Each pivot either finds its marks, or has left its notes by the end of the test under way.
+    fn commit_reader(&mut self, cx: &mut Context<'_, P>) -> Result<(), Abort> {
+        let view = self.txn.unseen;
+        self.txn.rows_read().for_each(|row| raise_mark(row, view.0 - 1));
+        // Paired with the fence in `commit_writer`.
+        P::fence(SeqCst);
+        let tests = self.tests.load(Acquire);
+        if tests % 2 == 1 {
+            self.txn.waiter.wait_while(TEST, self.tests, |now| now == tests);
+        }
+        let mut overwrites = self.txn.overwrites().filter_map(|(_, overwrite)| overwrite);
+        if overwrites.any(|pivot| pivot.follows.is_some_and(|third| third < view)) {
+            return Err(BEFORE_PIVOT);
+        }
+        drop(overwrites);
+        cx.append();
+        Ok(())
+    }
+
+    fn commit_writer(&mut self, cx: &mut Context<'_, P>) -> Result<(), Abort> {
+        let inside = self.txn.enter(cx);
+        let tests = self.tests.load(Relaxed);
+        self.tests.store(tests + 1, Release);
+        // Paired with the fence in `commit_reader`.
+        P::fence(SeqCst);
+        let passed = self.test_writer().map(|third| {
+            let number = self.txn.pass(&inside, third, cx);
+            self.current.iter().for_each(|&row| raise_mark(row, number.0));
+            number
+        });
+        self.tests.store(tests + 2, Release);
+        drop(inside);
+        self.txn.waiter.wake([TEST]);
+        self.txn.commit(passed?, cx);
+        Ok(())
+    }
+
+    /// Returns the writer's earliest T3, if it passes and has one.
+    fn test_writer(&mut self) -> Result<Option<CommitNo>, Abort> {
+        self.current.clear();
+        let mut third = None;
+        for (row, overwrite) in self.txn.overwrites() {
+            match overwrite {
+                None => self.current.push(row),
+                Some(pivot) if pivot.follows.is_some() => return Err(BEFORE_PIVOT),
+                Some(writer) => third = Some(writer.number.min(third.unwrap_or(writer.number))),
+            }
+        }
+        let mut written = self.txn.snapshot.versions.written.iter();
+        if third
+            .is_some_and(|third| written.any(|(row, _)| row.header.mark.load(Relaxed) >= third.0))
+        {
+            return Err(PIVOT);
+        }
+        Ok(third)
+    }
+}
+
+impl<'a, P: Platform> TxnManager<'a, P> for SsiTxn<'a, P> {
+    type Header = Versioned<P>;
+
+    #[inline]
+    fn begin(&mut self, attempt: Attempt, cx: &mut Context<'_, P>) {
+        self.txn.begin(attempt, cx);
+    }
+
+    #[inline]
+    fn read(
+        &mut self,
+        row: VersionedRow<'a, P>,
+        purpose: Purpose,
+        image: &mut [u64],
+        _: &mut Context<'_, P>,
+    ) -> Result<(), Abort> {
+        if purpose == Purpose::Update {
+            self.txn.snapshot.lock_unchanged(row)?;
+        }
+        self.txn.read(row, image);
+        Ok(())
+    }
+
+    #[inline]
+    fn modify(
+        &mut self,
+        row: VersionedRow<'a, P>,
+        change: Change<'_>,
+        image: &mut [u64],
+        cx: &mut Context<'_, P>,
+    ) -> Result<bool, Abort> {
+        self.txn.snapshot.lock_unchanged(row)?;
+        let changed = self.txn.snapshot.versions.modify(row, change, image, cx);
+        // The first updater wins, so only a change that did not apply can be the start of an edge.
+        if !changed {
+            self.txn.read(row, image);
+        }
+        Ok(changed)
+    }
+
+    #[inline]
+    fn commit(&mut self, cx: &mut Context<'_, P>) -> Result<(), Abort> {
+        if self.txn.snapshot.versions.written.is_empty() {
+            self.commit_reader(cx)?;
+        } else {
+            self.commit_writer(cx)?;
+        }
+        self.txn.end(cx);
+        Ok(())
+    }
+
+    fn abort(&mut self, cx: &mut Context<'_, P>) {
+        cx.add_waits(&mut self.txn.waiter);
+        self.txn.snapshot.abort(cx);
+    }
+}

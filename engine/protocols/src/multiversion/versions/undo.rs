@@ -1,0 +1,283 @@
+//! Where old versions live: each client fills chunks of its own in order, and reuses the oldest
+//! once no reader can need them. Nothing is allocated once a client has seen its longest backlog,
+//! and that is bounded by [`UNDO_BYTES`].
+
+use std::collections::VecDeque;
+use std::marker::PhantomData;
+use std::mem::MaybeUninit;
+use std::ptr::{self, NonNull};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::{AcqRel, Acquire};
+use std::sync::{Mutex, PoisonError};
+
+use crossbeam_utils::CachePadded;
+use lockbench_core::protocol::{Context, OpenContext};
+use lockbench_input::params::Param;
+use lockbench_kernels::platform::{Access, Atomic, AtomicInt, Nanos, Platform};
+
+use super::timestamp::VersionTs;
+
+pub(crate) const UNDO_BYTES: Param<u64> = Param::count(
+    "undo-bytes",
+    "8M",
+    1_000..=100_000_000_000,
+    "Room for old versions, for each CPU; a client that has filled its share waits for readers",
+);
+
+pub(super) const ALLOCATED: &str = "undo bytes allocated";
+pub(super) const STALLS: &str = "waits for undo space";
+const STALLED: &str = "undo space";
+
+/// Chunks that a client fills between two looks at the horizon.
+const STRIDE: usize = 4;
+const FEWEST_CHUNKS: usize = 2 * STRIDE;
+const USUAL_CHUNK_BYTES: usize = 16 << 10;
+
+/// The start of an old version. Its image follows. Only the notes change once it is linked.
+#[repr(C)]
+pub(crate) struct Record {
+    stamp: VersionTs,
+    older: *mut Record,
+    words: usize,
+    notes: [AtomicU64; 2],
+}
+
+/// A record that is not reused during `'a`.
+#[derive(Clone, Copy)]
+pub(crate) struct OldVersion<'a>(NonNull<Record>, PhantomData<&'a Record>);
+
+impl<'a> OldVersion<'a> {
+    /// # Safety
+    ///
+    /// `record` must be linked, and not be reused during `'a`.
+    pub(super) unsafe fn at<P: Platform>(record: *mut Record) -> Self {
+        let record = NonNull::new(record).expect("every reader sees a row's first version");
+        let version = Self(record, PhantomData);
+        P::touch(version.record(), Access::Read);
+        version
+    }
+
+    /// Two words for the transaction that replaced this version to leave a message in. They start
+    /// as 0.
+    #[inline]
+    pub(crate) fn notes(self) -> &'a [AtomicU64; 2] {
+        &self.record().notes
+    }
+
+    pub(super) fn stamp(self) -> VersionTs {
+        self.record().stamp
+    }
+
+    pub(super) fn address(self) -> *mut Record {
+        self.0.as_ptr()
+    }
+
+    pub(super) fn older(self) -> *mut Record {
+        self.record().older
+    }
+
+    pub(super) fn image(self) -> &'a [u64] {
+        // SAFETY: `Undo::save` put that many words after the record.
+        unsafe { std::slice::from_raw_parts(self.0.add(1).cast().as_ptr(), self.record().words) }
+    }
+
+    pub(super) fn copy<P: Platform>(self, image: &mut [u64]) {
+        P::touch(self.image(), Access::Read);
+        image.copy_from_slice(self.image());
+    }
+
+    #[inline]
+    fn record(self) -> &'a Record {
+        // SAFETY: the type's invariant.
+        unsafe { self.0.as_ref() }
+    }
+}
+
+/// A record that has been saved and not yet linked. It is the only handle to that record, so it may
+/// write the links that an [`OldVersion`] only reads.
+pub(crate) struct SavedImage<'a>(NonNull<Record>, PhantomData<&'a mut Record>);
+
+impl<'a> SavedImage<'a> {
+    /// Gives the record its place in a chain.
+    #[inline]
+    pub(super) fn link(self, stamp: VersionTs, older: *mut Record) -> OldVersion<'a> {
+        let record = self.0.as_ptr();
+        // SAFETY: nobody else can reach the record, and this consumes its only handle.
+        unsafe { ((*record).stamp, (*record).older) = (stamp, older) };
+        OldVersion(self.0, PhantomData)
+    }
+}
+
+/// Aligned, so that what shares a cache line does not depend on the allocator.
+type Line = CachePadded<[u64; 16]>;
+
+struct Chunk(NonNull<[MaybeUninit<Line>]>);
+
+// SAFETY: a chunk only owns its memory; the chains say how that is shared.
+unsafe impl Send for Chunk {}
+
+impl Drop for Chunk {
+    fn drop(&mut self) {
+        // SAFETY: it came from a box, and all who borrowed from the pool have ended.
+        drop(unsafe { Box::from_raw(self.0.as_ptr()) });
+    }
+}
+
+/// Owns every client's chunks, since readers may need them after their client has left.
+pub(crate) struct Pool<P: Platform> {
+    chunk_bytes: usize,
+    /// For each client.
+    most_chunks: usize,
+    chunks: Mutex<Vec<Chunk>>,
+    /// The highest horizon that anyone has found, which spares the others a search.
+    horizon: Box<CachePadded<P::AtomicU64>>,
+}
+
+impl<P: Platform> Pool<P> {
+    pub(crate) fn new(OpenContext { setup, tables, .. }: &OpenContext<'_>) -> Self {
+        let all = setup.params.get(UNDO_BYTES) as usize * setup.cpus.min(setup.clients);
+        let share = all / setup.clients.max(1);
+        let fields = tables.iter().map(|table| table.fields).max().unwrap_or(0);
+        let widest = size_of::<Record>() + (1 + fields) * size_of::<u64>();
+        let chunk_bytes = (share / FEWEST_CHUNKS).min(USUAL_CHUNK_BYTES).max(4 * widest);
+        let horizon = Box::default();
+        P::label(&*horizon, "last horizon found");
+        let most_chunks = (share / chunk_bytes).max(FEWEST_CHUNKS);
+        Self { chunk_bytes, most_chunks, chunks: Mutex::default(), horizon }
+    }
+
+    pub(crate) fn undo(&self) -> Undo<'_, P> {
+        Undo {
+            pool: self,
+            filled: VecDeque::new(),
+            spare: Vec::new(),
+            next: NonNull::dangling(),
+            room_bytes: 0,
+            unsealed: 0,
+            look_at: STRIDE,
+            allocated_bytes: 0,
+        }
+    }
+
+    fn allocate(&self) -> NonNull<u8> {
+        let lines = Box::new_uninit_slice(self.chunk_bytes.div_ceil(size_of::<Line>()));
+        let lines = NonNull::from(Box::leak(lines));
+        self.chunks.lock().unwrap_or_else(PoisonError::into_inner).push(Chunk(lines));
+        lines.cast()
+    }
+}
+
+/// One client's old versions.
+///
+/// Each transaction [seals](Self::seal) what it saved with a number, and the numbers rise. A
+/// *horizon* is a number such that every reader, now or later, sees the transactions below it.
+pub(crate) struct Undo<'a, P: Platform> {
+    pool: &'a Pool<P>,
+    /// Oldest first, each with the number of its last transaction. The last is being filled.
+    filled: VecDeque<(NonNull<u8>, u64)>,
+    spare: Vec<NonNull<u8>>,
+    next: NonNull<u8>,
+    room_bytes: usize,
+    /// Chunks begun since the last seal.
+    unsealed: usize,
+    /// The length of `filled` at which to try to reuse some.
+    look_at: usize,
+    allocated_bytes: u64,
+}
+
+impl<'a, P: Platform> Undo<'a, P> {
+    /// Keeps a copy of `image`, to be [pushed](super::Chain::push) or forgotten. The result must not
+    /// be used after the next call that makes room.
+    #[inline]
+    pub(crate) fn save(&mut self, image: &[u64]) -> SavedImage<'a> {
+        let (words, bytes) = (image.len(), size_of::<Record>() + size_of_val(image));
+        if bytes > self.room_bytes {
+            self.begin_chunk(bytes);
+        }
+        let (record, notes) = (self.next.cast::<Record>(), Default::default());
+        // SAFETY: the chunk has that much room, aligned to a word, which no reader can reach.
+        unsafe {
+            record.write(Record { stamp: VersionTs::NOBODY, older: ptr::null_mut(), words, notes });
+            ptr::copy_nonoverlapping(image.as_ptr(), record.add(1).cast().as_ptr(), words);
+            P::touch(std::slice::from_raw_parts(self.next.as_ptr(), bytes), Access::Write);
+            self.next = self.next.add(bytes);
+        }
+        self.room_bytes -= bytes;
+        SavedImage(record, PhantomData)
+    }
+
+    /// Ends a transaction that pushed versions, whether or not it took them back.
+    #[inline]
+    pub(crate) fn seal(&mut self, number: u64) {
+        let touched = self.filled.iter_mut().rev().take(std::mem::take(&mut self.unsealed) + 1);
+        touched.for_each(|(_, last)| *last = number);
+    }
+
+    /// Between transactions: reuses what lies below the horizon, which `find_horizon` computes, and
+    /// waits while the client's share is full. The client must not itself hold the horizon back.
+    #[inline]
+    pub(crate) fn make_room(
+        &mut self,
+        mut find_horizon: impl FnMut() -> u64,
+        cx: &mut Context<'_, P>,
+    ) {
+        if self.filled.len() >= self.look_at {
+            let known = &**self.pool.horizon;
+            self.reuse(known, &mut || _ = known.fetch_max(find_horizon(), AcqRel), cx);
+        }
+    }
+
+    /// As [`make_room`](Self::make_room), where other threads raise the horizon.
+    #[inline]
+    pub(crate) fn make_room_below(&mut self, horizon: &P::AtomicU64, cx: &mut Context<'_, P>) {
+        if self.filled.len() >= self.look_at {
+            self.reuse(horizon, &mut || (), cx);
+        }
+    }
+
+    #[cold]
+    fn reuse(&mut self, horizon: &P::AtomicU64, raise: &mut dyn FnMut(), cx: &mut Context<'_, P>) {
+        const SHORTEST_NAP: Nanos = Nanos::from_micros(50);
+        const LONGEST_NAP: Nanos = Nanos::from_millis(5);
+        let mut nap = SHORTEST_NAP;
+        self.release_below(horizon.load(Acquire));
+        while self.spare.len() < STRIDE || self.is_full() {
+            raise();
+            self.release_below(horizon.load(Acquire));
+            if !self.is_full() {
+                break;
+            }
+            cx.tally(STALLS, (nap == SHORTEST_NAP).into());
+            let start = P::now();
+            P::sleep(nap);
+            cx.spent(STALLED, P::now() - start);
+            nap = (nap + nap).min(LONGEST_NAP);
+        }
+        self.look_at = (self.filled.len() + STRIDE).min(self.pool.most_chunks);
+        cx.tally(ALLOCATED, std::mem::take(&mut self.allocated_bytes));
+    }
+
+    fn is_full(&self) -> bool {
+        self.filled.len() >= self.pool.most_chunks
+    }
+
+    fn release_below(&mut self, horizon: u64) {
+        while self.filled.len() > 1
+            && let Some((chunk, _)) = self.filled.pop_front_if(|(_, last)| *last < horizon)
+        {
+            self.spare.push(chunk);
+        }
+    }
+
+    #[cold]
+    fn begin_chunk(&mut self, bytes: usize) {
+        assert!(bytes <= self.pool.chunk_bytes, "a chunk holds the widest row");
+        self.next = self.spare.pop().unwrap_or_else(|| {
+            self.allocated_bytes += self.pool.chunk_bytes as u64;
+            self.pool.allocate()
+        });
+        self.room_bytes = self.pool.chunk_bytes;
+        self.filled.push_back((self.next, 0));
+        self.unsealed += 1;
+    }
+}

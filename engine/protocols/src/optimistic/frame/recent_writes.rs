@@ -1,0 +1,165 @@
+//! The rows that recent commits wrote, for backward validation.
+//!
+//! The list is a ring, so its memory is fixed however long a transaction is held up. One whose start
+//! the ring has overtaken aborts. Validators read it without a lock; committers add to it one at a
+//! time. A committer has latched its rows by then, so an attempt that begins later waits for their
+//! new images, and need not check them.
+
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+
+use crossbeam_utils::CachePadded;
+use lockbench_core::protocol::RowMap;
+use lockbench_core::{Abort, RowId, Setup, locks};
+use lockbench_input::params::{Param, Spec};
+use lockbench_kernels::platform::{Atomic, Platform};
+
+use super::buffered::{OVERWRITTEN, TIME_VALIDATION};
+use super::critical_section::{CriticalGuard, CriticalSection};
+
+const RECENT_WRITES: Param<u64> = Param::count(
+    "recent-writes",
+    "65536",
+    1..=1 << 22,
+    "Written rows that backward validation remembers, rounded up to a power of two",
+);
+
+pub(crate) const PARAMS: &[Spec] =
+    &[locks::SPIN.spec(), TIME_VALIDATION.spec(), RECENT_WRITES.spec()];
+
+/// More rows were written during the attempt than the ring holds.
+const OVERTAKEN: Abort = Abort::because("overtaken");
+
+const SLOTS_PER_LINE: u64 = 8;
+/// How many slots ahead of itself a validator prefetches.
+const FETCHED_AHEAD: u64 = 8 * SLOTS_PER_LINE;
+
+/// Counts of entries ever added. They only grow, and `listed <= claimed`.
+struct Marks<P: Platform> {
+    /// Slots below this may have been overwritten.
+    claimed: P::AtomicU64,
+    /// Entries below this can be read.
+    listed: P::AtomicU64,
+}
+
+pub(crate) struct RecentWrites<P: Platform> {
+    marks: Box<CachePadded<Marks<P>>>,
+    ring: Box<[P::AtomicU64]>,
+    section: CriticalSection<P>,
+}
+
+impl<P: Platform> RecentWrites<P> {
+    pub(crate) fn new(setup @ Setup { params, .. }: &Setup<'_>) -> Self {
+        let zero = || P::AtomicU64::new(0);
+        let marks = Marks { claimed: zero(), listed: zero() };
+        let ring = (0..params.get(RECENT_WRITES).next_power_of_two()).map(|_| zero()).collect();
+        let section = CriticalSection::new(setup, "validation mutex");
+        let recent = Self { marks: Box::new(CachePadded::new(marks)), ring, section };
+        P::label(&*recent.marks, "end of the recent writes");
+        P::label(&*recent.ring, "recent writes");
+        recent
+    }
+
+    pub(crate) fn read_set(&self, client: usize) -> ReadSet<'_, P> {
+        ReadSet { recent: self, client, rows: RowMap::default(), checked: 0 }
+    }
+
+    #[inline]
+    fn slot(&self, place: u64) -> &P::AtomicU64 {
+        &self.ring[place as usize & (self.ring.len() - 1)]
+    }
+}
+
+/// The critical section, in which nobody else adds to the recent writes.
+pub(crate) struct Listing<'a, P: Platform> {
+    recent: &'a RecentWrites<P>,
+    _inside: CriticalGuard<'a, P>,
+}
+
+impl<P: Platform> Listing<'_, P> {
+    /// Lists a committer's latched rows, and leaves the section.
+    #[inline]
+    pub(crate) fn list(self, rows: impl ExactSizeIterator<Item = RowId>) {
+        let recent = self.recent;
+        let start = recent.marks.listed.load(Relaxed);
+        let end = start + rows.len() as u64;
+        recent.marks.claimed.store(end, Relaxed);
+        // Paired with the fence in `ReadSet::catch_up`.
+        P::fence(Release);
+        (start..).zip(rows).for_each(|(place, row)| recent.slot(place).store(row.0, Relaxed));
+        recent.marks.listed.store(end, Release);
+    }
+}
+
+/// The rows that an attempt has read, and how far they have been checked against the recent writes.
+pub(crate) struct ReadSet<'a, P: Platform> {
+    recent: &'a RecentWrites<P>,
+    client: usize,
+    rows: RowMap<()>,
+    checked: u64,
+}
+
+impl<'a, P: Platform> ReadSet<'a, P> {
+    #[inline]
+    pub(crate) fn begin(&mut self) {
+        self.rows.clear();
+        self.checked = self.recent.marks.listed.load(Acquire);
+    }
+
+    #[inline]
+    pub(crate) fn add(&mut self, row: RowId) {
+        self.rows.get_or_insert(row, ());
+    }
+
+    #[inline]
+    pub(crate) fn enter(&self) -> Listing<'a, P> {
+        Listing { recent: self.recent, _inside: self.recent.section.enter(self.client) }
+    }
+
+    /// Enters with every listed row checked. It keeps checking as it moves up the queue, since
+    /// otherwise each committer would check all those ahead of it while the rest waited.
+    #[inline]
+    pub(crate) fn enter_caught_up(
+        &mut self,
+        examined: &mut usize,
+    ) -> Result<Listing<'a, P>, Abort> {
+        let (recent, mut verdict) = (self.recent, Ok(()));
+        let inside = recent.section.enter_preparing(self.client, &[16, 4, 1], || {
+            verdict = verdict.and_then(|()| self.catch_up(examined));
+        });
+        verdict.and_then(|()| self.catch_up(examined))?;
+        Ok(Listing { recent, _inside: inside })
+    }
+
+    /// Checks the rows listed since the last call, or since `begin`. It follows the last read.
+    #[inline]
+    pub(crate) fn catch_up(&mut self, examined: &mut usize) -> Result<(), Abort> {
+        let RecentWrites { marks, ring, .. } = self.recent;
+        let end = marks.listed.load(Acquire);
+        let start = std::mem::replace(&mut self.checked, end);
+        let overtaken = || marks.claimed.load(Relaxed) - start > ring.len() as u64;
+        if start == end || self.rows.entries().is_empty() {
+            return Ok(());
+        } else if overtaken() {
+            return Err(OVERTAKEN);
+        }
+        let fetch = |place| P::prefetch(std::ptr::from_ref(self.recent.slot(place)).cast());
+        (start..end.min(start + FETCHED_AHEAD))
+            .step_by(SLOTS_PER_LINE as usize)
+            .skip(1)
+            .for_each(fetch);
+        let conflict = (start..end).any(|place| {
+            if (place - start) % SLOTS_PER_LINE == 0 && place + FETCHED_AHEAD < end {
+                fetch(place + FETCHED_AHEAD);
+            }
+            *examined += 1;
+            self.rows.contains(RowId(self.recent.slot(place).load(Relaxed)))
+        });
+        // Paired with the fence in `list`: a slot that was overwritten shows in the claim.
+        P::fence(Acquire);
+        match (overtaken(), conflict) {
+            (true, _) => Err(OVERTAKEN),
+            (false, true) => Err(OVERWRITTEN),
+            (false, false) => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,223 @@
+//! MaaT: each attempt has a range of possible commit timestamps, which its conflicts narrow.
+//!
+//! A read raises the attempt's lower bound past the row's writer, and leaves a *soft lock*, which
+//! blocks nobody. A committer picks a timestamp after the committed readers and writers of the rows
+//! that it wrote, and lowers the upper bound of their running readers to just before it. An attempt
+//! aborts only when its range is empty.
+//!
+//! Unlike `focc`, a reader whose row is overwritten lives on. Unlike `tictoc`, whose writers cannot
+//! see running readers, a writer leaves room for them below its own timestamp.
+//!
+//! Source: Mahmoud, Arora, Nawab, Agrawal and El Abbadi, "MaaT: Effective and Scalable Coordination
+//! of Distributed Transactions in the Cloud" (VLDB 2014). Departures, for one machine:
+//!
+//! - A timestamp is fixed at validation, since there are no other servers' ranges to intersect.
+//! - A committer latches its rows from validation to install, and looks for their readers then. That
+//!   does the work of soft write locks, and lets validations run in parallel.
+//!
+//! # Invariant
+//!
+//! A committer bounds every running reader before it fixes its own timestamp, and goes after any
+//! that has fixed one first. So of two that each wrote what the other read, at most one commits.
+
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
+
+use crossbeam_utils::CachePadded;
+use lockbench_core::protocol::{
+    About, Attempt, Context, OpenContext, Opened, ProtocolFactory, Row,
+};
+use lockbench_core::{Abort, locks};
+use lockbench_kernels::platform::{Atomic, AtomicInt, Platform};
+
+use super::frame::buffered::{self, OccHooks, OccProtocol};
+use super::frame::readers::{Reader, Readers, WithReaders};
+use super::frame::version_word::{LATCHED, ONE_VERSION as TICK, RowTimestamps};
+use super::frame::workspace::Workspace;
+
+/// Opens `maat`.
+pub struct Factory;
+
+impl ProtocolFactory for Factory {
+    const ABOUT: About =
+        About::new("maat", "Optimistic; conflicts narrow each transaction's range of timestamps")
+            .without_real_time()
+            .with_params(&[
+                locks::SPIN.spec(),
+                buffered::TIME_VALIDATION.spec(),
+                locks::READ_BIAS.spec(),
+            ])
+            .with_row_overhead_bytes(24);
+
+    fn open<P: Platform>(open_cx: &OpenContext<'_>) -> Opened {
+        let range = |_| CachePadded::new(Range { lower: Atomic::new(0), upper: Atomic::new(0) });
+        let clients = open_cx.setup.clients;
+        let maat = Maat::<P> {
+            readers: Readers::new(&open_cx.setup),
+            ranges: (0..clients).map(range).collect(),
+        };
+        P::label(&*maat.ranges, "timestamp range");
+        buffered::open(maat, open_cx)
+    }
+}
+
+/// The lowest bit of an upper bound: it is the commit timestamp. Timestamps are even.
+const FIXED: u64 = 1;
+const UNBOUNDED: u64 = !FIXED;
+
+/// No timestamp is left that agrees with all of its conflicts.
+const EMPTY_RANGE: Abort = Abort::because("empty-range");
+
+type Header<P> = WithReaders<P, RowTimestamps<P>>;
+type MaatWorkspace<'a, P> = Workspace<'a, P, Header<P>>;
+
+/// An entry of the paper's time table. Both bounds are inclusive.
+struct Range<P: Platform> {
+    /// Raised by its owner. To others it is only advice on how much room to leave.
+    lower: P::AtomicU64,
+    /// Lowered by others, until its owner makes it [`FIXED`].
+    upper: P::AtomicU64,
+}
+
+impl<P: Platform> Range<P> {
+    /// Puts its owner before `stamp` if it is still running. Returns the earliest timestamp, from
+    /// `stamp` on, that is after it.
+    fn put_before(&self, stamp: u64) -> u64 {
+        let mut upper = self.upper.load(Acquire);
+        while upper & FIXED == 0 && upper >= stamp {
+            match self.upper.compare_exchange(upper, stamp - TICK, AcqRel, Acquire) {
+                Ok(_) => return stamp,
+                Err(changed) => upper = changed,
+            }
+        }
+        stamp.max((upper & !FIXED) + TICK)
+    }
+
+    fn fix(&self, stamp: u64) -> Result<(), Abort> {
+        let mut upper = self.upper.load(Acquire);
+        while upper >= stamp {
+            match self.upper.compare_exchange(upper, stamp | FIXED, AcqRel, Acquire) {
+                Ok(_) => return Ok(()),
+                Err(changed) => upper = changed,
+            }
+        }
+        Err(EMPTY_RANGE)
+    }
+}
+
+struct Maat<P: Platform> {
+    readers: Readers<P>,
+    ranges: Box<[CachePadded<Range<P>>]>,
+}
+
+impl<P: Platform> OccProtocol<P> for Maat<P> {
+    type Header = Header<P>;
+    type OccHooks<'a> = MaatTxn<'a, P>;
+
+    fn hooks(&self, client: usize) -> MaatTxn<'_, P> {
+        let reader = self.readers.reader(client);
+        MaatTxn { ranges: &self.ranges, range: &self.ranges[client], reader, stamp: 0 }
+    }
+
+    fn check(&self) -> Result<(), String> {
+        self.readers.check()
+    }
+}
+
+struct MaatTxn<'a, P: Platform> {
+    ranges: &'a [CachePadded<Range<P>>],
+    range: &'a Range<P>,
+    reader: Reader<'a, P, RowTimestamps<P>>,
+    /// Its lower bound, and in the end its commit timestamp.
+    stamp: u64,
+}
+
+impl<'a, P: Platform> MaatTxn<'a, P> {
+    /// Raises the lower bound to at least `stamp`.
+    #[inline]
+    fn raise(&mut self, stamp: u64) -> Result<(), Abort> {
+        if stamp > self.stamp {
+            self.stamp = stamp;
+            self.range.lower.store(stamp, Relaxed);
+        }
+        if self.stamp > self.range.upper.load(Acquire) { Err(EMPTY_RANGE) } else { Ok(()) }
+    }
+
+    /// Goes after the committed readers and writers of the latched rows.
+    fn follow_committed(&mut self, workspace: &MaatWorkspace<'a, P>) -> Result<(), Abort> {
+        let last = |row: Row<'_, Header<P>>| {
+            row.header.read.load(Acquire).max(row.header.written.load() & !LATCHED)
+        };
+        self.raise(workspace.writes.rows().map(last).max().unwrap_or(0) + TICK)
+    }
+
+    /// Goes after the running readers of the latched rows, leaving them what room it can.
+    fn follow_running(&mut self, workspace: &mut MaatWorkspace<'a, P>) -> Result<(), Abort> {
+        let (mut roomy, mut met) = (self.stamp, 0);
+        self.reader.for_others(workspace.writes.rows(), |other| {
+            roomy = roomy.max(self.ranges[other].lower.load(Relaxed) + TICK);
+            met += 1;
+            Ok(())
+        })?;
+        workspace.validated += workspace.writes.ids().len() + met;
+        if met == 0 {
+            return Ok(());
+        }
+        self.raise(roomy.min(self.range.upper.load(Acquire)))?;
+        let mut stamp = self.stamp;
+        self.reader.for_others(workspace.writes.rows(), |other| {
+            stamp = self.ranges[other].put_before(stamp);
+            Ok(())
+        })?;
+        self.raise(stamp)
+    }
+}
+
+impl<'a, P: Platform> OccHooks<'a, P> for MaatTxn<'a, P> {
+    type Header = Header<P>;
+
+    /// Others reach the range only through its soft locks, and it has none now.
+    #[inline]
+    fn begin(&mut self, _: Attempt) {
+        self.stamp = TICK;
+        self.range.lower.store(TICK, Relaxed);
+        self.range.upper.store(UNBOUNDED, Relaxed);
+    }
+
+    #[inline]
+    fn fetch(
+        &mut self,
+        row: Row<'a, Header<P>>,
+        image: &mut [u64],
+        workspace: &mut MaatWorkspace<'a, P>,
+    ) -> Result<(), Abort> {
+        let written = self.reader.read(row, image, &mut workspace.waiter);
+        self.raise(written + TICK)
+    }
+
+    fn validate(&mut self, workspace: &mut MaatWorkspace<'a, P>) -> Result<(), Abort> {
+        if !workspace.writes.is_empty() {
+            workspace.latch();
+            // One that is doomed already must not narrow the others' ranges.
+            self.follow_committed(workspace)?;
+            self.follow_running(workspace)?;
+            // A reader that left meanwhile stamped its rows first.
+            self.follow_committed(workspace)?;
+        }
+        self.range.fix(self.stamp)
+    }
+
+    #[inline]
+    fn install(&mut self, workspace: &mut MaatWorkspace<'a, P>, cx: &mut Context<'_, P>) {
+        workspace.install(cx, |_| self.stamp);
+        for row in self.reader.rows() {
+            if row.header.read.load(Relaxed) < self.stamp && !workspace.writes.contains(row.id) {
+                row.header.read.fetch_max(self.stamp, Release);
+            }
+        }
+    }
+
+    #[inline]
+    fn end(&mut self, _: &mut MaatWorkspace<'a, P>, _: &mut Context<'_, P>) {
+        self.reader.leave();
+    }
+}

@@ -1,0 +1,87 @@
+//! Protecting scans by logical ranges of keys, instead of row by row.
+
+mod partition;
+#[cfg(test)]
+mod tests;
+pub(crate) mod validation;
+
+use lockbench_core::procedure::Use;
+use lockbench_core::protocol::OpenContext;
+use lockbench_core::workload::TableSpec;
+use lockbench_core::{Figure, TableId};
+use lockbench_input::params::{Param, ParamError, Value};
+use lockbench_kernels::range_registry::Config;
+
+use super::frame::buffered::SCANS_VALIDATED;
+
+pub(crate) use partition::{Partition, Stretch};
+
+pub(crate) const RANGES: Param<Value> = Param::count(
+    "ranges",
+    "auto",
+    1..=Config::MOST_RANGES as u64,
+    "Logical ranges in each table; auto makes a range as long as the workload's usual scan",
+)
+.or_words(&["auto"]);
+
+pub(crate) const REGISTRATION: Param<&str> = Param::choice(
+    "registration",
+    &["on", "scanned", "off"],
+    "Which writes register with a range: all, those to tables that are scanned, or none",
+);
+
+/// The tally of ranges that scans entered.
+pub(crate) const ENTERED: &str = "ranges entered";
+/// The tally of other transactions that scans were checked against.
+pub(crate) const EXAMINED: &str = "writers examined";
+
+pub(crate) const FIGURES: [Figure; 2] = [
+    Figure::ratio("ranges per scanning attempt", ENTERED, SCANS_VALIDATED, "ranges"),
+    Figure::ratio("writers examined per scanning attempt", EXAMINED, SCANS_VALIDATED, "writers"),
+];
+
+/// Cuts the tables as [`RANGES`] and [`REGISTRATION`] say.
+pub(crate) fn partition(open_cx: &OpenContext<'_>) -> Result<Partition, ParamError> {
+    /// Beyond this many, the lists' memory costs more than their precision saves.
+    const MOST_AUTO: u64 = 1 << 16;
+    /// For a table that nobody scans: enough that writers of different rows seldom meet.
+    const UNSCANNED: u64 = 1 << 10;
+    let partition = cut(open_cx, |table, scanned| match open_cx.setup.params.get(RANGES) {
+        Value::Count(ranges) => ranges,
+        _ if scanned => table.extent().0.div_ceil(table.usual_scan).min(MOST_AUTO),
+        _ => UNSCANNED,
+    })?;
+    if partition.len() > Config::MOST_RANGES {
+        return Err(RANGES.invalid(format_args!(
+            "the tables would have {} in all, and the limit is {}; lower it",
+            partition.len(),
+            Config::MOST_RANGES
+        )));
+    }
+    Ok(partition)
+}
+
+/// Cuts each table whose writes register into as many ranges as `ranges` says, which is told
+/// whether the table is scanned.
+pub(crate) fn cut(
+    open_cx: &OpenContext<'_>,
+    ranges: impl Fn(&TableSpec, bool) -> u64,
+) -> Result<Partition, ParamError> {
+    let mut partition = Partition::default();
+    for (id, table) in (0..=u8::MAX).zip(open_cx.tables) {
+        let mut steps = open_cx.procedures.iter().flat_map(|procedure| &procedure.steps);
+        let scanned = steps.any(|step| step.uses.contains(&(TableId(id), Use::Scan)));
+        match (open_cx.setup.params.get(REGISTRATION), scanned) {
+            ("off", true) => {
+                return Err(REGISTRATION.invalid(format_args!(
+                    "the workload scans the table `{}`, so `off` would not be serializable; use \
+                     `scanned`, or a workload without scans",
+                    table.name
+                )));
+            }
+            ("off" | "scanned", false) => partition.skip_table(),
+            _ => partition.add_table(table, ranges(table, scanned)),
+        }
+    }
+    Ok(partition)
+}

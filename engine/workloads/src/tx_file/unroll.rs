@@ -1,0 +1,167 @@
+//! Unrolls a transaction's loops, so that running it is a walk along a list.
+
+use lockbench_core::TableId;
+use lockbench_core::procedure::{Procedure, Use};
+use lockbench_planner::tx::code::{Code, Odds, Statement, Value, mix};
+
+const MOST_OPERATIONS: usize = 10_000;
+
+/// Whether a hash falls in the lowest `share` of its range.
+#[inline]
+pub(super) fn below(hash: u64, share: f64) -> bool {
+    ((hash >> 11) as f64) < share * (1u64 << 53) as f64
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Shares {
+    pub(super) branch: f64,
+    pub(super) rollback: f64,
+}
+
+/// A [`Value`] in one turn of its loops.
+pub(super) struct Formula {
+    pub(super) salt: u64,
+    pub(super) inputs: bool,
+    /// Places of operations.
+    pub(super) results: Vec<usize>,
+}
+
+pub(super) struct Test {
+    pub(super) condition: Formula,
+    share: f64,
+    holds: bool,
+}
+
+impl Test {
+    #[inline]
+    pub(super) fn passes(&self, hash: u64) -> bool {
+        below(hash, self.share) == self.holds
+    }
+}
+
+/// A statement in one turn of its loops.
+pub(super) struct Operation {
+    /// Unique in its procedure.
+    pub(super) place: usize,
+    /// `None` is a rollback.
+    pub(super) access: Option<(TableId, Use)>,
+    pub(super) key: Formula,
+    pub(super) guards: Vec<Test>,
+    /// Its key is known before its step starts.
+    pub(super) foreseen: bool,
+}
+
+pub(super) struct Unrolled {
+    pub(super) steps: Vec<Vec<Operation>>,
+    pub(super) operations: usize,
+    /// The place of each insert, and its table.
+    pub(super) inserts: Vec<(usize, TableId)>,
+}
+
+impl Unrolled {
+    /// Each loop makes `list` turns. Fails with the problem if that is too many.
+    pub(super) fn new(
+        code: &Code,
+        procedure: &Procedure,
+        list: usize,
+        shares: Shares,
+    ) -> Result<Self, String> {
+        let (mut firsts, mut operations) = (Vec::new(), 0usize);
+        for statement in &code.statements {
+            firsts.push(operations);
+            operations =
+                operations.saturating_add(list.saturating_pow(statement.loops.len() as u32));
+        }
+        if operations > MOST_OPERATIONS {
+            let name = &procedure.name;
+            return Err(format!(
+                "the loops of {name} would make more than {MOST_OPERATIONS} operations; lower it"
+            ));
+        }
+        let steps = procedure.steps.iter().map(|_| Vec::new()).collect();
+        let mut unrolled = Self { steps, operations, inserts: Vec::new() };
+        let unroller = Unroller { statements: &code.statements, firsts, list, shares };
+        unroller.unroll(0..code.statements.len(), &mut Vec::new(), &mut unrolled);
+        Ok(unrolled)
+    }
+
+    pub(super) fn inserts_into(&self, table: TableId) -> u64 {
+        self.inserts.iter().filter(|&&(_, into)| into == table).count() as u64
+    }
+}
+
+struct Unroller<'a> {
+    statements: &'a [Statement],
+    /// By statement: the place of its first operation.
+    firsts: Vec<usize>,
+    list: usize,
+    shares: Shares,
+}
+
+impl Unroller<'_> {
+    /// `turns` holds the turn of each loop around all these statements.
+    fn unroll(
+        &self,
+        mut block: std::ops::Range<usize>,
+        turns: &mut Vec<usize>,
+        into: &mut Unrolled,
+    ) {
+        while let Some(at) = block.next() {
+            let (statement, depth) = (&self.statements[at], turns.len());
+            let Some(inner) = statement.loops.get(depth) else {
+                let operation = self.operation(at, turns);
+                if let Some((table, Use::Insert)) = statement.access {
+                    into.inserts.push((operation.place, table));
+                }
+                into.steps[statement.step].push(operation);
+                continue;
+            };
+            let inside = |&other: &usize| self.statements[other].loops.get(depth) == Some(inner);
+            block.start += block.clone().take_while(inside).count();
+            for turn in 0..self.list {
+                turns.push(turn);
+                self.unroll(at..block.start, turns, into);
+                turns.pop();
+            }
+        }
+    }
+
+    fn operation(&self, at: usize, turns: &[usize]) -> Operation {
+        let Statement { access, key, guards, loops, step, .. } = &self.statements[at];
+        // Of a loop that has ended, the last turn counts.
+        let place = |other: usize| {
+            let turn = |(depth, number): (usize, &usize)| match loops.get(depth) {
+                Some(own) if own == number => turns[depth],
+                _ => self.list - 1,
+            };
+            let turns = self.statements[other].loops.iter().enumerate().map(turn);
+            self.firsts[other] + turns.fold(0, |place, turn| place * self.list + turn)
+        };
+        let formula = |value: &Value| {
+            let own_turns = value.turns.iter().filter_map(|&depth| turns.get(depth));
+            Formula {
+                salt: own_turns.fold(value.salt, |hash, &turn| mix(hash, turn as u64)),
+                inputs: value.inputs,
+                results: value.results.iter().map(|&other| place(other)).collect(),
+            }
+        };
+        let tests = guards.iter().map(|guard| Test {
+            // Otherwise a row that failed a check once would always fail it.
+            condition: Formula { inputs: true, ..formula(&guard.condition) },
+            share: match guard.odds {
+                Odds::Ordinary => self.shares.branch,
+                Odds::Seldom => self.shares.rollback,
+                Odds::Mostly => 1.0 - self.shares.rollback,
+            },
+            holds: guard.arm.holds,
+        });
+        let found_here = key.results.iter().any(|&other| self.statements[other].step == *step);
+        Operation {
+            place: place(at),
+            access: *access,
+            key: formula(key),
+            guards: tests.collect(),
+            foreseen: key.carried.is_empty() && !found_here,
+        }
+    }
+}
