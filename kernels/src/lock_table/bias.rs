@@ -23,8 +23,8 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Release, SeqCst};
 use super::seat::LockerId;
 use super::thin::{Answer, LockWord, Thin};
 use super::{LockKey, Mode};
+use crate::cache_line::Lines;
 use crate::platform::{Atomic, Platform};
-use crate::shared::Lines;
 
 /// Slots for each locker. A key has one of them, and if that is taken it goes without the bias.
 const SLOTS: usize = 128;

@@ -9,8 +9,8 @@ use crossbeam_deque::{Injector, Steal};
 use crossbeam_utils::CachePadded;
 
 use super::Dispatch;
+use crate::cache_line::{hot, padded};
 use crate::platform::{Atomic, Parker, Platform};
-use crate::shared::{hot, padded};
 
 pub(super) struct Crossbeam<P: Platform> {
     tasks: Injector<usize>,

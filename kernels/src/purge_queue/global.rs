@@ -8,8 +8,8 @@ use crossbeam_utils::CachePadded;
 use smallvec::SmallVec;
 
 use super::Dispatch;
+use crate::cache_line::{hot, padded};
 use crate::platform::{Mutex, Parker, Platform};
-use crate::shared::{hot, padded};
 
 #[derive(Default)]
 struct Wakeups {

@@ -8,8 +8,8 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use crossbeam_utils::CachePadded;
 
 use super::{Config, Dispatch};
+use crate::cache_line::{hot, padded};
 use crate::platform::{Access, Atomic, AtomicInt, Moment, Mutex, Parker, Platform};
-use crate::shared::{hot, padded};
 use crate::trx_table::CommitNo;
 
 /// One producer's records, oldest first: its rollback segment.

@@ -8,8 +8,8 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use crossbeam_utils::CachePadded;
 
 use super::Dispatch;
+use crate::cache_line::padded;
 use crate::platform::{Atomic, Parker, Platform};
-use crate::shared::padded;
 
 // A part's states. The coordinator changes only an empty part, and the purger only a full one.
 const EMPTY: u32 = 0;

@@ -18,8 +18,8 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use crossbeam_utils::CachePadded;
 
 use super::{Config, Outcome, RangeId, Write};
+use crate::cache_line::{Lines, padded};
 use crate::platform::{Atomic, Platform};
-use crate::shared::{Lines, padded};
 
 pub(super) const CELL_BITS: u32 = 24;
 pub(super) const MOST_CELLS: usize = 1 << CELL_BITS;

@@ -11,8 +11,8 @@ use super::descriptors::CellNo;
 use super::locked_list::LockedList;
 use super::worker::{Head, Lists};
 use super::{Config, Conflict, RangeId};
+use crate::cache_line::hot;
 use crate::platform::Platform;
-use crate::shared::hot;
 
 /// The list has the slots of all the ranges' rings together, up to a size that stays in cache.
 pub(super) fn capacity(config: Config) -> usize {

@@ -5,8 +5,8 @@ use std::ops::Range;
 use super::descriptors::CellNo;
 use super::worker::Head;
 use super::{Config, Conflict};
+use crate::cache_line::Lines;
 use crate::platform::{Access, Mutex, Platform};
-use crate::shared::Lines;
 
 pub(super) struct LockedList<P: Platform>(Mutex<P, List>);
 

@@ -9,8 +9,8 @@ use super::descriptors::CellNo;
 use super::locked_list::LockedList;
 use super::worker::{Head, Lists};
 use super::{Config, Conflict, RangeId};
+use crate::cache_line::padded;
 use crate::platform::Platform;
-use crate::shared::padded;
 
 pub(super) struct MutexRanges<P: Platform>(Box<[CachePadded<LockedList<P>>]>);
 

@@ -19,8 +19,8 @@ use crossbeam_utils::CachePadded;
 use super::descriptors::{CELL_BITS, CellNo, MOST_CELLS};
 use super::worker::{Head, Lists};
 use super::{Config, Conflict, RangeId};
+use crate::cache_line::{Lines, padded};
 use crate::platform::{Atomic, AtomicInt, Nanos, Platform};
-use crate::shared::{Lines, padded};
 
 const VERSION_SHIFT: u32 = 16;
 

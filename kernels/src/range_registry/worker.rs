@@ -5,8 +5,9 @@ use std::sync::atomic::Ordering::SeqCst;
 
 use super::descriptors::{CellNo, Descriptors, Reading, Run};
 use super::{Config, Conflict, Outcome, RangeId, RangeRegistry, RangeWorker, Write};
+use crate::cost::search_steps;
 use crate::platform::Platform;
-use crate::shared::{Seat, Seats, search_steps};
+use crate::worker_slot::{Seat, Seats};
 
 /// A list's state at one instant.
 #[derive(Clone, Copy, Debug)]

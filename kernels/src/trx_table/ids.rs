@@ -8,8 +8,10 @@ use std::sync::atomic::Ordering::Release;
 
 use crossbeam_utils::CachePadded;
 
+use crate::cache_line::padded;
+use crate::lock_free::Clock;
 use crate::platform::{Atomic, Platform};
-use crate::shared::{Clock, Seat, padded};
+use crate::worker_slot::Seat;
 
 /// The word of a worker that is not inserting.
 const IDLE: u64 = 0;

@@ -33,8 +33,8 @@ mod split_ordered;
 pub(crate) use ids::Ids;
 pub(crate) use mutex_array::MutexArray;
 
+use crate::cost::search_steps;
 use crate::platform::Platform;
-use crate::shared::search_steps;
 
 /// A transaction's id. Ids start at 1, so 0 can stand for the writer of loaded rows.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -8,8 +8,10 @@ use std::collections::VecDeque;
 use crossbeam_utils::CachePadded;
 
 use super::{CommitNo, FOREIGN, Status, Trx, TrxId, TrxTable, TrxWorker, UNPREPARED};
+use crate::cache_line::hot;
+use crate::cost::search_steps;
 use crate::platform::{Access, Mutex, MutexGuard, Platform};
-use crate::shared::{Seat, Seats, hot, search_steps};
+use crate::worker_slot::{Seat, Seats};
 
 pub(crate) struct MutexArray<P: Platform> {
     array: Box<CachePadded<Mutex<P, Array>>>,

@@ -10,7 +10,7 @@ use rustc_hash::FxBuildHasher;
 
 use super::{CommitNo, FOREIGN, Ids, Status, Trx, TrxId, TrxTable, TrxWorker, UNPREPARED, Walk};
 use crate::platform::Platform;
-use crate::shared::{Seat, Seats};
+use crate::worker_slot::{Seat, Seats};
 
 type Map = papaya::HashMap<u64, AtomicU64, FxBuildHasher>;
 

@@ -9,8 +9,10 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use crossbeam_utils::CachePadded;
 
 use super::{CommitNo, FOREIGN, Status, Trx, TrxId, TrxTable, TrxWorker, UNPREPARED, Walk};
+use crate::cache_line::padded;
+use crate::lock_free::{Clock, Segments};
 use crate::platform::{Atomic, Platform};
-use crate::shared::{Clock, Seat, Seats, Segments, padded};
+use crate::worker_slot::{Seat, Seats};
 
 /// The id in an empty slot.
 const VACANT: u64 = u64::MAX >> 1;

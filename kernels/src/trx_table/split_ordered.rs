@@ -6,8 +6,9 @@
 use std::sync::atomic::Ordering::{Acquire, Release};
 
 use super::{CommitNo, FOREIGN, Ids, Status, Trx, TrxId, TrxTable, TrxWorker, UNPREPARED, Walk};
+use crate::lock_free::{MapWorker, SplitMap};
 use crate::platform::{Atomic, Platform};
-use crate::shared::{MapWorker, Seat, Seats, SplitMap};
+use crate::worker_slot::{Seat, Seats};
 
 pub(super) struct SplitOrdered<P: Platform> {
     ids: Ids<P>,

@@ -94,8 +94,8 @@ fn model_of_an_id_drawn_but_not_inserted() {
     model.check(hash);
     model.check(slots);
     model.fails_without("trx_table/ids.rs", "word.store(IDLE", hash);
-    model.fails_without("shared/clock.rs", "self.0.load(", hash);
-    model.fails_without("shared/clock.rs", "self.0.fetch_add(", slots);
+    model.fails_without("lock_free/clock.rs", "self.0.load(", hash);
+    model.fails_without("lock_free/clock.rs", "self.0.fetch_add(", slots);
 }
 
 /// Whoever finds a transaction gone must see what it wrote.
@@ -119,6 +119,10 @@ fn model_of_a_look_up_beside_a_finish() {
     let slots = || gone_means_written(Variant::Slots);
     Model::new().reordering_loads().check(hash);
     Model::new().check(slots);
-    Model::new().reordering_loads().fails_without("shared/split_map.rs", ".next.load(", hash);
+    Model::new().reordering_loads().fails_without(
+        "lock_free/split_ordered_map.rs",
+        ".next.load(",
+        hash,
+    );
     Model::new().fails_without("trx_table/slots.rs", "id.store(VACANT", slots);
 }

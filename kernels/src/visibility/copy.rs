@@ -6,8 +6,8 @@
 use super::views::{Copied, ViewSlot, Views};
 use super::{Tally, ViewWorker, Visibility};
 use crate::platform::Platform;
-use crate::shared::Seat;
 use crate::trx_table::{CommitNo, MutexArray, Trx, TrxId};
+use crate::worker_slot::Seat;
 
 pub(super) struct Copying<P: Platform> {
     table: MutexArray<P>,

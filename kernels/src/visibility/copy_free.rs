@@ -7,8 +7,8 @@
 
 use super::Tally;
 use super::stamped::{Check, Rule};
+use crate::lock_free::{Clock, MapWorker};
 use crate::platform::Platform;
-use crate::shared::{Clock, MapWorker};
 use crate::trx_table::FOREIGN;
 
 pub(super) struct CopyFree;

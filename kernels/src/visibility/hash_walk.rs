@@ -15,9 +15,12 @@ use crossbeam_utils::CachePadded;
 
 use super::views::{Copied, ViewSlot, Views};
 use super::{Config, Tally, ViewWorker, Visibility};
+use crate::cache_line::{Lines, hot, padded};
+use crate::cost::search_steps;
+use crate::lock_free::Clock;
 use crate::platform::{Atomic, Mutex, Platform};
-use crate::shared::{Clock, Lines, Seat, Seats, hot, padded, search_steps};
 use crate::trx_table::{CommitNo, Trx, TrxId, TrxTable, TrxWorker};
+use crate::worker_slot::{Seat, Seats};
 
 /// The finishes that each worker keeps. A power of two.
 pub(super) const HISTORY: usize = 512;

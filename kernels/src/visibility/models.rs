@@ -47,7 +47,7 @@ fn model_of_a_walk_beside_commits() {
 fn model_of_a_check_beside_stamping() {
     let model = || _ = view_beside_commits(Variant::CopyFree, trx_table::Variant::SplitOrdered);
     Model::new().check(model);
-    Model::new().fails_without("shared/clock.rs", "self.0.fetch_add(", model);
+    Model::new().fails_without("lock_free/clock.rs", "self.0.fetch_add(", model);
 }
 
 #[test]
@@ -57,7 +57,7 @@ fn model_of_sleeping_on_a_prepared_writer() {
         let slept = view_beside_commits(Variant::Sequence, trx_table::Variant::SplitOrdered);
         SLEPT.fetch_or(slept, Relaxed);
     };
-    Model::new().fails_without("shared/clock.rs", "self.0.fetch_add(", model);
+    Model::new().fails_without("lock_free/clock.rs", "self.0.fetch_add(", model);
     Model::new().check(model);
     assert!(SLEPT.load(Relaxed), "no schedule reached the hand-off");
 }

@@ -13,8 +13,9 @@ use crossbeam_utils::CachePadded;
 
 use super::Tally;
 use super::stamped::{ACTIVE, AWAITED, Check, PREPARED, Rule, is_undecided};
+use crate::cache_line::padded;
+use crate::lock_free::{Clock, MapWorker};
 use crate::platform::{Atomic, Mutex, Nanos, Parker, Platform};
-use crate::shared::{Clock, MapWorker, padded};
 use crate::trx_table::FOREIGN;
 
 /// Long enough for a commit that has no second phase to wait for.

@@ -26,9 +26,12 @@ use crossbeam_utils::CachePadded;
 
 use super::views::{Copied, ViewSlot, Views};
 use super::{Config, Tally, ViewWorker, Visibility};
+use crate::cache_line::{hot, padded};
+use crate::cost::search_steps;
+use crate::lock_free::{Clock, MapWorker, SplitMap};
 use crate::platform::{Access, Atomic, AtomicInt, Mutex, Platform};
-use crate::shared::{Clock, MapWorker, Seat, Seats, SplitMap, hot, padded, search_steps};
 use crate::trx_table::{CommitNo, Ids, Trx, TrxId};
+use crate::worker_slot::{Seat, Seats};
 
 pub(super) const ACTIVE: u64 = 1 << 62;
 pub(super) const PREPARED: u64 = 1 << 61;

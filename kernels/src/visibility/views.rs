@@ -14,8 +14,9 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
 use crossbeam_utils::CachePadded;
 
 use super::Tally;
+use crate::cache_line::{hot, padded};
+use crate::cost::search_steps;
 use crate::platform::{Atomic, AtomicInt, Platform};
-use crate::shared::{hot, padded, search_steps};
 use crate::trx_table::{CommitNo, TrxId};
 
 const CLOSED: u64 = u64::MAX;

@@ -15,8 +15,9 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
 use crossbeam_utils::CachePadded;
 
-use super::reclaim::{Pool, Recycler};
-use super::{Segments, hot};
+use super::Segments;
+use super::epoch::{Pool, Recycler};
+use crate::cache_line::hot;
 use crate::platform::{Atomic, AtomicInt, Platform};
 
 const ENTRIES_PER_BUCKET: i64 = 2;

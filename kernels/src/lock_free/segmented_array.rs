@@ -4,7 +4,7 @@ use std::marker::PhantomData;
 use std::ptr::{NonNull, null_mut};
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 
-use super::Lines;
+use crate::cache_line::Lines;
 use crate::platform::{Atomic, Platform};
 
 /// The length of the first segment. Each of the others is twice the one before.

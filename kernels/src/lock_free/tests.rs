@@ -4,7 +4,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
-use super::{Seats, SplitMap};
+use super::SplitMap;
 use crate::platform::model::{Loom, Model, threads};
 use crate::platform::{Atomic, Native};
 
@@ -40,16 +40,6 @@ fn entries_erased_by_one_worker_are_reused_by_another() {
     assert!(addresses.len() < 1_000, "{} entries were allocated", addresses.len());
 }
 
-#[test]
-#[should_panic(expected = "all 1 handles are in use")]
-fn a_seat_is_free_again_once_dropped_and_not_before() {
-    let seats = Seats::new(1);
-    drop(seats.claim());
-    let held = seats.claim();
-    assert_eq!(held.index(), 0);
-    seats.claim();
-}
-
 /// Two workers link buckets, insert beside each other, and erase the same entry.
 fn neighbours() {
     let map = SplitMap::<Loom>::tuned(2, 2, 64);
@@ -76,7 +66,7 @@ fn neighbours() {
 #[test]
 fn model_of_inserts_and_erases() {
     Model::new().reordering_loads().check(neighbours);
-    Model::new().fails_without("shared/split_map.rs", ".next.load(Acquire)", neighbours);
+    Model::new().fails_without("lock_free/split_ordered_map.rs", ".next.load(Acquire)", neighbours);
 }
 
 /// Two workers need the same new segment of buckets.
@@ -92,7 +82,7 @@ fn growth() {
 #[test]
 fn model_of_growth() {
     Model::new().check(growth);
-    Model::new().fails_without("shared/segments.rs", "starts[segment].load(", growth);
+    Model::new().fails_without("lock_free/segmented_array.rs", "starts[segment].load(", growth);
 }
 
 /// A reader looks at an entry while its owner erases it, and goes on until it may be reused.
@@ -116,6 +106,6 @@ fn model_of_reclamation() {
     let model = Model::new().checking_frees();
     model.reordering_loads().check(reuse);
     for needed in ["after pinning", "store(UNPINNED", "pin.load("] {
-        model.fails_without("shared/reclaim.rs", needed, reuse);
+        model.fails_without("lock_free/epoch.rs", needed, reuse);
     }
 }

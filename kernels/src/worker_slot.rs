@@ -58,3 +58,18 @@ impl Drop for Seat<'_> {
         self.seats.state.lock().free.push(self.index);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::Seats;
+
+    #[test]
+    #[should_panic(expected = "all 1 handles are in use")]
+    fn a_slot_is_free_again_once_dropped_and_not_before() {
+        let seats = Seats::new(1);
+        drop(seats.claim());
+        let held = seats.claim();
+        assert_eq!(held.index(), 0);
+        seats.claim();
+    }
+}

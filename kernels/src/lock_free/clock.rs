@@ -16,7 +16,7 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Release};
 
 use crossbeam_utils::CachePadded;
 
-use super::hot;
+use crate::cache_line::hot;
 use crate::platform::{Atomic, AtomicInt, Nanos, Platform};
 
 /// Marks an announcement. As a number it is later than any that a clock reaches.

@@ -52,14 +52,14 @@ impl<T> Lines<T> {
     }
 
     /// Gives up ownership, until [`from_raw`](Self::from_raw).
-    pub(super) fn into_raw(self) -> *mut T {
+    pub(crate) fn into_raw(self) -> *mut T {
         std::mem::ManuallyDrop::new(self).start.as_ptr()
     }
 
     /// # Safety
     ///
     /// `start` came from [`into_raw`](Self::into_raw) of `len` items, and is not used again.
-    pub(super) unsafe fn from_raw(start: NonNull<T>, len: usize) -> Self {
+    pub(crate) unsafe fn from_raw(start: NonNull<T>, len: usize) -> Self {
         Self { start, len }
     }
 

@@ -14,8 +14,9 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
 
 use crossbeam_utils::CachePadded;
 
-use super::{Seat, Seats, hot, padded};
+use crate::cache_line::{hot, padded};
 use crate::platform::{Access, Atomic, Mutex, Platform};
+use crate::worker_slot::{Seat, Seats};
 
 /// A pin word outside any operation. Epochs start at 1.
 const UNPINNED: u64 = 0;
