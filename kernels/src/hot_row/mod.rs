@@ -36,83 +36,25 @@
 //! # Ok::<(), Denied>(())
 //! ```
 
+mod config;
 mod directory;
 mod group;
+mod intent;
 #[cfg(test)]
 mod models;
 mod queue;
+mod stats;
 #[cfg(test)]
 mod tests;
 
-use crate::lock_table::{self, Age, Denied, Layer, LockTable, Locker, Mode, Resource, Waits};
-use crate::platform::{Nanos, Platform};
+pub use config::{Config, Strategy};
+pub use stats::{Promotions, Tally};
+
+use crate::lock_table::{self, Age, Denied, Layer, LockTable, Locker, Mode, Resource};
+use crate::platform::Platform;
 use group::{GroupMember, GroupRows};
+use intent::Intent;
 use queue::{QueueMember, QueueRows};
-
-/// What happens to the writers of a hot row.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Strategy {
-    /// Nothing: they wait in the lock table like any others.
-    Plain,
-    /// They sleep in a queue of the row's own, and enter the lock table one at a time.
-    Queue,
-    /// They update one after another under one leader's lock, without waiting for commits.
-    Group,
-}
-
-/// How to treat hot rows.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct Config {
-    /// What happens to the writers of a hot row.
-    pub strategy: Strategy,
-    /// A release that finds more waiters than this promotes the row. 0 makes every written row hot.
-    pub threshold: usize,
-    /// The most transactions in a group, its leader included.
-    pub group_size: usize,
-    /// How long a writer stays in a [`Strategy::Queue`] queue before it goes to the lock table.
-    pub queue_timeout: Nanos,
-    /// Hash buckets for hot rows.
-    buckets: usize,
-}
-
-impl Config {
-    /// TXSQL's threshold of 32 and timeout of a second, and groups of 64.
-    pub fn new(strategy: Strategy) -> Self {
-        Self {
-            strategy,
-            threshold: 32,
-            group_size: 64,
-            queue_timeout: Nanos::from_millis(1_000),
-            buckets: 1_024,
-        }
-    }
-}
-
-/// What one locker has done.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Tally {
-    /// Its waits of every kind.
-    pub waits: Waits,
-    /// Updates that went through a hot row's own queue.
-    pub hot_updates: u64,
-    /// Groups that it led.
-    pub groups: u64,
-    /// Times that it gave up on a hot row's queue and went to the lock table.
-    pub fallbacks: u64,
-}
-
-/// How often rows have changed status.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Promotions {
-    /// Rows that became hot.
-    pub promoted: u64,
-    /// Rows that became ordinary again.
-    pub demoted: u64,
-}
 
 /// A lock table, and the hot rows in front of it.
 pub struct HotRows<P: Platform> {
@@ -306,31 +248,5 @@ impl<'a, P: Platform> HotLocker<'a, P> {
             member.pass(locker, turn, intent);
         }
         Ok(result)
-    }
-}
-
-#[derive(Clone, Copy, PartialEq)]
-enum Intent {
-    /// To hold the lock until the end.
-    Lock(Mode),
-    /// To read the row, and be the next to change it.
-    Reserve,
-    /// To change the row once, after which others may.
-    Update,
-}
-
-impl Intent {
-    /// Whether it takes a turn in a hot row's group, rather than the row's lock.
-    #[inline]
-    fn joins_groups(self) -> bool {
-        !matches!(self, Self::Lock(_))
-    }
-
-    #[inline]
-    fn mode(self) -> Mode {
-        match self {
-            Self::Lock(mode) => mode,
-            Self::Reserve | Self::Update => Mode::Exclusive,
-        }
     }
 }

@@ -6,7 +6,7 @@ use std::thread::{self, Scope};
 use super::*;
 use crate::lock_table::LockKey;
 use crate::lock_table::tests::{StopDetector, until_waiting};
-use crate::platform::Native;
+use crate::platform::{Nanos, Native};
 
 type Client<'a> = HotLocker<'a, Native>;
 

@@ -39,8 +39,19 @@ pub struct Locker<'a, P: Platform> {
     waits: Waits,
 }
 
+impl<P: Platform> LockTable<P> {
+    /// The handle of locker number `index`.
+    ///
+    /// # Panics
+    ///
+    /// If `index` is not below [`Config::lockers`](super::Config::lockers), or that handle is in use.
+    pub fn locker(&self, index: usize) -> Locker<'_, P> {
+        Locker::new(self, self.seats.occupy(index))
+    }
+}
+
 impl<'a, P: Platform> Locker<'a, P> {
-    pub(super) fn new(table: &'a LockTable<P>, id: LockerId) -> Self {
+    fn new(table: &'a LockTable<P>, id: LockerId) -> Self {
         let (seat, waits) = (&table.seats[id], Waits::default());
         let thin = table.bias.locker(id.index());
         Self { table, id, seat, age: Age(0), thin, held: Vec::new(), blocks_others: false, waits }

@@ -9,6 +9,7 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
 use super::Mode::{Exclusive, Shared};
+use super::seat::LockerId;
 use super::*;
 use crate::platform::{Nanos, Native};
 

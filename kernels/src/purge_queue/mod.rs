@@ -30,35 +30,18 @@
 //! assert_eq!(background.join().unwrap(), ["seen by no view"]);
 //! ```
 
+mod config;
 mod crossbeam;
+mod dispatch;
 mod global;
 mod handles;
 mod partitioned;
 
+pub use config::Config;
 pub use handles::{Coordinator, Handles, Producer, Purger};
 
 use crate::platform::Platform;
-
-/// The sizes of a purge queue. Each must be at least 1.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct Config {
-    /// The threads that append records.
-    pub producers: usize,
-    /// The threads that purge them.
-    pub purgers: usize,
-    /// The most records in one task.
-    pub batch: usize,
-    /// The records that one producer may have waiting before it is asked to wait too.
-    pub backlog: usize,
-}
-
-impl Config {
-    /// These threads, with InnoDB's batch of 300 and a backlog of 8,192.
-    pub fn new(producers: usize, purgers: usize) -> Self {
-        Self { producers, purgers, batch: 300, backlog: 8_192 }
-    }
-}
+use dispatch::Dispatch;
 
 /// The designs of the queue between the coordinator and the purge workers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -100,22 +83,6 @@ impl Variant {
         };
         Handles::new(config, dispatch)
     }
-}
-
-/// Carries task numbers from the coordinator to the purgers.
-///
-/// # Safety
-///
-/// Each number that `submit` sends is returned by one `take` only, which happens after it.
-unsafe trait Dispatch: Send + Sync {
-    /// Sends the numbers `0..tasks`, no more than there are purgers. The last round's are done.
-    fn submit(&self, tasks: usize);
-
-    /// Sleeps until there is a task for `purger`. `None` once closed.
-    fn take(&self, purger: usize) -> Option<usize>;
-
-    /// Ends every wait, for good. No task is outstanding.
-    fn close(&self);
 }
 
 #[cfg(test)]

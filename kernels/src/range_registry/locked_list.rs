@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::descriptors::CellNo;
-use super::worker::Head;
+use super::lists::Head;
 use super::{Config, Conflict};
 use crate::cache_line::Lines;
 use crate::platform::{Access, Mutex, Platform};

@@ -39,135 +39,20 @@
 //! assert_eq!(scanner.validate(), Err(Conflict::Overlap));
 //! ```
 
+mod config;
 mod descriptors;
 mod global_list;
+mod interface;
+mod lists;
 mod locked_list;
 mod mutex_ranges;
 mod ring;
 mod worker;
 
-use std::ops::RangeInclusive;
+pub use config::Config;
+pub use interface::{Conflict, Outcome, RangeId, RangeRegistry, RangeWorker, WHOLE_RANGE, Write};
 
 use crate::platform::Platform;
-
-/// Every key: the scope of a scan that covers its range (the paper's cover flag).
-pub const WHOLE_RANGE: RangeInclusive<u64> = 0..=u64::MAX;
-
-/// A logical range, counted from 0. Give each table ranges of its own.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct RangeId(pub u32);
-
-/// An update, insert or delete of one key.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Write {
-    /// The range that holds the key.
-    pub range: RangeId,
-    /// The key.
-    pub key: u64,
-}
-
-/// How a transaction ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Outcome {
-    /// Its writes are installed.
-    Committed,
-    /// It wrote nothing.
-    Aborted,
-}
-
-/// Why validation failed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum Conflict {
-    /// A committed or undecided writer has a key that was scanned.
-    #[error("a concurrent writer has a key that was scanned")]
-    Overlap,
-    /// A registration made since the scan has been overwritten, or its descriptor reused.
-    #[error("the list of writers wrapped around during the scan")]
-    Overflow,
-    /// A writer is still filling its slot, or has more keys than its descriptors hold.
-    #[error("a concurrent writer's keys are not known")]
-    Unknown,
-}
-
-/// The recent writers of each range, shared by its workers.
-pub trait RangeRegistry: Send + Sync {
-    /// A handle for one thread.
-    ///
-    /// # Panics
-    ///
-    /// If as many handles are alive as [`Config::workers`].
-    fn worker(&self) -> Box<dyn RangeWorker + '_>;
-}
-
-/// One thread's access to a [`RangeRegistry`], for one transaction at a time. Its methods panic on
-/// a range that the registry does not have. Dropping it counts as a commit, the safe assumption.
-pub trait RangeWorker: Send {
-    /// Notes that `keys` of `range` are about to be scanned.
-    fn observe(&mut self, range: RangeId, keys: RangeInclusive<u64>);
-
-    /// Replaces the keys of the latest `observe`, for a scan that learns its end by reaching it.
-    fn narrow(&mut self, keys: RangeInclusive<u64>);
-
-    /// Starts fetching what a registration with this range will need.
-    fn prefetch(&self, _range: RangeId) {}
-
-    /// Registers all the transaction's writes, in any order.
-    ///
-    /// # Panics
-    ///
-    /// If the transaction has registered writes already.
-    fn register(&mut self, writes: &[Write]);
-
-    /// Checks everything observed against the other writers.
-    fn validate(&mut self) -> Result<(), Conflict>;
-
-    /// Ends the transaction. After a commit, call it only once the writes are installed.
-    fn finish(&mut self, outcome: Outcome);
-
-    /// How many other writers' registrations this handle's validations have examined.
-    fn examined(&self) -> u64;
-}
-
-/// The sizes of a [`RangeRegistry`].
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct Config {
-    /// The most handles alive at a time: 1 to 16,384.
-    pub workers: usize,
-    /// The number of logical ranges: 1 to [`MOST_RANGES`](Self::MOST_RANGES).
-    pub ranges: usize,
-    /// The registrations that each range remembers: 1 to [`MOST_RING`](Self::MOST_RING).
-    pub ring: usize,
-    /// The written keys that each worker remembers: a power of two, and at most 2^24 over all
-    /// workers. A transaction with more conflicts with every scan of its ranges.
-    pub keys_per_worker: usize,
-    /// A promise that every written key, an inserted one too, has a locked row from before its
-    /// registration until it is installed, and that no scan reads past such a row. Then a scan
-    /// ignores the writers that registered before it, and finishing writes to no list.
-    pub scans_meet_locks: bool,
-}
-
-impl Config {
-    /// The limit on [`ranges`](Self::ranges).
-    pub const MOST_RANGES: usize = 1 << 24;
-    /// The limit on [`ring`](Self::ring).
-    pub const MOST_RING: usize = 1 << 24;
-
-    /// These sizes, with 1,024 to 16,384 keys for each worker: fewer as there are more workers.
-    pub fn new(workers: usize, ranges: usize, ring: usize) -> Self {
-        let keys_per_worker = ((1 << 20) / workers.next_power_of_two()).clamp(1 << 10, 1 << 14);
-        Self { workers, ranges, ring, keys_per_worker, scans_meet_locks: false }
-    }
-
-    fn is_within_limits(self) -> bool {
-        (1..=1 << 14).contains(&self.workers)
-            && (1..=Self::MOST_RANGES).contains(&self.ranges)
-            && (1..=Self::MOST_RING).contains(&self.ring)
-            && self.keys_per_worker.is_power_of_two()
-            && self.keys_per_worker <= descriptors::MOST_CELLS / self.workers
-    }
-}
 
 /// The designs of the registry. They share their descriptors, and differ in their lists.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -212,7 +97,7 @@ impl Variant {
     /// If a size is outside the limits that [`Config`] states.
     pub fn build<P: Platform>(self, config: Config) -> Box<dyn RangeRegistry> {
         use worker::Registry;
-        assert!(config.is_within_limits(), "a size is out of range: {config:?}");
+        assert!(is_within_limits(config), "a size is out of range: {config:?}");
         match self {
             Self::GlobalList => {
                 Box::new(Registry::new(config, global_list::GlobalList::<P>::new(config)))
@@ -223,6 +108,14 @@ impl Variant {
             Self::Ring => Box::new(Registry::new(config, ring::Rings::<P>::new(config))),
         }
     }
+}
+
+fn is_within_limits(config: Config) -> bool {
+    (1..=1 << 14).contains(&config.workers)
+        && (1..=Config::MOST_RANGES).contains(&config.ranges)
+        && (1..=Config::MOST_RING).contains(&config.ring)
+        && config.keys_per_worker.is_power_of_two()
+        && config.keys_per_worker <= descriptors::MOST_CELLS / config.workers
 }
 
 #[cfg(test)]

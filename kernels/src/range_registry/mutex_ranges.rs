@@ -6,8 +6,8 @@ use std::ops::Range;
 use crossbeam_utils::CachePadded;
 
 use super::descriptors::CellNo;
+use super::lists::{Head, Lists};
 use super::locked_list::LockedList;
-use super::worker::{Head, Lists};
 use super::{Config, Conflict, RangeId};
 use crate::cache_line::padded;
 use crate::platform::Platform;

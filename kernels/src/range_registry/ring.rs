@@ -17,7 +17,7 @@ use std::sync::atomic::Ordering::{Acquire, Release};
 use crossbeam_utils::CachePadded;
 
 use super::descriptors::{CELL_BITS, CellNo, MOST_CELLS};
-use super::worker::{Head, Lists};
+use super::lists::{Head, Lists};
 use super::{Config, Conflict, RangeId};
 use crate::cache_line::{Lines, padded};
 use crate::platform::{Atomic, AtomicInt, Nanos, Platform};

@@ -3,8 +3,8 @@ use rand::{RngExt, SeedableRng};
 
 use super::Outcome::{Aborted, Committed};
 use super::descriptors::CellNo;
+use super::lists::Lists;
 use super::ring::Rings;
-use super::worker::Lists;
 use super::{Config, Conflict, Outcome, RangeId, RangeWorker, Variant, WHOLE_RANGE, Write};
 use crate::platform::Native;
 use crate::platform::model::{Loom, Model, Plain, threads};

@@ -4,51 +4,11 @@ use std::ops::{Range, RangeInclusive};
 use std::sync::atomic::Ordering::SeqCst;
 
 use super::descriptors::{CellNo, Descriptors, Reading, Run};
+use super::lists::{Head, Lists};
 use super::{Config, Conflict, Outcome, RangeId, RangeRegistry, RangeWorker, Write};
 use crate::cost::search_steps;
 use crate::platform::Platform;
 use crate::worker_slot::{Seat, Seats};
-
-/// A list's state at one instant.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Head {
-    /// The registrations so far, which is also the next position: the paper's version.
-    pub(super) version: u64,
-    /// How many of them had not finished. Always 0 if [scans meet locks](Config::scans_meet_locks).
-    pub(super) unfinished: u32,
-}
-
-/// What a variant supplies: lists of descriptors, in order of registration.
-pub(super) trait Lists: Send + Sync + 'static {
-    type Platform: Platform;
-
-    /// The list that `range` registers with. It never falls as `range` rises.
-    fn list_of(range: RangeId) -> usize;
-
-    /// Takes the next position, calls `place` with it, and only then shows `first` there.
-    fn append(&self, list: usize, first: CellNo, place: impl FnOnce(u64)) -> u64;
-
-    /// Starts fetching the list's head, if that helps.
-    #[inline]
-    fn prefetch(&self, _list: usize) {}
-
-    /// Starts fetching the list's next slot, if that helps. It waits for the head.
-    #[inline]
-    fn prefetch_slot(&self, _list: usize) {}
-
-    /// Counts one of the list's registrations as finished.
-    fn leave(&self, list: usize);
-
-    fn head(&self, list: usize) -> Head;
-
-    /// Appends to `slots` what the list holds at `positions`, as far as those have been taken.
-    fn read(
-        &self,
-        list: usize,
-        positions: Range<u64>,
-        slots: &mut Vec<CellNo>,
-    ) -> Result<(), Conflict>;
-}
 
 pub(super) struct Registry<L: Lists> {
     lists: L,

@@ -7,7 +7,8 @@ use std::collections::VecDeque;
 
 use crossbeam_utils::CachePadded;
 
-use super::{CommitNo, FOREIGN, Status, Trx, TrxId, TrxTable, TrxWorker, UNPREPARED};
+use super::interface::UNPREPARED;
+use super::{CommitNo, FOREIGN, Status, Trx, TrxId, TrxTable, TrxWorker};
 use crate::cache_line::hot;
 use crate::cost::search_steps;
 use crate::platform::{Access, Mutex, MutexGuard, Platform};

@@ -8,7 +8,9 @@ use std::sync::atomic::Ordering::{Acquire, Release};
 
 use rustc_hash::FxBuildHasher;
 
-use super::{CommitNo, FOREIGN, Ids, Status, Trx, TrxId, TrxTable, TrxWorker, UNPREPARED, Walk};
+use super::interface::UNPREPARED;
+use super::walk::Walk;
+use super::{CommitNo, FOREIGN, Ids, Status, Trx, TrxId, TrxTable, TrxWorker};
 use crate::platform::Platform;
 use crate::worker_slot::{Seat, Seats};
 

@@ -8,7 +8,9 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use crossbeam_utils::CachePadded;
 
-use super::{CommitNo, FOREIGN, Status, Trx, TrxId, TrxTable, TrxWorker, UNPREPARED, Walk};
+use super::interface::UNPREPARED;
+use super::walk::Walk;
+use super::{CommitNo, FOREIGN, Status, Trx, TrxId, TrxTable, TrxWorker};
 use crate::cache_line::padded;
 use crate::lock_free::{Clock, Segments};
 use crate::platform::{Atomic, Platform};

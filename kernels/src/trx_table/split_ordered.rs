@@ -5,7 +5,9 @@
 
 use std::sync::atomic::Ordering::{Acquire, Release};
 
-use super::{CommitNo, FOREIGN, Ids, Status, Trx, TrxId, TrxTable, TrxWorker, UNPREPARED, Walk};
+use super::interface::UNPREPARED;
+use super::walk::Walk;
+use super::{CommitNo, FOREIGN, Ids, Status, Trx, TrxId, TrxTable, TrxWorker};
 use crate::lock_free::{MapWorker, SplitMap};
 use crate::platform::{Atomic, Platform};
 use crate::worker_slot::{Seat, Seats};

@@ -29,100 +29,19 @@
 //! assert!(reader.sees(id) && visibility.horizon() > number);
 //! ```
 
+mod config;
 mod copy;
 mod copy_free;
 mod hash_walk;
+mod interface;
 mod sequence;
 mod stamped;
 mod views;
 
-use crate::platform::{Nanos, Platform};
-use crate::trx_table::{self, CommitNo, Trx, TrxId};
+pub use config::Config;
+pub use interface::{CLEANING_INTERVAL, Tally, ViewWorker, Visibility};
 
-/// How often a background thread should call [`ViewWorker::clean`].
-pub const CLEANING_INTERVAL: Nanos = Nanos::from_millis(1);
-
-/// The transactions and views of one database, shared by its workers.
-pub trait Visibility: Send + Sync {
-    /// A handle for one thread.
-    ///
-    /// # Panics
-    ///
-    /// If as many handles are alive as [`Config::workers`].
-    fn worker(&self) -> Box<dyn ViewWorker + '_>;
-
-    /// Every open and future view sees the commits below this number. It never falls.
-    fn horizon(&self) -> CommitNo;
-}
-
-/// One thread's access to a [`Visibility`]: any number of transactions, and one view at a time.
-/// Dropping it closes the view.
-pub trait ViewWorker: Send {
-    /// Begins a transaction that will write.
-    fn begin(&mut self) -> Trx;
-
-    /// Enters the first phase of a two-phase commit. Optional: `finish` prepares if need be.
-    ///
-    /// Under [`Variant::Sequence`] readers may wait from here until `finish`, so in between this
-    /// thread must not wait for any reader, nor call [`sees`](Self::sees).
-    fn prepare(&mut self, _trx: &Trx) {}
-
-    /// Ends the transaction, and makes its rows visible to later views.
-    fn finish(&mut self, trx: Trx) -> CommitNo;
-
-    /// Opens a view in place of any that is open, and returns its number.
-    fn open_view(&mut self) -> CommitNo;
-
-    /// Whether the open view sees `writer`, which is 0 or an id that `begin` has returned.
-    /// Without an open view the answer means nothing.
-    fn sees(&mut self, writer: TrxId) -> bool;
-
-    /// Closes the view, if one is open.
-    fn close_view(&mut self);
-
-    /// One pass of background work, for a variant that [has a cleaner](Variant::has_cleaner).
-    /// Without it answers stay right and memory bounded, but more checks need a look-up.
-    fn clean(&mut self) {}
-
-    /// What this handle has done so far.
-    fn tally(&self) -> Tally;
-}
-
-/// Counts of one worker's slower steps.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Tally {
-    /// Ids copied into views.
-    pub ids_copied: u64,
-    /// Checks that the view's bounds did not answer.
-    pub searches: u64,
-    /// Checks that slept until a prepared writer finished.
-    pub waits: u64,
-    /// How long they slept.
-    pub waited: Nanos,
-    /// Long readers' views that this worker converted to copies.
-    pub conversions: u64,
-}
-
-/// The sizes of a [`Visibility`].
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct Config {
-    /// The most handles alive at a time, a cleaner's included.
-    pub workers: usize,
-    /// The table that [`Variant::HashWalk`] walks. The other variants have their own.
-    pub table: trx_table::Variant,
-    /// The finished transactions that each worker may leave in the hash, under a variant with a
-    /// cleaner. A view that holds back half as many is converted to a copy.
-    pub backlog: usize,
-}
-
-impl Config {
-    /// The defaults for `workers` handles: a split-ordered table, and a backlog of 1,024.
-    pub fn new(workers: usize) -> Self {
-        Self { workers, table: trx_table::Variant::SplitOrdered, backlog: 1_024 }
-    }
-}
+use crate::platform::Platform;
 
 /// The designs of a read view.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -29,7 +29,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use crossbeam_utils::CachePadded;
 
 use super::directory::{Directory, HotRow};
-use super::{Config, Intent, Tally};
+use super::intent::Intent;
+use super::{Config, Tally};
 use crate::lock_table::seat::{LockerId, Patience, Rank, Reply, Wait, WaitKind, Wakeups};
 use crate::lock_table::{Denied, Layer, LockKey, Locker, Mode, Resource};
 use crate::platform::{AtomicInt, Platform};

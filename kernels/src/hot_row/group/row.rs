@@ -58,7 +58,7 @@ enum Stage {
 }
 
 #[derive(Default)]
-pub(in crate::hot_row) struct GroupRow {
+pub(crate) struct GroupRow {
     /// Writers not yet admitted, by rank and then by arrival. Those with a rank go first because
     /// others already depend on them.
     queue: VecDeque<Candidate>,

@@ -7,9 +7,8 @@ use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
-use super::Layer;
-use crate::lock_table::LockTable;
-use crate::lock_table::seat::{LockerId, State, Wait};
+use crate::lock_table::Layer;
+use crate::lock_table::seat::{LockerId, Seats, State, Wait};
 use crate::platform::Platform;
 
 /// A waiting locker.
@@ -46,16 +45,16 @@ pub(super) struct Graph {
 
 impl Graph {
     /// Takes a new picture. Doomed lockers are left out, since they are about to stop waiting.
-    pub(super) fn read<P: Platform>(&mut self, table: &LockTable<P>, layer: &dyn Layer) {
+    pub(super) fn read<P: Platform>(&mut self, seats: &Seats<P>, queues: &impl Layer) {
         self.nodes.clear();
         self.blockers.clear();
         self.known.clear();
-        for locker in table.seats.ids() {
-            let wait = table.seats[locker].wait().filter(|(_, state)| state.doom().is_none());
+        for locker in seats.ids() {
+            let wait = seats[locker].wait().filter(|(_, state)| state.doom().is_none());
             self.nodes.push(wait.map(|(wait, state)| {
                 let edges = self.known.entry(wait).or_insert_with(|| {
                     let start = self.blockers.len();
-                    table.blockers(layer, wait, &mut self.blockers);
+                    queues.blockers(wait, &mut self.blockers);
                     start..self.blockers.len()
                 });
                 P::compute(edges.len() + 4);

@@ -20,32 +20,13 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use crossbeam_utils::CachePadded;
 
-use super::seat::{LockerId, Wait, WaitKind};
-use super::{Denied, GrantOrder, LockTable};
+use super::seat::{LockerId, Seats, Wait, WaitKind};
+use super::{Denied, Layer};
 use crate::platform::{Atomic, AtomicInt, Nanos, Parker, Platform};
 use graph::{Graph, Node};
 
 /// The longest time between passes, and the period of [`Layer::tick`].
 const TICK: Nanos = Nanos::from_millis(20);
-
-/// Something built on the lock table that has waits of its own.
-pub(crate) trait Layer {
-    /// Adds those who must move before `wait` can end.
-    fn blockers(&self, wait: Wait, blockers: &mut Vec<LockerId>);
-
-    /// Moves `locker` to the front of the queue of `wait`, if it is still in one.
-    fn expedite(&self, wait: Wait, locker: LockerId);
-
-    /// Does the layer's periodic housekeeping.
-    fn tick(&self);
-}
-
-/// The table alone.
-impl Layer for () {
-    fn blockers(&self, _: Wait, _: &mut Vec<LockerId>) {}
-    fn expedite(&self, _: Wait, _: LockerId) {}
-    fn tick(&self) {}
-}
 
 /// What a detector has done.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -98,7 +79,7 @@ impl<P: Platform> Detector<P> {
         }
     }
 
-    pub(super) fn run(&self, table: &LockTable<P>, layer: &dyn Layer) {
+    pub(super) fn run(&self, seats: &Seats<P>, queues: &impl Layer, needs_weights: bool) {
         let mut graph = Graph::default();
         let mut next_tick = P::now() + TICK;
         loop {
@@ -107,13 +88,13 @@ impl<P: Platform> Detector<P> {
                 return;
             }
             self.passes.fetch_add(1, Relaxed);
-            graph.read(table, layer);
-            graph.break_cycles(|cycle| self.resolve(table, layer, cycle));
-            if table.config.order == GrantOrder::Cats {
-                graph.weigh(|locker, weight| table.seats[locker].set_weight(weight));
+            graph.read(seats, queues);
+            graph.break_cycles(|cycle| self.resolve(seats, queues, cycle));
+            if needs_weights {
+                graph.weigh(|locker, weight| seats[locker].set_weight(weight));
             }
             if P::now() >= next_tick {
-                layer.tick();
+                queues.tick();
                 next_tick = P::now() + TICK;
             }
         }
@@ -121,12 +102,12 @@ impl<P: Platform> Detector<P> {
 
     /// Verifies a cycle, in which each node waits for the next, and dooms a victim. Returns the
     /// place of a member to leave out of the rest of this pass.
-    fn resolve(&self, table: &LockTable<P>, layer: &dyn Layer, cycle: &[Node]) -> usize {
-        let seat = |at: usize| &table.seats[cycle[at].locker];
+    fn resolve(&self, seats: &Seats<P>, queues: &impl Layer, cycle: &[Node]) -> usize {
+        let seat = |at: usize| &seats[cycle[at].locker];
         let mut blockers = Vec::new();
         let edge_is_gone = |&at: &usize| {
             blockers.clear();
-            table.blockers(layer, cycle[at].wait, &mut blockers);
+            queues.blockers(cycle[at].wait, &mut blockers);
             !blockers.contains(&cycle[(at + 1) % cycle.len()].locker)
         };
         let has_moved = |&at: &usize| seat(at).state() != cycle[at].state;
@@ -137,7 +118,7 @@ impl<P: Platform> Detector<P> {
         let place = stale.or_else(|| places().max_by_key(precedence)).unwrap_or(0);
         if stale.is_none() {
             let heir = cycle[place.checked_sub(1).unwrap_or(cycle.len() - 1)];
-            table.expedite(layer, heir.wait, heir.locker);
+            queues.expedite(heir.wait, heir.locker);
         }
         if stale.is_none() && seat(place).doom_waiter(cycle[place].state, Denied::Deadlock) {
             self.deadlocks.fetch_add(1, Relaxed);
@@ -151,10 +132,10 @@ impl<P: Platform> Detector<P> {
 }
 
 /// Who waits for what, a line for each thing waited for.
-pub(super) fn describe<P: Platform>(table: &LockTable<P>, layer: &dyn Layer) -> String {
+pub(super) fn describe<P: Platform>(seats: &Seats<P>, queues: &impl Layer) -> String {
     let mut waiters = BTreeMap::<Wait, Vec<LockerId>>::new();
-    for locker in table.seats.ids() {
-        if let Some((wait, _)) = table.seats[locker].wait() {
+    for locker in seats.ids() {
+        if let Some((wait, _)) = seats[locker].wait() {
             waiters.entry(wait).or_default().push(locker);
         }
     }
@@ -169,7 +150,7 @@ pub(super) fn describe<P: Platform>(table: &LockTable<P>, layer: &dyn Layer) -> 
         let verb = if waiters.len() == 1 { "waits" } else { "wait" };
         let _ = write!(text, "{} {verb} for {what} key {:#x}", list(&waiters), wait.key.0);
         let mut blockers = Vec::new();
-        table.blockers(layer, wait, &mut blockers);
+        queues.blockers(wait, &mut blockers);
         if !blockers.is_empty() {
             let _ = write!(text, ", held by {}", list(&blockers));
         }
@@ -191,7 +172,7 @@ fn list(lockers: &[LockerId]) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::lock_table::{Config, LockKey};
+    use crate::lock_table::LockKey;
     use crate::platform::Native;
 
     /// Says that the waiter for key `k` is blocked by locker `k`, the first few times it is asked.
@@ -211,17 +192,17 @@ mod tests {
     #[test]
     fn only_a_cycle_that_survives_a_second_look_gets_a_victim() {
         for (answers, deadlocks) in [(2, 0), (3, 0), (4, 1)] {
-            let table = LockTable::<Native>::new(Config::new(2));
-            table.seats[LockerId(0)].announce(WaitKind::Admission, LockKey(1));
-            table.seats[LockerId(1)].announce(WaitKind::Admission, LockKey(0));
-            let layer = Fading(answers.into());
+            let (seats, detector) = (Seats::<Native>::new(2), Detector::new());
+            seats[LockerId(0)].announce(WaitKind::Admission, LockKey(1));
+            seats[LockerId(1)].announce(WaitKind::Admission, LockKey(0));
+            let queues = Fading(answers.into());
             let mut graph = Graph::default();
-            graph.read(&table, &layer);
-            graph.break_cycles(|cycle| table.detector.resolve(&table, &layer, cycle));
+            graph.read(&seats, &queues);
+            graph.break_cycles(|cycle| detector.resolve(&seats, &queues, cycle));
 
-            let stats = table.detector_stats();
+            let stats = detector.stats();
             assert_eq!((stats.deadlocks, stats.false_alarms), (deadlocks, 1 - deadlocks));
-            let doomed = table.seats.ids().filter_map(|id| table.seats[id].state().doom());
+            let doomed = seats.ids().filter_map(|id| seats[id].state().doom());
             assert_eq!(doomed.count() as u64, deadlocks);
         }
     }
