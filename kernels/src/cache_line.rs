@@ -10,14 +10,14 @@ use crossbeam_utils::CachePadded;
 use crate::platform::Platform;
 
 /// `value` on lines of its own, which reports of contention call `name`.
-pub(crate) fn hot<P: Platform, T>(value: T, name: &'static str) -> Box<CachePadded<T>> {
+pub(crate) fn padded_box<P: Platform, T>(value: T, name: &'static str) -> Box<CachePadded<T>> {
     let boxed = Box::new(CachePadded::new(value));
     P::label::<T>(&boxed, name);
     boxed
 }
 
 /// `count` values, each on lines of its own, which reports of contention call `name`.
-pub(crate) fn padded<P: Platform, T>(
+pub(crate) fn padded_slice<P: Platform, T>(
     count: usize,
     name: &'static str,
     make: impl Fn() -> T,
@@ -28,17 +28,17 @@ pub(crate) fn padded<P: Platform, T>(
 }
 
 /// A boxed slice that shares no cache line with any other allocation.
-pub(crate) struct Lines<T> {
+pub(crate) struct AlignedSlice<T> {
     start: NonNull<T>,
     len: usize,
 }
 
 // SAFETY: it owns its items, as a `Box<[T]>` does.
-unsafe impl<T: Send> Send for Lines<T> {}
+unsafe impl<T: Send> Send for AlignedSlice<T> {}
 // SAFETY: it lends only shared references to its items.
-unsafe impl<T: Sync> Sync for Lines<T> {}
+unsafe impl<T: Sync> Sync for AlignedSlice<T> {}
 
-impl<T> Lines<T> {
+impl<T> AlignedSlice<T> {
     pub(crate) fn new(len: usize, mut make: impl FnMut(usize) -> T) -> Self {
         let layout = Self::layout(len);
         // SAFETY: the layout is never empty.
@@ -70,7 +70,7 @@ impl<T> Lines<T> {
     }
 }
 
-impl<T> Deref for Lines<T> {
+impl<T> Deref for AlignedSlice<T> {
     type Target = [T];
 
     #[inline]
@@ -80,7 +80,7 @@ impl<T> Deref for Lines<T> {
     }
 }
 
-impl<T> std::ops::DerefMut for Lines<T> {
+impl<T> std::ops::DerefMut for AlignedSlice<T> {
     #[inline]
     fn deref_mut(&mut self) -> &mut [T] {
         // SAFETY: `new` wrote all `len` items, and the borrow is exclusive.
@@ -88,7 +88,7 @@ impl<T> std::ops::DerefMut for Lines<T> {
     }
 }
 
-impl<T> Drop for Lines<T> {
+impl<T> Drop for AlignedSlice<T> {
     fn drop(&mut self) {
         // SAFETY: the items are ours, and `new` allocated them with this layout.
         unsafe {

@@ -16,7 +16,7 @@ pub(super) trait RowState: Default + Send {
 }
 
 #[derive(Default)]
-struct Entry<S> {
+struct RowEntry<S> {
     /// `None` if the entry is vacant. It is kept for the memory that its state has grown.
     key: Option<LockKey>,
     /// Somebody has had to wait since the last sweep.
@@ -24,12 +24,12 @@ struct Entry<S> {
     state: S,
 }
 
-struct Bucket<S> {
-    entries: Vec<Entry<S>>,
+struct RowBucket<S> {
+    entries: Vec<RowEntry<S>>,
     promotions: Promotions,
 }
 
-type PaddedBucket<P, S> = CachePadded<Mutex<P, Bucket<S>>>;
+type PaddedBucket<P, S> = CachePadded<Mutex<P, RowBucket<S>>>;
 
 pub(super) struct Directory<P: Platform, S> {
     threshold: usize,
@@ -41,7 +41,7 @@ pub(super) struct Directory<P: Platform, S> {
 
 impl<P: Platform, S: RowState> Directory<P, S> {
     pub(super) fn new(Config { threshold, buckets, .. }: Config) -> Self {
-        let bucket = |_| Bucket { entries: Vec::new(), promotions: Promotions::default() };
+        let bucket = |_| RowBucket { entries: Vec::new(), promotions: Promotions::default() };
         let this = Self {
             threshold,
             counts: (0..buckets).map(|_| Default::default()).collect(),
@@ -63,26 +63,26 @@ impl<P: Platform, S: RowState> Directory<P, S> {
     }
 
     /// Latches the row, if it is hot.
-    pub(super) fn find(&self, key: LockKey) -> Option<HotRow<'_, P, S>> {
+    pub(super) fn find(&self, key: LockKey) -> Option<HotRowGuard<'_, P, S>> {
         let bucket = self.buckets[key.slot(self.counts.len())].lock();
         let at = bucket.entries.iter().position(|entry| entry.key == Some(key))?;
         P::touch(&bucket.entries[at], Access::Write);
-        Some(HotRow { directory: self, bucket, at })
+        Some(HotRowGuard { directory: self, bucket, at })
     }
 
     /// Latches a row that the caller's own presence keeps from being demoted.
-    pub(super) fn revisit(&self, key: LockKey) -> HotRow<'_, P, S> {
+    pub(super) fn find_in_use(&self, key: LockKey) -> HotRowGuard<'_, P, S> {
         self.find(key).expect("a row in use stays hot")
     }
 
     /// Whether a writer should look at [`find_for_writer`](Self::find_for_writer).
     #[inline]
-    pub(super) fn concerns_writer(&self, key: LockKey) -> bool {
+    pub(super) fn may_be_hot_for_writer(&self, key: LockKey) -> bool {
         self.threshold == 0 || self.may_be_hot(key)
     }
 
     /// Latches the row if it is hot, or if writing it makes it so.
-    pub(super) fn find_for_writer(&self, key: LockKey) -> Option<HotRow<'_, P, S>> {
+    pub(super) fn find_for_writer(&self, key: LockKey) -> Option<HotRowGuard<'_, P, S>> {
         if self.threshold == 0 { Some(self.promote(key)) } else { self.find(key) }
     }
 
@@ -90,7 +90,7 @@ impl<P: Platform, S: RowState> Directory<P, S> {
     #[inline]
     pub(super) fn release_all(&self, locker: &mut Locker<'_, P>) {
         let table = locker.table;
-        locker.release_all_noting(|key, waiters| {
+        locker.release_all_reporting(|key, waiters| {
             // A row that is hot already may have a queue of those who looked just before it was.
             if self.threshold > 0 && waiters > self.threshold {
                 drop(self.promote(key));
@@ -124,13 +124,13 @@ impl<P: Platform, S: RowState> Directory<P, S> {
     }
 
     /// Latches the row, making it hot.
-    fn promote(&self, key: LockKey) -> HotRow<'_, P, S> {
+    fn promote(&self, key: LockKey) -> HotRowGuard<'_, P, S> {
         let mut bucket = self.buckets[key.slot(self.counts.len())].lock();
-        let place_of = |wanted| bucket.entries.iter().position(|entry| entry.key == wanted);
-        let found = place_of(Some(key));
-        let at = found.or_else(|| place_of(None)).unwrap_or(bucket.entries.len());
+        let position_of = |wanted| bucket.entries.iter().position(|entry| entry.key == wanted);
+        let found = position_of(Some(key));
+        let at = found.or_else(|| position_of(None)).unwrap_or(bucket.entries.len());
         if at == bucket.entries.len() {
-            bucket.entries.push(Entry::default());
+            bucket.entries.push(RowEntry::default());
             P::label(&*bucket.entries, "hot-row state");
         }
         if found.is_none() {
@@ -139,10 +139,10 @@ impl<P: Platform, S: RowState> Directory<P, S> {
             self.counts[key.slot(self.counts.len())].fetch_add(1, Relaxed);
         }
         P::touch(&bucket.entries[at], Access::Write);
-        HotRow { directory: self, bucket, at }
+        HotRowGuard { directory: self, bucket, at }
     }
 
-    fn demote_if_idle(&self, bucket: &mut Bucket<S>, at: usize) {
+    fn demote_if_idle(&self, bucket: &mut RowBucket<S>, at: usize) {
         let entry = &mut bucket.entries[at];
         if let Some(key) = entry.key.take_if(|_| entry.state.is_idle()) {
             bucket.promotions.demoted += 1;
@@ -152,33 +152,33 @@ impl<P: Platform, S: RowState> Directory<P, S> {
 }
 
 /// A hot row's state, latched until this is dropped.
-pub(super) struct HotRow<'a, P: Platform, S: RowState> {
+pub(super) struct HotRowGuard<'a, P: Platform, S: RowState> {
     directory: &'a Directory<P, S>,
-    bucket: MutexGuard<'a, P, Bucket<S>>,
+    bucket: MutexGuard<'a, P, RowBucket<S>>,
     at: usize,
 }
 
-impl<P: Platform, S: RowState> HotRow<'_, P, S> {
+impl<P: Platform, S: RowState> HotRowGuard<'_, P, S> {
     /// Notes that somebody has to wait, which keeps the row hot through the next sweep.
     pub(super) fn note_contention(&mut self) {
         self.bucket.entries[self.at].contended = true;
     }
 }
 
-impl<P: Platform, S: RowState> Deref for HotRow<'_, P, S> {
+impl<P: Platform, S: RowState> Deref for HotRowGuard<'_, P, S> {
     type Target = S;
     fn deref(&self) -> &S {
         &self.bucket.entries[self.at].state
     }
 }
 
-impl<P: Platform, S: RowState> DerefMut for HotRow<'_, P, S> {
+impl<P: Platform, S: RowState> DerefMut for HotRowGuard<'_, P, S> {
     fn deref_mut(&mut self) -> &mut S {
         &mut self.bucket.entries[self.at].state
     }
 }
 
-impl<P: Platform, S: RowState> Drop for HotRow<'_, P, S> {
+impl<P: Platform, S: RowState> Drop for HotRowGuard<'_, P, S> {
     fn drop(&mut self) {
         // When every written row is hot, idle ones would pile up between sweeps.
         if self.directory.threshold == 0 {

@@ -50,44 +50,44 @@ mod tests;
 pub use config::{Config, Strategy};
 pub use stats::{Promotions, Tally};
 
-use crate::lock_table::{self, Age, Denied, Layer, LockTable, Locker, Mode, Resource};
+use crate::lock_table::{self, Age, Denied, LockTable, Locker, Mode, Resource, WaitQueues};
 use crate::platform::Platform;
-use group::{GroupMember, GroupRows};
+use group::{GroupLocking, GroupMember};
 use intent::Intent;
-use queue::{QueueMember, QueueRows};
+use queue::{QueueLocking, QueueMember};
 
 /// A lock table, and the hot rows in front of it.
 pub struct HotRows<P: Platform> {
     table: LockTable<P>,
-    front: Front<P>,
+    strategy: StrategyState<P>,
 }
 
-enum Front<P: Platform> {
+enum StrategyState<P: Platform> {
     Plain,
-    Queue(QueueRows<P>),
-    Group(GroupRows<P>),
+    Queue(QueueLocking<P>),
+    Group(GroupLocking<P>),
 }
 
 impl<P: Platform> HotRows<P> {
     /// A new table with no hot rows. A strategy other than [`Strategy::Plain`] needs a table that
     /// [waits](lock_table::OnConflict::Wait), and a running detector.
     pub fn new(table: lock_table::Config, config: Config) -> Self {
-        let front = match config.strategy {
-            Strategy::Plain => Front::Plain,
-            Strategy::Queue => Front::Queue(QueueRows::new(config)),
-            Strategy::Group => Front::Group(GroupRows::new(config)),
+        let strategy = match config.strategy {
+            Strategy::Plain => StrategyState::Plain,
+            Strategy::Queue => StrategyState::Queue(QueueLocking::new(config)),
+            Strategy::Group => StrategyState::Group(GroupLocking::new(config)),
         };
-        Self { table: LockTable::new(table), front }
+        Self { table: LockTable::new(table), strategy }
     }
 
     /// The handle of locker number `index`. It panics as [`LockTable::locker`] does.
     pub fn locker(&self, index: usize) -> HotLocker<'_, P> {
-        let member = match &self.front {
-            Front::Plain => Member::Plain,
-            Front::Queue(rows) => Member::Queue(QueueMember::new(rows)),
-            Front::Group(rows) => Member::Group(GroupMember::new(rows)),
+        let state = match &self.strategy {
+            StrategyState::Plain => LockerState::Plain,
+            StrategyState::Queue(rows) => LockerState::Queue(QueueMember::new(rows)),
+            StrategyState::Group(rows) => LockerState::Group(GroupMember::new(rows)),
         };
-        HotLocker { locker: self.table.locker(index), member, tally: Tally::default() }
+        HotLocker { locker: self.table.locker(index), state, tally: Tally::default() }
     }
 
     /// The table underneath, to prefetch from, to inspect, and to stop the detector of.
@@ -97,28 +97,28 @@ impl<P: Platform> HotRows<P> {
 
     /// As [`LockTable::run_detector`], which it replaces. It also demotes idle rows.
     pub fn run_detector(&self) {
-        self.table.run_detector_under(self.layer());
+        self.table.run_detector_with(self.layer());
     }
 
     /// Who waits for what, a line for each thing waited for.
     pub fn describe_waits(&self) -> String {
-        self.table.describe_waits_under(self.layer())
+        self.table.describe_waits_with(self.layer())
     }
 
     /// How often rows have changed status so far.
     pub fn promotions(&self) -> Promotions {
-        match &self.front {
-            Front::Plain => Promotions::default(),
-            Front::Queue(rows) => rows.directory.promotions(),
-            Front::Group(rows) => rows.directory.promotions(),
+        match &self.strategy {
+            StrategyState::Plain => Promotions::default(),
+            StrategyState::Queue(rows) => rows.directory.promotions(),
+            StrategyState::Group(rows) => rows.directory.promotions(),
         }
     }
 
-    fn layer(&self) -> &dyn Layer {
-        match &self.front {
-            Front::Plain => &(),
-            Front::Queue(rows) => rows,
-            Front::Group(rows) => rows,
+    fn layer(&self) -> &dyn WaitQueues {
+        match &self.strategy {
+            StrategyState::Plain => &(),
+            StrategyState::Queue(rows) => rows,
+            StrategyState::Group(rows) => rows,
         }
     }
 }
@@ -130,11 +130,11 @@ impl<P: Platform> HotRows<P> {
 /// A row may be touched only inside the closures, and they must not wait for another transaction.
 pub struct HotLocker<'a, P: Platform> {
     locker: Locker<'a, P>,
-    member: Member<'a, P>,
+    state: LockerState<'a, P>,
     tally: Tally,
 }
 
-enum Member<'a, P: Platform> {
+enum LockerState<'a, P: Platform> {
     Plain,
     Queue(QueueMember<'a, P>),
     Group(GroupMember<'a, P>),
@@ -186,12 +186,12 @@ impl<'a, P: Platform> HotLocker<'a, P> {
     /// its place in the commit order. The log need not be flushed until `release_all`.
     #[inline]
     pub fn commit<R>(&mut self, log: impl FnOnce() -> R) -> Result<R, Denied> {
-        if let Member::Group(member) = &mut self.member
-            && member.is_involved()
+        if let LockerState::Group(state) = &mut self.state
+            && state.is_involved()
         {
-            member.await_earlier_commits(&mut self.locker)?;
+            state.await_earlier_commits(&mut self.locker)?;
             let logged = log();
-            member.let_later_commit(&self.locker);
+            state.let_later_commit(&self.locker);
             return Ok(logged);
         }
         Ok(log())
@@ -200,16 +200,16 @@ impl<'a, P: Platform> HotLocker<'a, P> {
     /// For a transaction that has chosen to roll back: waits until all whose updates it saw have
     /// committed. After an error, it chose on a value that is being taken back, and should be retried.
     pub fn confirm_reads(&mut self) -> Result<(), Denied> {
-        match &mut self.member {
-            Member::Group(member) => member.confirm_reads(&mut self.locker),
-            Member::Plain | Member::Queue(_) => Ok(()),
+        match &mut self.state {
+            LockerState::Group(state) => state.confirm_reads(&mut self.locker),
+            LockerState::Plain | LockerState::Queue(_) => Ok(()),
         }
     }
 
     /// Waits until all who saw this transaction's updates have rolled back, and calls `undo`.
     pub fn roll_back(&mut self, undo: impl FnOnce()) {
-        if let Member::Group(member) = &mut self.member {
-            member.cascade(&mut self.locker);
+        if let LockerState::Group(state) = &mut self.state {
+            state.cascade(&mut self.locker);
         }
         undo();
     }
@@ -217,10 +217,10 @@ impl<'a, P: Platform> HotLocker<'a, P> {
     /// Ends the transaction.
     #[inline]
     pub fn release_all(&mut self) {
-        match &mut self.member {
-            Member::Plain => self.locker.release_all(),
-            Member::Queue(member) => member.release_all(&mut self.locker),
-            Member::Group(member) => member.release_all(&mut self.locker),
+        match &mut self.state {
+            LockerState::Plain => self.locker.release_all(),
+            LockerState::Queue(state) => state.release_all(&mut self.locker),
+            LockerState::Group(state) => state.release_all(&mut self.locker),
         }
     }
 
@@ -237,15 +237,17 @@ impl<'a, P: Platform> HotLocker<'a, P> {
         intent: Intent,
         body: impl FnOnce() -> R,
     ) -> Result<R, Denied> {
-        let Self { locker, member, tally } = self;
-        let turn = match member {
-            Member::Plain => locker.acquire(row, intent.mode()).map(|()| None),
-            Member::Queue(member) => member.lock(locker, row, intent.mode(), tally).map(|()| None),
-            Member::Group(member) => member.enter(locker, row, intent, tally),
+        let Self { locker, state, tally } = self;
+        let turn = match state {
+            LockerState::Plain => locker.acquire(row, intent.mode()).map(|()| None),
+            LockerState::Queue(state) => {
+                state.lock(locker, row, intent.mode(), tally).map(|()| None)
+            }
+            LockerState::Group(state) => state.enter(locker, row, intent, tally),
         }?;
         let result = body();
-        if let (Some(turn), Member::Group(member)) = (turn, member) {
-            member.pass(locker, turn, intent);
+        if let (Some(turn), LockerState::Group(state)) = (turn, state) {
+            state.end_turn(locker, turn, intent);
         }
         Ok(result)
     }

@@ -38,7 +38,7 @@ fn a_release_admits_the_next_from_the_queue() {
 fn a_turn_is_passed_and_commits_follow_it() {
     Model::new().check(two_writers(Strategy::Group, false));
     let model = two_writers(Strategy::Group, false);
-    Model::new().fails_without("lock_table/seat.rs", "state.fetch_and(!KIND, Release)", model);
+    Model::new().fails_without("lock_table/wait_slot.rs", "state.fetch_and(!KIND, Release)", model);
 }
 
 #[test]

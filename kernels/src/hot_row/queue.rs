@@ -12,46 +12,46 @@ use std::collections::VecDeque;
 
 use super::directory::{Directory, RowState};
 use super::{Config, Tally};
-use crate::lock_table::seat::{LockerId, Patience, Reply, Wait, WaitKind, Wakeups};
-use crate::lock_table::{Denied, Layer, LockKey, Locker, Mode, Resource};
+use crate::lock_table::wait_slot::{LockerId, Reply, Wait, WaitKind, WaitLimit, Wakeups};
+use crate::lock_table::{Denied, LockKey, Locker, Mode, Resource, WaitQueues};
 use crate::platform::{Nanos, Platform};
 
 /// Writers wait only while another is admitted.
 #[derive(Default)]
-pub(super) struct Gate {
+pub(super) struct AdmissionQueue {
     /// The writer that holds the row's lock, or is on its way to it.
     admitted: Option<LockerId>,
     waiting: VecDeque<LockerId>,
 }
 
-impl RowState for Gate {
+impl RowState for AdmissionQueue {
     fn is_idle(&self) -> bool {
         self.admitted.is_none()
     }
 }
 
-pub(super) struct QueueRows<P: Platform> {
-    pub(super) directory: Directory<P, Gate>,
+pub(super) struct QueueLocking<P: Platform> {
+    pub(super) directory: Directory<P, AdmissionQueue>,
     timeout: Nanos,
 }
 
-impl<P: Platform> QueueRows<P> {
+impl<P: Platform> QueueLocking<P> {
     pub(super) fn new(config: Config) -> Self {
         Self { directory: Directory::new(config), timeout: config.queue_timeout }
     }
 }
 
-impl<P: Platform> Layer for QueueRows<P> {
+impl<P: Platform> WaitQueues for QueueLocking<P> {
     fn blockers(&self, wait: Wait, blockers: &mut Vec<LockerId>) {
-        blockers.extend(self.directory.find(wait.key).and_then(|gate| gate.admitted));
+        blockers.extend(self.directory.find(wait.key).and_then(|admission| admission.admitted));
     }
 
     fn expedite(&self, wait: Wait, locker: LockerId) {
-        if let Some(mut gate) = self.directory.find(wait.key)
-            && let Some(at) = gate.waiting.iter().position(|&waiter| waiter == locker)
+        if let Some(mut admission) = self.directory.find(wait.key)
+            && let Some(at) = admission.waiting.iter().position(|&waiter| waiter == locker)
         {
-            gate.waiting.remove(at);
-            gate.waiting.push_front(locker);
+            admission.waiting.remove(at);
+            admission.waiting.push_front(locker);
         }
     }
 
@@ -62,12 +62,12 @@ impl<P: Platform> Layer for QueueRows<P> {
 
 /// One locker's dealings with the gates.
 pub(super) struct QueueMember<'a, P: Platform> {
-    rows: &'a QueueRows<P>,
+    rows: &'a QueueLocking<P>,
     admitted_to: Vec<LockKey>,
 }
 
 impl<'a, P: Platform> QueueMember<'a, P> {
-    pub(super) fn new(rows: &'a QueueRows<P>) -> Self {
+    pub(super) fn new(rows: &'a QueueLocking<P>) -> Self {
         Self { rows, admitted_to: Vec::new() }
     }
 
@@ -82,8 +82,8 @@ impl<'a, P: Platform> QueueMember<'a, P> {
         let writes = mode == Mode::Exclusive;
         loop {
             let queued = writes
-                && self.rows.directory.concerns_writer(row.key)
-                && self.queue_up(locker, row.key, tally)?;
+                && self.rows.directory.may_be_hot_for_writer(row.key)
+                && self.enqueue(locker, row.key, tally)?;
             if locker.request(row, mode, writes && !queued)? == Reply::Granted {
                 return Ok(());
             }
@@ -94,17 +94,17 @@ impl<'a, P: Platform> QueueMember<'a, P> {
     pub(super) fn release_all(&mut self, locker: &mut Locker<'a, P>) {
         self.rows.directory.release_all(locker);
         for key in self.admitted_to.drain(..) {
-            let mut wakeups = Wakeups::new(&locker.table.seats);
-            let mut gate = self.rows.directory.revisit(key);
-            gate.admitted = gate.waiting.pop_front();
-            if let Some(next) = gate.admitted {
+            let mut wakeups = Wakeups::new(&locker.table.wait_slots);
+            let mut admission = self.rows.directory.find_in_use(key);
+            admission.admitted = admission.waiting.pop_front();
+            if let Some(next) = admission.admitted {
                 wakeups.reply(next, Reply::Granted);
             }
         }
     }
 
     /// Waits at the row's gate. Returns false if it has none, or this locker need not use it.
-    fn queue_up(
+    fn enqueue(
         &mut self,
         locker: &mut Locker<'a, P>,
         key: LockKey,
@@ -114,15 +114,17 @@ impl<'a, P: Platform> QueueMember<'a, P> {
         if locker.holds(key) {
             return Ok(false);
         }
-        let Some(mut gate) = self.rows.directory.find_for_writer(key) else { return Ok(false) };
-        let ahead = *gate.admitted.get_or_insert(locker.id);
+        let Some(mut admission) = self.rows.directory.find_for_writer(key) else {
+            return Ok(false);
+        };
+        let ahead = *admission.admitted.get_or_insert(locker.id);
         if ahead != locker.id {
-            gate.note_contention();
-            gate.waiting.push_back(locker.id);
-            locker.seat.announce(WaitKind::Admission, key);
-            drop(gate);
+            admission.note_contention();
+            admission.waiting.push_back(locker.id);
+            locker.wait_slot.begin_wait(WaitKind::Admission, key);
+            drop(admission);
             if locker.may_deadlock() {
-                locker.table.suspect(ahead);
+                locker.table.wake_detector_if_waiting(ahead);
             }
             match self.await_admission(locker, key) {
                 Ok(()) => {}
@@ -139,14 +141,14 @@ impl<'a, P: Platform> QueueMember<'a, P> {
     }
 
     fn await_admission(&self, locker: &mut Locker<'a, P>, key: LockKey) -> Result<(), Denied> {
-        let Err(denied) = locker.sleep(Patience::For(Some(self.rows.timeout))) else {
+        let Err(denied) = locker.sleep(WaitLimit::Interruptible(Some(self.rows.timeout))) else {
             return Ok(());
         };
-        let mut gate = self.rows.directory.revisit(key);
-        if locker.seat.withdraw().is_some() {
+        let mut admission = self.rows.directory.find_in_use(key);
+        if locker.wait_slot.cancel_wait().is_some() {
             return Ok(());
         }
-        gate.waiting.retain(|&waiter| waiter != locker.id);
+        admission.waiting.retain(|&waiter| waiter != locker.id);
         Err(denied)
     }
 }

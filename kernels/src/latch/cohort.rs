@@ -12,28 +12,28 @@
 use crossbeam_utils::CachePadded;
 
 use super::mcs::NO_MESSAGE;
-use super::{Latch, Mcs, McsWorker, Ticket, Waiting, releasing};
+use super::{Latch, Mcs, McsWorker, Ticket, Waiting, run_then_release};
 use crate::platform::Platform;
 
 /// First come, first served within a socket, and in batches between sockets.
 pub struct Cohort<P: Platform> {
     global: CachePadded<Ticket<P>>,
     sockets: Box<[CachePadded<Mcs<P>>]>,
-    most_passes: u16,
+    max_passes: u16,
 }
 
 /// One thread's socket, and its place in that socket's queue.
 pub struct CohortWorker<P: Platform> {
     socket: usize,
-    place: McsWorker<P>,
+    node: McsWorker<P>,
 }
 
 impl<P: Platform> Cohort<P> {
-    /// A free latch that stays on one of `sockets` sockets for at most `most_passes` hand-overs.
-    pub fn new(sockets: usize, most_passes: u16, waiting: Waiting) -> Self {
+    /// A free latch that stays on one of `sockets` sockets for at most `max_passes` hand-overs.
+    pub fn new(sockets: usize, max_passes: u16, waiting: Waiting) -> Self {
         let sockets: Box<[_]> = (0..sockets.max(1)).map(|_| Mcs::new(waiting).into()).collect();
         P::label(&*sockets, "socket latch");
-        Self { global: Ticket::new(waiting).into(), sockets, most_passes }
+        Self { global: Ticket::new(waiting).into(), sockets, max_passes }
     }
 }
 
@@ -41,26 +41,26 @@ impl<P: Platform> Latch for Cohort<P> {
     type Worker = CohortWorker<P>;
 
     fn worker(&self, socket: usize) -> CohortWorker<P> {
-        CohortWorker { socket: socket % self.sockets.len(), place: McsWorker::new() }
+        CohortWorker { socket: socket % self.sockets.len(), node: McsWorker::new() }
     }
 
     #[inline]
     fn with<R>(&self, worker: &mut CohortWorker<P>, section: impl FnOnce() -> R) -> R {
-        let (local, place) = (&self.sockets[worker.socket], &worker.place);
+        let (local, node) = (&self.sockets[worker.socket], &worker.node);
         // SAFETY: the worker is borrowed exclusively until after the release.
-        let (ticket, passes) = match unsafe { local.acquire(place) } {
+        let (ticket, passes) = match unsafe { local.acquire(node) } {
             NO_MESSAGE => (self.global.acquire(), 0),
             message => ((message >> 32) as u32, message as u16),
         };
-        releasing(section, || {
-            let message = if passes < self.most_passes && place.is_followed() {
+        run_then_release(section, || {
+            let message = if passes < self.max_passes && node.has_successor() {
                 u64::from(ticket) << 32 | u64::from(passes + 1)
             } else {
                 self.global.release(ticket);
                 NO_MESSAGE
             };
             // SAFETY: it acquired this socket's latch above.
-            unsafe { local.release(place, message) };
+            unsafe { local.release(node, message) };
         })
     }
 }

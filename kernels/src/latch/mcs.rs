@@ -13,38 +13,38 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
 use crossbeam_utils::CachePadded;
 
-use super::{Latch, Waiting, releasing};
+use super::{Latch, Waiting, run_then_release};
 use crate::platform::{Atomic, Platform};
 
-const NOT_YET: u64 = u64::MAX;
+const NOT_GRANTED: u64 = u64::MAX;
 /// The message of a holder that has nothing to say, and of a latch that was free.
 pub(super) const NO_MESSAGE: u64 = 0;
 
-struct Node<P: Platform> {
+struct McsNode<P: Platform> {
     /// Null outside the queue, and until a successor links itself.
     next: P::AtomicPtr<Self>,
-    /// `NOT_YET` while its owner waits, and then the predecessor's message.
+    /// `NOT_GRANTED` while its owner waits, and then the predecessor's message.
     grant: P::AtomicU64,
 }
 
 /// One thread's place in the queue of an [`Mcs`] latch.
-pub struct McsWorker<P: Platform>(Box<CachePadded<Node<P>>>);
+pub struct McsWorker<P: Platform>(Box<CachePadded<McsNode<P>>>);
 
 impl<P: Platform> McsWorker<P> {
     pub(super) fn new() -> Self {
-        let node = Node { next: Atomic::new(ptr::null_mut()), grant: Atomic::new(NOT_YET) };
+        let node = McsNode { next: Atomic::new(ptr::null_mut()), grant: Atomic::new(NOT_GRANTED) };
         let node = Box::new(CachePadded::new(node));
         P::label(&*node, "queue node");
         Self(node)
     }
 
-    fn address(&self) -> *mut Node<P> {
-        ptr::from_ref::<Node<P>>(&self.0).cast_mut()
+    fn address(&self) -> *mut McsNode<P> {
+        ptr::from_ref::<McsNode<P>>(&self.0).cast_mut()
     }
 
     /// Whether a waiter has linked itself behind this holder.
     #[inline]
-    pub(super) fn is_followed(&self) -> bool {
+    pub(super) fn has_successor(&self) -> bool {
         // Only a hint: the release reads the link again, with ordering.
         !self.0.next.load(Relaxed).is_null()
     }
@@ -53,7 +53,7 @@ impl<P: Platform> McsWorker<P> {
 /// First come, first served, with each waiter on a cache line of its own.
 pub struct Mcs<P: Platform> {
     /// The last node in the queue, or null while free.
-    tail: P::AtomicPtr<Node<P>>,
+    tail: P::AtomicPtr<McsNode<P>>,
     waiting: Waiting,
 }
 
@@ -75,10 +75,10 @@ impl<P: Platform> Mcs<P> {
             return NO_MESSAGE;
         }
         // The link below publishes this.
-        worker.0.grant.store(NOT_YET, Relaxed);
+        worker.0.grant.store(NOT_GRANTED, Relaxed);
         // SAFETY: the owner of `last` is no longer the tail, so it waits for this link.
         unsafe { &*last }.next.store(worker.address(), Release);
-        self.waiting.wait::<P, _>(&worker.0.grant, Acquire, |grant| grant == NOT_YET)
+        self.waiting.wait::<P, _>(&worker.0.grant, Acquire, |grant| grant == NOT_GRANTED)
     }
 
     /// Frees the latch, or hands it on with `message`, which must not be `u64::MAX`.
@@ -115,6 +115,6 @@ impl<P: Platform> Latch for Mcs<P> {
         // SAFETY: the worker is borrowed exclusively until after the release.
         unsafe { self.acquire(worker) };
         // SAFETY: it has just acquired the latch.
-        releasing(section, || unsafe { self.release(worker, NO_MESSAGE) })
+        run_then_release(section, || unsafe { self.release(worker, NO_MESSAGE) })
     }
 }

@@ -26,16 +26,16 @@
 //! assert_eq!(total.load(Relaxed), 400);
 //! ```
 
+mod baselines;
 mod cohort;
-mod floors;
 mod mcs;
 mod parking;
 mod swap;
 mod ticket;
 mod ttas;
 
+pub use baselines::{Empty, FetchAdd};
 pub use cohort::{Cohort, CohortWorker};
-pub use floors::{Empty, FetchAdd};
 pub use mcs::{Mcs, McsWorker};
 pub use parking::{Parking, Std};
 pub use swap::Swap;
@@ -97,7 +97,7 @@ impl Waiting {
 
 /// Runs `section`, and then `release` even if it panics.
 #[inline(always)]
-fn releasing<R>(section: impl FnOnce() -> R, release: impl FnMut()) -> R {
+fn run_then_release<R>(section: impl FnOnce() -> R, release: impl FnMut()) -> R {
     struct Guard<F: FnMut()>(F);
     impl<F: FnMut()> Drop for Guard<F> {
         #[inline(always)]

@@ -2,7 +2,7 @@
 
 use std::sync::atomic::Ordering::{Acquire, Release};
 
-use super::{Latch, Waiting, releasing};
+use super::{Latch, Waiting, run_then_release};
 use crate::platform::{Atomic, Platform};
 
 const ATTEMPTS_BEFORE_YIELD: u32 = 32;
@@ -37,6 +37,6 @@ impl<P: Platform> Latch for Swap<P> {
                 P::relax();
             }
         }
-        releasing(section, || self.held.store(0, Release))
+        run_then_release(section, || self.held.store(0, Release))
     }
 }

@@ -57,7 +57,7 @@ fn ticket_orders_its_sections() {
 #[test]
 fn mcs_orders_its_sections() {
     let needed =
-        ["tail.swap(", "tail.compare_exchange(", "grant == NOT_YET", "grant.store(message"];
+        ["tail.swap(", "tail.compare_exchange(", "grant == NOT_GRANTED", "grant.store(message"];
     check(Model::new(), || Mcs::<Loom>::new(Waiting::Spin), "latch/mcs.rs", &needed);
 }
 

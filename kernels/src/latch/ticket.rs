@@ -5,7 +5,7 @@
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use super::{Latch, Waiting, releasing};
+use super::{Latch, Waiting, run_then_release};
 use crate::platform::{Atomic, AtomicInt, Platform};
 
 /// First come, first served. Both counters share a cache line, and wrap.
@@ -47,6 +47,6 @@ impl<P: Platform> Latch for Ticket<P> {
     #[inline]
     fn with<R>(&self, (): &mut (), section: impl FnOnce() -> R) -> R {
         let ticket = self.acquire();
-        releasing(section, || self.release(ticket))
+        run_then_release(section, || self.release(ticket))
     }
 }

@@ -5,7 +5,7 @@
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use super::{Latch, Waiting, releasing};
+use super::{Latch, Waiting, run_then_release};
 use crate::platform::{Atomic, Platform};
 
 /// Swaps once, then reads until the latch looks free before it swaps again. It is unfair.
@@ -33,6 +33,6 @@ impl<P: Platform> Latch for Ttas<P> {
             // Only a hint: the swap that follows does the ordering.
             self.waiting.wait::<P, _>(&self.held, Relaxed, |held| held != 0);
         }
-        releasing(section, || self.held.store(0, Release))
+        run_then_release(section, || self.held.store(0, Release))
     }
 }

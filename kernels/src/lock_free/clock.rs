@@ -16,21 +16,21 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Release};
 
 use crossbeam_utils::CachePadded;
 
-use crate::cache_line::hot;
+use crate::cache_line::padded_box;
 use crate::platform::{Atomic, AtomicInt, Nanos, Platform};
 
 /// Marks an announcement. As a number it is later than any that a clock reaches.
 const DRAWING: u64 = 1 << 63;
 
 /// How long a reader gives a running owner to fill its word.
-const PATIENCE: Nanos = Nanos::from_micros(2);
+const DRAW_TIMEOUT: Nanos = Nanos::from_micros(2);
 
 /// The numbers from 1 upwards.
 pub(crate) struct Clock<P: Platform>(Box<CachePadded<P::AtomicU64>>);
 
 impl<P: Platform> Clock<P> {
     pub(crate) fn new(name: &'static str) -> Self {
-        Self(hot::<P, _>(P::AtomicU64::new(1), name))
+        Self(padded_box::<P, _>(P::AtomicU64::new(1), name))
     }
 
     /// The next number to be drawn. All that preceded the earlier draws is visible afterwards.
@@ -46,9 +46,9 @@ impl<P: Platform> Clock<P> {
 
     /// Announces a draw in `word`, and returns the announcement for [`fill`](Self::fill).
     #[inline]
-    pub(crate) fn announce(word: &P::AtomicU64, tag: u64) -> u64 {
-        word.store(DRAWING | tag, Release);
-        DRAWING | tag
+    pub(crate) fn announce(word: &P::AtomicU64, token: u64) -> u64 {
+        word.store(DRAWING | token, Release);
+        DRAWING | token
     }
 
     /// Replaces `announcement` by a new number unless someone else has. Returns what `word` holds.
@@ -60,21 +60,21 @@ impl<P: Platform> Clock<P> {
 
     /// Draws a number into `word`, which only this thread announces in.
     #[inline]
-    pub(crate) fn draw_into(&self, word: &P::AtomicU64, tag: u64) -> u64 {
-        self.fill(word, Self::announce(word, tag))
+    pub(crate) fn draw_into(&self, word: &P::AtomicU64, token: u64) -> u64 {
+        self.fill(word, Self::announce(word, token))
     }
 
     /// What `word` holds once the draw under way, if any, is over. That is an announcement only if
     /// a further draw has begun, whose number is past every earlier [`read`](Self::read).
     #[inline]
-    pub(crate) fn settled(&self, word: &P::AtomicU64) -> u64 {
+    pub(crate) fn resolve(&self, word: &P::AtomicU64) -> u64 {
         let seen = word.load(Acquire);
         if seen & DRAWING == 0 { seen } else { self.await_draw(word, seen) }
     }
 
     #[cold]
     fn await_draw(&self, word: &P::AtomicU64, announcement: u64) -> u64 {
-        word.spin_while_for(Acquire, PATIENCE, |seen| seen == announcement)
+        word.spin_while_for(Acquire, DRAW_TIMEOUT, |seen| seen == announcement)
             .unwrap_or_else(|| self.fill(word, announcement))
     }
 }

@@ -14,24 +14,24 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
 
 use crossbeam_utils::CachePadded;
 
-use crate::cache_line::{hot, padded};
+use crate::cache_line::{padded_box, padded_slice};
 use crate::platform::{Access, Atomic, Mutex, Platform};
-use crate::worker_slot::{Seat, Seats};
+use crate::worker_slot::{WorkerSlot, WorkerSlots};
 
 /// A pin word outside any operation. Epochs start at 1.
 const UNPINNED: u64 = 0;
 /// A worker with this many batches waiting gives up its CPU, in case a pinned worker needs it.
-const MOST_WAITING: usize = 16;
+const MAX_LIMBO_BATCHES: usize = 16;
 /// A worker with this many reusable batches passes further ones to the workers that allocate.
-const MOST_KEPT: usize = 4;
+const MAX_FREE_BATCHES: usize = 4;
 
 /// An unlinked node, which is freed if dropped.
-struct Unlinked<T>(NonNull<T>);
+struct RetiredNode<T>(NonNull<T>);
 
 // SAFETY: it owns the node. Other threads may still read it, hence `Sync`.
-unsafe impl<T: Send + Sync> Send for Unlinked<T> {}
+unsafe impl<T: Send + Sync> Send for RetiredNode<T> {}
 
-impl<T> Drop for Unlinked<T> {
+impl<T> Drop for RetiredNode<T> {
     fn drop(&mut self) {
         // SAFETY: the node came from a box. It is dropped only with its pool, which no worker
         // borrows any longer.
@@ -40,46 +40,54 @@ impl<T> Drop for Unlinked<T> {
 }
 
 /// One worker's nodes.
-struct Stock<T> {
-    retired: Vec<Unlinked<T>>,
+struct NodeLists<T> {
+    retired: Vec<RetiredNode<T>>,
     /// Full batches, oldest first, each with the epoch in which it was closed.
-    waiting: VecDeque<(u64, Vec<Unlinked<T>>)>,
-    reusable: Vec<Unlinked<T>>,
+    limbo: VecDeque<(u64, Vec<RetiredNode<T>>)>,
+    free: Vec<RetiredNode<T>>,
 }
 
-impl<T> Default for Stock<T> {
+impl<T> Default for NodeLists<T> {
     fn default() -> Self {
-        Self { retired: Vec::new(), waiting: VecDeque::new(), reusable: Vec::new() }
+        Self { retired: Vec::new(), limbo: VecDeque::new(), free: Vec::new() }
     }
 }
 
-pub(super) struct Pool<P: Platform, T> {
+pub(super) struct NodePool<P: Platform, T> {
     epoch: Box<CachePadded<P::AtomicU64>>,
     pins: Box<[CachePadded<P::AtomicU64>]>,
-    spare: Box<CachePadded<Mutex<P, Vec<Unlinked<T>>>>>,
+    spare: Box<CachePadded<Mutex<P, Vec<RetiredNode<T>>>>>,
     /// What each seat's last worker left behind. Locked only to make or drop a worker.
-    left: parking_lot::Mutex<Vec<Stock<T>>>,
-    seats: Seats,
+    idle_lists: parking_lot::Mutex<Vec<NodeLists<T>>>,
+    worker_slots: WorkerSlots,
     batch: usize,
 }
 
-impl<P: Platform, T: Send + Sync> Pool<P, T> {
+impl<P: Platform, T: Send + Sync> NodePool<P, T> {
     /// A pool whose workers try to advance the epoch once for each `batch` nodes that they retire.
     pub(super) fn new(workers: usize, batch: usize) -> Self {
         Self {
-            epoch: hot::<P, _>(Atomic::new(1), "reclamation epoch"),
-            pins: padded::<P, _>(workers, "reclamation pins", || Atomic::new(UNPINNED)),
-            spare: hot::<P, _>(Mutex::default(), "spare nodes"),
-            left: parking_lot::Mutex::new((0..workers).map(|_| Stock::default()).collect()),
-            seats: Seats::new(workers),
+            epoch: padded_box::<P, _>(Atomic::new(1), "reclamation epoch"),
+            pins: padded_slice::<P, _>(workers, "reclamation pins", || Atomic::new(UNPINNED)),
+            spare: padded_box::<P, _>(Mutex::default(), "spare nodes"),
+            idle_lists: parking_lot::Mutex::new(
+                (0..workers).map(|_| NodeLists::default()).collect(),
+            ),
+            worker_slots: WorkerSlots::new(workers),
             batch,
         }
     }
 
-    pub(super) fn recycler(&self) -> Recycler<'_, P, T> {
-        let seat = self.seats.claim();
-        let stock = std::mem::take(&mut self.left.lock()[seat.index()]);
-        Recycler { pool: self, pin: &self.pins[seat.index()], stock, fresh: 0, seat }
+    pub(super) fn handle(&self) -> PoolHandle<'_, P, T> {
+        let worker_slot = self.worker_slots.claim();
+        let lists = std::mem::take(&mut self.idle_lists.lock()[worker_slot.index()]);
+        PoolHandle {
+            pool: self,
+            pin: &self.pins[worker_slot.index()],
+            lists,
+            allocations_before_refill: 0,
+            worker_slot,
+        }
     }
 
     /// Advances the epoch from `epoch` if no worker is pinned earlier. Returns the epoch.
@@ -92,17 +100,17 @@ impl<P: Platform, T: Send + Sync> Pool<P, T> {
     }
 }
 
-/// One worker's access to a [`Pool`].
-pub(super) struct Recycler<'a, P: Platform, T> {
-    pool: &'a Pool<P, T>,
+/// One worker's access to a [`NodePool`].
+pub(super) struct PoolHandle<'a, P: Platform, T> {
+    pool: &'a NodePool<P, T>,
     pin: &'a P::AtomicU64,
-    stock: Stock<T>,
+    lists: NodeLists<T>,
     /// Nodes to allocate before looking among the spare ones again.
-    fresh: usize,
-    seat: Seat<'a>,
+    allocations_before_refill: usize,
+    worker_slot: WorkerSlot<'a>,
 }
 
-impl<P: Platform, T: Send + Sync> Recycler<'_, P, T> {
+impl<P: Platform, T: Send + Sync> PoolHandle<'_, P, T> {
     /// Until [`unpin`](Self::unpin), no node that this worker can reach is reused.
     #[inline]
     pub(super) fn pin(&mut self) {
@@ -114,7 +122,7 @@ impl<P: Platform, T: Send + Sync> Recycler<'_, P, T> {
     #[inline]
     pub(super) fn unpin(&mut self) {
         self.pin.store(UNPINNED, Release);
-        if self.stock.retired.len() >= self.pool.batch {
+        if self.lists.retired.len() >= self.pool.batch {
             self.collect();
         }
     }
@@ -122,10 +130,10 @@ impl<P: Platform, T: Send + Sync> Recycler<'_, P, T> {
     /// Moves `value` to the heap. It is the caller's until retired, or freed as a `Box`.
     #[inline]
     pub(super) fn allocate(&mut self, value: T) -> NonNull<T> {
-        if self.stock.reusable.is_empty() && self.fresh == 0 {
-            self.take_spares();
+        if self.lists.free.is_empty() && self.allocations_before_refill == 0 {
+            self.refill();
         }
-        let node = match self.stock.reusable.pop() {
+        let node = match self.lists.free.pop() {
             Some(old) => {
                 let node = std::mem::ManuallyDrop::new(old).0;
                 // SAFETY: two epochs have passed since it was unlinked, so nobody else reads it.
@@ -133,7 +141,7 @@ impl<P: Platform, T: Send + Sync> Recycler<'_, P, T> {
                 node
             }
             None => {
-                self.fresh -= 1;
+                self.allocations_before_refill -= 1;
                 NonNull::from(Box::leak(Box::new(value)))
             }
         };
@@ -150,48 +158,47 @@ impl<P: Platform, T: Send + Sync> Recycler<'_, P, T> {
     /// reach it, and it is retired once.
     #[inline]
     pub(super) unsafe fn retire(&mut self, node: NonNull<T>) {
-        self.stock.retired.push(Unlinked(node));
+        self.lists.retired.push(RetiredNode(node));
     }
 
     #[cold]
-    fn take_spares(&mut self) {
+    fn refill(&mut self) {
         let mut spare = self.pool.spare.lock();
         let kept = spare.len().saturating_sub(self.pool.batch);
-        self.stock.reusable.extend(spare.drain(kept..));
-        if self.stock.reusable.is_empty() {
-            self.fresh = self.pool.batch;
+        self.lists.free.extend(spare.drain(kept..));
+        if self.lists.free.is_empty() {
+            self.allocations_before_refill = self.pool.batch;
         }
     }
 
     #[cold]
     fn collect(&mut self) {
-        let Self { pool, stock, .. } = self;
+        let Self { pool, lists, .. } = self;
         // Pairs with the fence in `pin`. The first orders our unlinks before the epoch that we
         // label them with, and the second orders that epoch before our look at the pins.
         P::fence(SeqCst);
         let mut epoch = pool.epoch.load(Acquire);
-        let batch = std::mem::replace(&mut stock.retired, Vec::with_capacity(pool.batch));
-        stock.waiting.push_back((epoch, batch));
-        if stock.waiting[0].0 + 2 > epoch {
+        let batch = std::mem::replace(&mut lists.retired, Vec::with_capacity(pool.batch));
+        lists.limbo.push_back((epoch, batch));
+        if lists.limbo[0].0 + 2 > epoch {
             P::fence(SeqCst);
             epoch = pool.advance(epoch);
         }
-        while let Some((_, batch)) = stock.waiting.pop_front_if(|(closed, _)| *closed + 2 <= epoch)
-        {
-            if stock.reusable.len() < MOST_KEPT * pool.batch {
-                stock.reusable.extend(batch);
+        while let Some((_, batch)) = lists.limbo.pop_front_if(|(closed, _)| *closed + 2 <= epoch) {
+            if lists.free.len() < MAX_FREE_BATCHES * pool.batch {
+                lists.free.extend(batch);
             } else {
                 pool.spare.lock().extend(batch);
             }
         }
-        if stock.waiting.len() > MOST_WAITING {
+        if lists.limbo.len() > MAX_LIMBO_BATCHES {
             P::yield_now();
         }
     }
 }
 
-impl<P: Platform, T> Drop for Recycler<'_, P, T> {
+impl<P: Platform, T> Drop for PoolHandle<'_, P, T> {
     fn drop(&mut self) {
-        self.pool.left.lock()[self.seat.index()] = std::mem::take(&mut self.stock);
+        self.pool.idle_lists.lock()[self.worker_slot.index()] = std::mem::take(&mut self.lists);
     }
 }

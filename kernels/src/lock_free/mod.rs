@@ -7,8 +7,8 @@ mod segmented_array;
 mod split_ordered_map;
 
 pub(crate) use clock::Clock;
-pub(crate) use segmented_array::Segments;
-pub(crate) use split_ordered_map::{MapWorker, SplitMap};
+pub(crate) use segmented_array::SegmentedArray;
+pub(crate) use split_ordered_map::{MapHandle, SplitOrderedMap};
 
 #[cfg(test)]
 mod tests;

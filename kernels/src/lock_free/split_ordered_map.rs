@@ -15,13 +15,13 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
 use crossbeam_utils::CachePadded;
 
-use super::Segments;
-use super::epoch::{Pool, Recycler};
-use crate::cache_line::hot;
+use super::SegmentedArray;
+use super::epoch::{NodePool, PoolHandle};
+use crate::cache_line::padded_box;
 use crate::platform::{Atomic, AtomicInt, Platform};
 
 const ENTRIES_PER_BUCKET: i64 = 2;
-const MOST_BUCKETS: u64 = 1 << 30;
+const MAX_BUCKETS: u64 = 1 << 30;
 /// A worker reports its inserts less erases at this many, or on meeting a long chain.
 const COUNT_BATCH: i64 = 32;
 const LONG_CHAIN: usize = 6;
@@ -35,29 +35,30 @@ const LINKING: u32 = 1;
 const LINKED: u32 = 2;
 
 #[repr(C)]
-struct Link<P: Platform> {
+struct ListNode<P: Platform> {
     /// The place in the list: odd for an entry, even for a bucket.
-    order: u64,
-    next: P::AtomicPtr<Link<P>>,
+    sort_key: u64,
+    next: P::AtomicPtr<ListNode<P>>,
 }
 
 #[repr(C, align(64))]
-struct Entry<P: Platform> {
-    link: Link<P>,
+struct MapEntry<P: Platform> {
+    node: ListNode<P>,
     id: u64,
     word: P::AtomicU64,
 }
 
 #[repr(C)]
-struct Bucket<P: Platform> {
-    link: Link<P>,
+struct BucketNode<P: Platform> {
+    node: ListNode<P>,
     state: P::AtomicU32,
 }
 
-impl<P: Platform> Bucket<P> {
+impl<P: Platform> BucketNode<P> {
     fn new(index: usize) -> Self {
-        let link = Link { order: (index as u64).reverse_bits(), next: Atomic::new(null_mut()) };
-        Self { link, state: Atomic::new(if index == 0 { LINKED } else { UNUSED }) }
+        let node =
+            ListNode { sort_key: (index as u64).reverse_bits(), next: Atomic::new(null_mut()) };
+        Self { node, state: Atomic::new(if index == 0 { LINKED } else { UNUSED }) }
     }
 }
 
@@ -69,48 +70,48 @@ fn hash(id: u64) -> u64 {
 }
 
 #[inline]
-fn entry_order(id: u64) -> u64 {
+fn entry_sort_key(id: u64) -> u64 {
     hash(id).reverse_bits() | 1
 }
 
 /// A `next` pointer without its mark, and whether it was marked.
 #[inline]
-fn split<T>(next: *mut T) -> (*mut T, bool) {
+fn unmark<T>(next: *mut T) -> (*mut T, bool) {
     (next.map_addr(|address| address & !ERASED), next.addr() & ERASED != 0)
 }
 
-pub(crate) struct SplitMap<P: Platform> {
-    table: Box<CachePadded<Table<P>>>,
+pub(crate) struct SplitOrderedMap<P: Platform> {
+    table: Box<CachePadded<BucketTable<P>>>,
     /// Roughly the number of entries, as a wrapping signed number.
     count: Box<CachePadded<P::AtomicU64>>,
-    pool: Pool<P, Entry<P>>,
+    pool: NodePool<P, MapEntry<P>>,
 }
 
-struct Table<P: Platform> {
+struct BucketTable<P: Platform> {
     /// A power of two.
     size: P::AtomicU64,
-    buckets: Segments<P, Bucket<P>>,
+    buckets: SegmentedArray<P, BucketNode<P>>,
 }
 
-impl<P: Platform> SplitMap<P> {
+impl<P: Platform> SplitOrderedMap<P> {
     pub(crate) fn new(workers: usize) -> Self {
-        Self::tuned(workers, workers.next_power_of_two() as u64, 64)
+        Self::with_sizes(workers, workers.next_power_of_two() as u64, 64)
     }
 
     /// A map that starts with `buckets` buckets, and reclaims `batch` entries at a time.
-    pub(super) fn tuned(workers: usize, buckets: u64, batch: usize) -> Self {
-        let table = Table { size: Atomic::new(buckets), buckets: Segments::new() };
+    pub(super) fn with_sizes(workers: usize, buckets: u64, batch: usize) -> Self {
+        let table = BucketTable { size: Atomic::new(buckets), buckets: SegmentedArray::new() };
         let map = Self {
-            table: hot::<P, _>(table, "id hash directory"),
-            count: hot::<P, _>(Atomic::new(0), "id hash count"),
-            pool: Pool::new(workers, batch),
+            table: padded_box::<P, _>(table, "id hash directory"),
+            count: padded_box::<P, _>(Atomic::new(0), "id hash count"),
+            pool: NodePool::new(workers, batch),
         };
         map.bucket(0);
         map
     }
 
-    pub(crate) fn worker(&self) -> MapWorker<'_, P> {
-        MapWorker { map: self, nodes: self.pool.recycler(), uncounted: 0 }
+    pub(crate) fn worker(&self) -> MapHandle<'_, P> {
+        MapHandle { map: self, pool: self.pool.handle(), uncounted: 0 }
     }
 
     #[cfg(test)]
@@ -119,21 +120,21 @@ impl<P: Platform> SplitMap<P> {
     }
 
     #[inline]
-    fn bucket(&self, index: usize) -> &Bucket<P> {
-        self.table.buckets.get(index, Bucket::new)
+    fn bucket(&self, index: usize) -> &BucketNode<P> {
+        self.table.buckets.get(index, BucketNode::new)
     }
 }
 
-impl<P: Platform> Drop for SplitMap<P> {
+impl<P: Platform> Drop for SplitOrderedMap<P> {
     fn drop(&mut self) {
-        let mut at = self.bucket(0).link.next.load(Relaxed);
+        let mut at = self.bucket(0).node.next.load(Relaxed);
         while !at.is_null() {
             // SAFETY: no worker is left. An entry still in the list was never retired, so it is
             // ours to free, and `allocate` made it as a box.
             unsafe {
-                let (next, _) = split((*at).next.load(Relaxed));
-                if (*at).order & 1 == 1 {
-                    drop(Box::from_raw(at.cast::<Entry<P>>()));
+                let (next, _) = unmark((*at).next.load(Relaxed));
+                if (*at).sort_key & 1 == 1 {
+                    drop(Box::from_raw(at.cast::<MapEntry<P>>()));
                 }
                 at = next;
             }
@@ -142,57 +143,57 @@ impl<P: Platform> Drop for SplitMap<P> {
 }
 
 /// Where an order belongs in the list. Its pointers are good while the worker stays pinned.
-struct Gap<P: Platform> {
-    before: *const Link<P>,
+struct ListPosition<P: Platform> {
+    before: *const ListNode<P>,
     /// The first link at or past the order, or null.
-    after: *mut Link<P>,
+    after: *mut ListNode<P>,
     passed: usize,
 }
 
-/// One worker's access to a [`SplitMap`]. Ids are below 2^63.
-pub(crate) struct MapWorker<'a, P: Platform> {
-    map: &'a SplitMap<P>,
-    nodes: Recycler<'a, P, Entry<P>>,
+/// One worker's access to a [`SplitOrderedMap`]. Ids are below 2^63.
+pub(crate) struct MapHandle<'a, P: Platform> {
+    map: &'a SplitOrderedMap<P>,
+    pool: PoolHandle<'a, P, MapEntry<P>>,
     uncounted: i64,
 }
 
-impl<'a, P: Platform> MapWorker<'a, P> {
+impl<'a, P: Platform> MapHandle<'a, P> {
     /// Adds `id`, which must never have been added before.
     pub(crate) fn insert(&mut self, id: u64, word: u64) {
-        let link = Link { order: entry_order(id), next: Atomic::new(null_mut()) };
-        let entry = self.nodes.allocate(Entry { link, id, word: Atomic::new(word) });
-        self.nodes.pin();
+        let node = ListNode { sort_key: entry_sort_key(id), next: Atomic::new(null_mut()) };
+        let entry = self.pool.allocate(MapEntry { node, id, word: Atomic::new(word) });
+        self.pool.pin();
         let start = self.start_of(id);
         // SAFETY: we are pinned, and the entry is new.
         let passed = unsafe { self.link_in(start, entry.as_ptr().cast()) };
-        self.nodes.unpin();
+        self.pool.unpin();
         self.count(1, passed >= LONG_CHAIN);
     }
 
     /// Erases `id`, and returns whether this call did so.
     pub(crate) fn remove(&mut self, id: u64) -> bool {
-        let order = entry_order(id);
-        self.nodes.pin();
+        let sort_key = entry_sort_key(id);
+        self.pool.pin();
         let start = self.start_of(id);
         // SAFETY: we are pinned, so every link that `seek` returns stays valid. An odd order is an
         // entry's, and only the thread that unlinks an entry retires it.
         let removed = unsafe {
             loop {
-                let Gap { before, after: found, .. } = self.seek(start, order);
-                if found.is_null() || (*found).order != order {
+                let ListPosition { before, after: found, .. } = self.seek(start, sort_key);
+                if found.is_null() || (*found).sort_key != sort_key {
                     break false;
                 }
-                let (next, _) = split((*found).next.load(Acquire));
+                let (next, _) = unmark((*found).next.load(Acquire));
                 let marked = next.map_addr(|address| address | ERASED);
                 if (*found).next.compare_exchange(next, marked, AcqRel, Relaxed).is_ok() {
                     if !self.unlink(before, found, next) {
-                        self.seek(start, order);
+                        self.seek(start, sort_key);
                     }
                     break true;
                 }
             }
         };
-        self.nodes.unpin();
+        self.pool.unpin();
         self.count(-i64::from(removed), false);
         removed
     }
@@ -200,65 +201,65 @@ impl<'a, P: Platform> MapWorker<'a, P> {
     /// Calls `visit` on the word of `id`, if it is present. `visit` must not wait long.
     #[inline]
     pub(crate) fn with<R>(&mut self, id: u64, visit: impl FnOnce(&P::AtomicU64) -> R) -> Option<R> {
-        let order = entry_order(id);
-        self.nodes.pin();
+        let sort_key = entry_sort_key(id);
+        self.pool.pin();
         let mut at = self.start_of(id).next.load(Acquire);
         // SAFETY: we are pinned, so each link reached stays valid. An odd order is an entry's.
         let result = unsafe {
             loop {
-                let Some(link) = at.as_ref() else { break None };
-                let (next, erased) = split(link.next.load(Acquire));
-                if link.order >= order {
-                    let present = link.order == order && !erased;
-                    break present.then(|| visit(&(*at.cast::<Entry<P>>()).word));
+                let Some(node) = at.as_ref() else { break None };
+                let (next, erased) = unmark(node.next.load(Acquire));
+                if node.sort_key >= sort_key {
+                    let present = node.sort_key == sort_key && !erased;
+                    break present.then(|| visit(&(*at.cast::<MapEntry<P>>()).word));
                 }
                 at = next;
             }
         };
-        self.nodes.unpin();
+        self.pool.unpin();
         result
     }
 
     /// Visits every entry that is present throughout the call, and perhaps some that come or go.
     pub(crate) fn for_each(&mut self, mut visit: impl FnMut(u64, &P::AtomicU64)) {
-        self.nodes.pin();
-        let mut at = self.map.bucket(0).link.next.load(Acquire);
+        self.pool.pin();
+        let mut at = self.map.bucket(0).node.next.load(Acquire);
         // SAFETY: we are pinned, so each link reached stays valid.
-        while let Some(link) = unsafe { at.as_ref() } {
-            let (next, erased) = split(link.next.load(Acquire));
-            if link.order & 1 == 1 && !erased {
+        while let Some(node) = unsafe { at.as_ref() } {
+            let (next, erased) = unmark(node.next.load(Acquire));
+            if node.sort_key & 1 == 1 && !erased {
                 // SAFETY: an odd order is an entry's.
-                let entry = unsafe { &*at.cast::<Entry<P>>() };
+                let entry = unsafe { &*at.cast::<MapEntry<P>>() };
                 visit(entry.id, &entry.word);
             }
             at = next;
         }
-        self.nodes.unpin();
+        self.pool.unpin();
     }
 
     /// A bucket's link that precedes `id`. The worker is pinned.
     #[inline]
-    fn start_of(&mut self, id: u64) -> &'a Link<P> {
+    fn start_of(&mut self, id: u64) -> &'a ListNode<P> {
         self.start_at((hash(id) & (self.map.table.size.load(Relaxed) - 1)) as usize)
     }
 
     #[inline]
-    fn start_at(&mut self, index: usize) -> &'a Link<P> {
+    fn start_at(&mut self, index: usize) -> &'a ListNode<P> {
         let bucket = self.map.bucket(index);
-        if bucket.state.load(Acquire) == LINKED { &bucket.link } else { self.link_bucket(index) }
+        if bucket.state.load(Acquire) == LINKED { &bucket.node } else { self.link_bucket(index) }
     }
 
     #[cold]
-    fn link_bucket(&mut self, index: usize) -> &'a Link<P> {
+    fn link_bucket(&mut self, index: usize) -> &'a ListNode<P> {
         let bucket = self.map.bucket(index);
         let parent = self.start_at(index & !(1 << index.ilog2()));
         if bucket.state.compare_exchange(UNUSED, LINKING, Relaxed, Relaxed).is_err() {
             return parent;
         }
         // SAFETY: our caller is pinned, and we alone link this bucket, which outlives the list.
-        unsafe { self.link_in(parent, std::ptr::from_ref(&bucket.link).cast_mut()) };
+        unsafe { self.link_in(parent, std::ptr::from_ref(&bucket.node).cast_mut()) };
         bucket.state.store(LINKED, Release);
-        &bucket.link
+        &bucket.node
     }
 
     /// Puts `new` in its place after `start`. Returns how many links lay between.
@@ -267,11 +268,11 @@ impl<'a, P: Platform> MapWorker<'a, P> {
     ///
     /// The worker is pinned. `new` is a bucket or an allocated entry, and not yet in the list.
     #[inline]
-    unsafe fn link_in(&mut self, start: &Link<P>, new: *mut Link<P>) -> usize {
+    unsafe fn link_in(&mut self, start: &ListNode<P>, new: *mut ListNode<P>) -> usize {
         // SAFETY: by the caller's promise.
         unsafe {
             loop {
-                let Gap { before, after, passed } = self.seek(start, (*new).order);
+                let ListPosition { before, after, passed } = self.seek(start, (*new).sort_key);
                 (*new).next.store(after, Relaxed);
                 if (*before).next.compare_exchange(after, new, Release, Relaxed).is_ok() {
                     return passed;
@@ -280,32 +281,33 @@ impl<'a, P: Platform> MapWorker<'a, P> {
         }
     }
 
-    /// Finds where `order` belongs, unlinking the erased entries on the way.
+    /// Finds where `sort_key` belongs, unlinking the erased entries on the way.
     ///
     /// # Safety
     ///
     /// The worker is pinned, and `start` is a linked bucket.
     #[inline]
-    unsafe fn seek(&mut self, start: &Link<P>, order: u64) -> Gap<P> {
+    unsafe fn seek(&mut self, start: &ListNode<P>, sort_key: u64) -> ListPosition<P> {
         'restart: loop {
-            let mut gap = Gap { before: start, after: start.next.load(Acquire), passed: 0 };
+            let mut position =
+                ListPosition { before: start, after: start.next.load(Acquire), passed: 0 };
             // SAFETY: we are pinned, so each link reached stays valid.
-            while let Some(link) = unsafe { gap.after.as_ref() } {
-                let (next, erased) = split(link.next.load(Acquire));
+            while let Some(node) = unsafe { position.after.as_ref() } {
+                let (next, erased) = unmark(node.next.load(Acquire));
                 if erased {
                     // SAFETY: we are pinned, and only entries are ever marked.
-                    if !unsafe { self.unlink(gap.before, gap.after, next) } {
+                    if !unsafe { self.unlink(position.before, position.after, next) } {
                         continue 'restart;
                     }
-                } else if link.order >= order {
+                } else if node.sort_key >= sort_key {
                     break;
                 } else {
-                    gap.before = gap.after;
-                    gap.passed += 1;
+                    position.before = position.after;
+                    position.passed += 1;
                 }
-                gap.after = next;
+                position.after = next;
             }
-            return gap;
+            return position;
         }
     }
 
@@ -317,15 +319,15 @@ impl<'a, P: Platform> MapWorker<'a, P> {
     #[inline]
     unsafe fn unlink(
         &mut self,
-        before: *const Link<P>,
-        erased: *mut Link<P>,
-        next: *mut Link<P>,
+        before: *const ListNode<P>,
+        erased: *mut ListNode<P>,
+        next: *mut ListNode<P>,
     ) -> bool {
         // SAFETY: the exchange succeeds for one thread only, and leaves the entry unreachable.
         unsafe {
             let unlinked = (*before).next.compare_exchange(erased, next, Release, Relaxed).is_ok();
             if unlinked {
-                self.nodes.retire(NonNull::new_unchecked(erased.cast()));
+                self.pool.retire(NonNull::new_unchecked(erased.cast()));
             }
             unlinked
         }
@@ -339,7 +341,7 @@ impl<'a, P: Platform> MapWorker<'a, P> {
             let count = self.map.count.fetch_add(change as u64, Relaxed) as i64 + change;
             let size = &self.map.table.size;
             let buckets = size.load(Relaxed);
-            if count > ENTRIES_PER_BUCKET * buckets as i64 && buckets < MOST_BUCKETS {
+            if count > ENTRIES_PER_BUCKET * buckets as i64 && buckets < MAX_BUCKETS {
                 size.fetch_max(2 * buckets, Relaxed);
             }
         }

@@ -4,14 +4,14 @@ use std::sync::atomic::Ordering::Relaxed;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
-use super::SplitMap;
+use super::SplitOrderedMap;
 use crate::platform::model::{Loom, Model, threads};
 use crate::platform::{Atomic, Native};
 
 #[test]
 fn the_hash_agrees_with_a_map_while_it_grows() {
     let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
-    let map = SplitMap::<Native>::new(1);
+    let map = SplitOrderedMap::<Native>::new(1);
     let mut worker = map.worker();
     let mut expected = BTreeMap::new();
     for id in 1..20_000 {
@@ -29,7 +29,7 @@ fn the_hash_agrees_with_a_map_while_it_grows() {
 
 #[test]
 fn entries_erased_by_one_worker_are_reused_by_another() {
-    let map = SplitMap::<Native>::new(2);
+    let map = SplitOrderedMap::<Native>::new(2);
     let (mut inserter, mut eraser) = (map.worker(), map.worker());
     let mut addresses = BTreeSet::new();
     for id in 1..50_000 {
@@ -42,7 +42,7 @@ fn entries_erased_by_one_worker_are_reused_by_another() {
 
 /// Two workers link buckets, insert beside each other, and erase the same entry.
 fn neighbours() {
-    let map = SplitMap::<Loom>::tuned(2, 2, 64);
+    let map = SplitOrderedMap::<Loom>::with_sizes(2, 2, 64);
     let (mut left, mut right) = (map.worker(), map.worker());
     left.insert(1, 10);
     let mut erased = [false; 2];
@@ -71,7 +71,7 @@ fn model_of_inserts_and_erases() {
 
 /// Two workers need the same new segment of buckets.
 fn growth() {
-    let map = SplitMap::<Loom>::tuned(2, 8, 64);
+    let map = SplitOrderedMap::<Loom>::with_sizes(2, 8, 64);
     let (mut left, mut right) = (map.worker(), map.worker());
     threads([&mut || left.insert(1, 10), &mut || right.insert(5, 50)]);
     for id in [1, 5] {
@@ -87,7 +87,7 @@ fn model_of_growth() {
 
 /// A reader looks at an entry while its owner erases it, and goes on until it may be reused.
 fn reuse() {
-    let map = SplitMap::<Loom>::tuned(2, 1, 1);
+    let map = SplitOrderedMap::<Loom>::with_sizes(2, 1, 1);
     let (mut owner, mut reader) = (map.worker(), map.worker());
     owner.insert(1, 10);
     owner.insert(2, 20);

@@ -20,10 +20,10 @@
 
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Release, SeqCst};
 
-use super::seat::LockerId;
 use super::thin::{Answer, LockWord, Thin};
+use super::wait_slot::LockerId;
 use super::{LockKey, Mode};
-use crate::cache_line::Lines;
+use crate::cache_line::AlignedSlice;
 use crate::platform::{Atomic, Platform};
 
 /// Slots for each locker. A key has one of them, and if that is taken it goes without the bias.
@@ -31,15 +31,16 @@ const SLOTS: usize = 128;
 const EMPTY: u64 = 0;
 /// A reader that has lost this many races for a word, and met no writer, asks for the bias. With
 /// far fewer, rows that are often written get it too, and their writers pay to revoke it.
-const MOST_RACES: usize = 16;
+const MAX_CAS_FAILURES: usize = 16;
 
 /// The slots of all lockers. It has none if the bias is turned off.
-pub struct ReadBias<P: Platform>(Lines<P::AtomicU64>);
+pub struct ReadBias<P: Platform>(AlignedSlice<P::AtomicU64>);
 
 impl<P: Platform> ReadBias<P> {
     /// Slots for `lockers`, if it is `enabled`.
     pub fn new(lockers: usize, enabled: bool) -> Self {
-        let slots = Lines::new(if enabled { lockers * SLOTS } else { 0 }, |_| Atomic::new(EMPTY));
+        let slots =
+            AlignedSlice::new(if enabled { lockers * SLOTS } else { 0 }, |_| Atomic::new(EMPTY));
         P::label(&*slots, "readers' slots");
         Self(slots)
     }
@@ -48,14 +49,14 @@ impl<P: Platform> ReadBias<P> {
     pub fn locker(&self, index: usize) -> ThinLocker<'_, P> {
         let slots = self.0.get(index * SLOTS..(index + 1) * SLOTS).unwrap_or_default();
         let (id, keys) = (LockerId(index as u16), vec![None; slots.len()]);
-        ThinLocker { id, slots, keys, in_use: 0, crowded_out: false }
+        ThinLocker { id, slots, keys, in_use: 0, lost_races: false }
     }
 
     /// Biases an inflated lock if its `readers` would not fit in the word, or if they crowded out
     /// the `caller`. That holds the queue's latch, and the queue has no writer, holding or waiting.
     pub fn offer(&self, word: &LockWord<P>, readers: usize, caller: &ThinLocker<'_, P>) {
-        let crowded = readers > Thin::MOST_HOLDERS || caller.crowded_out;
-        if crowded && !self.0.is_empty() && !word.peek().is_biased() {
+        let contended = readers > Thin::MAX_HOLDERS || caller.lost_races;
+        if contended && !self.0.is_empty() && !word.load().is_biased() {
             word.set_bias(true);
         }
     }
@@ -63,11 +64,11 @@ impl<P: Platform> ReadBias<P> {
     /// Ends any bias of an inflated lock, and shows `adopt` the number of each locker that holds it
     /// through a slot. The caller holds the queue's latch.
     pub fn revoke(&self, key: LockKey, word: &LockWord<P>, mut adopt: impl FnMut(usize)) {
-        if self.0.is_empty() || !word.peek().is_biased() {
+        if self.0.is_empty() || !word.load().is_biased() {
             return;
         }
         word.set_bias(false);
-        // Paired with the fence in `ThinLocker::enrol`.
+        // Paired with the fence in `ThinLocker::acquire_through_slot`.
         P::fence(SeqCst);
         let slots = || self.0.iter().skip(key.slot(SLOTS)).step_by(SLOTS);
         slots().for_each(|slot| P::prefetch(std::ptr::from_ref(slot).cast()));
@@ -94,7 +95,7 @@ pub struct ThinLocker<'a, P: Platform> {
     keys: Vec<Option<LockKey>>,
     in_use: usize,
     /// Whether its latest contended request for a shared lock gave up racing for the word.
-    crowded_out: bool,
+    lost_races: bool,
 }
 
 impl<P: Platform> ThinLocker<'_, P> {
@@ -110,9 +111,9 @@ impl<P: Platform> ThinLocker<'_, P> {
     ) -> Answer {
         // Even a compare-exchange that fails would take a biased word's line from its other readers.
         if mode == Mode::Shared && !self.slots.is_empty() {
-            let seen = word.peek();
+            let seen = word.load();
             let taken = if seen == Thin::FREE { word.take(self.id, mode) } else { Err(seen) };
-            return taken.unwrap_or_else(|seen| self.share(key, word, seen, is_queued));
+            return taken.unwrap_or_else(|seen| self.request_shared(key, word, seen, is_queued));
         }
         word.request(self.id, mode)
     }
@@ -138,7 +139,7 @@ impl<P: Platform> ThinLocker<'_, P> {
     /// afterwards sees what this thread has done so far.
     #[inline]
     pub fn is_alone(&self, word: &LockWord<P>) -> bool {
-        word.peek_in_order().without(self.id) == Thin::FREE
+        word.load_and_publish().without(self.id) == Thin::FREE
     }
 
     /// Changes the [note](Thin::note) of a lock that it holds exclusively. False if it is inflated.
@@ -153,7 +154,7 @@ impl<P: Platform> ThinLocker<'_, P> {
         word.replace(Thin::noted(self.id, note), Thin::FREE)
     }
 
-    fn share(
+    fn request_shared(
         &mut self,
         key: LockKey,
         word: &LockWord<P>,
@@ -161,32 +162,32 @@ impl<P: Platform> ThinLocker<'_, P> {
         is_queued: impl FnOnce() -> bool,
     ) -> Answer {
         let slot = key.slot(SLOTS);
-        self.crowded_out = false;
+        self.lost_races = false;
         if self.keys[slot] == Some(key) {
             return Answer::Held;
         }
         if seen.is_biased() && self.keys[slot].is_none() {
-            if seen.names(self.id) || seen.is_inflated() && is_queued() {
+            if seen.is_held_by(self.id) || seen.is_inflated() && is_queued() {
                 return Answer::Held;
             }
-            if self.enrol(slot, word) {
+            if self.acquire_through_slot(slot, word) {
                 self.keys[slot] = Some(key);
                 self.in_use += 1;
                 return Answer::Acquired;
             }
         }
-        let answer = word.race(seen, self.id, Mode::Shared, MOST_RACES);
-        self.crowded_out = answer.is_none();
+        let answer = word.try_request(seen, self.id, Mode::Shared, MAX_CAS_FAILURES);
+        self.lost_races = answer.is_none();
         answer.unwrap_or(Answer::NeedsQueue)
     }
 
     /// Returns whether it now holds the lock, by the bias or by adoption.
-    fn enrol(&self, slot: usize, word: &LockWord<P>) -> bool {
+    fn acquire_through_slot(&self, slot: usize, word: &LockWord<P>) -> bool {
         let slot = &self.slots[slot];
         // A release, as when a request takes the word itself.
         slot.store(address_of(word), Release);
         // Paired with the fence in `ReadBias::revoke`.
         P::fence(SeqCst);
-        word.peek().is_biased() || slot.swap(EMPTY, Acquire) == EMPTY
+        word.load().is_biased() || slot.swap(EMPTY, Acquire) == EMPTY
     }
 }

@@ -1,28 +1,28 @@
 //! One hash cell: the locks of the keys that hash to it.
 
-use super::queue::Queue;
-use super::seat::LockerId;
+use super::queue::LockQueue;
 use super::thin::{Answer, Thin};
+use super::wait_slot::LockerId;
 use super::{LockKey, Mode};
 use crate::platform::{Access, Platform};
 
-/// A key is in `thin`, or has a live queue in `spill`, or is not locked here.
+/// A key is in `thin`, or has a live queue in `overflow`, or is not locked here.
 #[derive(Default)]
-pub(super) struct Cell {
+pub(super) struct HashCell {
     /// A place is vacant if its word is free.
     thin: [(LockKey, Thin); 3],
     /// Kept once made, so that a busy cell stops allocating.
-    spill: Option<Box<Spill>>,
+    overflow: Option<Box<Overflow>>,
 }
 
 #[derive(Default)]
-struct Spill {
+struct Overflow {
     /// How many of the queues are in use. They come first, and the rest are empty.
     live: usize,
-    queues: Vec<Queue>,
+    queues: Vec<LockQueue>,
 }
 
-impl Cell {
+impl HashCell {
     /// Tries a request on the thin locks.
     #[inline]
     pub(super) fn request<P: Platform>(
@@ -31,7 +31,7 @@ impl Cell {
         locker: LockerId,
         mode: Mode,
     ) -> Answer {
-        if self.spill.is_none() && self.thin.iter().all(|(_, word)| *word == Thin::FREE) {
+        if self.overflow.is_none() && self.thin.iter().all(|(_, word)| *word == Thin::FREE) {
             self.thin[0] = (key, Thin::held_by(locker, mode));
             return Answer::Acquired;
         }
@@ -61,40 +61,41 @@ impl Cell {
     }
 
     #[inline]
-    pub(super) fn queue<P: Platform>(&mut self, key: LockKey) -> Option<&mut Queue> {
-        let spill = self.spill.as_deref_mut()?;
-        P::touch(spill, Access::Read);
-        let queue = spill.queues[..spill.live].iter_mut().find(|queue| queue.key == key)?;
+    pub(super) fn queue<P: Platform>(&mut self, key: LockKey) -> Option<&mut LockQueue> {
+        let overflow = self.overflow.as_deref_mut()?;
+        P::touch(overflow, Access::Read);
+        let queue = overflow.queues[..overflow.live].iter_mut().find(|queue| queue.key == key)?;
         P::touch(queue, Access::Write);
         Some(queue)
     }
 
     /// Gives a queue to a key that has none.
     pub(super) fn open_queue<P: Platform>(&mut self, key: LockKey, holders: Thin) {
-        let spill = &mut **self.spill.get_or_insert_default();
-        P::touch(spill, Access::Write);
-        if spill.live == spill.queues.len() {
-            spill.queues.push(Queue::default());
-            P::label(&*spill.queues, "lock queue");
+        let overflow = &mut **self.overflow.get_or_insert_default();
+        P::touch(overflow, Access::Write);
+        if overflow.live == overflow.queues.len() {
+            overflow.queues.push(LockQueue::default());
+            P::label(&*overflow.queues, "lock queue");
         }
-        spill.queues[spill.live].open(key, holders);
-        spill.live += 1;
+        overflow.queues[overflow.live].open(key, holders);
+        overflow.live += 1;
     }
 
     /// Retires the key's queue, which is empty.
     pub(super) fn close_queue<P: Platform>(&mut self, key: LockKey) {
-        if let Some(spill) = self.spill.as_deref_mut()
-            && let Some(at) = spill.queues[..spill.live].iter().position(|queue| queue.key == key)
+        if let Some(overflow) = self.overflow.as_deref_mut()
+            && let Some(at) =
+                overflow.queues[..overflow.live].iter().position(|queue| queue.key == key)
         {
-            P::touch(spill, Access::Write);
-            spill.live -= 1;
-            spill.queues.swap(at, spill.live);
+            P::touch(overflow, Access::Write);
+            overflow.live -= 1;
+            overflow.queues.swap(at, overflow.live);
         }
     }
 
     pub(super) fn entries(&self) -> usize {
         let thin = self.thin.iter().filter(|(_, word)| *word != Thin::FREE).count();
-        thin + self.spill.as_ref().map_or(0, |spill| spill.live)
+        thin + self.overflow.as_ref().map_or(0, |overflow| overflow.live)
     }
 
     #[inline]

@@ -1,10 +1,10 @@
 //! One thread's handle on the lock table: acquiring, waiting and releasing.
 
 use super::bias::ThinLocker;
-use super::latching::{Latched, Place};
-use super::queue::{Queue, Request};
-use super::seat::{LockerId, Patience, Reply, Seat, WaitKind, Wakeups};
+use super::latching::{CellGuard, CellIndex};
+use super::queue::{LockQueue, LockRequest};
 use super::thin::Answer;
+use super::wait_slot::{LockerId, Reply, WaitKind, WaitLimit, WaitSlot, Wakeups};
 use super::{Age, Denied, GrantOrder, LockKey, LockTable, Mode, OnConflict, Resource, Verdict};
 use crate::platform::{Nanos, Platform};
 
@@ -19,21 +19,21 @@ pub struct Waits {
 }
 
 /// A lock, as it was first asked for.
-struct Held<'a, P: Platform> {
+struct HeldLock<'a, P: Platform> {
     resource: Resource<'a, P>,
     mode: Mode,
     /// Of a lock that is kept in the hash. It spares the release the hashing.
-    place: Place,
+    cell_index: CellIndex,
 }
 
 /// Takes locks for one transaction at a time. Dropping it releases them.
 pub struct Locker<'a, P: Platform> {
     pub(crate) table: &'a LockTable<P>,
     pub(crate) id: LockerId,
-    pub(crate) seat: &'a Seat<P>,
+    pub(crate) wait_slot: &'a WaitSlot<P>,
     age: Age,
     thin: ThinLocker<'a, P>,
-    held: Vec<Held<'a, P>>,
+    held: Vec<HeldLock<'a, P>>,
     /// Others can wait for it through something other than `held`.
     pub(crate) blocks_others: bool,
     waits: Waits,
@@ -46,22 +46,31 @@ impl<P: Platform> LockTable<P> {
     ///
     /// If `index` is not below [`Config::lockers`](super::Config::lockers), or that handle is in use.
     pub fn locker(&self, index: usize) -> Locker<'_, P> {
-        Locker::new(self, self.seats.occupy(index))
+        Locker::new(self, self.wait_slots.claim(index))
     }
 }
 
 impl<'a, P: Platform> Locker<'a, P> {
     fn new(table: &'a LockTable<P>, id: LockerId) -> Self {
-        let (seat, waits) = (&table.seats[id], Waits::default());
+        let (wait_slot, waits) = (&table.wait_slots[id], Waits::default());
         let thin = table.bias.locker(id.index());
-        Self { table, id, seat, age: Age(0), thin, held: Vec::new(), blocks_others: false, waits }
+        Self {
+            table,
+            id,
+            wait_slot,
+            age: Age(0),
+            thin,
+            held: Vec::new(),
+            blocks_others: false,
+            waits,
+        }
     }
 
     /// Gives the next transaction its age. The youngest in a cycle is the victim.
     #[inline]
     pub fn set_age(&mut self, age: Age) {
         self.age = age;
-        self.seat.set_age(age);
+        self.wait_slot.set_age(age);
     }
 
     /// Takes a lock, or upgrades it, or does nothing if it is held already.
@@ -85,7 +94,7 @@ impl<'a, P: Platform> Locker<'a, P> {
     /// Releases every lock, and so ends the transaction.
     #[inline]
     pub fn release_all(&mut self) {
-        self.release_all_noting(|_, _| ());
+        self.release_all_reporting(|_, _| ());
     }
 
     /// The waits since this was last called.
@@ -100,22 +109,22 @@ impl<'a, P: Platform> Locker<'a, P> {
 
     /// Fails if another thread has told this transaction to abort.
     #[inline]
-    pub(crate) fn heed_doom(&self) -> Result<(), Denied> {
-        self.seat.state().doom().map_or(Ok(()), Err)
+    pub(crate) fn check_doomed(&self) -> Result<(), Denied> {
+        self.wait_slot.state().doom().map_or(Ok(()), Err)
     }
 
-    /// As [`release_all`](Self::release_all), telling `crowded` of each key that had waiters, and
+    /// As [`release_all`](Self::release_all), telling `contended` of each key that had waiters, and
     /// how many.
     #[inline]
-    pub(crate) fn release_all_noting(&mut self, mut crowded: impl FnMut(LockKey, usize)) {
+    pub(crate) fn release_all_reporting(&mut self, mut contended: impl FnMut(LockKey, usize)) {
         for held in &self.held {
             let waiters = Self::release_one(self.table, &mut self.thin, held);
             if waiters > 0 {
-                crowded(held.resource.key, waiters);
+                contended(held.resource.key, waiters);
             }
         }
         self.held.clear();
-        self.seat.pardon();
+        self.wait_slot.clear_doom();
     }
 
     /// As [`acquire`](Self::acquire). A `divertible` request may come back [`Reply::Diverted`].
@@ -126,13 +135,13 @@ impl<'a, P: Platform> Locker<'a, P> {
         mode: Mode,
         divertible: bool,
     ) -> Result<Reply, Denied> {
-        self.heed_doom()?;
+        self.check_doomed()?;
         match resource.word {
             Some(word) => {
-                let wanted = Held { resource, mode, place: Place::default() };
+                let wanted = HeldLock { resource, mode, cell_index: CellIndex::default() };
                 let is_queued = || self.held.iter().any(|held| held.resource.key == resource.key);
                 let answer = self.thin.request(resource.key, word, mode, is_queued);
-                self.heed(answer, None, wanted, divertible)
+                self.handle_answer(answer, None, wanted, divertible)
             }
             None => self.request_hashed(resource.key, mode, divertible),
         }
@@ -146,19 +155,24 @@ impl<'a, P: Platform> Locker<'a, P> {
         mode: Mode,
         divertible: bool,
     ) -> Result<Reply, Denied> {
-        let place = self.table.cells.place(key);
-        let mut cell = self.table.cells.latch_at(key, place);
+        let cell_index = self.table.cells.cell_index(key);
+        let mut cell = self.table.cells.latch_at(key, cell_index);
         let answer = cell.request::<P>(key, self.id, mode);
-        self.heed(answer, Some(cell), Held { resource: key.into(), mode, place }, divertible)
+        self.handle_answer(
+            answer,
+            Some(cell),
+            HeldLock { resource: key.into(), mode, cell_index },
+            divertible,
+        )
     }
 
     /// Acts on the thin lock's answer.
     #[inline(always)]
-    fn heed(
+    fn handle_answer(
         &mut self,
         answer: Answer,
-        cell: Option<Latched<'a, P>>,
-        wanted: Held<'a, P>,
+        cell: Option<CellGuard<'a, P>>,
+        wanted: HeldLock<'a, P>,
         divertible: bool,
     ) -> Result<Reply, Denied> {
         match answer {
@@ -180,13 +194,13 @@ impl<'a, P: Platform> Locker<'a, P> {
     #[cold]
     fn request_queued(
         &mut self,
-        cell: Option<Latched<'a, P>>,
+        cell: Option<CellGuard<'a, P>>,
         resource: Resource<'a, P>,
         mode: Mode,
         divertible: bool,
     ) -> Result<Reply, Denied> {
         let (table, key) = (self.table, resource.key);
-        let mut wakeups = Wakeups::new(&table.seats);
+        let mut wakeups = Wakeups::new(&table.wait_slots);
         let mut cell = cell.unwrap_or_else(|| table.cells.latch(key));
         if cell.queue::<P>(key).is_none() {
             let holders = resource.word.map_or_else(|| cell.take_thin(key), |word| word.inflate());
@@ -203,50 +217,51 @@ impl<'a, P: Platform> Locker<'a, P> {
         }
         let upgrade = held.is_some();
         let divertible = divertible && !upgrade;
-        let request = Request { locker: self.id, mode, age: self.age, upgrade, divertible };
-        let place = queue.place_for(&request, table.config.order);
-        let reply = if place == 0 && queue.admit(&request) {
+        let request = LockRequest { locker: self.id, mode, age: self.age, upgrade, divertible };
+        let position = queue.position_for(&request, table.config.order);
+        let reply = if position == 0 && queue.admit(&request) {
             if let (Some(word), Mode::Shared, 0) = (resource.word, mode, queue.waiters()) {
                 table.bias.offer(word, queue.holders().len(), &self.thin);
             }
             Reply::Granted
         } else {
-            self.earn_the_wait(queue, &request, place, &mut wakeups)?;
-            queue.enqueue::<P>(request, place);
-            self.seat.announce(WaitKind::Lock, key);
+            self.apply_conflict_policy(queue, &request, position, &mut wakeups)?;
+            queue.enqueue::<P>(request, position);
+            self.wait_slot.begin_wait(WaitKind::Lock, key);
             let others = queue.holders().iter().filter(|&&holder| holder != self.id);
-            let suspect = self.may_deadlock()
-                && others.into_iter().any(|&holder| table.seats[holder].is_waiting());
+            let may_close_cycle = self.may_deadlock()
+                && others.into_iter().any(|&holder| table.wait_slots[holder].is_waiting());
             drop((cell, wakeups));
-            if suspect {
-                table.detector.ring();
+            if may_close_cycle {
+                table.detector.wake();
             }
             self.await_lock(key)?
         };
         if reply == Reply::Granted && !upgrade {
-            self.held.push(Held { resource, mode, place: table.cells.place(key) });
+            self.held.push(HeldLock { resource, mode, cell_index: table.cells.cell_index(key) });
         }
         Ok(reply)
     }
 
     /// Applies the table's rule for conflicts.
-    fn earn_the_wait(
+    fn apply_conflict_policy(
         &self,
-        queue: &Queue,
-        request: &Request,
-        place: usize,
+        queue: &LockQueue,
+        request: &LockRequest,
+        position: usize,
         wakeups: &mut Wakeups<'_, P>,
     ) -> Result<(), Denied> {
         let (rule, ahead) = match self.table.config.on_conflict {
             OnConflict::Wait => return Ok(()),
             OnConflict::Refuse => return Err(Denied::Conflict),
-            OnConflict::ByAge(rule) => (rule, place),
+            OnConflict::ByAge(rule) => (rule, position),
             OnConflict::ByHolderAge(rule) => (rule, 0),
         };
         // A reader that waits behind a writer conflicts with no holder yet, but counts them all the
         // same: any of them may upgrade, and so get ahead of it.
         let holders = queue.holders().iter().filter(|&&holder| holder != self.id);
-        let age_of = |holder| queue.writer_age().unwrap_or_else(|| self.table.seats[holder].age());
+        let age_of =
+            |holder| queue.writer_age().unwrap_or_else(|| self.table.wait_slots[holder].age());
         let holders = holders.map(|&holder| (holder, age_of(holder)));
         let waiters = queue.conflicting_waiters::<P>(request, ahead).map(|it| (it.locker, it.age));
         holders.chain(waiters).try_for_each(|(other, age)| {
@@ -261,19 +276,18 @@ impl<'a, P: Platform> Locker<'a, P> {
 
     fn await_lock(&mut self, key: LockKey) -> Result<Reply, Denied> {
         let table = self.table;
-        let weighed = table.config.order == GrantOrder::Cats;
-        self.sleep_after(self.patience(), || weighed.then(|| table.detector.ring())).or_else(
-            |denied| {
-                let mut wakeups = Wakeups::new(&table.seats);
+        let needs_weights = table.config.order == GrantOrder::Cats;
+        self.sleep_after(self.wait_limit(), || needs_weights.then(|| table.detector.wake()))
+            .or_else(|denied| {
+                let mut wakeups = Wakeups::new(&table.wait_slots);
                 let mut cell = table.cells.latch(key);
-                self.seat.withdraw().ok_or_else(|| {
+                self.wait_slot.cancel_wait().ok_or_else(|| {
                     let queue = cell.queue::<P>(key).expect("a waiter keeps its queue open");
                     queue.remove_waiter::<P>(self.id);
                     queue.grant(table.config.order, &mut wakeups);
                     denied
                 })
-            },
-        )
+            })
     }
 
     /// Whether a wait of this locker could be part of a cycle that the detector must break.
@@ -283,25 +297,25 @@ impl<'a, P: Platform> Locker<'a, P> {
     }
 
     /// The patience of an ordinary wait.
-    pub(crate) fn patience(&self) -> Patience {
-        Patience::For(self.table.config.timeout)
+    pub(crate) fn wait_limit(&self) -> WaitLimit {
+        WaitLimit::Interruptible(self.table.config.timeout)
     }
 
     /// Sits out a wait that has been announced. After an error the caller must withdraw it.
-    pub(crate) fn sleep(&mut self, patience: Patience) -> Result<Reply, Denied> {
-        self.sleep_after(patience, || ())
+    pub(crate) fn sleep(&mut self, limit: WaitLimit) -> Result<Reply, Denied> {
+        self.sleep_after(limit, || ())
     }
 
     fn sleep_after<T>(
         &mut self,
-        patience: Patience,
+        limit: WaitLimit,
         before_parking: impl FnOnce() -> T,
     ) -> Result<Reply, Denied> {
         let start = P::now();
-        if self.seat.spin(self.table.config.spin, patience) {
+        if self.wait_slot.spin(self.table.config.spin, limit) {
             before_parking();
         }
-        let reply = self.seat.park(start, patience);
+        let reply = self.wait_slot.park(start, limit);
         self.waits.count += 1;
         self.waits.time += P::now() - start;
         reply
@@ -312,13 +326,13 @@ impl<'a, P: Platform> Locker<'a, P> {
     fn release_one(
         table: &'a LockTable<P>,
         thin: &mut ThinLocker<'a, P>,
-        &Held { resource, mode, place }: &Held<'a, P>,
+        &HeldLock { resource, mode, cell_index }: &HeldLock<'a, P>,
     ) -> usize {
         let cell = match resource.word {
             Some(word) if thin.release(resource.key, word, mode) => return 0,
             Some(_) => None,
             None => {
-                let mut cell = table.cells.latch_at(resource.key, place);
+                let mut cell = table.cells.latch_at(resource.key, cell_index);
                 if cell.release(resource.key, thin.id) {
                     return 0;
                 }
@@ -332,10 +346,10 @@ impl<'a, P: Platform> Locker<'a, P> {
     fn release_queued(
         table: &'a LockTable<P>,
         id: LockerId,
-        cell: Option<Latched<'a, P>>,
+        cell: Option<CellGuard<'a, P>>,
         resource: Resource<'a, P>,
     ) -> usize {
-        let mut wakeups = Wakeups::new(&table.seats);
+        let mut wakeups = Wakeups::new(&table.wait_slots);
         // Bound after `wakeups`, to be unlatched before anyone is woken.
         let mut cell = cell.unwrap_or_else(|| table.cells.latch(resource.key));
         let queue = cell.queue::<P>(resource.key).expect("a holder keeps its queue open");
@@ -355,6 +369,6 @@ impl<'a, P: Platform> Locker<'a, P> {
 impl<P: Platform> Drop for Locker<'_, P> {
     fn drop(&mut self) {
         self.release_all();
-        self.seat.vacate();
+        self.wait_slot.unclaim();
     }
 }

@@ -38,22 +38,22 @@
 mod bias;
 mod cell;
 mod config;
+#[cfg(feature = "peers")]
+mod dashmap_cells;
 mod detector;
 mod latching;
 mod locker;
-#[cfg(feature = "peers")]
-mod mapped;
 #[cfg(test)]
 mod models;
 mod queue;
 mod request;
 mod resource;
-pub(crate) mod seat;
 mod table;
 #[cfg(test)]
 pub(crate) mod tests;
 mod thin;
 mod wait_queues;
+pub(crate) mod wait_slot;
 
 pub use config::{Config, GrantOrder, Latching, MAX_LOCKERS, OnConflict, Verdict};
 pub use detector::DetectorStats;
@@ -66,4 +66,4 @@ pub use thin::LockWord;
 #[doc(hidden)]
 pub use {bias::ReadBias, bias::ThinLocker, thin::Answer, thin::Thin};
 
-pub(crate) use wait_queues::Layer;
+pub(crate) use wait_queues::WaitQueues;

@@ -35,7 +35,7 @@ fn a_lock_in_the_table_is_handed_over() {
     Model::new().check(count(Latching::Global, false, None));
     for (file, text) in [
         ("platform/spin.rs", "store(UNLATCHED, Release)"),
-        ("lock_table/seat.rs", "state.fetch_and(!KIND, Release)"),
+        ("lock_table/wait_slot.rs", "state.fetch_and(!KIND, Release)"),
     ] {
         Model::new().fails_without(file, text, count(Latching::Bucket, false, None));
     }

@@ -5,13 +5,13 @@ use std::collections::VecDeque;
 
 use smallvec::SmallVec;
 
-use super::seat::{LockerId, Reply, Wakeups};
 use super::thin::Thin;
+use super::wait_slot::{LockerId, Reply, Wakeups};
 use super::{Age, GrantOrder, LockKey, Mode};
 use crate::platform::{Access, Platform};
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Request {
+pub(super) struct LockRequest {
     pub(super) locker: LockerId,
     pub(super) mode: Mode,
     pub(super) age: Age,
@@ -22,13 +22,13 @@ pub(super) struct Request {
 }
 
 struct Waiter {
-    request: Request,
+    request: LockRequest,
     /// The queue's count of grants when it arrived.
     arrival: u32,
 }
 
 #[derive(Default)]
-pub(super) struct Queue {
+pub(super) struct LockQueue {
     pub(super) key: LockKey,
     /// The mode of all holders.
     mode: Mode,
@@ -41,7 +41,7 @@ pub(super) struct Queue {
     waiters: VecDeque<Waiter>,
 }
 
-impl Queue {
+impl LockQueue {
     /// Puts an empty queue to use.
     pub(super) fn open(&mut self, key: LockKey, thin: Thin) {
         (self.key, self.mode, self.writer_age) = (key, thin.mode(), None);
@@ -70,7 +70,7 @@ impl Queue {
     }
 
     /// How many waiters a new request stands behind.
-    pub(super) fn place_for(&self, request: &Request, order: GrantOrder) -> usize {
+    pub(super) fn position_for(&self, request: &LockRequest, order: GrantOrder) -> usize {
         if request.upgrade {
             0
         } else if order == GrantOrder::Oldest {
@@ -88,7 +88,7 @@ impl Queue {
     }
 
     /// Grants the request if the holders allow it.
-    pub(super) fn admit(&mut self, request: &Request) -> bool {
+    pub(super) fn admit(&mut self, request: &LockRequest) -> bool {
         let allowed = match self.holders[..] {
             [] => true,
             [_] if request.upgrade => true,
@@ -104,21 +104,21 @@ impl Queue {
         allowed
     }
 
-    /// The waiters ahead of `place` that conflict with a request, the nearest first.
+    /// The waiters ahead of `position` that conflict with a request, the nearest first.
     pub(super) fn conflicting_waiters<P: Platform>(
         &self,
-        request: &Request,
-        place: usize,
-    ) -> impl Iterator<Item = &Request> {
-        let ahead = self.waiters.range(..place).rev().map(|waiter| &waiter.request);
+        request: &LockRequest,
+        position: usize,
+    ) -> impl Iterator<Item = &LockRequest> {
+        let ahead = self.waiters.range(..position).rev().map(|waiter| &waiter.request);
         let ahead = ahead.inspect(|&ahead| P::touch(ahead, Access::Read));
         ahead.filter(|ahead| ahead.mode.max(request.mode) == Mode::Exclusive)
     }
 
-    pub(super) fn enqueue<P: Platform>(&mut self, request: Request, place: usize) {
-        self.waiters.insert(place, Waiter { request, arrival: self.grants });
-        P::label(&self.waiters[place], "lock queue");
-        P::touch(&self.waiters[place], Access::Write);
+    pub(super) fn enqueue<P: Platform>(&mut self, request: LockRequest, position: usize) {
+        self.waiters.insert(position, Waiter { request, arrival: self.grants });
+        P::label(&self.waiters[position], "lock queue");
+        P::touch(&self.waiters[position], Access::Write);
     }
 
     pub(super) fn remove_holder(&mut self, locker: LockerId) {
@@ -180,7 +180,7 @@ impl Queue {
         if order != GrantOrder::Cats || first.request.upgrade || starved {
             return Some(0);
         }
-        let weight = |&at: &usize| wakeups.seats[self.waiters[at].request.locker].weight();
+        let weight = |&at: &usize| wakeups.wait_slots[self.waiters[at].request.locker].weight();
         (0..self.waiters.len()).min_by_key(|at| Reverse(weight(at)))
     }
 }

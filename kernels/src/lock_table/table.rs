@@ -1,17 +1,17 @@
 //! The part of the lock manager that all threads share.
 
 use super::detector::{self, Detector};
-use super::latching::Cells;
-use super::seat::{LockerId, Seats, Wait, WaitKind, Wakeups};
-use super::{Config, DetectorStats, GrantOrder, Layer, LockKey, MAX_LOCKERS, ReadBias};
+use super::latching::HashCells;
+use super::wait_slot::{LockerId, Wait, WaitKind, WaitSlots, Wakeups};
+use super::{Config, DetectorStats, GrantOrder, LockKey, MAX_LOCKERS, ReadBias, WaitQueues};
 use crate::platform::Platform;
 
 /// The shared part of a lock manager. Each thread works through its own [`Locker`](super::Locker).
 pub struct LockTable<P: Platform> {
     pub(super) config: Config,
-    pub(super) cells: Cells<P>,
+    pub(super) cells: HashCells<P>,
     pub(super) bias: ReadBias<P>,
-    pub(crate) seats: Seats<P>,
+    pub(crate) wait_slots: WaitSlots<P>,
     pub(super) detector: Box<Detector<P>>,
 }
 
@@ -24,9 +24,9 @@ impl<P: Platform> LockTable<P> {
     pub fn new(config: Config) -> Self {
         assert!(config.lockers <= MAX_LOCKERS, "a lock table serves {MAX_LOCKERS} lockers at most");
         Self {
-            cells: Cells::new(config.latching, config.cells),
+            cells: HashCells::new(config.latching, config.cells),
             bias: ReadBias::new(config.lockers, config.read_bias),
-            seats: Seats::new(config.lockers),
+            wait_slots: WaitSlots::new(config.lockers),
             detector: Detector::new(),
             config,
         }
@@ -41,7 +41,7 @@ impl<P: Platform> LockTable<P> {
     /// Breaks deadlocks, and weighs waiters for [`GrantOrder::Cats`], until
     /// [`stop_detector`](Self::stop_detector). Give it a thread of its own.
     pub fn run_detector(&self) {
-        self.run_detector_under(&());
+        self.run_detector_with(&());
     }
 
     /// Makes [`run_detector`](Self::run_detector) return.
@@ -56,7 +56,7 @@ impl<P: Platform> LockTable<P> {
 
     /// Who waits for what, a line for each thing waited for.
     pub fn describe_waits(&self) -> String {
-        self.describe_waits_under(&())
+        self.describe_waits_with(&())
     }
 
     /// How many keys have an entry in the hash table. It is 0 once every lock is released.
@@ -64,25 +64,25 @@ impl<P: Platform> LockTable<P> {
         self.cells.entries()
     }
 
-    pub(crate) fn run_detector_under(&self, layer: &dyn Layer) {
+    pub(crate) fn run_detector_with(&self, layer: &dyn WaitQueues) {
         let needs_weights = self.config.order == GrantOrder::Cats;
-        self.detector.run(&self.seats, &AllQueues { table: self, layer }, needs_weights);
+        self.detector.run(&self.wait_slots, &AllQueues { table: self, layer }, needs_weights);
     }
 
-    pub(crate) fn describe_waits_under(&self, layer: &dyn Layer) -> String {
-        detector::describe(&self.seats, &AllQueues { table: self, layer })
+    pub(crate) fn describe_waits_with(&self, layer: &dyn WaitQueues) -> String {
+        detector::describe(&self.wait_slots, &AllQueues { table: self, layer })
     }
 
     /// Wakes the detector if `blocker` waits too, since only then can waiting for it close a cycle.
-    pub(crate) fn suspect(&self, blocker: LockerId) {
-        if self.seats[blocker].is_waiting() {
-            self.detector.ring();
+    pub(crate) fn wake_detector_if_waiting(&self, blocker: LockerId) {
+        if self.wait_slots[blocker].is_waiting() {
+            self.detector.wake();
         }
     }
 
     /// Sends the writers that wait for `key`, and agreed to it, back empty-handed.
     pub(crate) fn divert_writers(&self, key: LockKey) {
-        let mut wakeups = Wakeups::new(&self.seats);
+        let mut wakeups = Wakeups::new(&self.wait_slots);
         if let Some(queue) = self.cells.latch(key).queue::<P>(key) {
             queue.divert(&mut wakeups);
             queue.grant(self.config.order, &mut wakeups);
@@ -93,10 +93,10 @@ impl<P: Platform> LockTable<P> {
 /// Every queue that a locker can wait in: the table's own lock queues, and those of a layer on top.
 struct AllQueues<'a, P: Platform> {
     table: &'a LockTable<P>,
-    layer: &'a dyn Layer,
+    layer: &'a dyn WaitQueues,
 }
 
-impl<P: Platform> Layer for AllQueues<'_, P> {
+impl<P: Platform> WaitQueues for AllQueues<'_, P> {
     fn blockers(&self, wait: Wait, blockers: &mut Vec<LockerId>) {
         if wait.kind != WaitKind::Lock {
             self.layer.blockers(wait, blockers);
@@ -106,7 +106,7 @@ impl<P: Platform> Layer for AllQueues<'_, P> {
     }
 
     fn expedite(&self, wait: Wait, locker: LockerId) {
-        let mut wakeups = Wakeups::new(&self.table.seats);
+        let mut wakeups = Wakeups::new(&self.table.wait_slots);
         if wait.kind != WaitKind::Lock {
             self.layer.expedite(wait, locker);
         } else if let Some(queue) = self.table.cells.latch(wait.key).queue::<P>(wait.key) {

@@ -9,7 +9,7 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
 use super::Mode::{Exclusive, Shared};
-use super::seat::LockerId;
+use super::wait_slot::LockerId;
 use super::*;
 use crate::platform::{Nanos, Native};
 
@@ -20,7 +20,7 @@ type Lock = (usize, Mode);
 
 /// Blocks until locker number `index` waits.
 pub(crate) fn until_waiting(table: &LockTable<Native>, index: usize) {
-    while !table.seats[LockerId(index as u16)].is_waiting() {
+    while !table.wait_slots[LockerId(index as u16)].is_waiting() {
         thread::yield_now();
     }
 }
@@ -70,7 +70,7 @@ impl Bench {
             self.granted.lock().unwrap().push(id.index());
             Ok(())
         });
-        while !request.is_finished() && !self.table.seats[id].is_waiting() {
+        while !request.is_finished() && !self.table.wait_slots[id].is_waiting() {
             thread::yield_now();
         }
         request
@@ -298,7 +298,8 @@ fn cats_prefers_the_waiter_that_blocks_others() {
                 let light = bench.queue(scope, bench.holding(1, &[]), (0, Exclusive));
                 bench.queue(scope, bench.holding(2, &[(1, Exclusive)]), (0, Exclusive));
                 bench.queue(scope, bench.holding(3, &[]), (1, Exclusive));
-                while order == GrantOrder::Cats && bench.table.seats[LockerId(2)].weight() == 0 {
+                while order == GrantOrder::Cats && bench.table.wait_slots[LockerId(2)].weight() == 0
+                {
                     thread::yield_now();
                 }
                 drop(holder);

@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
 use super::Mode;
-use super::seat::LockerId;
+use super::wait_slot::LockerId;
 use crate::platform::{Atomic, AtomicInt, Platform};
 
 const ID_BITS: u32 = 15;
@@ -42,7 +42,7 @@ pub enum Answer {
 
 impl Thin {
     pub(super) const FREE: Self = Self(0);
-    pub(super) const MOST_HOLDERS: usize = SHIFTS.len();
+    pub(super) const MAX_HOLDERS: usize = SHIFTS.len();
 
     #[inline]
     pub(super) fn held_by(locker: LockerId, mode: Mode) -> Self {
@@ -66,12 +66,12 @@ impl Thin {
 
     /// The numbers of the lockers that it names.
     pub fn holders(self) -> impl Iterator<Item = usize> {
-        let named = if self.mode() == Mode::Exclusive { 1 } else { Self::MOST_HOLDERS };
+        let named = if self.mode() == Mode::Exclusive { 1 } else { Self::MAX_HOLDERS };
         let fields = SHIFTS.into_iter().take(named).map(move |shift| self.0 >> shift & ID_MASK);
         fields.filter_map(|field| (field as usize).checked_sub(1))
     }
 
-    pub(super) fn names(self, locker: LockerId) -> bool {
+    pub(super) fn is_held_by(self, locker: LockerId) -> bool {
         self.without(locker) != self
     }
 
@@ -142,16 +142,16 @@ impl<P: Platform> LockWord<P> {
     /// Whether nobody holds the lock. Under [`read_bias`](super::Config::read_bias), a lock that has
     /// had many readers does not count as free until a writer has had it.
     pub fn is_free(&self) -> bool {
-        self.peek() == Thin::FREE
+        self.load() == Thin::FREE
     }
 
     #[inline]
-    pub(super) fn peek(&self) -> Thin {
+    pub(super) fn load(&self) -> Thin {
         Thin(self.0.load(Acquire))
     }
 
     #[inline]
-    pub(super) fn peek_in_order(&self) -> Thin {
+    pub(super) fn load_and_publish(&self) -> Thin {
         Thin(self.0.fetch_add(0, AcqRel))
     }
 
@@ -174,13 +174,13 @@ impl<P: Platform> LockWord<P> {
     #[inline]
     pub(super) fn request(&self, locker: LockerId, mode: Mode) -> Answer {
         self.take(locker, mode).unwrap_or_else(|seen| {
-            self.race(seen, locker, mode, usize::MAX).unwrap_or(Answer::NeedsQueue)
+            self.try_request(seen, locker, mode, usize::MAX).unwrap_or(Answer::NeedsQueue)
         })
     }
 
     /// Tries a request, guessing that the word is still as `seen`. `None` if it changed before each
     /// of so many `tries`.
-    pub(super) fn race(
+    pub(super) fn try_request(
         &self,
         mut seen: Thin,
         locker: LockerId,

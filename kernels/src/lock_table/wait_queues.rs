@@ -1,9 +1,9 @@
 //! The interface through which the deadlock detector inspects the queues that lockers wait in.
 
-use super::seat::{LockerId, Wait};
+use super::wait_slot::{LockerId, Wait};
 
 /// Something built on the lock table that has waits of its own.
-pub(crate) trait Layer {
+pub(crate) trait WaitQueues {
     /// Adds those who must move before `wait` can end.
     fn blockers(&self, wait: Wait, blockers: &mut Vec<LockerId>);
 
@@ -15,7 +15,7 @@ pub(crate) trait Layer {
 }
 
 /// The table alone.
-impl Layer for () {
+impl WaitQueues for () {
     fn blockers(&self, _: Wait, _: &mut Vec<LockerId>) {}
     fn expedite(&self, _: Wait, _: LockerId) {}
     fn tick(&self) {}

@@ -9,7 +9,7 @@ use crossbeam_deque::{Injector, Steal};
 use crossbeam_utils::CachePadded;
 
 use super::Dispatch;
-use crate::cache_line::{hot, padded};
+use crate::cache_line::{padded_box, padded_slice};
 use crate::platform::{Atomic, Parker, Platform};
 
 pub(super) struct Crossbeam<P: Platform> {
@@ -22,8 +22,8 @@ impl<P: Platform> Crossbeam<P> {
     pub(super) fn new(purgers: usize) -> Self {
         Self {
             tasks: Injector::new(),
-            parkers: padded::<P, _>(purgers, "purger wake-ups", P::Parker::default),
-            closed: hot::<P, _>(Atomic::new(0), "purge queue closed"),
+            parkers: padded_slice::<P, _>(purgers, "purger wake-ups", P::Parker::default),
+            closed: padded_box::<P, _>(Atomic::new(0), "purge queue closed"),
         }
     }
 }

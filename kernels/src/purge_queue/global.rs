@@ -8,29 +8,29 @@ use crossbeam_utils::CachePadded;
 use smallvec::SmallVec;
 
 use super::Dispatch;
-use crate::cache_line::{hot, padded};
+use crate::cache_line::{padded_box, padded_slice};
 use crate::platform::{Mutex, Parker, Platform};
 
 #[derive(Default)]
-struct Wakeups {
+struct WakeupState {
     asleep: Vec<usize>,
     /// Wake-ups that found nobody asleep. A purger uses one up instead of sleeping.
-    owed: usize,
+    pending: usize,
     closed: bool,
 }
 
 pub(super) struct Global<P: Platform> {
     tasks: Box<CachePadded<Mutex<P, VecDeque<usize>>>>,
-    wakeups: Box<CachePadded<Mutex<P, Wakeups>>>,
+    wakeups: Box<CachePadded<Mutex<P, WakeupState>>>,
     parkers: Box<[CachePadded<P::Parker>]>,
 }
 
 impl<P: Platform> Global<P> {
     pub(super) fn new(purgers: usize) -> Self {
         Self {
-            tasks: hot::<P, _>(Mutex::default(), "purge task mutex"),
-            wakeups: hot::<P, _>(Mutex::default(), "purge wake-up mutex"),
-            parkers: padded::<P, _>(purgers, "purger wake-ups", P::Parker::default),
+            tasks: padded_box::<P, _>(Mutex::default(), "purge task mutex"),
+            wakeups: padded_box::<P, _>(Mutex::default(), "purge wake-up mutex"),
+            parkers: padded_slice::<P, _>(purgers, "purger wake-ups", P::Parker::default),
         }
     }
 
@@ -38,7 +38,7 @@ impl<P: Platform> Global<P> {
         let mut wakeups = self.wakeups.lock();
         let staying = wakeups.asleep.len().saturating_sub(purgers);
         let woken: SmallVec<[usize; 32]> = wakeups.asleep.drain(staying..).collect();
-        wakeups.owed = purgers - woken.len();
+        wakeups.pending = purgers - woken.len();
         wakeups.closed = closing;
         drop(wakeups);
         for purger in woken {
@@ -63,8 +63,8 @@ unsafe impl<P: Platform> Dispatch for Global<P> {
             if wakeups.closed {
                 return None;
             }
-            if wakeups.owed > 0 {
-                wakeups.owed -= 1;
+            if wakeups.pending > 0 {
+                wakeups.pending -= 1;
                 continue;
             }
             wakeups.asleep.push(purger);

@@ -8,12 +8,12 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use crossbeam_utils::CachePadded;
 
 use super::{Config, Dispatch};
-use crate::cache_line::{hot, padded};
+use crate::cache_line::{padded_box, padded_slice};
 use crate::platform::{Access, Atomic, AtomicInt, Moment, Mutex, Parker, Platform};
 use crate::trx_table::CommitNo;
 
 /// One producer's records, oldest first: its rollback segment.
-struct History<P: Platform, T> {
+struct UndoHistory<P: Platform, T> {
     state: Mutex<P, HistoryState<T>>,
     room: P::Parker,
 }
@@ -36,9 +36,9 @@ struct Task<T>(UnsafeCell<Vec<(CommitNo, T)>>);
 // SAFETY: one thread at a time has the records, as above.
 unsafe impl<T: Send> Sync for Task<T> {}
 
-struct Queue<P: Platform, T> {
+struct PurgeQueue<P: Platform, T> {
     config: Config,
-    histories: Box<[CachePadded<History<P, T>>]>,
+    histories: Box<[CachePadded<UndoHistory<P, T>>]>,
     tasks: Box<[CachePadded<Task<T>>]>,
     round: Box<CachePadded<Round<P>>>,
     dispatch: Box<dyn Dispatch>,
@@ -56,16 +56,18 @@ pub struct Handles<P: Platform, T> {
 
 impl<P: Platform, T> Handles<P, T> {
     pub(super) fn new(config: Config, dispatch: Box<dyn Dispatch>) -> Self {
-        let history = || History {
+        let history = || UndoHistory {
             state: Mutex::new(HistoryState { records: VecDeque::new(), waiting: false }),
             room: P::Parker::default(),
         };
         let round = Round { unfinished: Atomic::new(0), done: P::Parker::default() };
-        let queue = Arc::new(Queue {
+        let queue = Arc::new(PurgeQueue {
             config,
-            histories: padded::<P, _>(config.producers, "undo histories", history),
-            tasks: padded::<P, _>(config.purgers, "purge tasks", || Task(UnsafeCell::default())),
-            round: hot::<P, _>(round, "unfinished purge tasks"),
+            histories: padded_slice::<P, _>(config.producers, "undo histories", history),
+            tasks: padded_slice::<P, _>(config.purgers, "purge tasks", || {
+                Task(UnsafeCell::default())
+            }),
+            round: padded_box::<P, _>(round, "unfinished purge tasks"),
             dispatch,
         });
         let producer = |index| Producer { queue: Arc::clone(&queue), index };
@@ -80,7 +82,7 @@ impl<P: Platform, T> Handles<P, T> {
 
 /// Appends one thread's undo records.
 pub struct Producer<P: Platform, T> {
-    queue: Arc<Queue<P, T>>,
+    queue: Arc<PurgeQueue<P, T>>,
     index: usize,
 }
 
@@ -117,7 +119,7 @@ impl<P: Platform, T> Producer<P, T> {
 
 /// Cuts records into tasks. Dropping it closes the queue.
 pub struct Coordinator<P: Platform, T> {
-    queue: Arc<Queue<P, T>>,
+    queue: Arc<PurgeQueue<P, T>>,
     /// Each round goes on from where the last stopped, so that no producer is passed over.
     next_history: usize,
     closed: bool,
@@ -134,7 +136,7 @@ impl<P: Platform, T> Coordinator<P, T> {
             // SAFETY: no round is under way, and this is the only coordinator.
             let task = unsafe { &mut *queue.tasks[tasks].0.get() };
             while task.len() < queue.config.batch && unvisited > 0 {
-                let exhausted = queue.cut(self.next_history, horizon, task);
+                let exhausted = queue.fill_task(self.next_history, horizon, task);
                 unvisited = if exhausted { unvisited - 1 } else { queue.histories.len() };
                 self.next_history = (self.next_history + 1) % queue.histories.len();
             }
@@ -164,9 +166,9 @@ impl<P: Platform, T> Drop for Coordinator<P, T> {
     }
 }
 
-impl<P: Platform, T> Queue<P, T> {
+impl<P: Platform, T> PurgeQueue<P, T> {
     /// Fills `task` from one history. Returns whether that has no more below `horizon`.
-    fn cut(&self, history: usize, horizon: CommitNo, task: &mut Vec<(CommitNo, T)>) -> bool {
+    fn fill_task(&self, history: usize, horizon: CommitNo, task: &mut Vec<(CommitNo, T)>) -> bool {
         let history = &self.histories[history];
         let mut state = history.state.lock();
         let room = self.config.batch - task.len();
@@ -188,7 +190,7 @@ impl<P: Platform, T> Queue<P, T> {
 
 /// Purges one task after another.
 pub struct Purger<P: Platform, T> {
-    queue: Arc<Queue<P, T>>,
+    queue: Arc<PurgeQueue<P, T>>,
     index: usize,
 }
 
@@ -198,8 +200,8 @@ impl<P: Platform, T> Purger<P, T> {
     pub fn purge_next(&mut self, mut purge: impl FnMut(CommitNo, T)) -> bool {
         let queue = &*self.queue;
         let Some(number) = queue.dispatch.take(self.index) else { return false };
-        let _ends_task = TaskEnd(&queue.round);
-        // SAFETY: we alone took this number, and the coordinator waits until `TaskEnd` drops.
+        let _ends_task = TaskGuard(&queue.round);
+        // SAFETY: we alone took this number, and the coordinator waits until `TaskGuard` drops.
         let task = unsafe { &mut *queue.tasks[number].0.get() };
         P::touch(task.as_slice(), Access::Read);
         P::compute(task.len());
@@ -209,9 +211,9 @@ impl<P: Platform, T> Purger<P, T> {
 }
 
 /// Reports a task as done, even if purging it panicked.
-struct TaskEnd<'a, P: Platform>(&'a Round<P>);
+struct TaskGuard<'a, P: Platform>(&'a Round<P>);
 
-impl<P: Platform> Drop for TaskEnd<'_, P> {
+impl<P: Platform> Drop for TaskGuard<'_, P> {
     fn drop(&mut self) {
         if self.0.unfinished.fetch_sub(1, Release) == 1 {
             self.0.done.unpark();

@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use crossbeam_utils::CachePadded;
 
 use super::Dispatch;
-use crate::cache_line::padded;
+use crate::cache_line::padded_slice;
 use crate::platform::{Atomic, Parker, Platform};
 
 // A part's states. The coordinator changes only an empty part, and the purger only a full one.
@@ -16,23 +16,23 @@ const EMPTY: u32 = 0;
 const FULL: u32 = 1;
 const CLOSED: u32 = 2;
 
-struct Part<P: Platform> {
+struct Partition<P: Platform> {
     state: P::AtomicU32,
     parker: P::Parker,
 }
 
-pub(super) struct Partitioned<P: Platform>(Box<[CachePadded<Part<P>>]>);
+pub(super) struct Partitioned<P: Platform>(Box<[CachePadded<Partition<P>>]>);
 
 impl<P: Platform> Partitioned<P> {
     pub(super) fn new(purgers: usize) -> Self {
-        let part = || Part { state: Atomic::new(EMPTY), parker: P::Parker::default() };
-        Self(padded::<P, _>(purgers, "purge queue parts", part))
+        let partition = || Partition { state: Atomic::new(EMPTY), parker: P::Parker::default() };
+        Self(padded_slice::<P, _>(purgers, "purge queue parts", partition))
     }
 
-    fn signal(&self, parts: usize, state: u32) {
-        for part in &self.0[..parts] {
-            part.state.store(state, Release);
-            part.parker.unpark();
+    fn signal(&self, partitions: usize, state: u32) {
+        for partition in &self.0[..partitions] {
+            partition.state.store(state, Release);
+            partition.parker.unpark();
         }
     }
 }
@@ -44,12 +44,12 @@ unsafe impl<P: Platform> Dispatch for Partitioned<P> {
     }
 
     fn take(&self, purger: usize) -> Option<usize> {
-        let part = &self.0[purger];
+        let partition = &self.0[purger];
         loop {
-            match part.state.load(Acquire) {
-                EMPTY => part.parker.park(),
+            match partition.state.load(Acquire) {
+                EMPTY => partition.parker.park(),
                 FULL => {
-                    part.state.store(EMPTY, Relaxed);
+                    partition.state.store(EMPTY, Relaxed);
                     return Some(purger);
                 }
                 _ => return None,

@@ -7,11 +7,11 @@ use std::ops::Range;
 
 use crossbeam_utils::CachePadded;
 
-use super::descriptors::CellNo;
-use super::lists::{Head, Lists};
+use super::descriptors::RecordNo;
+use super::lists::{ListHead, WriterLists};
 use super::locked_list::LockedList;
 use super::{Config, Conflict, RangeId};
-use crate::cache_line::hot;
+use crate::cache_line::padded_box;
 use crate::platform::Platform;
 
 /// The list has the slots of all the ranges' rings together, up to a size that stays in cache.
@@ -23,11 +23,11 @@ pub(super) struct GlobalList<P: Platform>(Box<CachePadded<LockedList<P>>>);
 
 impl<P: Platform> GlobalList<P> {
     pub(super) fn new(config: Config) -> Self {
-        Self(hot::<P, _>(LockedList::new(capacity(config), config), "writer list mutex"))
+        Self(padded_box::<P, _>(LockedList::new(capacity(config), config), "writer list mutex"))
     }
 }
 
-impl<P: Platform> Lists for GlobalList<P> {
+impl<P: Platform> WriterLists for GlobalList<P> {
     type Platform = P;
 
     #[inline]
@@ -36,22 +36,22 @@ impl<P: Platform> Lists for GlobalList<P> {
     }
 
     #[inline]
-    fn append(&self, _: usize, first: CellNo, place: impl FnOnce(u64)) -> u64 {
-        self.0.append(first, place)
+    fn append(&self, _: usize, first: RecordNo, set_position: impl FnOnce(u64)) -> u64 {
+        self.0.append(first, set_position)
     }
 
     #[inline]
-    fn leave(&self, _: usize) {
-        self.0.leave();
+    fn mark_finished(&self, _: usize) {
+        self.0.mark_finished();
     }
 
     #[inline]
-    fn head(&self, _: usize) -> Head {
+    fn head(&self, _: usize) -> ListHead {
         self.0.head()
     }
 
     #[inline]
-    fn read(&self, _: usize, at: Range<u64>, slots: &mut Vec<CellNo>) -> Result<(), Conflict> {
+    fn read(&self, _: usize, at: Range<u64>, slots: &mut Vec<RecordNo>) -> Result<(), Conflict> {
         self.0.read(at, slots)
     }
 }

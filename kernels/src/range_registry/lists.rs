@@ -2,13 +2,13 @@
 
 use std::ops::Range;
 
-use super::descriptors::CellNo;
+use super::descriptors::RecordNo;
 use super::{Conflict, RangeId};
 use crate::platform::Platform;
 
 /// A list's state at one instant.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Head {
+pub(super) struct ListHead {
     /// The registrations so far, which is also the next position: the paper's version.
     pub(super) version: u64,
     /// How many of them had not finished. Always 0 if [scans meet locks](super::Config::scans_meet_locks).
@@ -16,14 +16,14 @@ pub(super) struct Head {
 }
 
 /// What a variant supplies: lists of descriptors, in order of registration.
-pub(super) trait Lists: Send + Sync + 'static {
+pub(super) trait WriterLists: Send + Sync + 'static {
     type Platform: Platform;
 
     /// The list that `range` registers with. It never falls as `range` rises.
     fn list_of(range: RangeId) -> usize;
 
-    /// Takes the next position, calls `place` with it, and only then shows `first` there.
-    fn append(&self, list: usize, first: CellNo, place: impl FnOnce(u64)) -> u64;
+    /// Takes the next position, calls `set_position` with it, and only then shows `first` there.
+    fn append(&self, list: usize, first: RecordNo, set_position: impl FnOnce(u64)) -> u64;
 
     /// Starts fetching the list's head, if that helps.
     #[inline]
@@ -34,15 +34,15 @@ pub(super) trait Lists: Send + Sync + 'static {
     fn prefetch_slot(&self, _list: usize) {}
 
     /// Counts one of the list's registrations as finished.
-    fn leave(&self, list: usize);
+    fn mark_finished(&self, list: usize);
 
-    fn head(&self, list: usize) -> Head;
+    fn head(&self, list: usize) -> ListHead;
 
     /// Appends to `slots` what the list holds at `positions`, as far as those have been taken.
     fn read(
         &self,
         list: usize,
         positions: Range<u64>,
-        slots: &mut Vec<CellNo>,
+        slots: &mut Vec<RecordNo>,
     ) -> Result<(), Conflict>;
 }

@@ -2,32 +2,32 @@
 
 use std::ops::Range;
 
-use super::descriptors::CellNo;
-use super::lists::Head;
+use super::descriptors::RecordNo;
+use super::lists::ListHead;
 use super::{Config, Conflict};
-use crate::cache_line::Lines;
+use crate::cache_line::AlignedSlice;
 use crate::platform::{Access, Mutex, Platform};
 
-pub(super) struct LockedList<P: Platform>(Mutex<P, List>);
+pub(super) struct LockedList<P: Platform>(Mutex<P, ListState>);
 
-struct List {
-    head: Head,
-    slots: Lines<CellNo>,
+struct ListState {
+    head: ListHead,
+    slots: AlignedSlice<RecordNo>,
     tracks_unfinished: bool,
 }
 
 impl<P: Platform> LockedList<P> {
     pub(super) fn new(capacity: usize, config: Config) -> Self {
-        let slots = Lines::new(capacity, |_| CellNo::default());
-        let head = Head { version: 0, unfinished: 0 };
-        Self(Mutex::new(List { head, slots, tracks_unfinished: !config.scans_meet_locks }))
+        let slots = AlignedSlice::new(capacity, |_| RecordNo::default());
+        let head = ListHead { version: 0, unfinished: 0 };
+        Self(Mutex::new(ListState { head, slots, tracks_unfinished: !config.scans_meet_locks }))
     }
 
     #[inline]
-    pub(super) fn append(&self, first: CellNo, place: impl FnOnce(u64)) -> u64 {
+    pub(super) fn append(&self, first: RecordNo, set_position: impl FnOnce(u64)) -> u64 {
         let list = &mut *self.0.lock();
         let position = list.head.version;
-        place(position);
+        set_position(position);
         let index = (position % list.slots.len() as u64) as usize;
         P::touch(&list.slots[index], Access::Write);
         list.slots[index] = first;
@@ -37,18 +37,22 @@ impl<P: Platform> LockedList<P> {
     }
 
     #[inline]
-    pub(super) fn leave(&self) {
+    pub(super) fn mark_finished(&self) {
         self.0.lock().head.unfinished -= 1;
     }
 
     #[inline]
-    pub(super) fn head(&self) -> Head {
+    pub(super) fn head(&self) -> ListHead {
         self.0.lock().head
     }
 
     /// Only the slots are copied under the mutex. Their descriptors are examined outside it.
     #[inline]
-    pub(super) fn read(&self, wanted: Range<u64>, slots: &mut Vec<CellNo>) -> Result<(), Conflict> {
+    pub(super) fn read(
+        &self,
+        wanted: Range<u64>,
+        slots: &mut Vec<RecordNo>,
+    ) -> Result<(), Conflict> {
         let list = self.0.lock();
         let capacity = list.slots.len();
         if list.head.version - wanted.start > capacity as u64 {

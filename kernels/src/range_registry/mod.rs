@@ -115,7 +115,7 @@ fn is_within_limits(config: Config) -> bool {
         && (1..=Config::MOST_RANGES).contains(&config.ranges)
         && (1..=Config::MOST_RING).contains(&config.ring)
         && config.keys_per_worker.is_power_of_two()
-        && config.keys_per_worker <= descriptors::MOST_CELLS / config.workers
+        && config.keys_per_worker <= descriptors::MAX_RECORDS / config.workers
 }
 
 #[cfg(test)]

@@ -5,24 +5,24 @@ use std::ops::Range;
 
 use crossbeam_utils::CachePadded;
 
-use super::descriptors::CellNo;
-use super::lists::{Head, Lists};
+use super::descriptors::RecordNo;
+use super::lists::{ListHead, WriterLists};
 use super::locked_list::LockedList;
 use super::{Config, Conflict, RangeId};
-use crate::cache_line::padded;
+use crate::cache_line::padded_slice;
 use crate::platform::Platform;
 
 pub(super) struct MutexRanges<P: Platform>(Box<[CachePadded<LockedList<P>>]>);
 
 impl<P: Platform> MutexRanges<P> {
     pub(super) fn new(config: Config) -> Self {
-        Self(padded::<P, _>(config.ranges, "range mutexes", || {
+        Self(padded_slice::<P, _>(config.ranges, "range mutexes", || {
             LockedList::new(config.ring, config)
         }))
     }
 }
 
-impl<P: Platform> Lists for MutexRanges<P> {
+impl<P: Platform> WriterLists for MutexRanges<P> {
     type Platform = P;
 
     #[inline]
@@ -31,8 +31,8 @@ impl<P: Platform> Lists for MutexRanges<P> {
     }
 
     #[inline]
-    fn append(&self, list: usize, first: CellNo, place: impl FnOnce(u64)) -> u64 {
-        self.0[list].append(first, place)
+    fn append(&self, list: usize, first: RecordNo, set_position: impl FnOnce(u64)) -> u64 {
+        self.0[list].append(first, set_position)
     }
 
     #[inline]
@@ -41,17 +41,17 @@ impl<P: Platform> Lists for MutexRanges<P> {
     }
 
     #[inline]
-    fn leave(&self, list: usize) {
-        self.0[list].leave();
+    fn mark_finished(&self, list: usize) {
+        self.0[list].mark_finished();
     }
 
     #[inline]
-    fn head(&self, list: usize) -> Head {
+    fn head(&self, list: usize) -> ListHead {
         self.0[list].head()
     }
 
     #[inline]
-    fn read(&self, list: usize, at: Range<u64>, slots: &mut Vec<CellNo>) -> Result<(), Conflict> {
+    fn read(&self, list: usize, at: Range<u64>, slots: &mut Vec<RecordNo>) -> Result<(), Conflict> {
         self.0[list].read(at, slots)
     }
 }

@@ -16,20 +16,20 @@ use std::sync::atomic::Ordering::{Acquire, Release};
 
 use crossbeam_utils::CachePadded;
 
-use super::descriptors::{CELL_BITS, CellNo, MOST_CELLS};
-use super::lists::{Head, Lists};
+use super::descriptors::{MAX_RECORDS, RECORD_BITS, RecordNo};
+use super::lists::{ListHead, WriterLists};
 use super::{Config, Conflict, RangeId};
-use crate::cache_line::{Lines, padded};
+use crate::cache_line::{AlignedSlice, padded_slice};
 use crate::platform::{Atomic, AtomicInt, Nanos, Platform};
 
 const VERSION_SHIFT: u32 = 16;
 
 /// How long a validator gives a running writer to fill the slot that it has taken.
-const PATIENCE: Nanos = Nanos::from_micros(2);
+const SLOT_FILL_TIMEOUT: Nanos = Nanos::from_micros(2);
 
 struct Ring<P: Platform> {
     head: P::AtomicU64,
-    slots: Lines<P::AtomicU32>,
+    slots: AlignedSlice<P::AtomicU32>,
 }
 
 impl<P: Platform> Ring<P> {
@@ -41,12 +41,13 @@ impl<P: Platform> Ring<P> {
     }
 
     #[inline]
-    fn descriptor_at(&self, position: u64) -> Result<CellNo, Conflict> {
+    fn descriptor_at(&self, position: u64) -> Result<RecordNo, Conflict> {
         let (slot, lap) = self.locate(position);
-        let lap_of = |word: u32| (word >> CELL_BITS) as u8;
+        let lap_of = |word: u32| (word >> RECORD_BITS) as u8;
         let unfilled = |word| lap_of(word) == lap.wrapping_sub(1);
-        let word = slot.spin_while_for(Acquire, PATIENCE, unfilled).ok_or(Conflict::Unknown)?;
-        let first = CellNo(word % MOST_CELLS as u32);
+        let word =
+            slot.spin_while_for(Acquire, SLOT_FILL_TIMEOUT, unfilled).ok_or(Conflict::Unknown)?;
+        let first = RecordNo(word % MAX_RECORDS as u32);
         if lap_of(word) == lap { Ok(first) } else { Err(Conflict::Overflow) }
     }
 }
@@ -54,22 +55,22 @@ impl<P: Platform> Ring<P> {
 pub(super) struct Rings<P: Platform> {
     rings: Box<[CachePadded<Ring<P>>]>,
     /// What a registration adds to a head.
-    one_writer: u64,
+    head_increment: u64,
 }
 
 impl<P: Platform> Rings<P> {
     pub(super) fn new(config: Config) -> Self {
         let ring = || {
-            let slots = Lines::new(config.ring, |_| Atomic::new(0));
+            let slots = AlignedSlice::new(config.ring, |_| Atomic::new(0));
             P::label(&*slots, "range slots");
             Ring { head: Atomic::new(0), slots }
         };
-        let one_writer = 1 << VERSION_SHIFT | u64::from(!config.scans_meet_locks);
-        Self { rings: padded::<P, _>(config.ranges, "range versions", ring), one_writer }
+        let head_increment = 1 << VERSION_SHIFT | u64::from(!config.scans_meet_locks);
+        Self { rings: padded_slice::<P, _>(config.ranges, "range versions", ring), head_increment }
     }
 }
 
-impl<P: Platform> Lists for Rings<P> {
+impl<P: Platform> WriterLists for Rings<P> {
     type Platform = P;
 
     #[inline]
@@ -78,12 +79,12 @@ impl<P: Platform> Lists for Rings<P> {
     }
 
     #[inline]
-    fn append(&self, list: usize, first: CellNo, place: impl FnOnce(u64)) -> u64 {
+    fn append(&self, list: usize, first: RecordNo, set_position: impl FnOnce(u64)) -> u64 {
         let ring = &self.rings[list];
-        let position = ring.head.fetch_add(self.one_writer, Release) >> VERSION_SHIFT;
-        place(position);
+        let position = ring.head.fetch_add(self.head_increment, Release) >> VERSION_SHIFT;
+        set_position(position);
         let (slot, lap) = ring.locate(position);
-        slot.store(u32::from(lap) << CELL_BITS | first.0, Release);
+        slot.store(u32::from(lap) << RECORD_BITS | first.0, Release);
         position
     }
 
@@ -99,18 +100,18 @@ impl<P: Platform> Lists for Rings<P> {
     }
 
     #[inline]
-    fn leave(&self, list: usize) {
+    fn mark_finished(&self, list: usize) {
         self.rings[list].head.fetch_sub(1, Release);
     }
 
     #[inline]
-    fn head(&self, list: usize) -> Head {
+    fn head(&self, list: usize) -> ListHead {
         let head = self.rings[list].head.load(Acquire);
-        Head { version: head >> VERSION_SHIFT, unfinished: u32::from(head as u16) }
+        ListHead { version: head >> VERSION_SHIFT, unfinished: u32::from(head as u16) }
     }
 
     #[inline]
-    fn read(&self, list: usize, at: Range<u64>, slots: &mut Vec<CellNo>) -> Result<(), Conflict> {
+    fn read(&self, list: usize, at: Range<u64>, slots: &mut Vec<RecordNo>) -> Result<(), Conflict> {
         let (ring, version) = (&self.rings[list], self.head(list).version);
         if version.wrapping_sub(at.start) > ring.slots.len() as u64 {
             return Err(Conflict::Overflow);

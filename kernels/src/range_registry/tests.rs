@@ -2,8 +2,8 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
 use super::Outcome::{Aborted, Committed};
-use super::descriptors::CellNo;
-use super::lists::Lists;
+use super::descriptors::RecordNo;
+use super::lists::WriterLists;
 use super::ring::Rings;
 use super::{Config, Conflict, Outcome, RangeId, RangeWorker, Variant, WHOLE_RANGE, Write};
 use crate::platform::Native;
@@ -72,11 +72,11 @@ fn a_scan_whose_start_was_overwritten_fails() {
 #[test]
 fn a_slot_that_is_taken_but_not_filled_is_not_read() {
     let (rings, mut slots) = (Rings::<Native>::new(Config::new(1, 1, 1)), Vec::new());
-    rings.append(0, CellNo(7), |_| ());
-    rings.append(0, CellNo(8), |position| {
+    rings.append(0, RecordNo(7), |_| ());
+    rings.append(0, RecordNo(8), |position| {
         assert_eq!(rings.read(0, position..u64::MAX, &mut slots), Err(Conflict::Unknown));
     });
-    assert_eq!((rings.read(0, 1..u64::MAX, &mut slots), slots), (Ok(()), vec![CellNo(8)]));
+    assert_eq!((rings.read(0, 1..u64::MAX, &mut slots), slots), (Ok(()), vec![RecordNo(8)]));
 }
 
 #[test]
@@ -239,7 +239,7 @@ fn reuse(ring: usize) {
 fn model_of_reused_slots_and_descriptors() {
     Model::new().check(|| reuse(1));
     Model::new().check(|| reuse(2));
-    Model::new().fails_without("range_registry/descriptors.rs", "cell.key.store(", || reuse(2));
+    Model::new().fails_without("range_registry/descriptors.rs", "record.key.store(", || reuse(2));
 }
 
 /// A slot that is taken but not filled still holds the harmless writer of the lap before.

@@ -3,29 +3,37 @@
 use std::ops::{Range, RangeInclusive};
 use std::sync::atomic::Ordering::SeqCst;
 
-use super::descriptors::{CellNo, Descriptors, Reading, Run};
-use super::lists::{Head, Lists};
+use super::descriptors::{Descriptors, RecordNo, RecordSnapshot, RecordSpan};
+use super::lists::{ListHead, WriterLists};
 use super::{Config, Conflict, Outcome, RangeId, RangeRegistry, RangeWorker, Write};
 use crate::cost::search_steps;
 use crate::platform::Platform;
-use crate::worker_slot::{Seat, Seats};
+use crate::worker_slot::{WorkerSlot, WorkerSlots};
 
-pub(super) struct Registry<L: Lists> {
+pub(super) struct Registry<L: WriterLists> {
     lists: L,
     descriptors: Descriptors<L::Platform>,
     ranges: usize,
     tracks_unfinished: bool,
     /// With fewer ranges than workers, a list's line would be lost again before it was used.
     prefetches: bool,
-    seats: Seats,
+    worker_slots: WorkerSlots,
 }
 
-impl<L: Lists> Registry<L> {
+impl<L: WriterLists> Registry<L> {
     pub(super) fn new(config: Config, lists: L) -> Self {
         let descriptors = Descriptors::new(config);
-        let (tracks_unfinished, seats) = (!config.scans_meet_locks, Seats::new(config.workers));
+        let (tracks_unfinished, worker_slots) =
+            (!config.scans_meet_locks, WorkerSlots::new(config.workers));
         let prefetches = config.ranges >= config.workers;
-        Self { lists, descriptors, ranges: config.ranges, tracks_unfinished, prefetches, seats }
+        Self {
+            lists,
+            descriptors,
+            ranges: config.ranges,
+            tracks_unfinished,
+            prefetches,
+            worker_slots,
+        }
     }
 
     #[inline]
@@ -39,38 +47,38 @@ impl<L: Lists> Registry<L> {
     fn read_descriptor(
         &self,
         (list, position): (usize, u64),
-        first: CellNo,
-        mut visit: impl FnMut(Reading),
+        first: RecordNo,
+        mut visit: impl FnMut(RecordSnapshot),
     ) -> Option<()> {
-        let mut cell = first;
+        let mut record = first;
         loop {
-            let reading = self.descriptors.read(cell)?;
-            if !reading.tag.is_at(position) || L::list_of(reading.tag.range()) != list {
+            let snapshot = self.descriptors.read(record)?;
+            if !snapshot.tag.is_at(position) || L::list_of(snapshot.tag.range()) != list {
                 return None;
             }
-            visit(reading);
-            if !reading.tag.has_more() {
+            visit(snapshot);
+            if !snapshot.tag.has_more() {
                 return Some(());
             }
-            cell = self.descriptors.after(cell, 1);
+            record = self.descriptors.after(record, 1);
         }
     }
 }
 
-impl<L: Lists> RangeRegistry for Registry<L> {
+impl<L: WriterLists> RangeRegistry for Registry<L> {
     fn worker(&self) -> Box<dyn RangeWorker + '_> {
-        let seat = self.seats.claim();
-        Box::new(Worker {
+        let worker_slot = self.worker_slots.claim();
+        Box::new(RegistryWorker {
             registry: self,
-            own: Run { first: self.descriptors.log_start(seat.index()), len: 0 },
+            own: RecordSpan { first: self.descriptors.log_start(worker_slot.index()), len: 0 },
             registered: Vec::new(),
             windows: Vec::new(),
             predicates: Vec::new(),
-            unwritten: Vec::new(),
+            unfinished_keys: Vec::new(),
             sorted: Vec::new(),
             slots: Vec::new(),
             examined: 0,
-            seat,
+            worker_slot,
         })
     }
 }
@@ -81,63 +89,65 @@ struct Predicate {
 }
 
 /// One list, watched from one version on, for some of the worker's predicates.
-struct Window {
+struct ScanWindow {
     list: usize,
     since: u64,
     predicates: Range<usize>,
     /// Where the keys of the writers then unfinished are. `None` if some are not known.
-    unwritten: Option<Range<usize>>,
+    unfinished_keys: Option<Range<usize>>,
 }
 
 #[repr(align(128))]
-struct Worker<'a, L: Lists> {
+struct RegistryWorker<'a, L: WriterLists> {
     registry: &'a Registry<L>,
     /// The cells of the transaction's writes. Empty, but at the right place, until it registers.
-    own: Run,
+    own: RecordSpan,
     /// The list and position of each of its registrations, in order.
     registered: Vec<(usize, u64)>,
-    windows: Vec<Window>,
+    windows: Vec<ScanWindow>,
     predicates: Vec<Predicate>,
-    unwritten: Vec<Reading>,
+    unfinished_keys: Vec<RecordSnapshot>,
     /// Scratch for `register`.
     sorted: Vec<Write>,
     /// Scratch for reading lists.
-    slots: Vec<CellNo>,
+    slots: Vec<RecordNo>,
     examined: u64,
-    seat: Seat<'a>,
+    worker_slot: WorkerSlot<'a>,
 }
 
-impl<L: Lists> Worker<'_, L> {
+impl<L: WriterLists> RegistryWorker<'_, L> {
     /// Notes the keys of the list's unfinished writers. Returns whether it could tell them all.
     #[cold]
-    fn note_unfinished(&mut self, list: usize, head: Head) -> bool {
-        let noted = self.unwritten.len();
+    fn note_unfinished(&mut self, list: usize, head: ListHead) -> bool {
+        let noted = self.unfinished_keys.len();
         if self.note_among_latest(list, head) {
             return true;
         }
-        self.unwritten.truncate(noted);
+        self.unfinished_keys.truncate(noted);
         let descriptors = &self.registry.descriptors;
         let mut others = descriptors.all_current().enumerate();
-        others.all(|(seat, run)| {
-            let readings = descriptors.cells_of(run).map(|cell| descriptors.glance(cell));
-            if seat != self.seat.index() {
-                self.unwritten.extend(readings.filter(|read| L::list_of(read.tag.range()) == list));
+        others.all(|(worker, span)| {
+            let snapshots =
+                descriptors.records_of(span).map(|record| descriptors.read_unvalidated(record));
+            if worker != self.worker_slot.index() {
+                self.unfinished_keys
+                    .extend(snapshots.filter(|read| L::list_of(read.tag.range()) == list));
             }
-            descriptors.fits(run) || seat == self.seat.index()
+            descriptors.fits(span) || worker == self.worker_slot.index()
         })
     }
 
     /// The short cut: the unfinished writers are usually the latest. One that is undecided now was
     /// counted in `head`, so finding as many is finding them all.
-    fn note_among_latest(&mut self, list: usize, head: Head) -> bool {
+    fn note_among_latest(&mut self, list: usize, head: ListHead) -> bool {
         let latest = head.version.saturating_sub(u64::from(head.unfinished))..head.version;
         self.slots.clear();
         self.registry.lists.read(list, latest.clone(), &mut self.slots).is_ok()
             && latest.zip(&self.slots).all(|(position, &first)| {
                 let mut undecided = true;
-                let read = self.registry.read_descriptor((list, position), first, |reading| {
-                    undecided &= reading.tag.is_undecided();
-                    self.unwritten.push(reading);
+                let read = self.registry.read_descriptor((list, position), first, |snapshot| {
+                    undecided &= snapshot.tag.is_undecided();
+                    self.unfinished_keys.push(snapshot);
                 });
                 read.is_some() && undecided && !self.registered.contains(&(list, position))
             })
@@ -145,15 +155,16 @@ impl<L: Lists> Worker<'_, L> {
 
     fn validate_window(&mut self, window: usize) -> Result<(), Conflict> {
         let Self { registry, slots, .. } = self;
-        let Window { list, since, ref predicates, ref unwritten } = self.windows[window];
+        let ScanWindow { list, since, ref predicates, ref unfinished_keys } = self.windows[window];
         let predicates = &self.predicates[predicates.clone()];
-        let scanned = |read: Reading| {
+        let scanned = |read: RecordSnapshot| {
             L::Platform::compute(predicates.len());
             predicates.iter().any(|p| p.range == read.tag.range() && p.keys.contains(&read.key))
         };
         let aborted = |read| registry.descriptors.tag_now(read).is_some_and(|tag| tag.is_aborted());
-        let unwritten = &self.unwritten[unwritten.clone().ok_or(Conflict::Unknown)?];
-        if unwritten.iter().any(|&read| scanned(read) && !aborted(read)) {
+        let unfinished_keys =
+            &self.unfinished_keys[unfinished_keys.clone().ok_or(Conflict::Unknown)?];
+        if unfinished_keys.iter().any(|&read| scanned(read) && !aborted(read)) {
             return Err(Conflict::Overlap);
         }
 
@@ -177,7 +188,7 @@ impl<L: Lists> Worker<'_, L> {
     }
 }
 
-impl<L: Lists> RangeWorker for Worker<'_, L> {
+impl<L: WriterLists> RangeWorker for RegistryWorker<'_, L> {
     fn observe(&mut self, range: RangeId, keys: RangeInclusive<u64>) {
         let list = self.registry.list_of(range);
         let index = self.predicates.len();
@@ -187,11 +198,11 @@ impl<L: Lists> RangeWorker for Worker<'_, L> {
             return;
         }
         let head = self.registry.lists.head(list);
-        let noted = self.unwritten.len();
+        let noted = self.unfinished_keys.len();
         let known = head.unfinished == 0 || self.note_unfinished(list, head);
-        let unwritten = known.then_some(noted..self.unwritten.len());
+        let unfinished_keys = known.then_some(noted..self.unfinished_keys.len());
         let predicates = index..index + 1;
-        self.windows.push(Window { list, since: head.version, predicates, unwritten });
+        self.windows.push(ScanWindow { list, since: head.version, predicates, unfinished_keys });
     }
 
     fn narrow(&mut self, keys: RangeInclusive<u64>) {
@@ -215,13 +226,13 @@ impl<L: Lists> RangeWorker for Worker<'_, L> {
 
         self.own.len = u32::try_from(writes.len()).expect("fewer than 2^32 writes");
         let same_list = |a: &Write, b: &Write| L::list_of(a.range) == L::list_of(b.range);
-        for (at, cell) in descriptors.cells_of(self.own).enumerate() {
+        for (at, record) in descriptors.records_of(self.own).enumerate() {
             let write = self.sorted[at];
             let more = self.sorted.get(at + 1).is_some_and(|next| same_list(&write, next));
-            descriptors.write(cell, write, more);
+            descriptors.write(record, write, more);
         }
         if registry.tracks_unfinished {
-            descriptors.set_current(self.seat.index(), self.own);
+            descriptors.set_current(self.worker_slot.index(), self.own);
         }
 
         // An append is an atomic, which waits for all before it, so its misses would come in turn.
@@ -235,8 +246,9 @@ impl<L: Lists> RangeWorker for Worker<'_, L> {
             let list = registry.list_of(group[0].range);
             // With no cells of its own, the slot leads to another registration's, and is refused.
             let len = if descriptors.fits(self.own) { group.len() as u32 } else { 0 };
-            let place = |position| descriptors.place(Run { first, len }, position);
-            self.registered.push((list, registry.lists.append(list, first, place)));
+            let set_position =
+                |position| descriptors.set_position(RecordSpan { first, len }, position);
+            self.registered.push((list, registry.lists.append(list, first, set_position)));
             first = descriptors.after(first, len);
         }
     }
@@ -254,18 +266,19 @@ impl<L: Lists> RangeWorker for Worker<'_, L> {
         if self.own.len > 0 {
             // To a validator, a committed writer and an undecided one are alike.
             if tracks_unfinished || outcome == Outcome::Aborted {
-                descriptors.decide(self.own, outcome);
+                descriptors.set_outcome(self.own, outcome);
             }
-            self.own = Run { first: descriptors.after(self.own.first, self.own.len), len: 0 };
+            self.own =
+                RecordSpan { first: descriptors.after(self.own.first, self.own.len), len: 0 };
             if tracks_unfinished {
-                descriptors.set_current(self.seat.index(), self.own);
-                self.registered.iter().for_each(|&(list, _)| lists.leave(list));
+                descriptors.set_current(self.worker_slot.index(), self.own);
+                self.registered.iter().for_each(|&(list, _)| lists.mark_finished(list));
             }
             self.registered.clear();
         }
         self.windows.clear();
         self.predicates.clear();
-        self.unwritten.clear();
+        self.unfinished_keys.clear();
     }
 
     fn examined(&self) -> u64 {
@@ -273,7 +286,7 @@ impl<L: Lists> RangeWorker for Worker<'_, L> {
     }
 }
 
-impl<L: Lists> Drop for Worker<'_, L> {
+impl<L: WriterLists> Drop for RegistryWorker<'_, L> {
     fn drop(&mut self) {
         if !std::thread::panicking() {
             self.finish(Outcome::Committed);

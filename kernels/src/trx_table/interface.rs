@@ -14,12 +14,12 @@ pub struct CommitNo(pub u64);
 pub struct Trx {
     pub(super) id: TrxId,
     /// Where the table keeps it, if the table needs telling.
-    pub(super) place: usize,
+    pub(super) slot: usize,
 }
 
 impl Trx {
     pub(crate) fn new(id: u64) -> Self {
-        Self { id: TrxId(id), place: 0 }
+        Self { id: TrxId(id), slot: 0 }
     }
 
     /// The id to put on the rows that it writes.
@@ -42,11 +42,11 @@ pub enum Status {
 pub(super) const UNPREPARED: u64 = 0;
 
 /// What a worker says when handed a transaction that it did not begin.
-pub(crate) const FOREIGN: &str = "a transaction goes back to the worker that began it";
+pub(crate) const WRONG_WORKER: &str = "a transaction goes back to the worker that began it";
 
 impl Status {
     #[inline]
-    pub(super) fn of(number: u64) -> Self {
+    pub(super) fn from_word(number: u64) -> Self {
         if number == UNPREPARED { Self::Running } else { Self::Prepared(CommitNo(number)) }
     }
 }

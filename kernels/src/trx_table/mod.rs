@@ -23,7 +23,7 @@
 //! assert_eq!(reader.look_up(id), None);
 //! ```
 
-mod ids;
+mod id_allocator;
 mod interface;
 mod mutex_array;
 #[cfg(feature = "peers")]
@@ -34,8 +34,8 @@ mod walk;
 
 pub use interface::{CommitNo, Status, Trx, TrxId, TrxTable, TrxWorker};
 
-pub(crate) use ids::Ids;
-pub(crate) use interface::FOREIGN;
+pub(crate) use id_allocator::IdAllocator;
+pub(crate) use interface::WRONG_WORKER;
 pub(crate) use mutex_array::MutexArray;
 
 use crate::platform::Platform;

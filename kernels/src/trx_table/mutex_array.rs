@@ -8,19 +8,19 @@ use std::collections::VecDeque;
 use crossbeam_utils::CachePadded;
 
 use super::interface::UNPREPARED;
-use super::{CommitNo, FOREIGN, Status, Trx, TrxId, TrxTable, TrxWorker};
-use crate::cache_line::hot;
+use super::{CommitNo, Status, Trx, TrxId, TrxTable, TrxWorker, WRONG_WORKER};
+use crate::cache_line::padded_box;
 use crate::cost::search_steps;
 use crate::platform::{Access, Mutex, MutexGuard, Platform};
-use crate::worker_slot::{Seat, Seats};
+use crate::worker_slot::{WorkerSlot, WorkerSlots};
 
 pub(crate) struct MutexArray<P: Platform> {
-    array: Box<CachePadded<Mutex<P, Array>>>,
-    seats: Seats,
+    array: Box<CachePadded<Mutex<P, IdArray>>>,
+    worker_slots: WorkerSlots,
 }
 
 /// What the mutex guards.
-pub(crate) struct Array {
+pub(crate) struct IdArray {
     /// The source of both ids and commit numbers.
     next: u64,
     ids: VecDeque<TrxId>,
@@ -30,17 +30,20 @@ pub(crate) struct Array {
 
 impl<P: Platform> MutexArray<P> {
     pub(crate) fn new(workers: usize) -> Self {
-        let array = Array { next: 1, ids: VecDeque::new(), numbers: VecDeque::new() };
-        Self { array: hot::<P, _>(Mutex::new(array), "id array mutex"), seats: Seats::new(workers) }
+        let array = IdArray { next: 1, ids: VecDeque::new(), numbers: VecDeque::new() };
+        Self {
+            array: padded_box::<P, _>(Mutex::new(array), "id array mutex"),
+            worker_slots: WorkerSlots::new(workers),
+        }
     }
 
     #[inline]
-    pub(crate) fn lock(&self) -> MutexGuard<'_, P, Array> {
+    pub(crate) fn lock(&self) -> MutexGuard<'_, P, IdArray> {
         self.array.lock()
     }
 
-    pub(crate) fn claim_seat(&self) -> Seat<'_> {
-        self.seats.claim()
+    pub(crate) fn claim_worker_slot(&self) -> WorkerSlot<'_> {
+        self.worker_slots.claim()
     }
 }
 
@@ -48,9 +51,11 @@ impl<P: Platform> MutexArray<P> {
 #[inline]
 fn touch<P: Platform, T>(ring: &VecDeque<T>, from: usize, to: usize, access: Access) {
     let (front, back) = ring.as_slices();
-    let seam = front.len();
-    let parts =
-        [&front[from.min(seam)..to.min(seam)], &back[from.max(seam) - seam..to.max(seam) - seam]];
+    let boundary = front.len();
+    let parts = [
+        &front[from.min(boundary)..to.min(boundary)],
+        &back[from.max(boundary) - boundary..to.max(boundary) - boundary],
+    ];
     for part in parts.into_iter().filter(|part| !part.is_empty()) {
         if access == Access::Write {
             P::label(part, "id array");
@@ -59,7 +64,7 @@ fn touch<P: Platform, T>(ring: &VecDeque<T>, from: usize, to: usize, access: Acc
     }
 }
 
-impl Array {
+impl IdArray {
     /// The next number to be drawn.
     pub(crate) fn limit(&self) -> u64 {
         self.next
@@ -82,7 +87,7 @@ impl Array {
 
     #[inline]
     pub(crate) fn finish<P: Platform>(&mut self, trx: Trx) {
-        let at = self.find::<P>(trx.id).expect(FOREIGN);
+        let at = self.find::<P>(trx.id).expect(WRONG_WORKER);
         let len = self.ids.len();
         let (from, to) = if at < len / 2 { (0, at + 1) } else { (at, len) };
         self.touch_entries::<P>(from, to);
@@ -119,23 +124,23 @@ impl Array {
 
 impl<P: Platform> TrxTable for MutexArray<P> {
     fn worker(&self) -> Box<dyn TrxWorker + '_> {
-        Box::new(Worker { table: self, _seat: self.claim_seat() })
+        Box::new(MutexArrayWorker { table: self, _worker_slot: self.claim_worker_slot() })
     }
 }
 
-struct Worker<'a, P: Platform> {
+struct MutexArrayWorker<'a, P: Platform> {
     table: &'a MutexArray<P>,
-    _seat: Seat<'a>,
+    _worker_slot: WorkerSlot<'a>,
 }
 
-impl<P: Platform> TrxWorker for Worker<'_, P> {
+impl<P: Platform> TrxWorker for MutexArrayWorker<'_, P> {
     fn begin(&mut self) -> Trx {
         self.table.lock().begin::<P>()
     }
 
     fn prepare(&mut self, trx: &Trx) -> CommitNo {
         let mut array = self.table.lock();
-        let at = array.find::<P>(trx.id).expect(FOREIGN);
+        let at = array.find::<P>(trx.id).expect(WRONG_WORKER);
         let number = array.draw();
         P::touch(&array.numbers[at], Access::Write);
         array.numbers[at] = number;
@@ -150,7 +155,7 @@ impl<P: Platform> TrxWorker for Worker<'_, P> {
         let array = self.table.lock();
         let number = &array.numbers[array.find::<P>(id)?];
         P::touch(number, Access::Read);
-        Some(Status::of(*number))
+        Some(Status::from_word(*number))
     }
 
     fn min_id(&mut self) -> TrxId {

@@ -9,17 +9,17 @@ use std::sync::atomic::Ordering::{Acquire, Release};
 use rustc_hash::FxBuildHasher;
 
 use super::interface::UNPREPARED;
-use super::walk::Walk;
-use super::{CommitNo, FOREIGN, Ids, Status, Trx, TrxId, TrxTable, TrxWorker};
+use super::walk::WalkIds;
+use super::{CommitNo, IdAllocator, Status, Trx, TrxId, TrxTable, TrxWorker, WRONG_WORKER};
 use crate::platform::Platform;
-use crate::worker_slot::{Seat, Seats};
+use crate::worker_slot::{WorkerSlot, WorkerSlots};
 
-type Map = papaya::HashMap<u64, AtomicU64, FxBuildHasher>;
+type PapayaMap = papaya::HashMap<u64, AtomicU64, FxBuildHasher>;
 
 pub(super) struct Papaya<P: Platform> {
-    ids: Ids<P>,
-    map: Map,
-    seats: Seats,
+    ids: IdAllocator<P>,
+    map: PapayaMap,
+    worker_slots: WorkerSlots,
 }
 
 impl<P: Platform> Papaya<P> {
@@ -31,11 +31,15 @@ impl<P: Platform> Papaya<P> {
             .capacity(64 * workers)
             .resize_mode(papaya::ResizeMode::Blocking)
             .build();
-        Self { ids: Ids::new(workers, "id counter"), map, seats: Seats::new(workers) }
+        Self {
+            ids: IdAllocator::new(workers, "id counter"),
+            map,
+            worker_slots: WorkerSlots::new(workers),
+        }
     }
 
     #[inline]
-    fn map(&self) -> &Map {
+    fn map(&self) -> &PapayaMap {
         P::library_call();
         &self.map
     }
@@ -43,44 +47,44 @@ impl<P: Platform> Papaya<P> {
 
 impl<P: Platform> TrxTable for Papaya<P> {
     fn worker(&self) -> Box<dyn TrxWorker + '_> {
-        Box::new(Worker { table: self, seat: self.seats.claim() })
+        Box::new(PapayaWorker { table: self, worker_slot: self.worker_slots.claim() })
     }
 }
 
 #[repr(align(128))]
-struct Worker<'a, P: Platform> {
+struct PapayaWorker<'a, P: Platform> {
     table: &'a Papaya<P>,
-    seat: Seat<'a>,
+    worker_slot: WorkerSlot<'a>,
 }
 
-impl<P: Platform> Walk<P> for Worker<'_, P> {
+impl<P: Platform> WalkIds<P> for PapayaWorker<'_, P> {
     fn walk(&mut self, mut visit: impl FnMut(u64)) -> u64 {
-        let limit = self.table.ids.visit_entering(&mut visit);
+        let limit = self.table.ids.visit_inserting(&mut visit);
         let visited = self.table.map().pin().keys().map(|&id| visit(id)).count();
         P::compute(visited);
         limit
     }
 }
 
-impl<P: Platform> TrxWorker for Worker<'_, P> {
+impl<P: Platform> TrxWorker for PapayaWorker<'_, P> {
     fn begin(&mut self) -> Trx {
-        Trx::new(self.table.ids.draw(&mut self.seat, |id| {
+        Trx::new(self.table.ids.draw(&mut self.worker_slot, |id| {
             self.table.map().pin().insert(id, AtomicU64::new(UNPREPARED));
         }))
     }
 
     fn prepare(&mut self, trx: &Trx) -> CommitNo {
         let number = self.table.ids.clock.draw();
-        self.table.map().pin().get(&trx.id.0).expect(FOREIGN).store(number, Release);
+        self.table.map().pin().get(&trx.id.0).expect(WRONG_WORKER).store(number, Release);
         CommitNo(number)
     }
 
     fn finish(&mut self, trx: Trx) {
-        self.table.map().pin().remove(&trx.id.0).expect(FOREIGN);
+        self.table.map().pin().remove(&trx.id.0).expect(WRONG_WORKER);
     }
 
     fn look_up(&mut self, id: TrxId) -> Option<Status> {
-        self.table.map().pin().get(&id.0).map(|word| Status::of(word.load(Acquire)))
+        self.table.map().pin().get(&id.0).map(|word| Status::from_word(word.load(Acquire)))
     }
 
     fn min_id(&mut self) -> TrxId {

@@ -9,22 +9,22 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use crossbeam_utils::CachePadded;
 
 use super::interface::UNPREPARED;
-use super::walk::Walk;
-use super::{CommitNo, FOREIGN, Status, Trx, TrxId, TrxTable, TrxWorker};
-use crate::cache_line::padded;
-use crate::lock_free::{Clock, Segments};
+use super::walk::WalkIds;
+use super::{CommitNo, Status, Trx, TrxId, TrxTable, TrxWorker, WRONG_WORKER};
+use crate::cache_line::padded_slice;
+use crate::lock_free::{Clock, SegmentedArray};
 use crate::platform::{Atomic, Platform};
-use crate::worker_slot::{Seat, Seats};
+use crate::worker_slot::{WorkerSlot, WorkerSlots};
 
 /// The id in an empty slot.
 const VACANT: u64 = u64::MAX >> 1;
 
-struct Slot<P: Platform> {
+struct TrxSlot<P: Platform> {
     id: P::AtomicU64,
     number: P::AtomicU64,
 }
 
-impl<P: Platform> Slot<P> {
+impl<P: Platform> TrxSlot<P> {
     fn vacant() -> Self {
         Self { id: Atomic::new(VACANT), number: Atomic::new(UNPREPARED) }
     }
@@ -32,99 +32,106 @@ impl<P: Platform> Slot<P> {
 
 /// One worker's slots.
 #[repr(C)]
-struct Row<P: Platform> {
+struct SlotGroup<P: Platform> {
     /// How many slots have ever been used.
     used: P::AtomicU32,
-    first: Slot<P>,
-    further: Segments<P, Slot<P>>,
+    first: TrxSlot<P>,
+    overflow: SegmentedArray<P, TrxSlot<P>>,
 }
 
-impl<P: Platform> Row<P> {
+impl<P: Platform> SlotGroup<P> {
     #[inline]
-    fn slot(&self, place: usize) -> &Slot<P> {
-        match place.checked_sub(1) {
+    fn slot(&self, index: usize) -> &TrxSlot<P> {
+        match index.checked_sub(1) {
             None => &self.first,
-            Some(further) => self.further.get(further, |_| Slot::vacant()),
+            Some(overflow) => self.overflow.get(overflow, |_| TrxSlot::vacant()),
         }
     }
 
     /// The used slots, a run of neighbours at a time.
     #[inline]
-    fn runs(&self) -> impl Iterator<Item = &[Slot<P>]> {
-        let further = self.used.load(Acquire) as usize - 1;
-        std::iter::once(std::slice::from_ref(&self.first)).chain(self.further.runs(further))
+    fn chunks(&self) -> impl Iterator<Item = &[TrxSlot<P>]> {
+        let overflow = self.used.load(Acquire) as usize - 1;
+        std::iter::once(std::slice::from_ref(&self.first)).chain(self.overflow.chunks(overflow))
     }
 }
 
 pub(super) struct Slots<P: Platform> {
     clock: Clock<P>,
-    rows: Box<[CachePadded<Row<P>>]>,
-    seats: Seats,
+    groups: Box<[CachePadded<SlotGroup<P>>]>,
+    worker_slots: WorkerSlots,
 }
 
 impl<P: Platform> Slots<P> {
     pub(super) fn new(workers: usize) -> Self {
-        let row = || Row { used: Atomic::new(1), first: Slot::vacant(), further: Segments::new() };
-        let rows = padded::<P, _>(workers, "id slots", row);
-        Self { clock: Clock::new("id counter"), rows, seats: Seats::new(workers) }
+        let group = || SlotGroup {
+            used: Atomic::new(1),
+            first: TrxSlot::vacant(),
+            overflow: SegmentedArray::new(),
+        };
+        let groups = padded_slice::<P, _>(workers, "id slots", group);
+        Self { clock: Clock::new("id counter"), groups, worker_slots: WorkerSlots::new(workers) }
     }
 
     #[inline]
-    fn runs(&self) -> impl Iterator<Item = &[Slot<P>]> {
-        self.rows.iter().flat_map(|row| row.runs())
+    fn chunks(&self) -> impl Iterator<Item = &[TrxSlot<P>]> {
+        self.groups.iter().flat_map(|group| group.chunks())
     }
 }
 
 impl<P: Platform> TrxTable for Slots<P> {
     fn worker(&self) -> Box<dyn TrxWorker + '_> {
-        let seat = self.seats.claim();
-        let row = &self.rows[seat.index()];
-        let used = 0..row.used.load(Relaxed) as usize;
-        let vacant = used.filter(|&place| row.slot(place).id.load(Relaxed) == VACANT).collect();
-        Box::new(Worker { table: self, row, vacant, seat })
+        let worker_slot = self.worker_slots.claim();
+        let group = &self.groups[worker_slot.index()];
+        let used = 0..group.used.load(Relaxed) as usize;
+        let vacant = used.filter(|&index| group.slot(index).id.load(Relaxed) == VACANT).collect();
+        Box::new(SlotsWorker { table: self, group, vacant, worker_slot })
     }
 }
 
 #[repr(align(128))]
-struct Worker<'a, P: Platform> {
+struct SlotsWorker<'a, P: Platform> {
     table: &'a Slots<P>,
-    row: &'a Row<P>,
+    group: &'a SlotGroup<P>,
     vacant: Vec<usize>,
-    seat: Seat<'a>,
+    worker_slot: WorkerSlot<'a>,
 }
 
-impl<'a, P: Platform> Worker<'a, P> {
+impl<'a, P: Platform> SlotsWorker<'a, P> {
     #[inline]
-    fn slot_of(&self, trx: &Trx) -> &'a Slot<P> {
-        let slot = self.row.slot(trx.place);
-        assert!(slot.id.load(Relaxed) == trx.id.0, "{FOREIGN}");
+    fn slot_of(&self, trx: &Trx) -> &'a TrxSlot<P> {
+        let slot = self.group.slot(trx.slot);
+        assert!(slot.id.load(Relaxed) == trx.id.0, "{WRONG_WORKER}");
         slot
     }
 
     #[cold]
     fn add_slot(&self) -> usize {
-        let place = self.row.used.load(Relaxed);
-        self.row.slot(place as usize);
-        self.row.used.store(place + 1, Release);
-        place as usize
+        let index = self.group.used.load(Relaxed);
+        self.group.slot(index as usize);
+        self.group.used.store(index + 1, Release);
+        index as usize
     }
 }
 
-impl<P: Platform> Walk<P> for Worker<'_, P> {
+impl<P: Platform> WalkIds<P> for SlotsWorker<'_, P> {
     fn walk(&mut self, mut visit: impl FnMut(u64)) -> u64 {
         let clock = &self.table.clock;
         let limit = clock.read();
-        self.table.runs().flatten().for_each(|slot| visit(clock.settled(&slot.id)));
+        self.table.chunks().flatten().for_each(|slot| visit(clock.resolve(&slot.id)));
         limit
     }
 }
 
-impl<P: Platform> TrxWorker for Worker<'_, P> {
+impl<P: Platform> TrxWorker for SlotsWorker<'_, P> {
     fn begin(&mut self) -> Trx {
-        let place = self.vacant.pop().unwrap_or_else(|| self.add_slot());
-        let slot = self.row.slot(place);
+        let index = self.vacant.pop().unwrap_or_else(|| self.add_slot());
+        let slot = self.group.slot(index);
         slot.number.store(UNPREPARED, Release);
-        Trx { id: TrxId(self.table.clock.draw_into(&slot.id, self.seat.fresh_tag())), place }
+        Trx {
+            id: TrxId(self.table.clock.draw_into(&slot.id, self.worker_slot.next_token())),
+            slot: index,
+        }
     }
 
     fn prepare(&mut self, trx: &Trx) -> CommitNo {
@@ -135,15 +142,15 @@ impl<P: Platform> TrxWorker for Worker<'_, P> {
 
     fn finish(&mut self, trx: Trx) {
         self.slot_of(&trx).id.store(VACANT, Release);
-        self.vacant.push(trx.place);
+        self.vacant.push(trx.slot);
     }
 
     fn look_up(&mut self, id: TrxId) -> Option<Status> {
-        let holds_id = |slot: &&Slot<P>| slot.id.load(Acquire) == id.0 && id.0 != VACANT;
-        let slot = self.table.runs().find_map(|run| run.iter().find(holds_id))?;
+        let holds_id = |slot: &&TrxSlot<P>| slot.id.load(Acquire) == id.0 && id.0 != VACANT;
+        let slot = self.table.chunks().find_map(|chunk| chunk.iter().find(holds_id))?;
         let number = slot.number.load(Acquire);
         // The number may be that of the slot's next transaction.
-        holds_id(&slot).then(|| Status::of(number))
+        holds_id(&slot).then(|| Status::from_word(number))
     }
 
     fn min_id(&mut self) -> TrxId {

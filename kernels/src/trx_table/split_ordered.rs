@@ -6,63 +6,67 @@
 use std::sync::atomic::Ordering::{Acquire, Release};
 
 use super::interface::UNPREPARED;
-use super::walk::Walk;
-use super::{CommitNo, FOREIGN, Ids, Status, Trx, TrxId, TrxTable, TrxWorker};
-use crate::lock_free::{MapWorker, SplitMap};
+use super::walk::WalkIds;
+use super::{CommitNo, IdAllocator, Status, Trx, TrxId, TrxTable, TrxWorker, WRONG_WORKER};
+use crate::lock_free::{MapHandle, SplitOrderedMap};
 use crate::platform::{Atomic, Platform};
-use crate::worker_slot::{Seat, Seats};
+use crate::worker_slot::{WorkerSlot, WorkerSlots};
 
 pub(super) struct SplitOrdered<P: Platform> {
-    ids: Ids<P>,
-    map: SplitMap<P>,
-    seats: Seats,
+    ids: IdAllocator<P>,
+    map: SplitOrderedMap<P>,
+    worker_slots: WorkerSlots,
 }
 
 impl<P: Platform> SplitOrdered<P> {
     pub(super) fn new(workers: usize) -> Self {
-        let ids = Ids::new(workers, "id counter");
-        Self { ids, map: SplitMap::new(workers), seats: Seats::new(workers) }
+        let ids = IdAllocator::new(workers, "id counter");
+        Self { ids, map: SplitOrderedMap::new(workers), worker_slots: WorkerSlots::new(workers) }
     }
 }
 
 impl<P: Platform> TrxTable for SplitOrdered<P> {
     fn worker(&self) -> Box<dyn TrxWorker + '_> {
-        Box::new(Worker { ids: &self.ids, seat: self.seats.claim(), map: self.map.worker() })
+        Box::new(SplitOrderedWorker {
+            ids: &self.ids,
+            worker_slot: self.worker_slots.claim(),
+            map: self.map.worker(),
+        })
     }
 }
 
 #[repr(align(128))]
-struct Worker<'a, P: Platform> {
-    ids: &'a Ids<P>,
-    map: MapWorker<'a, P>,
-    seat: Seat<'a>,
+struct SplitOrderedWorker<'a, P: Platform> {
+    ids: &'a IdAllocator<P>,
+    map: MapHandle<'a, P>,
+    worker_slot: WorkerSlot<'a>,
 }
 
-impl<P: Platform> Walk<P> for Worker<'_, P> {
+impl<P: Platform> WalkIds<P> for SplitOrderedWorker<'_, P> {
     fn walk(&mut self, mut visit: impl FnMut(u64)) -> u64 {
-        let limit = self.ids.visit_entering(&mut visit);
+        let limit = self.ids.visit_inserting(&mut visit);
         self.map.for_each(|id, _| visit(id));
         limit
     }
 }
 
-impl<P: Platform> TrxWorker for Worker<'_, P> {
+impl<P: Platform> TrxWorker for SplitOrderedWorker<'_, P> {
     fn begin(&mut self) -> Trx {
-        Trx::new(self.ids.draw(&mut self.seat, |id| self.map.insert(id, UNPREPARED)))
+        Trx::new(self.ids.draw(&mut self.worker_slot, |id| self.map.insert(id, UNPREPARED)))
     }
 
     fn prepare(&mut self, trx: &Trx) -> CommitNo {
         let number = self.ids.clock.draw();
-        self.map.with(trx.id.0, |word| word.store(number, Release)).expect(FOREIGN);
+        self.map.with(trx.id.0, |word| word.store(number, Release)).expect(WRONG_WORKER);
         CommitNo(number)
     }
 
     fn finish(&mut self, trx: Trx) {
-        assert!(self.map.remove(trx.id.0), "{FOREIGN}");
+        assert!(self.map.remove(trx.id.0), "{WRONG_WORKER}");
     }
 
     fn look_up(&mut self, id: TrxId) -> Option<Status> {
-        self.map.with(id.0, |word| Status::of(word.load(Acquire)))
+        self.map.with(id.0, |word| Status::from_word(word.load(Acquire)))
     }
 
     fn min_id(&mut self) -> TrxId {

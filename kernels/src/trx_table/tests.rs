@@ -93,7 +93,7 @@ fn model_of_an_id_drawn_but_not_inserted() {
     let slots = || drawn_but_not_inserted(Variant::Slots);
     model.check(hash);
     model.check(slots);
-    model.fails_without("trx_table/ids.rs", "word.store(IDLE", hash);
+    model.fails_without("trx_table/id_allocator.rs", "word.store(IDLE", hash);
     model.fails_without("lock_free/clock.rs", "self.0.load(", hash);
     model.fails_without("lock_free/clock.rs", "self.0.fetch_add(", slots);
 }

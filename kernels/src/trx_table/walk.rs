@@ -5,7 +5,7 @@ use crate::cost::search_steps;
 use crate::platform::Platform;
 
 /// A table whose ids are found by visiting them all, in no order.
-pub(super) trait Walk<P: Platform> {
+pub(super) trait WalkIds<P: Platform> {
     /// Returns a limit, having visited every active id below it. It may visit an id twice, and
     /// numbers past the limit.
     fn walk(&mut self, visit: impl FnMut(u64)) -> u64;

@@ -3,32 +3,32 @@
 //! A check is two bounds and a binary search in private memory, so it is as cheap as a check can
 //! be. Opening costs a copy of every active id, during which nobody can begin or finish.
 
-use super::views::{Copied, ViewSlot, Views};
+use super::open_views::{CopiedView, OpenViews, ViewSlot};
 use super::{Tally, ViewWorker, Visibility};
 use crate::platform::Platform;
 use crate::trx_table::{CommitNo, MutexArray, Trx, TrxId};
-use crate::worker_slot::Seat;
+use crate::worker_slot::WorkerSlot;
 
-pub(super) struct Copying<P: Platform> {
+pub(super) struct CopyVisibility<P: Platform> {
     table: MutexArray<P>,
-    views: Views<P>,
+    views: OpenViews<P>,
 }
 
-impl<P: Platform> Copying<P> {
+impl<P: Platform> CopyVisibility<P> {
     pub(super) fn new(workers: usize) -> Self {
-        Self { table: MutexArray::new(workers), views: Views::new(workers) }
+        Self { table: MutexArray::new(workers), views: OpenViews::new(workers) }
     }
 }
 
-impl<P: Platform> Visibility for Copying<P> {
+impl<P: Platform> Visibility for CopyVisibility<P> {
     fn worker(&self) -> Box<dyn ViewWorker + '_> {
-        let seat = self.table.claim_seat();
-        Box::new(Worker {
+        let worker_slot = self.table.claim_worker_slot();
+        Box::new(CopyWorker {
             table: &self.table,
-            slot: self.views.slot(seat.index()),
-            view: Copied::default(),
+            view_slot: self.views.slot(worker_slot.index()),
+            view: CopiedView::default(),
             tally: Tally::default(),
-            _seat: seat,
+            _worker_slot: worker_slot,
         })
     }
 
@@ -39,16 +39,16 @@ impl<P: Platform> Visibility for Copying<P> {
 }
 
 #[repr(align(128))]
-struct Worker<'a, P: Platform> {
+struct CopyWorker<'a, P: Platform> {
     table: &'a MutexArray<P>,
-    slot: ViewSlot<'a, P>,
-    view: Copied,
+    view_slot: ViewSlot<'a, P>,
+    view: CopiedView,
     tally: Tally,
     /// Last, so that the view is closed before the seat is free.
-    _seat: Seat<'a>,
+    _worker_slot: WorkerSlot<'a>,
 }
 
-impl<P: Platform> ViewWorker for Worker<'_, P> {
+impl<P: Platform> ViewWorker for CopyWorker<'_, P> {
     fn begin(&mut self) -> Trx {
         self.table.lock().begin::<P>()
     }
@@ -63,7 +63,7 @@ impl<P: Platform> ViewWorker for Worker<'_, P> {
         let array = self.table.lock();
         self.view.limit = array.snapshot::<P>(&mut self.view.unseen);
         self.tally.ids_copied += self.view.unseen.len() as u64;
-        self.slot.open_locked(array.limit())
+        self.view_slot.open_locked(array.limit())
     }
 
     fn sees(&mut self, writer: TrxId) -> bool {
@@ -71,7 +71,7 @@ impl<P: Platform> ViewWorker for Worker<'_, P> {
     }
 
     fn close_view(&mut self) {
-        self.slot.close();
+        self.view_slot.close();
     }
 
     fn tally(&self) -> Tally {

@@ -6,35 +6,35 @@
 //! CPU holds up no reader.
 
 use super::Tally;
-use super::stamped::{Check, Rule};
-use crate::lock_free::{Clock, MapWorker};
+use super::stamped::{StampingRule, VisibilityCheck};
+use crate::lock_free::{Clock, MapHandle};
 use crate::platform::Platform;
-use crate::trx_table::FOREIGN;
+use crate::trx_table::WRONG_WORKER;
 
 pub(super) struct CopyFree;
 
-impl<P: Platform> Rule<P> for CopyFree {
+impl<P: Platform> StampingRule<P> for CopyFree {
     #[inline]
     fn view_number(clock: &Clock<P>) -> u64 {
         clock.read()
     }
 
     #[inline]
-    fn prepare(_: &Clock<P>, _: &mut MapWorker<'_, P>, _: u64) {}
+    fn prepare(_: &Clock<P>, _: &mut MapHandle<'_, P>, _: u64) {}
 
     #[inline]
-    fn stamp(&self, clock: &Clock<P>, map: &mut MapWorker<'_, P>, id: u64) -> u64 {
-        map.with(id, |word| clock.draw_into(word, 0)).expect(FOREIGN)
+    fn stamp(&self, clock: &Clock<P>, map: &mut MapHandle<'_, P>, id: u64) -> u64 {
+        map.with(id, |word| clock.draw_into(word, 0)).expect(WRONG_WORKER)
     }
 
     #[inline]
     fn look_up(
         &self,
         clock: &Clock<P>,
-        map: &mut MapWorker<'_, P>,
-        check: Check,
+        map: &mut MapHandle<'_, P>,
+        check: VisibilityCheck,
         _: &mut Tally,
     ) -> Option<u64> {
-        map.with(check.writer, |word| clock.settled(word))
+        map.with(check.writer, |word| clock.resolve(word))
     }
 }

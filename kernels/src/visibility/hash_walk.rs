@@ -13,82 +13,85 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use crossbeam_utils::CachePadded;
 
-use super::views::{Copied, ViewSlot, Views};
+use super::open_views::{CopiedView, OpenViews, ViewSlot};
 use super::{Config, Tally, ViewWorker, Visibility};
-use crate::cache_line::{Lines, hot, padded};
+use crate::cache_line::{AlignedSlice, padded_box, padded_slice};
 use crate::cost::search_steps;
 use crate::lock_free::Clock;
 use crate::platform::{Atomic, Mutex, Platform};
 use crate::trx_table::{CommitNo, Trx, TrxId, TrxTable, TrxWorker};
-use crate::worker_slot::{Seat, Seats};
+use crate::worker_slot::{WorkerSlot, WorkerSlots};
 
 /// The finishes that each worker keeps. A power of two.
 pub(super) const HISTORY: usize = 512;
 
-struct Finish<P: Platform> {
+struct FinishRecord<P: Platform> {
     id: P::AtomicU64,
     number: P::AtomicU64,
 }
 
 /// One worker's latest finishes, in a ring.
-struct History<P: Platform> {
+struct FinishHistory<P: Platform> {
     /// How many there have ever been.
     count: P::AtomicU64,
-    ring: Lines<Finish<P>>,
+    ring: AlignedSlice<FinishRecord<P>>,
 }
 
-impl<P: Platform> History<P> {
+impl<P: Platform> FinishHistory<P> {
     #[inline]
-    fn at(&self, position: u64) -> &Finish<P> {
+    fn at(&self, position: u64) -> &FinishRecord<P> {
         &self.ring[position as usize & (self.ring.len() - 1)]
     }
 }
 
 /// Holds finishers back for a starving view. It aids progress only, so it needs no ordering.
-struct Gate<P: Platform> {
-    shut: P::AtomicU32,
+struct StarvationLock<P: Platform> {
+    held: P::AtomicU32,
     lock: Mutex<P, ()>,
 }
 
 pub(super) struct HashWalk<P: Platform> {
     table: Box<dyn TrxTable>,
     clock: Clock<P>,
-    histories: Box<[CachePadded<History<P>>]>,
-    gate: Box<CachePadded<Gate<P>>>,
-    views: Views<P>,
-    seats: Seats,
+    histories: Box<[CachePadded<FinishHistory<P>>]>,
+    starvation: Box<CachePadded<StarvationLock<P>>>,
+    views: OpenViews<P>,
+    worker_slots: WorkerSlots,
 }
 
 impl<P: Platform> HashWalk<P> {
     pub(super) fn new(config: Config, history: usize) -> Self {
-        let unused = |_| Finish { id: Atomic::new(0), number: Atomic::new(0) };
+        let unused = |_| FinishRecord { id: Atomic::new(0), number: Atomic::new(0) };
         let history = || {
-            let ring = Lines::new(history, unused);
+            let ring = AlignedSlice::new(history, unused);
             P::label(&*ring, "latest finishes");
-            History { count: Atomic::new(0), ring }
+            FinishHistory { count: Atomic::new(0), ring }
         };
         Self {
             table: config.table.build::<P>(config.workers),
             clock: Clock::new("global clock"),
-            histories: padded::<P, _>(config.workers, "latest finishes", history),
-            gate: hot::<P, _>(Gate { shut: Atomic::new(0), lock: Mutex::default() }, "view gate"),
-            views: Views::new(config.workers),
-            seats: Seats::new(config.workers),
+            histories: padded_slice::<P, _>(config.workers, "latest finishes", history),
+            starvation: padded_box::<P, _>(
+                StarvationLock { held: Atomic::new(0), lock: Mutex::default() },
+                "view gate",
+            ),
+            views: OpenViews::new(config.workers),
+            worker_slots: WorkerSlots::new(config.workers),
         }
     }
 }
 
 impl<P: Platform> Visibility for HashWalk<P> {
     fn worker(&self) -> Box<dyn ViewWorker + '_> {
-        let seat = self.seats.claim();
-        Box::new(Worker {
-            shared: self,
+        let worker_slot = self.worker_slots.claim();
+        Box::new(HashWalkWorker {
+            visibility: self,
             table: self.table.worker(),
-            slot: self.views.slot(seat.index()),
-            view: Copied::default(),
-            late: Vec::new(),
+            view_slot: self.views.slot(worker_slot.index()),
+            view: CopiedView::default(),
+            missed: Vec::new(),
             tally: Tally::default(),
-            seat,
+            worker_slot,
         })
     }
 
@@ -98,30 +101,30 @@ impl<P: Platform> Visibility for HashWalk<P> {
 }
 
 #[repr(align(128))]
-struct Worker<'a, P: Platform> {
-    shared: &'a HashWalk<P>,
+struct HashWalkWorker<'a, P: Platform> {
+    visibility: &'a HashWalk<P>,
     table: Box<dyn TrxWorker + 'a>,
-    slot: ViewSlot<'a, P>,
-    view: Copied,
+    view_slot: ViewSlot<'a, P>,
+    view: CopiedView,
     /// Scratch: the ids that finished after the view's instant, and that its walk missed.
-    late: Vec<TrxId>,
+    missed: Vec<TrxId>,
     tally: Tally,
     /// Last, so that the view is closed before the seat is free.
-    seat: Seat<'a>,
+    worker_slot: WorkerSlot<'a>,
 }
 
-impl<P: Platform> Worker<'_, P> {
+impl<P: Platform> HashWalkWorker<'_, P> {
     /// Returns `None` if a history was overwritten meanwhile.
     fn try_open(&mut self) -> Option<CommitNo> {
-        let shared = self.shared;
-        let number = self.slot.open(|| shared.clock.read());
+        let visibility = self.visibility;
+        let number = self.view_slot.open(|| visibility.clock.read());
         self.view.limit = self.table.snapshot(&mut self.view.unseen);
-        self.late.clear();
-        for history in &shared.histories {
-            self.correct(history, number)?;
+        self.missed.clear();
+        for history in &visibility.histories {
+            self.correct_from_history(history, number)?;
         }
-        if !self.late.is_empty() {
-            self.view.unseen.append(&mut self.late);
+        if !self.missed.is_empty() {
+            self.view.unseen.append(&mut self.missed);
             P::compute(self.view.unseen.len());
             // The stable sort merges a short tail into a sorted run in one pass.
             self.view.unseen.sort();
@@ -132,10 +135,10 @@ impl<P: Platform> Worker<'_, P> {
 
     /// Goes back through one worker's finishes to the first that the view sees. Only that one can
     /// be both seen and still in the table.
-    fn correct(&mut self, history: &History<P>, view: CommitNo) -> Option<()> {
+    fn correct_from_history(&mut self, history: &FinishHistory<P>, view: CommitNo) -> Option<()> {
         for position in (0..history.count.load(Acquire)).rev() {
             let finish = history.at(position);
-            let seen = self.shared.clock.settled(&finish.number) < view.0;
+            let seen = self.visibility.clock.resolve(&finish.number) < view.0;
             let id = TrxId(finish.id.load(Acquire));
             if history.count.load(Relaxed) - position >= history.ring.len() as u64 {
                 return None;
@@ -143,7 +146,7 @@ impl<P: Platform> Worker<'_, P> {
             P::compute(search_steps(self.view.unseen.len()));
             match self.view.unseen.binary_search(&id) {
                 Ok(listed) if seen => drop(self.view.unseen.remove(listed)),
-                Err(_) if !seen && id < self.view.limit => self.late.push(id),
+                Err(_) if !seen && id < self.view.limit => self.missed.push(id),
                 _ => {}
             }
             if seen {
@@ -154,30 +157,30 @@ impl<P: Platform> Worker<'_, P> {
     }
 
     #[cold]
-    fn open_behind_gate(&mut self) -> CommitNo {
-        let gate = &self.shared.gate;
-        let _held = gate.lock.lock();
-        gate.shut.store(1, Relaxed);
+    fn open_blocking_finishers(&mut self) -> CommitNo {
+        let starvation = &self.visibility.starvation;
+        let _held = starvation.lock.lock();
+        starvation.held.store(1, Relaxed);
         loop {
             if let Some(number) = self.try_open() {
-                gate.shut.store(0, Relaxed);
+                starvation.held.store(0, Relaxed);
                 return number;
             }
         }
     }
 }
 
-impl<P: Platform> ViewWorker for Worker<'_, P> {
+impl<P: Platform> ViewWorker for HashWalkWorker<'_, P> {
     fn begin(&mut self) -> Trx {
         self.table.begin()
     }
 
     fn finish(&mut self, trx: Trx) -> CommitNo {
-        let HashWalk { clock, histories, gate, .. } = self.shared;
-        if gate.shut.load(Relaxed) != 0 {
-            drop(gate.lock.lock());
+        let HashWalk { clock, histories, starvation, .. } = self.visibility;
+        if starvation.held.load(Relaxed) != 0 {
+            drop(starvation.lock.lock());
         }
-        let history = &histories[self.seat.index()];
+        let history = &histories[self.worker_slot.index()];
         let position = history.count.load(Relaxed);
         let finish = history.at(position);
         finish.id.store(trx.id().0, Release);
@@ -189,7 +192,9 @@ impl<P: Platform> ViewWorker for Worker<'_, P> {
     }
 
     fn open_view(&mut self) -> CommitNo {
-        self.try_open().or_else(|| self.try_open()).unwrap_or_else(|| self.open_behind_gate())
+        self.try_open()
+            .or_else(|| self.try_open())
+            .unwrap_or_else(|| self.open_blocking_finishers())
     }
 
     fn sees(&mut self, writer: TrxId) -> bool {
@@ -197,7 +202,7 @@ impl<P: Platform> ViewWorker for Worker<'_, P> {
     }
 
     fn close_view(&mut self) {
-        self.slot.close();
+        self.view_slot.close();
     }
 
     fn tally(&self) -> Tally {

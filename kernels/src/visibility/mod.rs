@@ -34,9 +34,9 @@ mod copy;
 mod copy_free;
 mod hash_walk;
 mod interface;
+mod open_views;
 mod sequence;
 mod stamped;
-mod views;
 
 pub use config::Config;
 pub use interface::{CLEANING_INTERVAL, Tally, ViewWorker, Visibility};
@@ -78,14 +78,15 @@ impl Variant {
 
     /// A database with no transactions yet.
     pub fn build<P: Platform>(self, config: Config) -> Box<dyn Visibility> {
-        use stamped::Stamped;
+        use stamped::StampedVisibility;
         match self {
-            Self::Copy => Box::new(copy::Copying::<P>::new(config.workers)),
+            Self::Copy => Box::new(copy::CopyVisibility::<P>::new(config.workers)),
             Self::HashWalk => Box::new(hash_walk::HashWalk::<P>::new(config, hash_walk::HISTORY)),
-            Self::CopyFree => Box::new(Stamped::<P, _>::new(config, copy_free::CopyFree)),
-            Self::Sequence => {
-                Box::new(Stamped::new(config, sequence::Sequence::<P>::new(config.workers)))
-            }
+            Self::CopyFree => Box::new(StampedVisibility::<P, _>::new(config, copy_free::CopyFree)),
+            Self::Sequence => Box::new(StampedVisibility::new(
+                config,
+                sequence::Sequence::<P>::new(config.workers),
+            )),
         }
     }
 }

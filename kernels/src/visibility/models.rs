@@ -81,7 +81,7 @@ fn check_beside_cleaning() {
 fn model_of_cleaning_and_conversion() {
     Model::new().check(check_beside_cleaning);
     for needed in ["while opening", "before scanning"] {
-        Model::new().fails_without("visibility/views.rs", needed, check_beside_cleaning);
+        Model::new().fails_without("visibility/open_views.rs", needed, check_beside_cleaning);
     }
 }
 
@@ -108,5 +108,5 @@ fn read_beside_purge() {
 #[test]
 fn model_of_the_horizon() {
     Model::new().check(read_beside_purge);
-    Model::new().fails_without("visibility/views.rs", "store(CLOSED", read_beside_purge);
+    Model::new().fails_without("visibility/open_views.rs", "store(CLOSED", read_beside_purge);
 }

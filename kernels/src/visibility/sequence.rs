@@ -12,59 +12,59 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use crossbeam_utils::CachePadded;
 
 use super::Tally;
-use super::stamped::{ACTIVE, AWAITED, Check, PREPARED, Rule, is_undecided};
-use crate::cache_line::padded;
-use crate::lock_free::{Clock, MapWorker};
+use super::stamped::{ACTIVE, AWAITED, PREPARED, StampingRule, VisibilityCheck, is_undecided};
+use crate::cache_line::padded_slice;
+use crate::lock_free::{Clock, MapHandle};
 use crate::platform::{Atomic, Mutex, Nanos, Parker, Platform};
-use crate::trx_table::FOREIGN;
+use crate::trx_table::WRONG_WORKER;
 
 /// Long enough for a commit that has no second phase to wait for.
 const SPIN: Nanos = Nanos::from_micros(2);
 
-type Sleepers<P> = Mutex<P, Vec<Check>>;
+type WaitList<P> = Mutex<P, Vec<VisibilityCheck>>;
 
 pub(super) struct Sequence<P: Platform> {
     /// The sleeping checks, spread by their writer's id.
-    sleepers: Box<[CachePadded<Sleepers<P>>]>,
+    waiters: Box<[CachePadded<WaitList<P>>]>,
     parkers: Box<[CachePadded<P::Parker>]>,
 }
 
 impl<P: Platform> Sequence<P> {
     pub(super) fn new(workers: usize) -> Self {
         Self {
-            sleepers: padded::<P, _>(workers, "readers of prepared rows", Mutex::default),
-            parkers: padded::<P, _>(workers, "reader wake-ups", P::Parker::default),
+            waiters: padded_slice::<P, _>(workers, "readers of prepared rows", Mutex::default),
+            parkers: padded_slice::<P, _>(workers, "reader wake-ups", P::Parker::default),
         }
     }
 
-    fn sleepers_on(&self, writer: u64) -> &Sleepers<P> {
-        &self.sleepers[(writer % self.sleepers.len() as u64) as usize]
+    fn wait_list_of(&self, writer: u64) -> &WaitList<P> {
+        &self.waiters[(writer % self.waiters.len() as u64) as usize]
     }
 
     /// Sleeps until the writer's word may have changed from `prepared`. Returns whether it slept.
     #[cold]
-    fn sleep(&self, map: &mut MapWorker<'_, P>, check: Check, prepared: u64) -> bool {
+    fn sleep(&self, map: &mut MapHandle<'_, P>, check: VisibilityCheck, prepared: u64) -> bool {
         // The flag is set under the lock, so the writer that sees it finds us in the list.
-        let mut sleepers = self.sleepers_on(check.writer).lock();
+        let mut waiters = self.wait_list_of(check.writer).lock();
         let flag = |word: &P::AtomicU64| {
             word.compare_exchange(prepared, prepared | AWAITED, Relaxed, Relaxed).is_ok()
         };
         if map.with(check.writer, flag) != Some(true) {
             return false;
         }
-        sleepers.push(check);
-        drop(sleepers);
-        self.parkers[check.seat].park();
+        waiters.push(check);
+        drop(waiters);
+        self.parkers[check.worker].park();
         true
     }
 
     #[cold]
     fn wake(&self, writer: u64) {
-        let mut sleepers = self.sleepers_on(writer).lock();
-        let woken: Vec<_> = sleepers.extract_if(.., |check| check.writer == writer).collect();
-        drop(sleepers);
+        let mut waiters = self.wait_list_of(writer).lock();
+        let woken: Vec<_> = waiters.extract_if(.., |check| check.writer == writer).collect();
+        drop(waiters);
         for check in woken {
-            self.parkers[check.seat].unpark();
+            self.parkers[check.worker].unpark();
         }
     }
 }
@@ -77,26 +77,26 @@ fn mark_prepared<P: Platform>(word: &P::AtomicU64, number: impl FnOnce() -> u64)
     }
 }
 
-impl<P: Platform> Rule<P> for Sequence<P> {
+impl<P: Platform> StampingRule<P> for Sequence<P> {
     #[inline]
     fn view_number(clock: &Clock<P>) -> u64 {
         clock.draw()
     }
 
     #[inline]
-    fn prepare(clock: &Clock<P>, map: &mut MapWorker<'_, P>, id: u64) {
-        map.with(id, |word| mark_prepared::<P>(word, || clock.read())).expect(FOREIGN);
+    fn prepare(clock: &Clock<P>, map: &mut MapHandle<'_, P>, id: u64) {
+        map.with(id, |word| mark_prepared::<P>(word, || clock.read())).expect(WRONG_WORKER);
     }
 
     #[inline]
-    fn stamp(&self, clock: &Clock<P>, map: &mut MapWorker<'_, P>, id: u64) -> u64 {
+    fn stamp(&self, clock: &Clock<P>, map: &mut MapHandle<'_, P>, id: u64) -> u64 {
         let commit = |word: &P::AtomicU64| {
             // With no second phase the wait is too short to be worth a look at the clock.
             mark_prepared::<P>(word, || id);
             let stamp = clock.draw();
             (stamp, word.swap(stamp, AcqRel))
         };
-        let (stamp, prepared) = map.with(id, commit).expect(FOREIGN);
+        let (stamp, prepared) = map.with(id, commit).expect(WRONG_WORKER);
         if prepared & AWAITED != 0 {
             self.wake(id);
         }
@@ -107,8 +107,8 @@ impl<P: Platform> Rule<P> for Sequence<P> {
     fn look_up(
         &self,
         _: &Clock<P>,
-        map: &mut MapWorker<'_, P>,
-        check: Check,
+        map: &mut MapHandle<'_, P>,
+        check: VisibilityCheck,
         tally: &mut Tally,
     ) -> Option<u64> {
         let undecided = |state| is_undecided(state, check.view);

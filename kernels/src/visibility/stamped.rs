@@ -24,93 +24,93 @@ use std::sync::atomic::Ordering::{Acquire, Release};
 
 use crossbeam_utils::CachePadded;
 
-use super::views::{Copied, ViewSlot, Views};
+use super::open_views::{CopiedView, OpenViews, ViewSlot};
 use super::{Config, Tally, ViewWorker, Visibility};
-use crate::cache_line::{hot, padded};
+use crate::cache_line::{padded_box, padded_slice};
 use crate::cost::search_steps;
-use crate::lock_free::{Clock, MapWorker, SplitMap};
+use crate::lock_free::{Clock, MapHandle, SplitOrderedMap};
 use crate::platform::{Access, Atomic, AtomicInt, Mutex, Platform};
-use crate::trx_table::{CommitNo, Ids, Trx, TrxId};
-use crate::worker_slot::{Seat, Seats};
+use crate::trx_table::{CommitNo, IdAllocator, Trx, TrxId};
+use crate::worker_slot::{WorkerSlot, WorkerSlots};
 
 pub(super) const ACTIVE: u64 = 1 << 62;
 pub(super) const PREPARED: u64 = 1 << 61;
 pub(super) const AWAITED: u64 = 1 << 60;
-const LAST_STAMP: u64 = AWAITED - 1;
+const MAX_STAMP: u64 = AWAITED - 1;
 
 /// Whether an entry in `state` may yet be stamped on either side of `view`.
 #[inline]
 pub(super) fn is_undecided(state: u64, view: u64) -> bool {
-    state & PREPARED != 0 && state & LAST_STAMP < view
+    state & PREPARED != 0 && state & MAX_STAMP < view
 }
 
 /// One question about a writer.
 #[derive(Clone, Copy)]
-pub(super) struct Check {
+pub(super) struct VisibilityCheck {
     pub(super) writer: u64,
     pub(super) view: u64,
-    pub(super) seat: usize,
+    pub(super) worker: usize,
 }
 
 /// How a variant numbers its views, and gets a stamp into an entry.
-pub(super) trait Rule<P: Platform>: Send + Sync + 'static {
+pub(super) trait StampingRule<P: Platform>: Send + Sync + 'static {
     fn view_number(clock: &Clock<P>) -> u64;
 
-    fn prepare(clock: &Clock<P>, map: &mut MapWorker<'_, P>, id: u64);
+    fn prepare(clock: &Clock<P>, map: &mut MapHandle<'_, P>, id: u64);
 
-    fn stamp(&self, clock: &Clock<P>, map: &mut MapWorker<'_, P>, id: u64) -> u64;
+    fn stamp(&self, clock: &Clock<P>, map: &mut MapHandle<'_, P>, id: u64) -> u64;
 
     /// The writer's word, once that settles which side of the view it is on. `None` if absent.
     fn look_up(
         &self,
         clock: &Clock<P>,
-        map: &mut MapWorker<'_, P>,
-        check: Check,
+        map: &mut MapHandle<'_, P>,
+        check: VisibilityCheck,
         tally: &mut Tally,
     ) -> Option<u64>;
 }
 
 #[derive(Clone, Copy)]
-struct Finished {
+struct BacklogEntry {
     id: u64,
     stamp: u64,
 }
 
 /// What one worker shares with whoever cleans.
-struct Desk<P: Platform> {
+struct CleanupState<P: Platform> {
     /// Its entries that are stamped but not erased, oldest first.
-    backlog: Mutex<P, VecDeque<Finished>>,
+    backlog: Mutex<P, VecDeque<BacklogEntry>>,
     /// The copy of its view, until it picks that up.
-    copy: Mutex<P, Copied>,
+    copy: Mutex<P, CopiedView>,
 }
 
-pub(super) struct Stamped<P: Platform, R> {
+pub(super) struct StampedVisibility<P: Platform, R> {
     rule: R,
-    ids: Ids<P>,
-    map: SplitMap<P>,
+    ids: IdAllocator<P>,
+    map: SplitOrderedMap<P>,
     /// Every id below this has been stamped.
     low: Box<CachePadded<P::AtomicU64>>,
-    views: Views<P>,
-    desks: Box<[CachePadded<Desk<P>>]>,
+    views: OpenViews<P>,
+    cleanups: Box<[CachePadded<CleanupState<P>>]>,
     /// Held while converting, so that a stale copy never replaces a newer one.
     converting: Box<CachePadded<Mutex<P, ()>>>,
-    seats: Seats,
-    most_backlog: usize,
+    worker_slots: WorkerSlots,
+    max_backlog: usize,
 }
 
-impl<P: Platform, R: Rule<P>> Stamped<P, R> {
+impl<P: Platform, R: StampingRule<P>> StampedVisibility<P, R> {
     pub(super) fn new(config: Config, rule: R) -> Self {
-        let desk = || Desk { backlog: Mutex::default(), copy: Mutex::default() };
+        let cleanup = || CleanupState { backlog: Mutex::default(), copy: Mutex::default() };
         Self {
             rule,
-            ids: Ids::new(config.workers, "global clock"),
-            map: SplitMap::new(config.workers),
-            low: hot::<P, _>(Atomic::new(1), "lowest active id"),
-            views: Views::new(config.workers),
-            desks: padded::<P, _>(config.workers, "finished transactions", desk),
-            converting: hot::<P, _>(Mutex::default(), "view conversion mutex"),
-            seats: Seats::new(config.workers),
-            most_backlog: config.backlog.max(1),
+            ids: IdAllocator::new(config.workers, "global clock"),
+            map: SplitOrderedMap::new(config.workers),
+            low: padded_box::<P, _>(Atomic::new(1), "lowest active id"),
+            views: OpenViews::new(config.workers),
+            cleanups: padded_slice::<P, _>(config.workers, "finished transactions", cleanup),
+            converting: padded_box::<P, _>(Mutex::default(), "view conversion mutex"),
+            worker_slots: WorkerSlots::new(config.workers),
+            max_backlog: config.backlog.max(1),
         }
     }
 
@@ -127,18 +127,18 @@ impl<P: Platform, R: Rule<P>> Stamped<P, R> {
     }
 }
 
-impl<P: Platform, R: Rule<P>> Visibility for Stamped<P, R> {
+impl<P: Platform, R: StampingRule<P>> Visibility for StampedVisibility<P, R> {
     fn worker(&self) -> Box<dyn ViewWorker + '_> {
-        let seat = self.seats.claim();
-        Box::new(Worker {
-            shared: self,
+        let worker_slot = self.worker_slots.claim();
+        Box::new(StampedWorker {
+            visibility: self,
             map: self.map.worker(),
-            slot: self.views.slot(seat.index()),
+            view_slot: self.views.slot(worker_slot.index()),
             low: 0,
             copy: None,
             erasing: Vec::new(),
             tally: Tally::default(),
-            seat,
+            worker_slot,
         })
     }
 
@@ -148,40 +148,40 @@ impl<P: Platform, R: Rule<P>> Visibility for Stamped<P, R> {
 }
 
 #[repr(align(128))]
-struct Worker<'a, P: Platform, R> {
-    shared: &'a Stamped<P, R>,
-    map: MapWorker<'a, P>,
-    slot: ViewSlot<'a, P>,
+struct StampedWorker<'a, P: Platform, R> {
+    visibility: &'a StampedVisibility<P, R>,
+    map: MapHandle<'a, P>,
+    view_slot: ViewSlot<'a, P>,
     /// The open view's lower bound.
     low: u64,
     /// The open view's copy, once converted.
-    copy: Option<Copied>,
+    copy: Option<CopiedView>,
     /// Scratch: the entries being erased.
-    erasing: Vec<Finished>,
+    erasing: Vec<BacklogEntry>,
     tally: Tally,
     /// Last, so that the view is closed before the seat is free.
-    seat: Seat<'a>,
+    worker_slot: WorkerSlot<'a>,
 }
 
-impl<P: Platform, R: Rule<P>> Worker<'_, P, R> {
+impl<P: Platform, R: StampingRule<P>> StampedWorker<'_, P, R> {
     /// Visits each entry's id and word, and the ids on their way in. Returns a limit below which
     /// no unerased id was missed.
     fn walk(&mut self, mut visit: impl FnMut(u64, u64)) -> u64 {
-        let ids = &self.shared.ids;
-        let limit = ids.visit_entering(|id| visit(id, ACTIVE));
-        self.map.for_each(|id, word| visit(id, ids.clock.settled(word)));
+        let ids = &self.visibility.ids;
+        let limit = ids.visit_inserting(|id| visit(id, ACTIVE));
+        self.map.for_each(|id, word| visit(id, ids.clock.resolve(word)));
         limit
     }
 
     fn raise_low_bound(&mut self) {
-        let low = &self.shared.low;
+        let low = &self.visibility.low;
         let oldest = self.map.with(low.load(Acquire), |word| word.load(Acquire));
-        if oldest.is_some_and(|state| state > LAST_STAMP) {
+        if oldest.is_some_and(|state| state > MAX_STAMP) {
             return;
         }
         let mut least = u64::MAX;
         let limit = self.walk(|id, state| {
-            if state > LAST_STAMP {
+            if state > MAX_STAMP {
                 least = least.min(id);
             }
         });
@@ -190,13 +190,13 @@ impl<P: Platform, R: Rule<P>> Worker<'_, P, R> {
 
     /// Erases the desk's entries stamped below `below`. If half a backlog is still held back,
     /// returns the stamp that views must pass to free most of it.
-    fn erase(&mut self, desk: &Desk<P>, below: u64) -> Option<u64> {
-        let mut backlog = desk.backlog.lock();
+    fn erase(&mut self, cleanup: &CleanupState<P>, below: u64) -> Option<u64> {
+        let mut backlog = cleanup.backlog.lock();
         let erasable = backlog.partition_point(|finished| finished.stamp < below);
         let taken = backlog.drain(..erasable).inspect(|_| P::compute(1));
         self.erasing.extend(taken);
-        let crowded = backlog.len() >= self.shared.most_backlog.div_ceil(2);
-        let wanted = crowded.then(|| backlog[backlog.len() * 3 / 4].stamp);
+        let half_full = backlog.len() >= self.visibility.max_backlog.div_ceil(2);
+        let wanted = half_full.then(|| backlog[backlog.len() * 3 / 4].stamp);
         drop(backlog);
         for finished in self.erasing.drain(..) {
             self.map.remove(finished.id);
@@ -205,22 +205,23 @@ impl<P: Platform, R: Rule<P>> Worker<'_, P, R> {
     }
 
     /// Cleans one desk, converting the views in the way. Returns whether it is still crowded.
-    fn tidy(&mut self, desk: &Desk<P>, below: u64) -> bool {
-        self.erase(desk, below).is_some_and(|stamp| {
+    fn clean_backlog(&mut self, cleanup: &CleanupState<P>, below: u64) -> bool {
+        self.erase(cleanup, below).is_some_and(|stamp| {
             self.convert_views_up_to(stamp);
-            self.erase(desk, self.shared.erasable_below()).is_some()
+            self.erase(cleanup, self.visibility.erasable_below()).is_some()
         })
     }
 
     #[cold]
     fn convert_views_up_to(&mut self, stamp: u64) {
-        let shared = self.shared;
-        let _alone = shared.converting.lock();
-        let old: Vec<_> = shared.views.unconverted().filter(|&(_, view)| view <= stamp).collect();
+        let visibility = self.visibility;
+        let _alone = visibility.converting.lock();
+        let old: Vec<_> =
+            visibility.views.unconverted().filter(|&(_, view)| view <= stamp).collect();
         let Some(oldest) = old.iter().map(|&(_, view)| view).min() else { return };
         // With more workers than CPUs the cleaner starves, and the walk would be mostly dead entries.
-        let below = shared.erasable_below();
-        shared.desks.iter().for_each(|desk| _ = self.erase(desk, below));
+        let below = visibility.erasable_below();
+        visibility.cleanups.iter().for_each(|cleanup| _ = self.erase(cleanup, below));
         let mut entries = Vec::new();
         self.walk(|id, state| {
             if id < stamp && state >= oldest {
@@ -229,7 +230,7 @@ impl<P: Platform, R: Rule<P>> Worker<'_, P, R> {
         });
         P::compute(entries.len() * (search_steps(entries.len()) + old.len()));
         entries.sort_unstable();
-        for (seat, view) in old {
+        for (worker, view) in old {
             let unseen = entries.iter().filter(|&&(id, state)| id < view && state >= view);
             // A prepared writer has no side yet. This view's turn comes once it has.
             if unseen.clone().any(|&(_, state)| is_undecided(state, view)) {
@@ -237,14 +238,15 @@ impl<P: Platform, R: Rule<P>> Worker<'_, P, R> {
             }
             let unseen = unseen.map(|&(id, _)| TrxId(id)).collect();
             // If the view closed during the walk the copy may be wrong, but then it is not marked.
-            *shared.desks[seat].copy.lock() = Copied { unseen, limit: TrxId(view) };
-            self.tally.conversions += u64::from(shared.views.mark_converted(seat, view));
+            *visibility.cleanups[worker].copy.lock() = CopiedView { unseen, limit: TrxId(view) };
+            self.tally.conversions += u64::from(visibility.views.mark_converted(worker, view));
         }
     }
 
     #[cold]
     fn answer_from_new_copy(&mut self, writer: TrxId) -> bool {
-        let copy = std::mem::take(&mut *self.shared.desks[self.seat.index()].copy.lock());
+        let copy =
+            std::mem::take(&mut *self.visibility.cleanups[self.worker_slot.index()].copy.lock());
         P::touch(copy.unseen.as_slice(), Access::Read);
         self.tally.ids_copied += copy.unseen.len() as u64;
         self.copy.insert(copy).sees::<P>(writer, &mut self.tally)
@@ -256,35 +258,39 @@ impl<P: Platform, R: Rule<P>> Worker<'_, P, R> {
             return copy.sees::<P>(writer, &mut self.tally);
         }
         self.tally.searches += 1;
-        let Stamped { rule, ids, .. } = self.shared;
-        let check = Check { writer: writer.0, view: self.slot.number(), seat: self.seat.index() };
+        let StampedVisibility { rule, ids, .. } = self.visibility;
+        let check = VisibilityCheck {
+            writer: writer.0,
+            view: self.view_slot.number(),
+            worker: self.worker_slot.index(),
+        };
         match rule.look_up(&ids.clock, &mut self.map, check, &mut self.tally) {
             Some(state) => state < check.view,
             // Asked after the look-up: the mark is set before any entry that we need is erased.
-            None if self.slot.is_converted() => self.answer_from_new_copy(writer),
+            None if self.view_slot.is_converted() => self.answer_from_new_copy(writer),
             None => true,
         }
     }
 }
 
-impl<P: Platform, R: Rule<P>> ViewWorker for Worker<'_, P, R> {
+impl<P: Platform, R: StampingRule<P>> ViewWorker for StampedWorker<'_, P, R> {
     fn begin(&mut self) -> Trx {
-        Trx::new(self.shared.ids.draw(&mut self.seat, |id| self.map.insert(id, ACTIVE)))
+        Trx::new(self.visibility.ids.draw(&mut self.worker_slot, |id| self.map.insert(id, ACTIVE)))
     }
 
     fn prepare(&mut self, trx: &Trx) {
-        R::prepare(&self.shared.ids.clock, &mut self.map, trx.id().0);
+        R::prepare(&self.visibility.ids.clock, &mut self.map, trx.id().0);
     }
 
     fn finish(&mut self, trx: Trx) -> CommitNo {
-        let (shared, id) = (self.shared, trx.id().0);
-        let stamp = shared.rule.stamp(&shared.ids.clock, &mut self.map, id);
-        let desk = &shared.desks[self.seat.index()];
-        let mut backlog = desk.backlog.lock();
-        backlog.push_back(Finished { id, stamp });
-        let full = backlog.len() >= shared.most_backlog;
+        let (visibility, id) = (self.visibility, trx.id().0);
+        let stamp = visibility.rule.stamp(&visibility.ids.clock, &mut self.map, id);
+        let cleanup = &visibility.cleanups[self.worker_slot.index()];
+        let mut backlog = cleanup.backlog.lock();
+        backlog.push_back(BacklogEntry { id, stamp });
+        let full = backlog.len() >= visibility.max_backlog;
         drop(backlog);
-        if full && self.tidy(desk, shared.erasable_below()) {
+        if full && self.clean_backlog(cleanup, visibility.erasable_below()) {
             // A view that is half open, or waits on a prepared writer, may need this CPU.
             P::yield_now();
         }
@@ -294,23 +300,24 @@ impl<P: Platform, R: Rule<P>> ViewWorker for Worker<'_, P, R> {
     fn open_view(&mut self) -> CommitNo {
         self.copy = None;
         // Read before the clock, so that all ids below it were stamped before the view.
-        self.low = self.shared.low.load(Acquire);
-        self.slot.open(|| R::view_number(&self.shared.ids.clock))
+        self.low = self.visibility.low.load(Acquire);
+        self.view_slot.open(|| R::view_number(&self.visibility.ids.clock))
     }
 
     fn sees(&mut self, writer: TrxId) -> bool {
-        writer.0 < self.low || (writer.0 < self.slot.number() && self.sees_between_bounds(writer))
+        writer.0 < self.low
+            || (writer.0 < self.view_slot.number() && self.sees_between_bounds(writer))
     }
 
     fn close_view(&mut self) {
-        self.slot.close();
+        self.view_slot.close();
     }
 
     fn clean(&mut self) {
-        let shared = self.shared;
-        let below = shared.erasable_below();
-        for desk in &shared.desks {
-            self.tidy(desk, below);
+        let visibility = self.visibility;
+        let below = visibility.erasable_below();
+        for cleanup in &visibility.cleanups {
+            self.clean_backlog(cleanup, below);
         }
         self.raise_low_bound();
     }

@@ -7,7 +7,7 @@ use rand::{RngExt, SeedableRng};
 
 use super::copy_free::CopyFree;
 use super::hash_walk::HashWalk;
-use super::stamped::Stamped;
+use super::stamped::StampedVisibility;
 use super::{Config, Variant, Visibility};
 use crate::platform::Native;
 use crate::trx_table::{self, CommitNo, Trx, TrxId};
@@ -108,7 +108,8 @@ fn under_real_threads_a_view_sees_exactly_the_commits_below_its_number() {
 
 #[test]
 fn a_long_reader_is_converted_and_no_longer_pins_the_hash() {
-    let visibility = Stamped::<Native, _>::new(Config { backlog: 8, ..Config::new(3) }, CopyFree);
+    let visibility =
+        StampedVisibility::<Native, _>::new(Config { backlog: 8, ..Config::new(3) }, CopyFree);
     let (mut writer, mut reader) = (visibility.worker(), visibility.worker());
     let (early, late) = (writer.begin(), writer.begin());
     let (early_id, late_id) = (early.id(), late.id());

@@ -28,21 +28,23 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use crossbeam_utils::CachePadded;
 
-use super::directory::{Directory, HotRow};
+use super::directory::{Directory, HotRowGuard};
 use super::intent::Intent;
 use super::{Config, Tally};
-use crate::lock_table::seat::{LockerId, Patience, Rank, Reply, Wait, WaitKind, Wakeups};
-use crate::lock_table::{Denied, Layer, LockKey, Locker, Mode, Resource};
+use crate::lock_table::wait_slot::{
+    CommitRank, LockerId, Reply, Wait, WaitKind, WaitLimit, Wakeups,
+};
+use crate::lock_table::{Denied, LockKey, Locker, Mode, Resource, WaitQueues};
 use crate::platform::{AtomicInt, Platform};
 use row::GroupRow;
 
-pub(super) struct GroupRows<P: Platform> {
+pub(super) struct GroupLocking<P: Platform> {
     pub(super) directory: Directory<P, GroupRow>,
     group_size: usize,
     next_rank: Box<CachePadded<P::AtomicU64>>,
 }
 
-impl<P: Platform> GroupRows<P> {
+impl<P: Platform> GroupLocking<P> {
     pub(super) fn new(config: Config) -> Self {
         let next_rank = Box::default();
         P::label(&*next_rank, "hot-update order");
@@ -51,7 +53,7 @@ impl<P: Platform> GroupRows<P> {
     }
 
     fn advance(&self, row: &mut GroupRow, wakeups: &mut Wakeups<'_, P>) {
-        row.advance(self.group_size, || Rank(self.next_rank.fetch_add(1, Relaxed)), wakeups);
+        row.advance(self.group_size, || CommitRank(self.next_rank.fetch_add(1, Relaxed)), wakeups);
     }
 
     /// Changes a row that `locker` is using, and lets whoever now can go on.
@@ -61,28 +63,28 @@ impl<P: Platform> GroupRows<P> {
         key: LockKey,
         change: impl FnOnce(&mut GroupRow, &mut Wakeups<'_, P>) -> R,
     ) -> R {
-        let mut wakeups = Wakeups::new(&locker.table.seats);
-        let mut row = self.directory.revisit(key);
+        let mut wakeups = Wakeups::new(&locker.table.wait_slots);
+        let mut row = self.directory.find_in_use(key);
         let result = change(&mut row, &mut wakeups);
         self.advance(&mut row, &mut wakeups);
         result
     }
 
-    /// Lets `ask` put the locker down for something on a latched row, and waits for the reply.
+    /// Lets `request` put the locker down for something on a latched row, and waits for the reply.
     fn wait(
         &self,
         locker: &mut Locker<'_, P>,
-        row: HotRow<'_, P, GroupRow>,
+        row: HotRowGuard<'_, P, GroupRow>,
         wait: Wait,
-        patience: Patience,
-        ask: impl FnOnce(&mut GroupRow, &mut Wakeups<'_, P>),
+        limit: WaitLimit,
+        request: impl FnOnce(&mut GroupRow, &mut Wakeups<'_, P>),
     ) -> Result<Reply, Denied> {
         let blockers = {
-            let mut wakeups = Wakeups::new(&locker.table.seats);
+            let mut wakeups = Wakeups::new(&locker.table.wait_slots);
             // Bound after `wakeups`, to be unlatched before anyone is woken.
             let mut row = { row };
-            locker.seat.announce(wait.kind, wait.key);
-            ask(&mut row, &mut wakeups);
+            locker.wait_slot.begin_wait(wait.kind, wait.key);
+            request(&mut row, &mut wakeups);
             self.advance(&mut row, &mut wakeups);
             if let Some(reply) = wakeups.take_own(locker.id) {
                 return Ok(reply);
@@ -92,15 +94,15 @@ impl<P: Platform> GroupRows<P> {
         };
         if locker.may_deadlock() {
             let others = blockers.into_iter().flatten().filter(|&blocker| blocker != locker.id);
-            others.for_each(|blocker| locker.table.suspect(blocker));
+            others.for_each(|blocker| locker.table.wake_detector_if_waiting(blocker));
         }
-        locker.sleep(patience).or_else(|denied| {
+        locker.sleep(limit).or_else(|denied| {
             // A row that has just let its last waiter go may have been demoted since.
-            let mut wakeups = Wakeups::new(&locker.table.seats);
+            let mut wakeups = Wakeups::new(&locker.table.wait_slots);
             let row = self.directory.find(wait.key);
-            let reply = locker.seat.withdraw();
+            let reply = locker.wait_slot.cancel_wait();
             if let (None, Some(mut row)) = (reply, row) {
-                row.withdraw(locker.id);
+                row.cancel_wait(locker.id);
                 self.advance(&mut row, &mut wakeups);
             }
             reply.ok_or(denied)
@@ -108,7 +110,7 @@ impl<P: Platform> GroupRows<P> {
     }
 }
 
-impl<P: Platform> Layer for GroupRows<P> {
+impl<P: Platform> WaitQueues for GroupLocking<P> {
     fn blockers(&self, wait: Wait, blockers: &mut Vec<LockerId>) {
         let row = self.directory.find(wait.key);
         let found = row.map(|row| row.blockers(wait.kind, self.group_size)).unwrap_or_default();
@@ -126,11 +128,11 @@ impl<P: Platform> Layer for GroupRows<P> {
     }
 }
 
-/// The right to touch a hot row now. It must be [passed on](GroupMember::pass) without waiting.
+/// The right to touch a hot row now. It must be [passed on](GroupMember::end_turn) without waiting.
 pub(super) struct Turn(LockKey);
 
 /// A hot row that the transaction has updated or reserved.
-struct Updated {
+struct UpdatedRow {
     key: LockKey,
     /// Nobody before it is still uncommitted. Once true, it stays true.
     first: bool,
@@ -140,16 +142,22 @@ struct Updated {
 
 /// One locker's part in the groups.
 pub(super) struct GroupMember<'a, P: Platform> {
-    rows: &'a GroupRows<P>,
-    rank: Rank,
-    updated: Vec<Updated>,
+    rows: &'a GroupLocking<P>,
+    rank: CommitRank,
+    updated: Vec<UpdatedRow>,
     leads: Vec<LockKey>,
     committed: bool,
 }
 
 impl<'a, P: Platform> GroupMember<'a, P> {
-    pub(super) fn new(rows: &'a GroupRows<P>) -> Self {
-        Self { rows, rank: Rank::NONE, updated: Vec::new(), leads: Vec::new(), committed: false }
+    pub(super) fn new(rows: &'a GroupLocking<P>) -> Self {
+        Self {
+            rows,
+            rank: CommitRank::NONE,
+            updated: Vec::new(),
+            leads: Vec::new(),
+            committed: false,
+        }
     }
 
     /// Whether the transaction has anything to do with a group.
@@ -169,7 +177,7 @@ impl<'a, P: Platform> GroupMember<'a, P> {
     ) -> Result<Option<Turn>, Denied> {
         let directory = &self.rows.directory;
         loop {
-            if directory.concerns_writer(row.key)
+            if directory.may_be_hot_for_writer(row.key)
                 && let Some(turn) = self.enter_hot(locker, row, intent, tally)?
             {
                 return Ok(Some(turn));
@@ -184,17 +192,17 @@ impl<'a, P: Platform> GroupMember<'a, P> {
     }
 
     /// Ends a turn, and lets the next member update unless the row stays reserved.
-    pub(super) fn pass(&mut self, locker: &mut Locker<'a, P>, Turn(key): Turn, intent: Intent) {
+    pub(super) fn end_turn(&mut self, locker: &mut Locker<'a, P>, Turn(key): Turn, intent: Intent) {
         let known = self.updated.iter_mut().find(|updated| updated.key == key);
         let was_reserved = known.as_ref().is_some_and(|known| known.reserved);
         let reserved = intent == Intent::Reserve || was_reserved && intent != Intent::Update;
         let (rank, first) = self.rows.change(locker, key, |row, _| row.end_turn(reserved));
         match known {
             Some(known) => known.reserved = reserved,
-            None => self.updated.push(Updated { key, first, reserved }),
+            None => self.updated.push(UpdatedRow { key, first, reserved }),
         }
         self.rank = rank;
-        locker.seat.set_rank(rank);
+        locker.wait_slot.set_rank(rank);
         locker.blocks_others = true;
     }
 
@@ -212,8 +220,8 @@ impl<'a, P: Platform> GroupMember<'a, P> {
     pub(super) fn await_earlier_commits(&self, locker: &mut Locker<'a, P>) -> Result<(), Denied> {
         let me = locker.id;
         self.updated.iter().filter(|updated| !updated.first).try_for_each(|updated| {
-            let ask = |row: &mut GroupRow, _: &mut Wakeups<'_, P>| row.ask_to_be_first(me);
-            self.wait(locker, WaitKind::EarlierUpdates, updated.key, locker.patience(), ask)
+            let request = |row: &mut GroupRow, _: &mut Wakeups<'_, P>| row.request_commit(me);
+            self.wait(locker, WaitKind::EarlierUpdates, updated.key, locker.wait_limit(), request)
         })
     }
 
@@ -222,7 +230,7 @@ impl<'a, P: Platform> GroupMember<'a, P> {
         for updated in &self.updated {
             // Those who waited for this transaction now wait for the next, which may close a cycle.
             if let Some(next) = self.rows.change(locker, updated.key, |row, _| row.commit_first()) {
-                locker.table.suspect(next);
+                locker.table.wake_detector_if_waiting(next);
             }
         }
     }
@@ -233,12 +241,12 @@ impl<'a, P: Platform> GroupMember<'a, P> {
         let me = locker.id;
         // Doom them on every row first, so that no chain grows while another is waited for.
         for updated in self.updated.iter().skip(1) {
-            self.rows.change(locker, updated.key, |row, wakeups| row.cut_after(me, wakeups));
+            self.rows.change(locker, updated.key, |row, wakeups| row.cascade_after(me, wakeups));
         }
         for updated in &self.updated {
-            let ask =
-                |row: &mut GroupRow, wakeups: &mut Wakeups<'_, P>| row.ask_to_undo(me, wakeups);
-            self.wait_out(locker, updated.key, ask);
+            let request =
+                |row: &mut GroupRow, wakeups: &mut Wakeups<'_, P>| row.request_undo(me, wakeups);
+            self.wait_uninterruptibly(locker, updated.key, request);
         }
     }
 
@@ -253,17 +261,19 @@ impl<'a, P: Platform> GroupMember<'a, P> {
 
     fn leave_groups(&mut self, locker: &mut Locker<'a, P>) {
         for &key in &self.leads {
-            self.wait_out(locker, key, |row, _| row.ask_to_close());
+            self.wait_uninterruptibly(locker, key, |row, _| row.request_close());
         }
         for updated in self.updated.drain(..) {
-            self.rows.change(locker, updated.key, |row, _| row.end(self.committed, locker.id));
+            self.rows.change(locker, updated.key, |row, _| {
+                row.end_transaction(self.committed, locker.id)
+            });
         }
         self.rows.directory.release_all(locker);
         for key in self.leads.drain(..) {
             self.rows.change(locker, key, |row, _| row.disband());
         }
-        (self.rank, self.committed, locker.blocks_others) = (Rank::NONE, false, false);
-        locker.seat.set_rank(Rank::NONE);
+        (self.rank, self.committed, locker.blocks_others) = (CommitRank::NONE, false, false);
+        locker.wait_slot.set_rank(CommitRank::NONE);
     }
 
     /// Gets a turn, or `None` if this access should take the row lock for itself.
@@ -274,14 +284,15 @@ impl<'a, P: Platform> GroupMember<'a, P> {
         intent: Intent,
         tally: &mut Tally,
     ) -> Result<Option<Turn>, Denied> {
-        locker.heed_doom()?;
-        let (key, me, rank, patience) = (resource.key, locker.id, self.rank, locker.patience());
+        locker.check_doomed()?;
+        let (key, me, rank, limit) = (resource.key, locker.id, self.rank, locker.wait_limit());
         if let Some(updated) = self.updated.iter().find(|updated| updated.key == key) {
             // A reserved row's last link is its own, so nobody else can have the turn.
             if !updated.reserved {
-                let ask =
-                    |row: &mut GroupRow, wakeups: &mut Wakeups<'_, P>| row.ask_again(me, wakeups);
-                self.wait(locker, WaitKind::LaterUpdates, key, patience, ask)?;
+                let request = |row: &mut GroupRow, wakeups: &mut Wakeups<'_, P>| {
+                    row.request_another_turn(me, wakeups)
+                };
+                self.wait(locker, WaitKind::LaterUpdates, key, limit, request)?;
             }
             return Ok(Some(Turn(key)));
         }
@@ -291,12 +302,12 @@ impl<'a, P: Platform> GroupMember<'a, P> {
         }
         let Some(row) = self.rows.directory.find_for_writer(key) else { return Ok(None) };
         let admission = Wait { kind: WaitKind::Admission, key };
-        let join = |row: &mut GroupRow, _: &mut Wakeups<'_, P>| row.ask_to_join(me, rank);
-        if self.rows.wait(locker, row, admission, patience, join)? == Reply::Diverted {
+        let join = |row: &mut GroupRow, _: &mut Wakeups<'_, P>| row.request_join(me, rank);
+        if self.rows.wait(locker, row, admission, limit, join)? == Reply::Diverted {
             self.leads.push(key);
             locker.blocks_others = true;
             locker.acquire(resource, Mode::Exclusive)?;
-            self.wait(locker, admission.kind, key, patience, |row, _| row.open(rank))?;
+            self.wait(locker, admission.kind, key, limit, |row, _| row.open(rank))?;
             tally.groups += 1;
         }
         tally.hot_updates += 1;
@@ -310,7 +321,7 @@ impl<'a, P: Platform> GroupMember<'a, P> {
         };
         let (wait, me) = (Wait { kind: WaitKind::EarlierUpdates, key }, locker.id);
         self.rows
-            .wait(locker, row, wait, locker.patience(), |row, _| row.ask_to_drain(me))
+            .wait(locker, row, wait, locker.wait_limit(), |row, _| row.request_drain(me))
             .map(drop)
     }
 
@@ -319,21 +330,21 @@ impl<'a, P: Platform> GroupMember<'a, P> {
         locker: &mut Locker<'a, P>,
         kind: WaitKind,
         key: LockKey,
-        patience: Patience,
-        ask: impl FnOnce(&mut GroupRow, &mut Wakeups<'_, P>),
+        limit: WaitLimit,
+        request: impl FnOnce(&mut GroupRow, &mut Wakeups<'_, P>),
     ) -> Result<(), Denied> {
-        let row = self.rows.directory.revisit(key);
-        self.rows.wait(locker, row, Wait { kind, key }, patience, ask).map(drop)
+        let row = self.rows.directory.find_in_use(key);
+        self.rows.wait(locker, row, Wait { kind, key }, limit, request).map(drop)
     }
 
     /// Waits for later updaters, whatever happens to this transaction meanwhile.
-    fn wait_out(
+    fn wait_uninterruptibly(
         &self,
         locker: &mut Locker<'a, P>,
         key: LockKey,
-        ask: impl FnOnce(&mut GroupRow, &mut Wakeups<'_, P>),
+        request: impl FnOnce(&mut GroupRow, &mut Wakeups<'_, P>),
     ) {
-        self.wait(locker, WaitKind::LaterUpdates, key, Patience::Endless, ask)
+        self.wait(locker, WaitKind::LaterUpdates, key, WaitLimit::Uninterruptible, request)
             .expect("only a reply ends an endless wait");
     }
 }

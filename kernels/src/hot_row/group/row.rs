@@ -7,30 +7,30 @@ use std::collections::VecDeque;
 
 use crate::hot_row::directory::RowState;
 use crate::lock_table::Denied;
-use crate::lock_table::seat::{LockerId, Rank, Reply, WaitKind, Wakeups};
+use crate::lock_table::wait_slot::{CommitRank, LockerId, Reply, WaitKind, Wakeups};
 use crate::platform::Platform;
 
 #[derive(Clone, Copy)]
-struct Candidate {
+struct QueuedWriter {
     locker: LockerId,
-    rank: Rank,
+    rank: CommitRank,
 }
 
 /// A transaction whose update of the row is neither committed nor undone.
-struct Link {
+struct Updater {
     locker: LockerId,
-    rank: Rank,
+    rank: CommitRank,
     /// Nobody may update after it, because it is to be undone or updated again.
     sealed: bool,
     /// Nobody may update after it until its transaction moves on, which may wait for others first.
     reserved: bool,
-    awaits: Option<Awaits>,
+    pending: Option<PendingRequest>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Awaits {
+enum PendingRequest {
     /// To be first in the chain, so that it can commit.
-    First,
+    Commit,
     /// To be last, so that it can undo.
     Undo,
     /// To be last, so that it can have another turn.
@@ -39,16 +39,16 @@ enum Awaits {
 
 struct Group {
     leader: LockerId,
-    stage: Stage,
+    phase: GroupPhase,
     members: usize,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Stage {
+enum GroupPhase {
     /// The leader is on its way to the row lock.
     Elected,
     /// The leader has the lock, and awaits its own turn. It has this rank.
-    Locked(Rank),
+    Locked(CommitRank),
     /// Followers are admitted while there is room.
     Open,
     /// The leader waits for an update in progress.
@@ -61,10 +61,10 @@ enum Stage {
 pub(crate) struct GroupRow {
     /// Writers not yet admitted, by rank and then by arrival. Those with a rank go first because
     /// others already depend on them.
-    queue: VecDeque<Candidate>,
+    queue: VecDeque<QueuedWriter>,
     group: Option<Group>,
     /// In the order of their updates, which is also the order of their ranks. It outlives groups.
-    chain: VecDeque<Link>,
+    chain: VecDeque<Updater>,
     /// The last link has the turn.
     updating: bool,
     /// Former links that have committed but not yet ended, so may not be durable.
@@ -73,7 +73,7 @@ pub(crate) struct GroupRow {
     draining: Vec<LockerId>,
     /// The commits since the row last saw a wound, if it has. A group takes no more unranked
     /// followers than this, since they are the ones that a wound would cost.
-    calm: Option<usize>,
+    commits_since_wound: Option<usize>,
 }
 
 impl RowState for GroupRow {
@@ -90,33 +90,37 @@ impl GroupRow {
 
     /// Whether a group of `members` could take the first in the queue.
     fn has_room(&self, members: usize, group_size: usize) -> bool {
-        let unranked = self.queue.front().is_some_and(|first| first.rank == Rank::NONE);
-        members < group_size && self.calm.is_none_or(|calm| !unranked || members <= calm)
+        let unranked = self.queue.front().is_some_and(|first| first.rank == CommitRank::NONE);
+        members < group_size
+            && self
+                .commits_since_wound
+                .is_none_or(|commits_since_wound| !unranked || members <= commits_since_wound)
     }
 
     /// Who must move before a wait of this kind can end, unless it will end anyway.
     pub(super) fn blockers(&self, kind: WaitKind, group_size: usize) -> [Option<LockerId>; 2] {
         match kind {
             WaitKind::Admission => {
-                let shut = |group: &&Group| match group.stage {
-                    Stage::Open => !self.has_room(group.members, group_size),
+                let closed = |group: &&Group| match group.phase {
+                    GroupPhase::Open => !self.has_room(group.members, group_size),
                     _ => true,
                 };
-                let reserver = self.chain.iter().rev().find(|link| link.reserved || !link.sealed);
+                let reserver =
+                    self.chain.iter().rev().find(|updater| updater.reserved || !updater.sealed);
                 [
-                    self.group.as_ref().filter(shut).map(|group| group.leader),
-                    reserver.filter(|link| link.reserved).map(|link| link.locker),
+                    self.group.as_ref().filter(closed).map(|group| group.leader),
+                    reserver.filter(|updater| updater.reserved).map(|updater| updater.locker),
                 ]
             }
-            WaitKind::EarlierUpdates => [self.chain.front().map(|link| link.locker), None],
+            WaitKind::EarlierUpdates => [self.chain.front().map(|updater| updater.locker), None],
             WaitKind::Lock | WaitKind::LaterUpdates => [None, None],
         }
     }
 
     /// The reply grants a turn, or diverts the locker to take the row lock and [`open`](Self::open).
-    pub(super) fn ask_to_join(&mut self, locker: LockerId, rank: Rank) {
-        let place = self.queue.partition_point(|queued| queued.rank <= rank);
-        self.queue.insert(place, Candidate { locker, rank });
+    pub(super) fn request_join(&mut self, locker: LockerId, rank: CommitRank) {
+        let position = self.queue.partition_point(|queued| queued.rank <= rank);
+        self.queue.insert(position, QueuedWriter { locker, rank });
     }
 
     /// Moves a queued writer ahead of the others of its rank.
@@ -128,12 +132,12 @@ impl GroupRow {
     }
 
     /// The leader has the row lock, and asks for its turn.
-    pub(super) fn open(&mut self, rank: Rank) {
-        self.set_stage(Stage::Locked(rank));
+    pub(super) fn open(&mut self, rank: CommitRank) {
+        self.set_phase(GroupPhase::Locked(rank));
     }
 
-    pub(super) fn ask_to_close(&mut self) {
-        self.set_stage(Stage::Closing);
+    pub(super) fn request_close(&mut self) {
+        self.set_phase(GroupPhase::Closing);
     }
 
     /// The leader has released the row lock.
@@ -142,7 +146,7 @@ impl GroupRow {
     }
 
     /// Returns the rank of the updater, and whether it is first in the chain.
-    pub(super) fn end_turn(&mut self, reserved: bool) -> (Rank, bool) {
+    pub(super) fn end_turn(&mut self, reserved: bool) -> (CommitRank, bool) {
         self.updating = false;
         let last = self.chain.back_mut().expect("the last link has the turn");
         last.reserved = reserved;
@@ -151,44 +155,44 @@ impl GroupRow {
 
     /// Dooms all links after the locker's, and lets no new one follow it.
     pub(super) fn reserve<P: Platform>(&mut self, locker: LockerId, wakeups: &mut Wakeups<'_, P>) {
-        let at = self.cut_after(locker, wakeups);
+        let at = self.cascade_after(locker, wakeups);
         self.chain[at].reserved = true;
     }
 
-    pub(super) fn ask_to_be_first(&mut self, locker: LockerId) {
-        let at = self.place_of(locker);
-        self.chain[at].awaits = Some(Awaits::First);
+    pub(super) fn request_commit(&mut self, locker: LockerId) {
+        let at = self.position_of(locker);
+        self.chain[at].pending = Some(PendingRequest::Commit);
     }
 
-    pub(super) fn ask_again<P: Platform>(
+    pub(super) fn request_another_turn<P: Platform>(
         &mut self,
         locker: LockerId,
         wakeups: &mut Wakeups<'_, P>,
     ) {
-        let at = self.cut_after(locker, wakeups);
-        self.chain[at].awaits = Some(Awaits::Turn);
+        let at = self.cascade_after(locker, wakeups);
+        self.chain[at].pending = Some(PendingRequest::Turn);
     }
 
-    pub(super) fn ask_to_undo<P: Platform>(
+    pub(super) fn request_undo<P: Platform>(
         &mut self,
         locker: LockerId,
         wakeups: &mut Wakeups<'_, P>,
     ) {
-        let at = self.cut_after(locker, wakeups);
-        self.chain[at].awaits = Some(Awaits::Undo);
+        let at = self.cascade_after(locker, wakeups);
+        self.chain[at].pending = Some(PendingRequest::Undo);
     }
 
-    pub(super) fn ask_to_drain(&mut self, locker: LockerId) {
+    pub(super) fn request_drain(&mut self, locker: LockerId) {
         self.draining.push(locker);
     }
 
     /// Seals the locker's link and dooms all later ones. Returns its place.
-    pub(super) fn cut_after<P: Platform>(
+    pub(super) fn cascade_after<P: Platform>(
         &mut self,
         locker: LockerId,
         wakeups: &mut Wakeups<'_, P>,
     ) -> usize {
-        let at = self.place_of(locker);
+        let at = self.position_of(locker);
         self.chain[at].sealed = true;
         self.doom_from(at + 1, Denied::Cascade, wakeups);
         at
@@ -198,34 +202,35 @@ impl GroupRow {
     pub(super) fn commit_first(&mut self) -> Option<LockerId> {
         self.chain.pop_front();
         self.finishing += 1;
-        self.calm = self.calm.map(|calm| calm + 1);
-        let next = self.chain.front().filter(|next| next.awaits.is_none())?;
+        self.commits_since_wound =
+            self.commits_since_wound.map(|commits_since_wound| commits_since_wound + 1);
+        let next = self.chain.front().filter(|next| next.pending.is_none())?;
         (self.chain.len() > 1 || !self.draining.is_empty()).then_some(next.locker)
     }
 
     /// An updater's transaction is over: durable if `committed`, or else undone.
-    pub(super) fn end(&mut self, committed: bool, locker: LockerId) {
+    pub(super) fn end_transaction(&mut self, committed: bool, locker: LockerId) {
         if committed {
             self.finishing -= 1;
         } else {
-            let last = self.chain.pop_back().map(|link| link.locker);
+            let last = self.chain.pop_back().map(|updater| updater.locker);
             assert!(last == Some(locker), "a transaction ended without commit or roll_back");
         }
     }
 
     /// Forgets whatever the locker asked for.
-    pub(super) fn withdraw(&mut self, locker: LockerId) {
+    pub(super) fn cancel_wait(&mut self, locker: LockerId) {
         if let Some(at) = self.queue.iter().position(|queued| queued.locker == locker) {
             self.queue.remove(at);
         }
         self.draining.retain(|&waiter| waiter != locker);
-        if let Some(link) = self.chain.iter_mut().find(|link| link.locker == locker) {
-            link.awaits = None;
+        if let Some(updater) = self.chain.iter_mut().find(|updater| updater.locker == locker) {
+            updater.pending = None;
         }
-        if let Some(group @ Group { stage: Stage::Locked(_), .. }) = &mut self.group
+        if let Some(group @ Group { phase: GroupPhase::Locked(_), .. }) = &mut self.group
             && group.leader == locker
         {
-            group.stage = Stage::Closed;
+            group.phase = GroupPhase::Closed;
         }
     }
 
@@ -233,7 +238,7 @@ impl GroupRow {
     pub(super) fn advance<P: Platform>(
         &mut self,
         group_size: usize,
-        draw_rank: impl FnOnce() -> Rank,
+        draw_rank: impl FnOnce() -> CommitRank,
         wakeups: &mut Wakeups<'_, P>,
     ) {
         if !self.updating {
@@ -241,13 +246,13 @@ impl GroupRow {
             self.serve_group(group_size, draw_rank, wakeups);
         }
         if self.group.is_none()
-            && let Some(Candidate { locker, .. }) = self.queue.pop_front()
+            && let Some(QueuedWriter { locker, .. }) = self.queue.pop_front()
         {
-            self.group = Some(Group { leader: locker, stage: Stage::Elected, members: 0 });
+            self.group = Some(Group { leader: locker, phase: GroupPhase::Elected, members: 0 });
             wakeups.reply(locker, Reply::Diverted);
         }
         if let Some(first) = self.chain.front_mut()
-            && first.awaits.take_if(|awaits| *awaits == Awaits::First).is_some()
+            && first.pending.take_if(|pending| *pending == PendingRequest::Commit).is_some()
         {
             wakeups.reply(first.locker, Reply::Granted);
         }
@@ -258,9 +263,10 @@ impl GroupRow {
 
     fn serve_last<P: Platform>(&mut self, wakeups: &mut Wakeups<'_, P>) {
         if let Some(last) = self.chain.back_mut()
-            && let Some(awaits) = last.awaits.take_if(|awaits| *awaits != Awaits::First)
+            && let Some(pending) =
+                last.pending.take_if(|pending| *pending != PendingRequest::Commit)
         {
-            if awaits == Awaits::Turn {
+            if pending == PendingRequest::Turn {
                 (last.sealed, self.updating) = (false, true);
             }
             wakeups.reply(last.locker, Reply::Granted);
@@ -270,35 +276,41 @@ impl GroupRow {
     fn serve_group<P: Platform>(
         &mut self,
         group_size: usize,
-        draw_rank: impl FnOnce() -> Rank,
+        draw_rank: impl FnOnce() -> CommitRank,
         wakeups: &mut Wakeups<'_, P>,
     ) {
         let has_room = self.group.as_ref().is_some_and(|it| self.has_room(it.members, group_size));
         let Some(group) = self.group.as_mut().filter(|_| !self.updating) else { return };
-        let next = match group.stage {
-            Stage::Locked(rank) => Some(Candidate { locker: group.leader, rank }),
-            Stage::Open if has_room => self.queue.front().copied(),
-            Stage::Closing => {
-                group.stage = Stage::Closed;
+        let next = match group.phase {
+            GroupPhase::Locked(rank) => Some(QueuedWriter { locker: group.leader, rank }),
+            GroupPhase::Open if has_room => self.queue.front().copied(),
+            GroupPhase::Closing => {
+                group.phase = GroupPhase::Closed;
                 return wakeups.reply(group.leader, Reply::Granted);
             }
-            Stage::Elected | Stage::Open | Stage::Closed => None,
+            GroupPhase::Elected | GroupPhase::Open | GroupPhase::Closed => None,
         };
-        let Some(Candidate { locker, rank }) = next else { return };
-        let place = self.chain.partition_point(|link| link.rank < rank);
-        if place < self.chain.len() {
-            self.calm = Some(0);
-            return self.doom_from(place, Denied::Wounded, wakeups);
+        let Some(QueuedWriter { locker, rank }) = next else { return };
+        let position = self.chain.partition_point(|updater| updater.rank < rank);
+        if position < self.chain.len() {
+            self.commits_since_wound = Some(0);
+            return self.doom_from(position, Denied::Wounded, wakeups);
         }
         if self.chain.back().is_some_and(|last| last.sealed || last.reserved) {
             return;
         }
-        if std::mem::replace(&mut group.stage, Stage::Open) == Stage::Open {
+        if std::mem::replace(&mut group.phase, GroupPhase::Open) == GroupPhase::Open {
             self.queue.pop_front();
         }
         group.members += 1;
-        let rank = if rank == Rank::NONE { draw_rank() } else { rank };
-        self.chain.push_back(Link { locker, rank, sealed: false, reserved: false, awaits: None });
+        let rank = if rank == CommitRank::NONE { draw_rank() } else { rank };
+        self.chain.push_back(Updater {
+            locker,
+            rank,
+            sealed: false,
+            reserved: false,
+            pending: None,
+        });
         self.updating = true;
         wakeups.reply(locker, Reply::Granted);
     }
@@ -310,17 +322,20 @@ impl GroupRow {
         cause: Denied,
         wakeups: &mut Wakeups<'_, P>,
     ) {
-        for link in self.chain.range_mut(start..).rev() {
-            link.sealed = true;
-            wakeups.doom(link.locker, cause);
+        for updater in self.chain.range_mut(start..).rev() {
+            updater.sealed = true;
+            wakeups.doom(updater.locker, cause);
         }
     }
 
-    fn place_of(&self, locker: LockerId) -> usize {
-        self.chain.iter().rposition(|link| link.locker == locker).expect("an updater has a link")
+    fn position_of(&self, locker: LockerId) -> usize {
+        self.chain
+            .iter()
+            .rposition(|updater| updater.locker == locker)
+            .expect("an updater has a link")
     }
 
-    fn set_stage(&mut self, stage: Stage) {
-        self.group.as_mut().expect("a leader has a group").stage = stage;
+    fn set_phase(&mut self, phase: GroupPhase) {
+        self.group.as_mut().expect("a leader has a group").phase = phase;
     }
 }

@@ -20,12 +20,12 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use crossbeam_utils::CachePadded;
 
-use super::seat::{LockerId, Seats, Wait, WaitKind};
-use super::{Denied, Layer};
+use super::wait_slot::{LockerId, Wait, WaitKind, WaitSlots};
+use super::{Denied, WaitQueues};
 use crate::platform::{Atomic, AtomicInt, Nanos, Parker, Platform};
-use graph::{Graph, Node};
+use graph::{WaitNode, WaitsForGraph};
 
-/// The longest time between passes, and the period of [`Layer::tick`].
+/// The longest time between passes, and the period of [`WaitQueues::tick`].
 const TICK: Nanos = Nanos::from_millis(20);
 
 /// What a detector has done.
@@ -41,7 +41,7 @@ pub struct DetectorStats {
 }
 
 pub(super) struct Detector<P: Platform> {
-    bell: CachePadded<P::Parker>,
+    wakeup: CachePadded<P::Parker>,
     stopped: P::AtomicU32,
     passes: P::AtomicU64,
     deadlocks: P::AtomicU64,
@@ -51,7 +51,7 @@ pub(super) struct Detector<P: Platform> {
 impl<P: Platform> Detector<P> {
     pub(super) fn new() -> Box<Self> {
         let detector = Box::new(Self {
-            bell: Default::default(),
+            wakeup: Default::default(),
             stopped: Default::default(),
             passes: Default::default(),
             deadlocks: Default::default(),
@@ -62,13 +62,13 @@ impl<P: Platform> Detector<P> {
     }
 
     /// Asks for a pass that starts after this call.
-    pub(super) fn ring(&self) {
-        self.bell.unpark();
+    pub(super) fn wake(&self) {
+        self.wakeup.unpark();
     }
 
     pub(super) fn stop(&self) {
         self.stopped.store(1, Release);
-        self.ring();
+        self.wake();
     }
 
     pub(super) fn stats(&self) -> DetectorStats {
@@ -79,19 +79,24 @@ impl<P: Platform> Detector<P> {
         }
     }
 
-    pub(super) fn run(&self, seats: &Seats<P>, queues: &impl Layer, needs_weights: bool) {
-        let mut graph = Graph::default();
+    pub(super) fn run(
+        &self,
+        wait_slots: &WaitSlots<P>,
+        queues: &impl WaitQueues,
+        needs_weights: bool,
+    ) {
+        let mut graph = WaitsForGraph::default();
         let mut next_tick = P::now() + TICK;
         loop {
-            self.bell.park_until(next_tick);
+            self.wakeup.park_until(next_tick);
             if self.stopped.load(Acquire) != 0 {
                 return;
             }
             self.passes.fetch_add(1, Relaxed);
-            graph.read(seats, queues);
-            graph.break_cycles(|cycle| self.resolve(seats, queues, cycle));
+            graph.read(wait_slots, queues);
+            graph.break_cycles(|cycle| self.resolve(wait_slots, queues, cycle));
             if needs_weights {
-                graph.weigh(|locker, weight| seats[locker].set_weight(weight));
+                graph.compute_weights(|locker, weight| wait_slots[locker].set_weight(weight));
             }
             if P::now() >= next_tick {
                 queues.tick();
@@ -102,40 +107,48 @@ impl<P: Platform> Detector<P> {
 
     /// Verifies a cycle, in which each node waits for the next, and dooms a victim. Returns the
     /// place of a member to leave out of the rest of this pass.
-    fn resolve(&self, seats: &Seats<P>, queues: &impl Layer, cycle: &[Node]) -> usize {
-        let seat = |at: usize| &seats[cycle[at].locker];
+    fn resolve(
+        &self,
+        wait_slots: &WaitSlots<P>,
+        queues: &impl WaitQueues,
+        cycle: &[WaitNode],
+    ) -> usize {
+        let wait_slot = |at: usize| &wait_slots[cycle[at].locker];
         let mut blockers = Vec::new();
         let edge_is_gone = |&at: &usize| {
             blockers.clear();
             queues.blockers(cycle[at].wait, &mut blockers);
             !blockers.contains(&cycle[(at + 1) % cycle.len()].locker)
         };
-        let has_moved = |&at: &usize| seat(at).state() != cycle[at].state;
-        let places = || 0..cycle.len();
-        let stale = places().find(edge_is_gone).or_else(|| places().find(has_moved));
+        let has_moved = |&at: &usize| wait_slot(at).state() != cycle[at].state;
+        let positions = || 0..cycle.len();
+        let stale = positions().find(edge_is_gone).or_else(|| positions().find(has_moved));
 
-        let precedence = |&at: &usize| (seat(at).rank(), seat(at).age(), cycle[at].locker);
-        let place = stale.or_else(|| places().max_by_key(precedence)).unwrap_or(0);
+        let precedence =
+            |&at: &usize| (wait_slot(at).rank(), wait_slot(at).age(), cycle[at].locker);
+        let position = stale.or_else(|| positions().max_by_key(precedence)).unwrap_or(0);
         if stale.is_none() {
-            let heir = cycle[place.checked_sub(1).unwrap_or(cycle.len() - 1)];
-            queues.expedite(heir.wait, heir.locker);
+            let beneficiary = cycle[position.checked_sub(1).unwrap_or(cycle.len() - 1)];
+            queues.expedite(beneficiary.wait, beneficiary.locker);
         }
-        if stale.is_none() && seat(place).doom_waiter(cycle[place].state, Denied::Deadlock) {
+        if stale.is_none()
+            && wait_slot(position).doom_waiter(cycle[position].state, Denied::Deadlock)
+        {
             self.deadlocks.fetch_add(1, Relaxed);
         } else {
             self.false_alarms.fetch_add(1, Relaxed);
             // The member left out may be in another cycle, a real one.
-            self.ring();
+            self.wake();
         }
-        place
+        position
     }
 }
 
 /// Who waits for what, a line for each thing waited for.
-pub(super) fn describe<P: Platform>(seats: &Seats<P>, queues: &impl Layer) -> String {
+pub(super) fn describe<P: Platform>(wait_slots: &WaitSlots<P>, queues: &impl WaitQueues) -> String {
     let mut waiters = BTreeMap::<Wait, Vec<LockerId>>::new();
-    for locker in seats.ids() {
-        if let Some((wait, _)) = seats[locker].wait() {
+    for locker in wait_slots.ids() {
+        if let Some((wait, _)) = wait_slots[locker].wait() {
             waiters.entry(wait).or_default().push(locker);
         }
     }
@@ -160,12 +173,12 @@ pub(super) fn describe<P: Platform>(seats: &Seats<P>, queues: &impl Layer) -> St
 }
 
 fn list(lockers: &[LockerId]) -> String {
-    const MOST_NAMED: usize = 8;
-    let named: Vec<_> = lockers.iter().take(MOST_NAMED).map(LockerId::to_string).collect();
+    const MAX_NAMED: usize = 8;
+    let named: Vec<_> = lockers.iter().take(MAX_NAMED).map(LockerId::to_string).collect();
     match lockers.len() {
         1 => format!("client {}", named[0]),
-        ..=MOST_NAMED => format!("clients {}", named.join(", ")),
-        all => format!("clients {} and {} more", named.join(", "), all - MOST_NAMED),
+        ..=MAX_NAMED => format!("clients {}", named.join(", ")),
+        all => format!("clients {} and {} more", named.join(", "), all - MAX_NAMED),
     }
 }
 
@@ -178,7 +191,7 @@ mod tests {
     /// Says that the waiter for key `k` is blocked by locker `k`, the first few times it is asked.
     struct Fading(std::cell::Cell<u32>);
 
-    impl Layer for Fading {
+    impl WaitQueues for Fading {
         fn blockers(&self, wait: Wait, blockers: &mut Vec<LockerId>) {
             if let Some(left) = self.0.get().checked_sub(1) {
                 self.0.set(left);
@@ -192,17 +205,17 @@ mod tests {
     #[test]
     fn only_a_cycle_that_survives_a_second_look_gets_a_victim() {
         for (answers, deadlocks) in [(2, 0), (3, 0), (4, 1)] {
-            let (seats, detector) = (Seats::<Native>::new(2), Detector::new());
-            seats[LockerId(0)].announce(WaitKind::Admission, LockKey(1));
-            seats[LockerId(1)].announce(WaitKind::Admission, LockKey(0));
+            let (wait_slots, detector) = (WaitSlots::<Native>::new(2), Detector::new());
+            wait_slots[LockerId(0)].begin_wait(WaitKind::Admission, LockKey(1));
+            wait_slots[LockerId(1)].begin_wait(WaitKind::Admission, LockKey(0));
             let queues = Fading(answers.into());
-            let mut graph = Graph::default();
-            graph.read(&seats, &queues);
-            graph.break_cycles(|cycle| detector.resolve(&seats, &queues, cycle));
+            let mut graph = WaitsForGraph::default();
+            graph.read(&wait_slots, &queues);
+            graph.break_cycles(|cycle| detector.resolve(&wait_slots, &queues, cycle));
 
             let stats = detector.stats();
             assert_eq!((stats.deadlocks, stats.false_alarms), (deadlocks, 1 - deadlocks));
-            let doomed = seats.ids().filter_map(|id| seats[id].state().doom());
+            let doomed = wait_slots.ids().filter_map(|id| wait_slots[id].state().doom());
             assert_eq!(doomed.count() as u64, deadlocks);
         }
     }

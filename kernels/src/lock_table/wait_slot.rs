@@ -30,9 +30,9 @@ impl fmt::Display for LockerId {
 
 /// A transaction's place in the order that hot updates commit in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Rank(pub(crate) u64);
+pub(crate) struct CommitRank(pub(crate) u64);
 
-impl Rank {
+impl CommitRank {
     /// Of a transaction with no hot update. It comes after all others.
     pub(crate) const NONE: Self = Self(u64::MAX);
 }
@@ -74,15 +74,15 @@ pub(crate) enum Reply {
 ///
 /// Two equal readings with a kind therefore mean one unbroken wait.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct State(u64);
+pub(super) struct WaitState(u64);
 
 const KIND: u64 = 0b111;
 const DIVERTED: u64 = 1 << 3;
 const DOOM_SHIFT: u32 = 4;
 const DOOM: u64 = 0b11 << DOOM_SHIFT;
-const ONE_WAIT: u64 = 1 << 6;
+const WAIT_COUNT_UNIT: u64 = 1 << 6;
 
-impl State {
+impl WaitState {
     fn kind(self) -> Option<WaitKind> {
         use WaitKind::{Admission, EarlierUpdates, LaterUpdates, Lock};
         let mut kinds = [Lock, Admission, EarlierUpdates, LaterUpdates].into_iter();
@@ -115,14 +115,14 @@ impl State {
 
 /// What may end a wait, other than a reply.
 #[derive(Clone, Copy)]
-pub(crate) enum Patience {
+pub(crate) enum WaitLimit {
     /// Nothing.
-    Endless,
+    Uninterruptible,
     /// Being doomed, or the end of the span if there is one.
-    For(Option<Nanos>),
+    Interruptible(Option<Nanos>),
 }
 
-pub(crate) struct Seat<P: Platform> {
+pub(crate) struct WaitSlot<P: Platform> {
     state: P::AtomicU64,
     /// The key of the current wait. Written before `state` announces it.
     key: P::AtomicU64,
@@ -130,24 +130,24 @@ pub(crate) struct Seat<P: Platform> {
     rank: P::AtomicU64,
     /// How many others the current wait holds up, by the detector's last count.
     weight: P::AtomicU32,
-    occupied: P::AtomicU32,
+    claimed: P::AtomicU32,
     parker: P::Parker,
 }
 
-impl<P: Platform> Seat<P> {
+impl<P: Platform> WaitSlot<P> {
     #[inline]
-    pub(super) fn state(&self) -> State {
-        State(self.state.load(Acquire))
+    pub(super) fn state(&self) -> WaitState {
+        WaitState(self.state.load(Acquire))
     }
 
-    /// SeqCst, paired with the add in [`announce`](Self::announce): of the waiters that close a
+    /// SeqCst, paired with the add in [`begin_wait`](Self::begin_wait): of the waiters that close a
     /// cycle together, the last one sees that its blocker waits.
     pub(super) fn is_waiting(&self) -> bool {
         self.state.load(SeqCst) & KIND != 0
     }
 
     /// The current wait. Its key is right if the state is still the same afterwards.
-    pub(super) fn wait(&self) -> Option<(Wait, State)> {
+    pub(super) fn wait(&self) -> Option<(Wait, WaitState)> {
         let state = self.state();
         state.kind().map(|kind| (Wait { kind, key: LockKey(self.key.load(Acquire)) }, state))
     }
@@ -161,11 +161,11 @@ impl<P: Platform> Seat<P> {
         self.age.store(age.0, Relaxed);
     }
 
-    pub(super) fn rank(&self) -> Rank {
-        Rank(self.rank.load(Relaxed))
+    pub(super) fn rank(&self) -> CommitRank {
+        CommitRank(self.rank.load(Relaxed))
     }
 
-    pub(crate) fn set_rank(&self, rank: Rank) {
+    pub(crate) fn set_rank(&self, rank: CommitRank) {
         self.rank.store(rank.0, Relaxed);
     }
 
@@ -180,15 +180,15 @@ impl<P: Platform> Seat<P> {
     }
 
     /// Begins a wait. The owner calls it under the latch of what it waits for.
-    pub(crate) fn announce(&self, kind: WaitKind, key: LockKey) {
+    pub(crate) fn begin_wait(&self, kind: WaitKind, key: LockKey) {
         self.set_weight(0);
         self.key.store(key.0, Release);
-        self.state.fetch_add(ONE_WAIT + kind as u64, SeqCst);
+        self.state.fetch_add(WAIT_COUNT_UNIT + kind as u64, SeqCst);
     }
 
     /// Spins for up to `spin`. Returns whether there is any need to park.
-    pub(super) fn spin(&self, spin: Nanos, patience: Patience) -> bool {
-        let interrupts = if matches!(patience, Patience::Endless) { 0 } else { DOOM };
+    pub(super) fn spin(&self, spin: Nanos, limit: WaitLimit) -> bool {
+        let interrupts = if matches!(limit, WaitLimit::Uninterruptible) { 0 } else { DOOM };
         let waiting = |state: u64| state & KIND != 0 && state & interrupts == 0;
         if spin == Nanos::ZERO {
             return waiting(self.state().0);
@@ -197,16 +197,16 @@ impl<P: Platform> Seat<P> {
     }
 
     /// Sleeps through the wait that began at `start`. After an error, the wait still stands until
-    /// it is [withdrawn](Self::withdraw).
-    pub(super) fn park(&self, start: Moment, patience: Patience) -> Result<Reply, Denied> {
+    /// it is [withdrawn](Self::cancel_wait).
+    pub(super) fn park(&self, start: Moment, limit: WaitLimit) -> Result<Reply, Denied> {
         loop {
             let state = self.state();
             if let Some(reply) = self.take_reply(state) {
                 return Ok(reply);
             }
-            match (patience, state.doom()) {
-                (Patience::For(_), Some(cause)) => return Err(cause),
-                (Patience::For(Some(span)), None) => {
+            match (limit, state.doom()) {
+                (WaitLimit::Interruptible(_), Some(cause)) => return Err(cause),
+                (WaitLimit::Interruptible(Some(span)), None) => {
                     if !self.parker.park_until(start + span) {
                         return Err(Denied::Timeout);
                     }
@@ -217,11 +217,11 @@ impl<P: Platform> Seat<P> {
     }
 
     /// Gives up the wait, under its latch. Returns the reply if one came first.
-    pub(crate) fn withdraw(&self) -> Option<Reply> {
-        self.take_reply(State(self.state.fetch_and(!KIND, AcqRel)))
+    pub(crate) fn cancel_wait(&self) -> Option<Reply> {
+        self.take_reply(WaitState(self.state.fetch_and(!KIND, AcqRel)))
     }
 
-    fn take_reply(&self, state: State) -> Option<Reply> {
+    fn take_reply(&self, state: WaitState) -> Option<Reply> {
         if state.0 & KIND != 0 {
             None
         } else if state.0 & DIVERTED == 0 {
@@ -233,7 +233,7 @@ impl<P: Platform> Seat<P> {
     }
 
     /// Dooms the owner only if it is still in the wait that `state` was read in.
-    pub(super) fn doom_waiter(&self, state: State, cause: Denied) -> bool {
+    pub(super) fn doom_waiter(&self, state: WaitState, cause: Denied) -> bool {
         let doomed = self.doom_from(state, cause).is_ok();
         if doomed {
             self.parker.unpark();
@@ -241,56 +241,56 @@ impl<P: Platform> Seat<P> {
         doomed
     }
 
-    fn doom_from(&self, state: State, cause: Denied) -> Result<u64, u64> {
+    fn doom_from(&self, state: WaitState, cause: Denied) -> Result<u64, u64> {
         self.state.compare_exchange(state.0, state.doomed_by(cause).0, AcqRel, Acquire)
     }
 
     /// Forgets a doom. The owner holds nothing, so nobody can be dooming it now.
     #[inline]
-    pub(super) fn pardon(&self) {
+    pub(super) fn clear_doom(&self) {
         if self.state().doom().is_some() {
             self.state.fetch_and(!DOOM, Relaxed);
         }
     }
 
-    pub(super) fn vacate(&self) {
-        self.occupied.store(0, Release);
+    pub(super) fn unclaim(&self) {
+        self.claimed.store(0, Release);
     }
 }
 
 /// A seat for each locker, each on its own cache line.
-pub(crate) struct Seats<P: Platform>(Box<[CachePadded<Seat<P>>]>);
+pub(crate) struct WaitSlots<P: Platform>(Box<[CachePadded<WaitSlot<P>>]>);
 
-impl<P: Platform> Seats<P> {
+impl<P: Platform> WaitSlots<P> {
     pub(super) fn new(lockers: usize) -> Self {
-        let seat = |_| Seat {
+        let wait_slot = |_| WaitSlot {
             state: Default::default(),
             key: Default::default(),
             age: Default::default(),
-            rank: Atomic::new(Rank::NONE.0),
+            rank: Atomic::new(CommitRank::NONE.0),
             weight: Default::default(),
-            occupied: Default::default(),
+            claimed: Default::default(),
             parker: Default::default(),
         };
-        let seats: Box<[_]> = (0..lockers).map(seat).map(CachePadded::new).collect();
-        P::label(&*seats, "waiter's state");
-        Self(seats)
+        let wait_slots: Box<[_]> = (0..lockers).map(wait_slot).map(CachePadded::new).collect();
+        P::label(&*wait_slots, "waiter's state");
+        Self(wait_slots)
     }
 
     pub(super) fn ids(&self) -> impl Iterator<Item = LockerId> + use<P> {
         (0..self.0.len() as u16).map(LockerId)
     }
 
-    pub(super) fn occupy(&self, index: usize) -> LockerId {
-        assert!(self.0[index].occupied.swap(1, Acquire) == 0, "locker {index} is in use");
+    pub(super) fn claim(&self, index: usize) -> LockerId {
+        assert!(self.0[index].claimed.swap(1, Acquire) == 0, "locker {index} is in use");
         LockerId(index as u16)
     }
 }
 
-impl<P: Platform> Index<LockerId> for Seats<P> {
-    type Output = Seat<P>;
+impl<P: Platform> Index<LockerId> for WaitSlots<P> {
+    type Output = WaitSlot<P>;
     #[inline]
-    fn index(&self, locker: LockerId) -> &Seat<P> {
+    fn index(&self, locker: LockerId) -> &WaitSlot<P> {
         &self.0[locker.index()]
     }
 }
@@ -298,41 +298,41 @@ impl<P: Platform> Index<LockerId> for Seats<P> {
 /// Changes others' states now, and unparks them when dropped. Declare it before taking a latch, so
 /// that no system call is made under the latch.
 pub(crate) struct Wakeups<'a, P: Platform> {
-    pub(super) seats: &'a Seats<P>,
-    due: SmallVec<[LockerId; 8]>,
+    pub(super) wait_slots: &'a WaitSlots<P>,
+    to_unpark: SmallVec<[LockerId; 8]>,
 }
 
 impl<'a, P: Platform> Wakeups<'a, P> {
-    pub(crate) fn new(seats: &'a Seats<P>) -> Self {
-        Self { seats, due: SmallVec::new() }
+    pub(crate) fn new(wait_slots: &'a WaitSlots<P>) -> Self {
+        Self { wait_slots, to_unpark: SmallVec::new() }
     }
 
     /// Ends the wait of `locker`, under the latch of what it waits for.
     pub(crate) fn reply(&mut self, locker: LockerId, reply: Reply) {
-        let state = &self.seats[locker].state;
+        let state = &self.wait_slots[locker].state;
         if reply == Reply::Diverted {
             state.fetch_or(DIVERTED, Relaxed);
         }
         state.fetch_and(!KIND, Release);
-        self.due.push(locker);
+        self.to_unpark.push(locker);
     }
 
     /// The reply that the calling locker has just given itself, if any. It needs no waking.
     pub(crate) fn take_own(&mut self, locker: LockerId) -> Option<Reply> {
-        self.due.retain(|due| *due != locker);
-        let seat = &self.seats[locker];
-        seat.take_reply(seat.state())
+        self.to_unpark.retain(|to_unpark| *to_unpark != locker);
+        let wait_slot = &self.wait_slots[locker];
+        wait_slot.take_reply(wait_slot.state())
     }
 
     /// Tells `locker` to abort. The caller holds a latch that `locker` needs in order to end its
     /// transaction, so the doom cannot reach a later one.
     pub(crate) fn doom(&mut self, locker: LockerId, cause: Denied) {
-        let seat = &self.seats[locker];
-        let mut state = seat.state();
+        let wait_slot = &self.wait_slots[locker];
+        let mut state = wait_slot.state();
         while state.doom().is_none() {
-            match seat.doom_from(state, cause) {
-                Ok(_) => return self.due.push(locker),
-                Err(now) => state = State(now),
+            match wait_slot.doom_from(state, cause) {
+                Ok(_) => return self.to_unpark.push(locker),
+                Err(now) => state = WaitState(now),
             }
         }
     }
@@ -340,8 +340,8 @@ impl<'a, P: Platform> Wakeups<'a, P> {
 
 impl<P: Platform> Drop for Wakeups<'_, P> {
     fn drop(&mut self) {
-        for &locker in &self.due {
-            self.seats[locker].parker.unpark();
+        for &locker in &self.to_unpark {
+            self.wait_slots[locker].parker.unpark();
         }
     }
 }

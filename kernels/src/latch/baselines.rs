@@ -2,7 +2,7 @@
 
 use std::sync::atomic::Ordering::{Acquire, Release};
 
-use super::{Latch, releasing};
+use super::{Latch, run_then_release};
 use crate::platform::{AtomicInt, Platform};
 
 /// Counts itself in and out of one shared word, as a reader of a shared latch does.
@@ -23,7 +23,7 @@ impl<P: Platform> Latch for FetchAdd<P> {
     #[inline]
     fn with<R>(&self, (): &mut (), section: impl FnOnce() -> R) -> R {
         self.0.fetch_add(1, Acquire);
-        releasing(section, || _ = self.0.fetch_sub(1, Release))
+        run_then_release(section, || _ = self.0.fetch_sub(1, Release))
     }
 }
 

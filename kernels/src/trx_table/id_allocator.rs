@@ -8,40 +8,40 @@ use std::sync::atomic::Ordering::Release;
 
 use crossbeam_utils::CachePadded;
 
-use crate::cache_line::padded;
+use crate::cache_line::padded_slice;
 use crate::lock_free::Clock;
 use crate::platform::{Atomic, Platform};
-use crate::worker_slot::Seat;
+use crate::worker_slot::WorkerSlot;
 
 /// The word of a worker that is not inserting.
 const IDLE: u64 = 0;
 
-pub(crate) struct Ids<P: Platform> {
+pub(crate) struct IdAllocator<P: Platform> {
     pub(crate) clock: Clock<P>,
-    entering: Box<[CachePadded<P::AtomicU64>]>,
+    inserting: Box<[CachePadded<P::AtomicU64>]>,
 }
 
-impl<P: Platform> Ids<P> {
+impl<P: Platform> IdAllocator<P> {
     pub(crate) fn new(workers: usize, clock_name: &'static str) -> Self {
-        let entering = padded::<P, _>(workers, "ids being inserted", || Atomic::new(IDLE));
-        Self { clock: Clock::new(clock_name), entering }
+        let inserting = padded_slice::<P, _>(workers, "ids being inserted", || Atomic::new(IDLE));
+        Self { clock: Clock::new(clock_name), inserting }
     }
 
     /// Draws an id and passes it to `insert`.
     #[inline]
-    pub(crate) fn draw(&self, seat: &mut Seat<'_>, insert: impl FnOnce(u64)) -> u64 {
-        let word = &self.entering[seat.index()];
-        let id = self.clock.draw_into(word, seat.fresh_tag());
+    pub(crate) fn draw(&self, worker_slot: &mut WorkerSlot<'_>, insert: impl FnOnce(u64)) -> u64 {
+        let word = &self.inserting[worker_slot.index()];
+        let id = self.clock.draw_into(word, worker_slot.next_token());
         insert(id);
         word.store(IDLE, Release);
         id
     }
 
     /// Returns a limit. Each id below it was visited, or has been inserted.
-    pub(crate) fn visit_entering(&self, mut visit: impl FnMut(u64)) -> u64 {
+    pub(crate) fn visit_inserting(&self, mut visit: impl FnMut(u64)) -> u64 {
         let limit = self.clock.read();
-        for word in &self.entering {
-            let id = self.clock.settled(word);
+        for word in &self.inserting {
+            let id = self.clock.resolve(word);
             if id != IDLE && id < limit {
                 visit(id);
             }

@@ -3,13 +3,13 @@
 use dashmap::{DashMap, OccupiedEntry};
 use rustc_hash::FxBuildHasher;
 
-use super::cell::Cell;
+use super::cell::HashCell;
 use super::{Latching, LockKey};
 
 /// A cell for each key that is locked.
-pub(super) struct Map(DashMap<LockKey, Cell, FxBuildHasher>);
+pub(super) struct DashMapCells(DashMap<LockKey, HashCell, FxBuildHasher>);
 
-impl Map {
+impl DashMapCells {
     pub(super) fn for_latching(latching: Latching) -> Option<Self> {
         /// Room enough that a shard seldom has to grow.
         const KEYS_PER_SHARD: usize = 7;
@@ -24,10 +24,10 @@ impl Map {
     }
 
     #[inline]
-    pub(super) fn latch(&self, key: LockKey) -> Entry<'_> {
-        Entry(Some(match self.0.entry(key) {
+    pub(super) fn latch(&self, key: LockKey) -> EntryGuard<'_> {
+        EntryGuard(Some(match self.0.entry(key) {
             dashmap::Entry::Occupied(entry) => entry,
-            dashmap::Entry::Vacant(entry) => entry.insert_entry(Cell::default()),
+            dashmap::Entry::Vacant(entry) => entry.insert_entry(HashCell::default()),
         }))
     }
 
@@ -37,21 +37,21 @@ impl Map {
 }
 
 /// A key's cell, with its shard locked. It is `None` only while dropping.
-pub(super) struct Entry<'a>(Option<OccupiedEntry<'a, LockKey, Cell>>);
+pub(super) struct EntryGuard<'a>(Option<OccupiedEntry<'a, LockKey, HashCell>>);
 
-impl Entry<'_> {
+impl EntryGuard<'_> {
     #[inline]
-    pub(super) fn cell(&self) -> &Cell {
+    pub(super) fn cell(&self) -> &HashCell {
         self.0.as_ref().expect("it has not been dropped").get()
     }
 
     #[inline]
-    pub(super) fn cell_mut(&mut self) -> &mut Cell {
+    pub(super) fn cell_mut(&mut self) -> &mut HashCell {
         self.0.as_mut().expect("it has not been dropped").get_mut()
     }
 }
 
-impl Drop for Entry<'_> {
+impl Drop for EntryGuard<'_> {
     #[inline]
     fn drop(&mut self) {
         if let Some(unlocked) = self.0.take_if(|entry| entry.get().entries() == 0) {

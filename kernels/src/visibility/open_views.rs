@@ -14,7 +14,7 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
 use crossbeam_utils::CachePadded;
 
 use super::Tally;
-use crate::cache_line::{hot, padded};
+use crate::cache_line::{padded_box, padded_slice};
 use crate::cost::search_steps;
 use crate::platform::{Atomic, AtomicInt, Platform};
 use crate::trx_table::{CommitNo, TrxId};
@@ -24,22 +24,22 @@ const OPENING: u64 = 1;
 const CONVERTED: u64 = 2;
 const FLAG_BITS: u32 = 2;
 
-pub(super) struct Views<P: Platform> {
+pub(super) struct OpenViews<P: Platform> {
     words: Box<[CachePadded<P::AtomicU64>]>,
     /// The highest horizon found so far.
     horizon: Box<CachePadded<P::AtomicU64>>,
 }
 
-impl<P: Platform> Views<P> {
+impl<P: Platform> OpenViews<P> {
     pub(super) fn new(workers: usize) -> Self {
         Self {
-            words: padded::<P, _>(workers, "open views", || Atomic::new(CLOSED)),
-            horizon: hot::<P, _>(Atomic::new(0), "purge horizon"),
+            words: padded_slice::<P, _>(workers, "open views", || Atomic::new(CLOSED)),
+            horizon: padded_box::<P, _>(Atomic::new(0), "purge horizon"),
         }
     }
 
-    pub(super) fn slot(&self, seat: usize) -> ViewSlot<'_, P> {
-        ViewSlot { word: &self.words[seat], number: 0, open: false }
+    pub(super) fn slot(&self, worker: usize) -> ViewSlot<'_, P> {
+        ViewSlot { word: &self.words[worker], number: 0, open: false }
     }
 
     /// The horizon, given a reading of the clock taken just before.
@@ -65,17 +65,17 @@ impl<P: Platform> Views<P> {
         let words = self.words.iter().map(|word| word.load(Acquire)).enumerate();
         words
             .filter(|(_, word)| word & (OPENING | CONVERTED) == 0)
-            .map(|(seat, word)| (seat, word >> FLAG_BITS))
+            .map(|(worker, word)| (worker, word >> FLAG_BITS))
     }
 
-    /// Marks the view at `seat` as having a copy, if it still has this `number`.
-    pub(super) fn mark_converted(&self, seat: usize, number: u64) -> bool {
+    /// Marks the view at `worker` as having a copy, if it still has this `number`.
+    pub(super) fn mark_converted(&self, worker: usize, number: u64) -> bool {
         let open = number << FLAG_BITS;
-        self.words[seat].compare_exchange(open, open | CONVERTED, AcqRel, Relaxed).is_ok()
+        self.words[worker].compare_exchange(open, open | CONVERTED, AcqRel, Relaxed).is_ok()
     }
 }
 
-/// One worker's word among the [`Views`].
+/// One worker's word among the [`OpenViews`].
 pub(super) struct ViewSlot<'a, P: Platform> {
     word: &'a P::AtomicU64,
     /// The number of the open view, or of the last one.
@@ -93,7 +93,7 @@ impl<P: Platform> ViewSlot<'_, P> {
     #[inline]
     pub(super) fn open(&mut self, read_clock: impl FnOnce() -> u64) -> CommitNo {
         self.word.store(self.number << FLAG_BITS | OPENING, Release);
-        // Pairs with the fence in `Views::oldest`.
+        // Pairs with the fence in `OpenViews::oldest`.
         P::fence(SeqCst); // while opening
         self.open_locked(read_clock())
     }
@@ -127,14 +127,14 @@ impl<P: Platform> Drop for ViewSlot<'_, P> {
 
 /// A view as the list of writers that it does not see.
 #[derive(Default)]
-pub(super) struct Copied {
+pub(super) struct CopiedView {
     /// The unseen ids below `limit`, in order.
     pub(super) unseen: Vec<TrxId>,
     /// No id from here on is seen.
     pub(super) limit: TrxId,
 }
 
-impl Copied {
+impl CopiedView {
     #[inline]
     pub(super) fn sees<P: Platform>(&self, writer: TrxId, tally: &mut Tally) -> bool {
         if writer >= self.limit {
