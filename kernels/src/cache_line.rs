@@ -9,14 +9,16 @@ use crossbeam_utils::CachePadded;
 
 use crate::platform::Platform;
 
-/// `value` on lines of its own, which reports of contention call `name`.
+/// Boxes `value` on cache lines of its own, and labels them `name` for the simulator's reports of
+/// contention.
 pub(crate) fn padded_box<P: Platform, T>(value: T, name: &'static str) -> Box<CachePadded<T>> {
     let boxed = Box::new(CachePadded::new(value));
     P::label::<T>(&boxed, name);
     boxed
 }
 
-/// `count` values, each on lines of its own, which reports of contention call `name`.
+/// Allocates `count` values, each on cache lines of its own, and labels them `name` for the
+/// simulator's reports of contention.
 pub(crate) fn padded_slice<P: Platform, T>(
     count: usize,
     name: &'static str,

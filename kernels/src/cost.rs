@@ -1,6 +1,6 @@
 //! Step counts that the kernels report to a simulator, for work that it cannot observe.
 
-/// The comparisons of one binary search among `items`, for [`Platform::compute`].
+/// The number of comparisons in one binary search among `items`, for [`Platform::compute`].
 ///
 /// [`Platform::compute`]: crate::platform::Platform::compute
 #[inline]

@@ -1,9 +1,9 @@
-//! Hands each worker an index of its own into a structure's per-worker arrays.
+//! Gives each worker handle an index of its own into a structure's per-worker arrays.
 
 use parking_lot::Mutex;
 
-/// The indexes `0..count`. Its lock is not the platform's: it is taken only to make or drop a
-/// worker, and never held across a platform call.
+/// An allocator of the indexes `0..count`. Its mutex bypasses the platform, which is safe because
+/// it is taken only to create or drop a worker, and is never held across a platform call.
 pub(crate) struct WorkerSlots {
     count: usize,
     state: Mutex<FreeList>,
@@ -21,7 +21,7 @@ impl WorkerSlots {
 
     /// # Panics
     ///
-    /// If every seat is taken.
+    /// If every slot is taken.
     pub(crate) fn claim(&self) -> WorkerSlot<'_> {
         let mut state = self.state.lock();
         let index = state.free.pop().unwrap_or_else(|| {
@@ -32,7 +32,7 @@ impl WorkerSlots {
     }
 }
 
-/// An index that no other live seat has. Dropping it frees the index.
+/// A worker's index, which no other live worker has. Dropping it frees the index.
 pub(crate) struct WorkerSlot<'a> {
     worker_slots: &'a WorkerSlots,
     index: usize,
@@ -45,7 +45,8 @@ impl WorkerSlot<'_> {
         self.index
     }
 
-    /// A number that neither this seat's owner nor its recent owners have used.
+    /// A token that neither this worker nor the slot's recent owners have used. The
+    /// [`Clock`](crate::lock_free::Clock) tells one draw from another by it.
     #[inline]
     pub(crate) fn next_token(&mut self) -> u64 {
         self.token = self.token.wrapping_add(1);

@@ -1,4 +1,10 @@
-//! Which rows are hot: promotion, look-up and demotion.
+//! The directory of hot rows: promotion, look-up and demotion.
+//!
+//! The directory is a hash table with a mutex for each bucket, which also serves as the latch of
+//! the bucket's rows. A separate array counts each bucket's hot rows, so an access to an ordinary
+//! row usually costs one load and takes no mutex. A release that finds too many waiters promotes
+//! the row. The deadlock detector's thread sweeps the directory periodically, and demotes the rows
+//! that are idle and that nobody has waited for since the previous sweep.
 
 use std::ops::{Deref, DerefMut};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -17,9 +23,10 @@ pub(super) trait RowState: Default + Send {
 
 #[derive(Default)]
 struct RowEntry<S> {
-    /// `None` if the entry is vacant. It is kept for the memory that its state has grown.
+    /// `None` if the entry is vacant. A vacant entry is kept so that its state's allocations can be
+    /// reused.
     key: Option<LockKey>,
-    /// Somebody has had to wait since the last sweep.
+    /// Whether any transaction has had to wait for the row since the last sweep.
     contended: bool,
     state: S,
 }
@@ -33,8 +40,9 @@ type PaddedBucket<P, S> = CachePadded<Mutex<P, RowBucket<S>>>;
 
 pub(super) struct Directory<P: Platform, S> {
     threshold: usize,
-    /// The hot rows in each bucket, packed apart from the buckets so that ordinary rows find it in
-    /// their cache. It changes only under the bucket's mutex.
+    /// The number of hot rows in each bucket. The counts are stored apart from the buckets, so that
+    /// accesses to ordinary rows find them in the cache. A count changes only under its bucket's
+    /// mutex.
     counts: Box<[P::AtomicU32]>,
     buckets: Box<[PaddedBucket<P, S>]>,
 }
@@ -52,11 +60,12 @@ impl<P: Platform, S: RowState> Directory<P, S> {
         this
     }
 
-    /// False if the row is surely ordinary.
+    /// Returns false only if the row is certainly not hot.
     ///
-    /// Before taking the row's lock, a stale answer only chooses the slower way.
-    /// After it, whoever last held the lock as a hot row has published the promotion by releasing,
-    /// and a demotion publishes the updates that were made without the lock.
+    /// Before the caller has the row's lock, a stale answer only sends it down the slower path.
+    /// Once it has the lock, the answer can be relied on: the last transaction to hold the lock of
+    /// the hot row published the promotion by its release, and a demotion publishes the updates
+    /// that were made without the lock.
     #[inline]
     pub(super) fn may_be_hot(&self, key: LockKey) -> bool {
         self.counts[key.slot(self.counts.len())].load(Acquire) != 0
@@ -70,12 +79,12 @@ impl<P: Platform, S: RowState> Directory<P, S> {
         Some(HotRowGuard { directory: self, bucket, at })
     }
 
-    /// Latches a row that the caller's own presence keeps from being demoted.
+    /// Latches a hot row that the caller is using, and that therefore cannot have been demoted.
     pub(super) fn find_in_use(&self, key: LockKey) -> HotRowGuard<'_, P, S> {
         self.find(key).expect("a row in use stays hot")
     }
 
-    /// Whether a writer should look at [`find_for_writer`](Self::find_for_writer).
+    /// Whether a writer needs to call [`find_for_writer`](Self::find_for_writer).
     #[inline]
     pub(super) fn may_be_hot_for_writer(&self, key: LockKey) -> bool {
         self.threshold == 0 || self.may_be_hot(key)
@@ -91,7 +100,8 @@ impl<P: Platform, S: RowState> Directory<P, S> {
     pub(super) fn release_all(&self, locker: &mut Locker<'_, P>) {
         let table = locker.table;
         locker.release_all_reporting(|key, waiters| {
-            // A row that is hot already may have a queue of those who looked just before it was.
+            // Writers are diverted even if the row is hot already, since some may have checked just
+            // before its promotion and then queued in the lock table.
             if self.threshold > 0 && waiters > self.threshold {
                 drop(self.promote(key));
                 table.divert_writers(key);

@@ -8,8 +8,8 @@
 //! cycle is visible to the table's deadlock detector.
 //!
 //! One departure is common to both. TXSQL leaves the writers that already wait in the lock table
-//! where they are. We move them to the row's own queue at promotion, because draining a thousand
-//! of them at one commit each would outlast a trial.
+//! where they are. We move them to the row's own queue at promotion, because serving a thousand of
+//! them at one commit each would take longer than a whole benchmark trial.
 //!
 //! # Example
 //!
@@ -62,6 +62,7 @@ pub struct HotRows<P: Platform> {
     strategy: StrategyState<P>,
 }
 
+/// The state of the chosen strategy that all lockers share.
 enum StrategyState<P: Platform> {
     Plain,
     Queue(QueueLocking<P>),
@@ -90,7 +91,7 @@ impl<P: Platform> HotRows<P> {
         HotLocker { locker: self.table.locker(index), state, tally: Tally::default() }
     }
 
-    /// The table underneath, to prefetch from, to inspect, and to stop the detector of.
+    /// The underlying lock table. Use it to prefetch, to read statistics, and to stop the detector.
     pub fn table(&self) -> &LockTable<P> {
         &self.table
     }
@@ -100,7 +101,7 @@ impl<P: Platform> HotRows<P> {
         self.table.run_detector_with(self.layer());
     }
 
-    /// Who waits for what, a line for each thing waited for.
+    /// Describes the current waits, with a line for each lock or hot row that is waited for.
     pub fn describe_waits(&self) -> String {
         self.table.describe_waits_with(self.layer())
     }
@@ -134,6 +135,7 @@ pub struct HotLocker<'a, P: Platform> {
     tally: Tally,
 }
 
+/// The state of the chosen strategy that belongs to one locker.
 enum LockerState<'a, P: Platform> {
     Plain,
     Queue(QueueMember<'a, P>),
@@ -182,8 +184,8 @@ impl<'a, P: Platform> HotLocker<'a, P> {
         self.access(row, Intent::Update, update)
     }
 
-    /// Waits until all whose updates this transaction saw have committed, and calls `log` to fix
-    /// its place in the commit order. The log need not be flushed until `release_all`.
+    /// Waits until every transaction whose update this one saw has committed, and calls `log` to
+    /// fix its place in the commit order. The log need not be flushed until `release_all`.
     #[inline]
     pub fn commit<R>(&mut self, log: impl FnOnce() -> R) -> Result<R, Denied> {
         if let LockerState::Group(state) = &mut self.state
@@ -197,8 +199,9 @@ impl<'a, P: Platform> HotLocker<'a, P> {
         Ok(log())
     }
 
-    /// For a transaction that has chosen to roll back: waits until all whose updates it saw have
-    /// committed. After an error, it chose on a value that is being taken back, and should be retried.
+    /// Waits until every transaction whose update this one saw has committed. Call it before a
+    /// rollback that the transaction itself decided on. An error means that the decision rested on
+    /// a value that is being rolled back, so the transaction should be retried.
     pub fn confirm_reads(&mut self) -> Result<(), Denied> {
         match &mut self.state {
             LockerState::Group(state) => state.confirm_reads(&mut self.locker),
@@ -206,7 +209,7 @@ impl<'a, P: Platform> HotLocker<'a, P> {
         }
     }
 
-    /// Waits until all who saw this transaction's updates have rolled back, and calls `undo`.
+    /// Waits until every transaction that saw this one's updates has rolled back, and calls `undo`.
     pub fn roll_back(&mut self, undo: impl FnOnce()) {
         if let LockerState::Group(state) = &mut self.state {
             state.cascade(&mut self.locker);

@@ -3,7 +3,7 @@
 //!
 //! The row's real lock queue stays short, so granting and deadlock detection stay cheap. Commits
 //! are still one at a time, so it gains little when they are slow. A writer that times out is not
-//! aborted: it goes to the lock table unadmitted.
+//! aborted: it goes on to the lock table without having been admitted.
 //!
 //! The queue only decides who asks the lock table next, so it cannot affect isolation. It follows
 //! TXSQL, except that a wait in it is visible to the deadlock detector.
@@ -16,7 +16,7 @@ use crate::lock_table::wait_slot::{LockerId, Reply, Wait, WaitKind, WaitLimit, W
 use crate::lock_table::{Denied, LockKey, Locker, Mode, Resource, WaitQueues};
 use crate::platform::{Nanos, Platform};
 
-/// Writers wait only while another is admitted.
+/// The queue in front of one hot row's lock. Writers wait in it only while another is admitted.
 #[derive(Default)]
 pub(super) struct AdmissionQueue {
     /// The writer that holds the row's lock, or is on its way to it.
@@ -30,6 +30,7 @@ impl RowState for AdmissionQueue {
     }
 }
 
+/// The state of queue locking that all lockers share.
 pub(super) struct QueueLocking<P: Platform> {
     pub(super) directory: Directory<P, AdmissionQueue>,
     timeout: Nanos,
@@ -60,7 +61,7 @@ impl<P: Platform> WaitQueues for QueueLocking<P> {
     }
 }
 
-/// One locker's dealings with the gates.
+/// One locker's state under queue locking: the hot rows that it has been admitted to.
 pub(super) struct QueueMember<'a, P: Platform> {
     rows: &'a QueueLocking<P>,
     admitted_to: Vec<LockKey>,
@@ -103,14 +104,16 @@ impl<'a, P: Platform> QueueMember<'a, P> {
         }
     }
 
-    /// Waits at the row's gate. Returns false if it has none, or this locker need not use it.
+    /// Waits in the row's admission queue. Returns false if the row is not hot, or this locker need
+    /// not queue.
     fn enqueue(
         &mut self,
         locker: &mut Locker<'a, P>,
         key: LockKey,
         tally: &mut Tally,
     ) -> Result<bool, Denied> {
-        // Whoever is admitted would wait for a holder, so a holder must not wait for them.
+        // The admitted writer may be waiting for this locker's lock, so queueing behind it could
+        // deadlock.
         if locker.holds(key) {
             return Ok(false);
         }

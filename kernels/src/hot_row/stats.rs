@@ -12,7 +12,7 @@ pub struct Tally {
     pub hot_updates: u64,
     /// Groups that it led.
     pub groups: u64,
-    /// Times that it gave up on a hot row's queue and went to the lock table.
+    /// How often it timed out in a hot row's queue and went to the lock table instead.
     pub fallbacks: u64,
 }
 

@@ -1,11 +1,13 @@
-//! Two stand-ins that exclude nobody, to show what part of a latch's cost no design can avoid.
+//! Two baselines that provide no mutual exclusion. They show the part of a latch's measured cost
+//! that no design can avoid.
 
 use std::sync::atomic::Ordering::{Acquire, Release};
 
 use super::{Latch, run_then_release};
 use crate::platform::{AtomicInt, Platform};
 
-/// Counts itself in and out of one shared word, as a reader of a shared latch does.
+/// Increments one shared word on entry and decrements it on exit, as a reader of a shared latch
+/// does.
 pub struct FetchAdd<P: Platform>(P::AtomicU64);
 
 impl<P: Platform> Default for FetchAdd<P> {
@@ -27,7 +29,7 @@ impl<P: Platform> Latch for FetchAdd<P> {
     }
 }
 
-/// Does nothing, so what is measured is the measuring.
+/// Does nothing, so it measures the overhead of the benchmark itself.
 #[derive(Debug, Default)]
 pub struct Empty;
 

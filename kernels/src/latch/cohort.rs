@@ -1,8 +1,9 @@
 //! A NUMA-aware latch: C-TKT-MCS of Dice, Marathe and Shavit, "Lock Cohorting" (2012).
 //!
 //! Each socket has an MCS queue, and the heads of those queues take turns at one ticket latch. A
-//! holder with a waiter on its own socket passes both latches to it, so the latch and the data under
-//! it stay in one socket's caches. A bound on passes in a row keeps the other sockets from starving.
+//! holder with a waiter on its own socket passes both latches to it, so the latch and the data
+//! under it stay in one socket's caches. A bound on consecutive local hand-overs keeps the other
+//! sockets from starving.
 //!
 //! | Message of a hand-over | Meaning |
 //! |---|---|
@@ -22,7 +23,7 @@ pub struct Cohort<P: Platform> {
     max_passes: u16,
 }
 
-/// One thread's socket, and its place in that socket's queue.
+/// One thread's socket, and its node for that socket's queue.
 pub struct CohortWorker<P: Platform> {
     socket: usize,
     node: McsWorker<P>,

@@ -1,10 +1,11 @@
 //! The MCS queue latch (Mellor-Crummey and Scott, 1991).
 //!
 //! Each waiter appends its own node to a queue and spins on that node alone, so a hand-over moves
-//! the same few cache lines however many wait. It can carry a message, which [`Cohort`] uses.
+//! the same few cache lines however many threads wait. A hand-over can also pass a one-word message
+//! to the next holder, which [`Cohort`] uses.
 //!
-//! A node is in the queue only during a call that borrows its worker, and the last access to it by
-//! any other thread is one that its owner waits for.
+//! No node is freed while it is in use: a node is in the queue only during a call that borrows its
+//! worker, and its owner waits for the last access that any other thread makes to it.
 //!
 //! [`Cohort`]: super::Cohort
 
@@ -17,7 +18,7 @@ use super::{Latch, Waiting, run_then_release};
 use crate::platform::{Atomic, Platform};
 
 const NOT_GRANTED: u64 = u64::MAX;
-/// The message of a holder that has nothing to say, and of a latch that was free.
+/// The message that an acquirer gets if the latch was free, or if the previous holder passed none.
 pub(super) const NO_MESSAGE: u64 = 0;
 
 struct McsNode<P: Platform> {
@@ -27,7 +28,7 @@ struct McsNode<P: Platform> {
     grant: P::AtomicU64,
 }
 
-/// One thread's place in the queue of an [`Mcs`] latch.
+/// One thread's node for the queue of an [`Mcs`] latch.
 pub struct McsWorker<P: Platform>(Box<CachePadded<McsNode<P>>>);
 
 impl<P: Platform> McsWorker<P> {
@@ -74,7 +75,7 @@ impl<P: Platform> Mcs<P> {
         if last.is_null() {
             return NO_MESSAGE;
         }
-        // The link below publishes this.
+        // The release store of the link below publishes this store.
         worker.0.grant.store(NOT_GRANTED, Relaxed);
         // SAFETY: the owner of `last` is no longer the tail, so it waits for this link.
         unsafe { &*last }.next.store(worker.address(), Release);
@@ -98,7 +99,7 @@ impl<P: Platform> Mcs<P> {
         }
         // SAFETY: the successor waits for this grant.
         unsafe { &*next }.grant.store(message, Release);
-        // This worker's next swap of the tail publishes it.
+        // This worker's next swap of the tail publishes this store.
         link.store(nobody, Relaxed);
     }
 }

@@ -1,9 +1,9 @@
 //! Latches: short-term mutual exclusion, from the simplest spin lock to a NUMA-aware queue.
 //!
-//! They differ in what the waiters do to the cache line that the holder needs for its release.
-//! [`Swap`] writes it, [`Ttas`] and [`Ticket`] read it, and [`Mcs`] and [`Cohort`] leave it alone.
-//! [`Parking`] and [`Std`] put their waiters to sleep. [`FetchAdd`] and [`Empty`] exclude nobody,
-//! and show the least that a latch could cost.
+//! The latches differ in what the waiters do to the cache line that the holder needs for its
+//! release. [`Swap`] writes it, [`Ttas`] and [`Ticket`] read it, and [`Mcs`] and [`Cohort`] leave
+//! it alone. [`Parking`] and [`Std`] put their waiters to sleep. [`FetchAdd`] and [`Empty`] provide
+//! no mutual exclusion, and show the least that a latch could cost.
 //!
 //! ```
 //! use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -51,7 +51,7 @@ pub trait Latch: Send + Sync {
     /// What one thread keeps between acquisitions.
     type Worker;
 
-    /// Whether it really admits one thread at a time. Only the floors do not.
+    /// Whether it really admits one thread at a time. Only [`FetchAdd`] and [`Empty`] do not.
     const EXCLUDES: bool = true;
 
     /// The state for one thread that runs on `socket`.

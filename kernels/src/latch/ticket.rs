@@ -26,7 +26,7 @@ impl<P: Platform> Ticket<P> {
     /// Waits for a turn, and returns its ticket.
     #[inline]
     pub(super) fn acquire(&self) -> u32 {
-        // The draw orders nothing: reading `serving` does.
+        // Taking a ticket needs no ordering, because the acquire load of `serving` provides it.
         let ticket = self.next.fetch_add(1, Relaxed);
         self.waiting.wait::<P, _>(&self.serving, Acquire, |serving| serving != ticket);
         ticket

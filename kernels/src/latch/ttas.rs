@@ -1,7 +1,8 @@
 //! The test-and-test-and-set latch (Rudolph and Segall, 1984), without back-off.
 //!
-//! Waiters spin on their own copies of the line, and so are quiet while the latch is held. Each
-//! release starts a stampede: all of them fetch the line, and many then write it in vain.
+//! Waiters spin on their own copies of the line, and so cause no coherence traffic while the latch
+//! is held. After each release all of them fetch the line, and many then write it with a swap that
+//! fails.
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 

@@ -1,15 +1,17 @@
-//! A counter that hands out rising numbers, and a way to publish one with no gap.
+//! A logical clock: a counter that hands out rising numbers, and a way to publish a number so that
+//! no reader can miss it.
 //!
-//! A thread that draws a number and then stores it leaves a moment in which the number exists but
-//! cannot be found. So it first *announces* the draw in the word that will hold the number. Whoever
-//! reads the clock past that number then finds the announcement or the number, never the old
-//! content. A reader that finds the announcement waits briefly. If the owner has lost its CPU, the
-//! reader draws a number on its behalf: the first to fill the word wins, and the loser's number is
-//! never used. Nobody blocks.
+//! To *draw* is to take the next number. Between drawing a number and storing it there is a moment
+//! in which the number exists but no other thread can find it. So a thread first *announces* the
+//! draw, by storing a marker in the word that will hold the number. Any thread that reads the clock
+//! past that number then finds the announcement or the number in the word, never its old content. A
+//! reader that finds the announcement waits briefly. If the owner has lost its CPU, the reader
+//! draws a number on its behalf: the first to fill the word wins, and the loser's number is never
+//! used. So no thread ever blocks.
 //!
 //! | Word | Meaning |
 //! |---|---|
-//! | `DRAWING` and a tag | a draw is under way; the tag tells it from the word's other draws |
+//! | `DRAWING` and a token | a draw is under way; the token tells it from the word's other draws |
 //! | anything else | a number, or whatever the word's owner keeps there between draws |
 
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Release};
@@ -22,10 +24,10 @@ use crate::platform::{Atomic, AtomicInt, Nanos, Platform};
 /// Marks an announcement. As a number it is later than any that a clock reaches.
 const DRAWING: u64 = 1 << 63;
 
-/// How long a reader gives a running owner to fill its word.
+/// How long a reader waits for the owner to fill its word, before it draws for the owner.
 const DRAW_TIMEOUT: Nanos = Nanos::from_micros(2);
 
-/// The numbers from 1 upwards.
+/// A shared counter whose first number is 1.
 pub(crate) struct Clock<P: Platform>(Box<CachePadded<P::AtomicU64>>);
 
 impl<P: Platform> Clock<P> {
@@ -33,7 +35,8 @@ impl<P: Platform> Clock<P> {
         Self(padded_box::<P, _>(P::AtomicU64::new(1), name))
     }
 
-    /// The next number to be drawn. All that preceded the earlier draws is visible afterwards.
+    /// The next number to be drawn. Whatever other threads wrote before their earlier draws is
+    /// visible after this call.
     #[inline]
     pub(crate) fn read(&self) -> u64 {
         self.0.load(Acquire)
@@ -58,14 +61,16 @@ impl<P: Platform> Clock<P> {
         word.compare_exchange(announcement, number, AcqRel, Acquire).err().unwrap_or(number)
     }
 
-    /// Draws a number into `word`, which only this thread announces in.
+    /// Announces a draw in `word` and completes it. No other thread may announce draws in this
+    /// word.
     #[inline]
     pub(crate) fn draw_into(&self, word: &P::AtomicU64, token: u64) -> u64 {
         self.fill(word, Self::announce(word, token))
     }
 
-    /// What `word` holds once the draw under way, if any, is over. That is an announcement only if
-    /// a further draw has begun, whose number is past every earlier [`read`](Self::read).
+    /// Reads `word`, waiting for or completing any draw that is under way. The result is an
+    /// announcement only if a further draw has begun since, and that draw's number is past every
+    /// earlier [`read`](Self::read).
     #[inline]
     pub(crate) fn resolve(&self, word: &P::AtomicU64) -> u64 {
         let seen = word.load(Acquire);

@@ -18,9 +18,10 @@ use crate::cache_line::{padded_box, padded_slice};
 use crate::platform::{Access, Atomic, Mutex, Platform};
 use crate::worker_slot::{WorkerSlot, WorkerSlots};
 
-/// A pin word outside any operation. Epochs start at 1.
+/// The value of a worker's pin word while it is outside any operation. Epochs start at 1.
 const UNPINNED: u64 = 0;
-/// A worker with this many batches waiting gives up its CPU, in case a pinned worker needs it.
+/// A worker with more than this many batches in limbo gives up its CPU, in case a pinned worker
+/// needs it.
 const MAX_LIMBO_BATCHES: usize = 16;
 /// A worker with this many reusable batches passes further ones to the workers that allocate.
 const MAX_FREE_BATCHES: usize = 4;
@@ -39,11 +40,14 @@ impl<T> Drop for RetiredNode<T> {
     }
 }
 
-/// One worker's nodes.
+/// The nodes that one worker has unlinked, in the three stages on their way to reuse.
 struct NodeLists<T> {
+    /// The batch that is being filled.
     retired: Vec<RetiredNode<T>>,
-    /// Full batches, oldest first, each with the epoch in which it was closed.
+    /// Full batches that other workers may still be reading, oldest first, each with the epoch in
+    /// which it was closed.
     limbo: VecDeque<(u64, Vec<RetiredNode<T>>)>,
+    /// Nodes that no worker can reach any longer.
     free: Vec<RetiredNode<T>>,
 }
 
@@ -53,11 +57,13 @@ impl<T> Default for NodeLists<T> {
     }
 }
 
+/// The epoch, the workers' pins, and the reusable nodes that workers pass to each other.
 pub(super) struct NodePool<P: Platform, T> {
     epoch: Box<CachePadded<P::AtomicU64>>,
     pins: Box<[CachePadded<P::AtomicU64>]>,
     spare: Box<CachePadded<Mutex<P, Vec<RetiredNode<T>>>>>,
-    /// What each seat's last worker left behind. Locked only to make or drop a worker.
+    /// The node lists of the worker slots that are not in use. It is locked only to create or drop
+    /// a worker.
     idle_lists: parking_lot::Mutex<Vec<NodeLists<T>>>,
     worker_slots: WorkerSlots,
     batch: usize,
@@ -105,7 +111,7 @@ pub(super) struct PoolHandle<'a, P: Platform, T> {
     pool: &'a NodePool<P, T>,
     pin: &'a P::AtomicU64,
     lists: NodeLists<T>,
-    /// Nodes to allocate before looking among the spare ones again.
+    /// How many new nodes to allocate before checking the pool's spare nodes again.
     allocations_before_refill: usize,
     worker_slot: WorkerSlot<'a>,
 }
@@ -161,6 +167,7 @@ impl<P: Platform, T: Send + Sync> PoolHandle<'_, P, T> {
         self.lists.retired.push(RetiredNode(node));
     }
 
+    /// Takes up to a batch of nodes from the pool's spare ones.
     #[cold]
     fn refill(&mut self) {
         let mut spare = self.pool.spare.lock();
@@ -171,11 +178,13 @@ impl<P: Platform, T: Send + Sync> PoolHandle<'_, P, T> {
         }
     }
 
+    /// Closes the current batch, tries to advance the epoch, and makes every batch that is two
+    /// epochs old reusable.
     #[cold]
     fn collect(&mut self) {
         let Self { pool, lists, .. } = self;
-        // Pairs with the fence in `pin`. The first orders our unlinks before the epoch that we
-        // label them with, and the second orders that epoch before our look at the pins.
+        // Pairs with the fence in `pin`. The first fence here orders our unlinks before the epoch
+        // that we label them with, and the second orders that epoch before our look at the pins.
         P::fence(SeqCst);
         let mut epoch = pool.epoch.load(Acquire);
         let batch = std::mem::replace(&mut lists.retired, Vec::with_capacity(pool.batch));

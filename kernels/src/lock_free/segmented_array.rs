@@ -1,4 +1,8 @@
 //! An array that grows without moving its items, and without a lock.
+//!
+//! The items lie in segments whose lengths double: 4, 8, 16 and so on. A segment is allocated when
+//! one of its items is first needed, and is published by compare-and-swap. A thread that loses that
+//! race frees its own copy. A reference to an item stays valid for as long as the array lives.
 
 use std::marker::PhantomData;
 use std::ptr::{NonNull, null_mut};
@@ -35,7 +39,8 @@ impl<P: Platform, T: Send + Sync> SegmentedArray<P, T> {
         unsafe { &*start.add(index - first_index) }
     }
 
-    /// The first `len` items, a segment at a time. It stops at a segment that was never made.
+    /// The first `len` items, a segment at a time. It stops at a segment that has not been
+    /// allocated.
     #[inline]
     pub(crate) fn chunks(&self, len: usize) -> impl Iterator<Item = &[T]> {
         self.starts.iter().enumerate().map_while(move |(segment, start)| {

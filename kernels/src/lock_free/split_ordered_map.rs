@@ -7,8 +7,9 @@
 //! pointer, and anyone may then unlink it.
 //!
 //! Departures from the paper: a bucket's node lies in the bucket array, which saves a cache miss,
-//! and whoever finds it half linked starts from its parent. Workers add to the count of entries in
-//! batches, so that no line is written by every insert. As in the paper, the table never shrinks.
+//! and a thread that finds another still linking that node starts from the parent bucket instead.
+//! Workers add to the count of entries in batches, so that no line is written by every insert. As
+//! in the paper, the table never shrinks.
 
 use std::ptr::{NonNull, null_mut};
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
@@ -22,11 +23,12 @@ use crate::platform::{Atomic, AtomicInt, Platform};
 
 const ENTRIES_PER_BUCKET: i64 = 2;
 const MAX_BUCKETS: u64 = 1 << 30;
-/// A worker reports its inserts less erases at this many, or on meeting a long chain.
+/// A worker adds its net number of inserts to the shared count once that reaches this size, or as
+/// soon as an insert passes `LONG_CHAIN` nodes.
 const COUNT_BATCH: i64 = 32;
 const LONG_CHAIN: usize = 6;
 
-/// The low bit of `next`, set once the link's own entry is erased.
+/// The low bit of `next`, set once the node's own entry is erased.
 const ERASED: usize = 1;
 
 // A bucket's states.
@@ -36,7 +38,7 @@ const LINKED: u32 = 2;
 
 #[repr(C)]
 struct ListNode<P: Platform> {
-    /// The place in the list: odd for an entry, even for a bucket.
+    /// The key by which the list is sorted. It is odd for an entry and even for a bucket.
     sort_key: u64,
     next: P::AtomicPtr<ListNode<P>>,
 }
@@ -62,7 +64,7 @@ impl<P: Platform> BucketNode<P> {
     }
 }
 
-/// Permutes the numbers below 2^63, so that no two ids share a place in the list.
+/// Permutes the numbers below 2^63, so that no two ids have the same sort key.
 #[inline]
 fn hash(id: u64) -> u64 {
     let spread = id.wrapping_mul(0x9E37_79B9_7F4A_7C15) & (u64::MAX >> 1);
@@ -88,7 +90,7 @@ pub(crate) struct SplitOrderedMap<P: Platform> {
 }
 
 struct BucketTable<P: Platform> {
-    /// A power of two.
+    /// The number of buckets in use, which is a power of two.
     size: P::AtomicU64,
     buckets: SegmentedArray<P, BucketNode<P>>,
 }
@@ -142,11 +144,12 @@ impl<P: Platform> Drop for SplitOrderedMap<P> {
     }
 }
 
-/// Where an order belongs in the list. Its pointers are good while the worker stays pinned.
+/// Where a sort key belongs in the list. Its pointers are valid while the worker stays pinned.
 struct ListPosition<P: Platform> {
     before: *const ListNode<P>,
-    /// The first link at or past the order, or null.
+    /// The first node whose sort key is not smaller, or null.
     after: *mut ListNode<P>,
+    /// How many nodes the search passed.
     passed: usize,
 }
 
@@ -175,8 +178,8 @@ impl<'a, P: Platform> MapHandle<'a, P> {
         let sort_key = entry_sort_key(id);
         self.pool.pin();
         let start = self.start_of(id);
-        // SAFETY: we are pinned, so every link that `seek` returns stays valid. An odd order is an
-        // entry's, and only the thread that unlinks an entry retires it.
+        // SAFETY: we are pinned, so every node that `seek` returns stays valid. A node with an odd
+        // sort key is an entry, and only the thread that unlinks an entry retires it.
         let removed = unsafe {
             loop {
                 let ListPosition { before, after: found, .. } = self.seek(start, sort_key);
@@ -204,7 +207,8 @@ impl<'a, P: Platform> MapHandle<'a, P> {
         let sort_key = entry_sort_key(id);
         self.pool.pin();
         let mut at = self.start_of(id).next.load(Acquire);
-        // SAFETY: we are pinned, so each link reached stays valid. An odd order is an entry's.
+        // SAFETY: we are pinned, so each node reached stays valid. A node with an odd sort key is
+        // an entry.
         let result = unsafe {
             loop {
                 let Some(node) = at.as_ref() else { break None };
@@ -224,11 +228,11 @@ impl<'a, P: Platform> MapHandle<'a, P> {
     pub(crate) fn for_each(&mut self, mut visit: impl FnMut(u64, &P::AtomicU64)) {
         self.pool.pin();
         let mut at = self.map.bucket(0).node.next.load(Acquire);
-        // SAFETY: we are pinned, so each link reached stays valid.
+        // SAFETY: we are pinned, so each node reached stays valid.
         while let Some(node) = unsafe { at.as_ref() } {
             let (next, erased) = unmark(node.next.load(Acquire));
             if node.sort_key & 1 == 1 && !erased {
-                // SAFETY: an odd order is an entry's.
+                // SAFETY: a node with an odd sort key is an entry.
                 let entry = unsafe { &*at.cast::<MapEntry<P>>() };
                 visit(entry.id, &entry.word);
             }
@@ -237,7 +241,8 @@ impl<'a, P: Platform> MapHandle<'a, P> {
         self.pool.unpin();
     }
 
-    /// A bucket's link that precedes `id`. The worker is pinned.
+    /// The node of a bucket that precedes `id` in the list, where a search for it can start. The
+    /// worker must be pinned.
     #[inline]
     fn start_of(&mut self, id: u64) -> &'a ListNode<P> {
         self.start_at((hash(id) & (self.map.table.size.load(Relaxed) - 1)) as usize)
@@ -262,7 +267,7 @@ impl<'a, P: Platform> MapHandle<'a, P> {
         &bucket.node
     }
 
-    /// Puts `new` in its place after `start`. Returns how many links lay between.
+    /// Puts `new` in its place after `start`. Returns how many nodes lay between the two.
     ///
     /// # Safety
     ///
@@ -291,7 +296,7 @@ impl<'a, P: Platform> MapHandle<'a, P> {
         'restart: loop {
             let mut position =
                 ListPosition { before: start, after: start.next.load(Acquire), passed: 0 };
-            // SAFETY: we are pinned, so each link reached stays valid.
+            // SAFETY: we are pinned, so each node reached stays valid.
             while let Some(node) = unsafe { position.after.as_ref() } {
                 let (next, erased) = unmark(node.next.load(Acquire));
                 if erased {

@@ -1,10 +1,11 @@
 //! Read bias: shared locks that write nothing to a row that many transactions read at once.
 //!
 //! A [`LockWord`] names four holders. A fifth reader inflates it, and also marks it *biased*. So
-//! does one that keeps losing the race for the word, since short readers seldom overlap. From
-//! then on a reader puts the word's address in a slot of its own, and only reads the word. A writer
-//! *revokes* the bias: it clears the mark, looks at that slot of every locker, and *adopts* the
-//! readers that it finds as holders in the queue. So the rules for conflicts still see every holder.
+//! does a reader whose compare-and-swap on the word keeps failing, because short readers can
+//! contend for the word without five of them ever holding it at once. From then on a reader puts
+//! the word's address in a slot of its own, and only reads the word. A writer *revokes* the bias:
+//! it clears the mark, looks at that slot of every locker, and *adopts* the readers that it finds
+//! as holders in the queue. So the rules for conflicts still see every holder.
 //!
 //! ```text
 //! reader                            writer, under the queue's latch
@@ -13,8 +14,9 @@
 //! mark still set? then it holds     empty each slot that has the address: its owner holds
 //! ```
 //!
-//! At least one of the two sees the other. A reader that finds its slot emptied, then or when it
-//! releases, has been adopted and must leave through the queue.
+//! The fences ensure that the reader sees the cleared mark, or the writer sees the filled slot, or
+//! both. A reader that finds its slot emptied, then or when it releases, has been adopted and must
+//! leave through the queue.
 //!
 //! PostgreSQL's fast-path locks work this way, and so does Dice and Kogan's BRAVO (USENIX ATC 2019).
 
@@ -26,14 +28,16 @@ use super::{LockKey, Mode};
 use crate::cache_line::AlignedSlice;
 use crate::platform::{Atomic, Platform};
 
-/// Slots for each locker. A key has one of them, and if that is taken it goes without the bias.
+/// The number of slots that each locker has. A key hashes to one of them. If that slot is in use
+/// for another key, the reader takes the lock in the ordinary way.
 const SLOTS: usize = 128;
 const EMPTY: u64 = 0;
-/// A reader that has lost this many races for a word, and met no writer, asks for the bias. With
-/// far fewer, rows that are often written get it too, and their writers pay to revoke it.
+/// A reader asks for the bias once this many compare-and-swaps on a word have failed without its
+/// meeting a writer. With a much lower limit, rows that are often written become biased too, and
+/// their writers pay to revoke the bias.
 const MAX_CAS_FAILURES: usize = 16;
 
-/// The slots of all lockers. It has none if the bias is turned off.
+/// The reader slots of all lockers. There are none if the bias is turned off.
 pub struct ReadBias<P: Platform>(AlignedSlice<P::AtomicU64>);
 
 impl<P: Platform> ReadBias<P> {
@@ -52,8 +56,9 @@ impl<P: Platform> ReadBias<P> {
         ThinLocker { id, slots, keys, in_use: 0, lost_races: false }
     }
 
-    /// Biases an inflated lock if its `readers` would not fit in the word, or if they crowded out
-    /// the `caller`. That holds the queue's latch, and the queue has no writer, holding or waiting.
+    /// Biases an inflated lock if its `readers` would not fit in the word, or if the `caller` gave
+    /// up on the word after too many failed compare-and-swaps. The caller must hold the queue's
+    /// latch, and no writer may hold the lock or wait for it.
     pub fn offer(&self, word: &LockWord<P>, readers: usize, caller: &ThinLocker<'_, P>) {
         let contended = readers > Thin::MAX_HOLDERS || caller.lost_races;
         if contended && !self.0.is_empty() && !word.load().is_biased() {
@@ -61,8 +66,8 @@ impl<P: Platform> ReadBias<P> {
         }
     }
 
-    /// Ends any bias of an inflated lock, and shows `adopt` the number of each locker that holds it
-    /// through a slot. The caller holds the queue's latch.
+    /// Ends any bias of an inflated lock, and calls `adopt` with the number of each locker that
+    /// holds it through a slot. The caller holds the queue's latch.
     pub fn revoke(&self, key: LockKey, word: &LockWord<P>, mut adopt: impl FnMut(usize)) {
         if self.0.is_empty() || !word.load().is_biased() {
             return;
@@ -87,20 +92,21 @@ fn address_of<P: Platform>(word: &LockWord<P>) -> u64 {
     std::ptr::from_ref(word).addr() as u64
 }
 
-/// One locker's way to the locks in rows, for as long as they need no queue.
+/// One locker's fast path for locks that are embedded in rows. It serves a lock for as long as that
+/// needs no queue.
 pub struct ThinLocker<'a, P: Platform> {
     pub(super) id: LockerId,
     slots: &'a [P::AtomicU64],
     /// The key that each slot was filled for, even if a writer has since emptied it.
     keys: Vec<Option<LockKey>>,
     in_use: usize,
-    /// Whether its latest contended request for a shared lock gave up racing for the word.
+    /// Whether its latest contended request for a shared lock gave up after `MAX_CAS_FAILURES`.
     lost_races: bool,
 }
 
 impl<P: Platform> ThinLocker<'_, P> {
-    /// Tries a request. `is_queued` says whether this locker is among the holders in the lock's
-    /// queue, and is seldom asked.
+    /// Tries to grant a request without a queue. `is_queued` must say whether this locker is among
+    /// the holders in the lock's queue; it is rarely called.
     #[inline(always)]
     pub fn request(
         &mut self,
@@ -109,7 +115,8 @@ impl<P: Platform> ThinLocker<'_, P> {
         mode: Mode,
         is_queued: impl FnOnce() -> bool,
     ) -> Answer {
-        // Even a compare-exchange that fails would take a biased word's line from its other readers.
+        // A reader loads the word first, because even a compare-exchange that fails would take a
+        // biased word's cache line away from its other readers.
         if mode == Mode::Shared && !self.slots.is_empty() {
             let seen = word.load();
             let taken = if seen == Thin::FREE { word.take(self.id, mode) } else { Err(seen) };
@@ -124,7 +131,8 @@ impl<P: Platform> ThinLocker<'_, P> {
         self.leave_slot(key).unwrap_or_else(|| word.release(self.id, mode))
     }
 
-    /// Empties its slot for `key`, if it took one. False if a writer had adopted it.
+    /// Empties this locker's slot for `key`. Returns `None` if it took no slot for the key, and
+    /// `Some(false)` if a writer has adopted it, so that it must release the lock in the queue.
     #[inline(always)]
     pub fn leave_slot(&mut self, key: LockKey) -> Option<bool> {
         if self.in_use == 0 {
@@ -154,6 +162,7 @@ impl<P: Platform> ThinLocker<'_, P> {
         word.replace(Thin::noted(self.id, note), Thin::FREE)
     }
 
+    /// Requests a shared lock whose word was `seen` not to be free.
     fn request_shared(
         &mut self,
         key: LockKey,
@@ -181,10 +190,11 @@ impl<P: Platform> ThinLocker<'_, P> {
         answer.unwrap_or(Answer::NeedsQueue)
     }
 
-    /// Returns whether it now holds the lock, by the bias or by adoption.
+    /// Publishes the word's address in `slot`. Returns whether this locker now holds the lock,
+    /// either because the word is still biased or because a writer has adopted it.
     fn acquire_through_slot(&self, slot: usize, word: &LockWord<P>) -> bool {
         let slot = &self.slots[slot];
-        // A release, as when a request takes the word itself.
+        // This store has release ordering for the same reason as `LockWord::take`.
         slot.store(address_of(word), Release);
         // Paired with the fence in `ReadBias::revoke`.
         P::fence(SeqCst);

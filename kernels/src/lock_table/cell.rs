@@ -1,4 +1,9 @@
-//! One hash cell: the locks of the keys that hash to it.
+//! One cell of the lock hash table, with the locks of the keys that hash to it.
+//!
+//! A cell has room for three thin locks, which keeps it and its latch within one cache line. A lock
+//! that has waiters, has more than four holders, or finds no room gets a queue in the cell's
+//! overflow area on the heap. So does an inflated lock whose word is in a row. The caller holds the
+//! cell's latch throughout.
 
 use super::queue::LockQueue;
 use super::thin::{Answer, Thin};
@@ -9,9 +14,9 @@ use crate::platform::{Access, Platform};
 /// A key is in `thin`, or has a live queue in `overflow`, or is not locked here.
 #[derive(Default)]
 pub(super) struct HashCell {
-    /// A place is vacant if its word is free.
+    /// An entry is vacant if its word is free.
     thin: [(LockKey, Thin); 3],
-    /// Kept once made, so that a busy cell stops allocating.
+    /// It is kept once allocated, so that a busy cell stops allocating.
     overflow: Option<Box<Overflow>>,
 }
 
@@ -81,7 +86,7 @@ impl HashCell {
         overflow.live += 1;
     }
 
-    /// Retires the key's queue, which is empty.
+    /// Closes the key's queue, which must be empty, and keeps its memory for another key.
     pub(super) fn close_queue<P: Platform>(&mut self, key: LockKey) {
         if let Some(overflow) = self.overflow.as_deref_mut()
             && let Some(at) =

@@ -12,7 +12,7 @@ pub const MAX_LOCKERS: usize = (1 << 15) - 1;
 pub struct Config {
     /// How many lockers there can be.
     pub lockers: usize,
-    /// Hash cells. Each is one cache line and holds three thin locks before it spills.
+    /// Hash cells. Each is one cache line and holds three thin locks before it overflows.
     pub cells: usize,
     /// What guards the cells.
     pub latching: Latching,
@@ -61,16 +61,17 @@ pub enum Latching {
     DashMap(usize),
 }
 
-/// Who gets a lock next. Upgrades always come first, and then a waiter for whose sake a deadlock's
-/// victim was chosen.
+/// Which waiter gets a lock next. Upgrades always come first. After them comes a waiter that was
+/// waiting for a deadlock's victim, which the detector moves to the front.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum GrantOrder {
     /// In order of arrival. A reader does not pass a waiting writer.
     Fifo,
-    /// Contention-aware, as in InnoDB: the waiter that blocks the most others, transitively.
-    /// Each release walks the queue, and each sleep wakes the detector, which computes the weights.
-    /// A waiter that has seen twice the queue's length in grants goes first, so none starves.
+    /// Contention-aware transaction scheduling, as in InnoDB: the waiter that blocks the most
+    /// others, transitively. Each release walks the queue, and each sleep wakes the detector, which
+    /// computes the weights. To prevent starvation, the first waiter goes next once the grants
+    /// since its arrival reach twice the queue's length.
     Cats,
     /// The oldest first.
     Oldest,

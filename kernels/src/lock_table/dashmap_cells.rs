@@ -36,7 +36,7 @@ impl DashMapCells {
     }
 }
 
-/// A key's cell, with its shard locked. It is `None` only while dropping.
+/// A key's cell, with its shard locked. The option is `None` only while the guard is being dropped.
 pub(super) struct EntryGuard<'a>(Option<OccupiedEntry<'a, LockKey, HashCell>>);
 
 impl EntryGuard<'_> {

@@ -1,4 +1,8 @@
 //! The array of hash cells, and the latches that guard them.
+//!
+//! This is the only place where the [`Latching`] variants differ. A cell is guarded by a spin latch
+//! in its own cache line, or by the mutex of the shard that it belongs to; a global mutex is a
+//! single shard. Callers get a [`CellGuard`] either way.
 
 use std::cell::UnsafeCell;
 use std::ops::{Deref, DerefMut};
@@ -25,9 +29,9 @@ pub(super) struct CellIndex(u32);
 
 pub(super) struct HashCells<P: Platform> {
     lines: Box<[CellLine<P>]>,
-    /// Empty if each cell has its own latch.
+    /// The shards' mutexes. It is empty if each cell has its own latch.
     shards: Box<[CachePadded<Mutex<P, ()>>]>,
-    /// A cell's index times this, over 2^32, is its shard's.
+    /// A cell's index times this, divided by 2^32, is the index of its shard.
     shard_scale: u64,
     /// If present, it is used instead of the lines.
     #[cfg(feature = "peers")]
@@ -74,7 +78,7 @@ impl<P: Platform> HashCells<P> {
         self.latch_at(key, self.cell_index(key))
     }
 
-    /// The same, given the key's [`cell_index`](Self::cell_index).
+    /// Latches the key's cell, given its [index](Self::cell_index).
     #[inline]
     pub(super) fn latch_at(&self, _key: LockKey, cell_index: CellIndex) -> CellGuard<'_, P> {
         #[cfg(feature = "peers")]
@@ -109,7 +113,7 @@ impl<P: Platform> HashCells<P> {
 pub(super) struct CellGuard<'a, P: Platform>(HeldLatch<'a, P>);
 
 enum HeldLatch<'a, P: Platform> {
-    /// The line's own latch, or else its shard's.
+    /// The cell's own latch is held, or its shard's mutex if there is a guard.
     Line(&'a CellLine<P>, Option<MutexGuard<'a, P, ()>>),
     #[cfg(feature = "peers")]
     Mapped(super::dashmap_cells::EntryGuard<'a>),

@@ -1,4 +1,50 @@
 //! One thread's handle on the lock table: acquiring, waiting and releasing.
+//!
+//! A request first tries the *thin* lock, a single word that names the holders. That takes one
+//! compare-and-swap if the word is in the row, or the latch of the key's hash cell if the word is
+//! in that cell. If the word cannot grant the request, the locker *inflates* the lock: under the
+//! cell's latch it moves the holders into a lock queue, and all later requests and releases go
+//! through that queue. The last holder to leave closes the queue, and the lock is thin again.
+//!
+//! # A conflict, step by step
+//!
+//! Here the word is in the row, and the table lets requests wait.
+//!
+//! ```text
+//!    locker A                  locker B                     the lock on k
+//! 1  acquire(k, Shared)
+//!      compare-and-swap                                     thin, shared by A
+//! 2                            acquire(k, Exclusive)
+//!                                the word answers Conflict
+//!                                latch the cell, inflate    holders [A]
+//!                                enqueue, begin the wait    holders [A], waiters [B]
+//!                                unlatch, spin, park
+//! 3  release_all()
+//!      the word is inflated
+//!      latch the cell, leave                                holders [],  waiters [B]
+//!      grant, end B's wait                                  holders [B]
+//!      unlatch, unpark B
+//! 4                              acquire returns Ok
+//! 5                            release_all()
+//!                                latch the cell, leave      holders []
+//!                                close the queue, deflate   thin, free
+//! ```
+//!
+//! In step 3 the releaser makes B the holder, so B does not compete for the lock when it wakes, and
+//! no newcomer can take it first. Threads are unparked only after the cell is unlatched, so that no
+//! system call is made under a latch.
+//!
+//! # Waits that fail
+//!
+//! A wait ends early if it times out, or if another thread *dooms* the waiter, that is, marks it as
+//! having to abort. The deadlock detector does that to its victim, and a requester to a transaction
+//! that it wounds. The waiter is then still in the queue, and a release may be granting it the lock
+//! at the same moment. So it latches the cell again and cancels its wait. If the grant came first,
+//! the request succeeds after all. Otherwise the waiter removes itself, and grants the lock to any
+//! waiters that only it was holding up.
+//!
+//! In step 2, B would also wake the deadlock detector if B held another lock and A were itself
+//! waiting. Only then can the new wait close a cycle.
 
 use super::bias::ThinLocker;
 use super::latching::{CellGuard, CellIndex};
@@ -18,11 +64,12 @@ pub struct Waits {
     pub time: Nanos,
 }
 
-/// A lock, as it was first asked for.
+/// A lock that the transaction holds, with the mode in which it was first requested.
 struct HeldLock<'a, P: Platform> {
     resource: Resource<'a, P>,
     mode: Mode,
-    /// Of a lock that is kept in the hash. It spares the release the hashing.
+    /// The lock's hash cell, so that the release need not hash the key again. It is unused if the
+    /// lock is in a row.
     cell_index: CellIndex,
 }
 
@@ -34,7 +81,8 @@ pub struct Locker<'a, P: Platform> {
     age: Age,
     thin: ThinLocker<'a, P>,
     held: Vec<HeldLock<'a, P>>,
-    /// Others can wait for it through something other than `held`.
+    /// Whether other transactions can wait for this one for a reason other than the locks in
+    /// `held`, such as a commit dependency on a hot row.
     pub(crate) blocks_others: bool,
     waits: Waits,
 }
@@ -113,8 +161,8 @@ impl<'a, P: Platform> Locker<'a, P> {
         self.wait_slot.state().doom().map_or(Ok(()), Err)
     }
 
-    /// As [`release_all`](Self::release_all), telling `contended` of each key that had waiters, and
-    /// how many.
+    /// As [`release_all`](Self::release_all), and calls `contended` with each key that had waiters,
+    /// and their number.
     #[inline]
     pub(crate) fn release_all_reporting(&mut self, mut contended: impl FnMut(LockKey, usize)) {
         for held in &self.held {
@@ -127,7 +175,8 @@ impl<'a, P: Platform> Locker<'a, P> {
         self.wait_slot.clear_doom();
     }
 
-    /// As [`acquire`](Self::acquire). A `divertible` request may come back [`Reply::Diverted`].
+    /// As [`acquire`](Self::acquire). A `divertible` request may return [`Reply::Diverted`] without
+    /// the lock, if the row becomes hot while it waits.
     #[inline(always)]
     pub(crate) fn request(
         &mut self,
@@ -147,7 +196,8 @@ impl<'a, P: Platform> Locker<'a, P> {
         }
     }
 
-    /// Apart, so that a caller with embedded locks does not carry it inline.
+    /// Requests a lock that is kept in the hash table. This is a separate function so that it is
+    /// not inlined into callers whose locks are in rows.
     #[inline]
     fn request_hashed(
         &mut self,
@@ -166,7 +216,8 @@ impl<'a, P: Platform> Locker<'a, P> {
         )
     }
 
-    /// Acts on the thin lock's answer.
+    /// Records the lock if the thin word granted it. Otherwise it fails, or goes on to the lock
+    /// queue.
     #[inline(always)]
     fn handle_answer(
         &mut self,
@@ -191,6 +242,8 @@ impl<'a, P: Platform> Locker<'a, P> {
         Ok(Reply::Granted)
     }
 
+    /// The slow path of a request: inflates the lock if it is thin, and then is granted or waits.
+    /// `cell` is the key's cell, if the caller has latched it already.
     #[cold]
     fn request_queued(
         &mut self,
@@ -243,7 +296,8 @@ impl<'a, P: Platform> Locker<'a, P> {
         Ok(reply)
     }
 
-    /// Applies the table's rule for conflicts.
+    /// Applies the table's [`OnConflict`] policy to a request that would wait at `position` in the
+    /// queue. It may wound other transactions, and it fails if the request may not wait.
     fn apply_conflict_policy(
         &self,
         queue: &LockQueue,
@@ -257,8 +311,8 @@ impl<'a, P: Platform> Locker<'a, P> {
             OnConflict::ByAge(rule) => (rule, position),
             OnConflict::ByHolderAge(rule) => (rule, 0),
         };
-        // A reader that waits behind a writer conflicts with no holder yet, but counts them all the
-        // same: any of them may upgrade, and so get ahead of it.
+        // A reader that waits behind a writer conflicts with no holder yet. The policy is still
+        // applied to every holder, because any of them may upgrade and so get ahead of the reader.
         let holders = queue.holders().iter().filter(|&&holder| holder != self.id);
         let age_of =
             |holder| queue.writer_age().unwrap_or_else(|| self.table.wait_slots[holder].age());
@@ -274,6 +328,8 @@ impl<'a, P: Platform> Locker<'a, P> {
         })
     }
 
+    /// Sleeps until the queued request is answered. If the wait fails, it removes the request from
+    /// the queue, unless an answer arrived first.
     fn await_lock(&mut self, key: LockKey) -> Result<Reply, Denied> {
         let table = self.table;
         let needs_weights = table.config.order == GrantOrder::Cats;
@@ -296,16 +352,19 @@ impl<'a, P: Platform> Locker<'a, P> {
             && (self.blocks_others || !self.held.is_empty())
     }
 
-    /// The patience of an ordinary wait.
+    /// The limit of an ordinary wait: it ends if the locker is doomed or the table's timeout
+    /// passes.
     pub(crate) fn wait_limit(&self) -> WaitLimit {
         WaitLimit::Interruptible(self.table.config.timeout)
     }
 
-    /// Sits out a wait that has been announced. After an error the caller must withdraw it.
+    /// Sleeps through a wait that [`WaitSlot::begin_wait`] has begun. After an error the caller
+    /// must [cancel](WaitSlot::cancel_wait) the wait.
     pub(crate) fn sleep(&mut self, limit: WaitLimit) -> Result<Reply, Denied> {
         self.sleep_after(limit, || ())
     }
 
+    /// Spins, calls `before_parking` if the wait is not over by then, and parks.
     fn sleep_after<T>(
         &mut self,
         limit: WaitLimit,
@@ -321,7 +380,7 @@ impl<'a, P: Platform> Locker<'a, P> {
         reply
     }
 
-    /// Returns how many waiters the release found.
+    /// Releases one lock, and returns how many waiters it had.
     #[inline(always)]
     fn release_one(
         table: &'a LockTable<P>,
@@ -342,6 +401,8 @@ impl<'a, P: Platform> Locker<'a, P> {
         Self::release_queued(table, thin.id, cell, resource)
     }
 
+    /// The slow path of a release: leaves the lock queue, grants to the next waiters, and closes
+    /// the queue if that leaves it empty.
     #[cold]
     fn release_queued(
         table: &'a LockTable<P>,
@@ -350,7 +411,7 @@ impl<'a, P: Platform> Locker<'a, P> {
         resource: Resource<'a, P>,
     ) -> usize {
         let mut wakeups = Wakeups::new(&table.wait_slots);
-        // Bound after `wakeups`, to be unlatched before anyone is woken.
+        // This is declared after `wakeups`, so the cell is unlatched before anyone is woken.
         let mut cell = cell.unwrap_or_else(|| table.cells.latch(resource.key));
         let queue = cell.queue::<P>(resource.key).expect("a holder keeps its queue open");
         let waiters = queue.waiters();

@@ -3,8 +3,9 @@
 //! A lock starts *thin*: one word that names up to four holders. The word sits in a hash cell, or
 //! in the row itself as a [`LockWord`]. A request that has to wait *inflates* the lock into a queue
 //! in the key's hash cell, and the last holder to leave deflates it. A release hands the lock
-//! straight to the next waiter, so nobody barges. Under [`Config::read_bias`], a row that many
-//! read at once gives its readers slots of their own instead of a queue.
+//! straight to the next waiter, so a new request cannot take it first. Under [`Config::read_bias`],
+//! the readers of a row that many transactions read at once record their locks in per-locker slots
+//! instead of a queue.
 //!
 //! The [`Latching`] variants follow section 3.3.2 of "TDSQL: Tencent Distributed Database System"
 //! (VLDB 2024), which splits InnoDB's one lock-system mutex into shards and moves deadlock
@@ -15,7 +16,7 @@
 //! - A key has one exclusive holder, or any number of shared ones.
 //! - A queue with waiters has a holder, and its next waiter cannot be granted.
 //! - Upgrades wait ahead of all other requests, which could never be granted before them.
-//! - Nothing allocates once each locker and cell has seen its busiest moment.
+//! - Nothing allocates once each locker and cell has grown to its peak size.
 //!
 //! # Example
 //!
@@ -62,7 +63,7 @@ pub use request::{Age, Denied, LockKey, Mode};
 pub use resource::Resource;
 pub use table::LockTable;
 pub use thin::LockWord;
-// The word in the row, without its queue, for a protocol whose queues hold more than ours.
+// These expose the thin lock without our lock queue, for a protocol that needs queues of its own.
 #[doc(hidden)]
 pub use {bias::ReadBias, bias::ThinLocker, thin::Answer, thin::Thin};
 

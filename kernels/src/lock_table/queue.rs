@@ -1,4 +1,9 @@
 //! An inflated lock: its holders, its waiters, and the rules for granting.
+//!
+//! All holders have the same mode. Waiters are kept in order of arrival, or of age under
+//! [`GrantOrder::Oldest`], with upgrades at the front. After every change that could unblock one,
+//! the caller runs [`LockQueue::grant`], which makes waiters into holders until it meets one that
+//! conflicts. Everything here runs under the latch of the key's hash cell.
 
 use std::cmp::Reverse;
 use std::collections::VecDeque;
@@ -15,9 +20,9 @@ pub(super) struct LockRequest {
     pub(super) locker: LockerId,
     pub(super) mode: Mode,
     pub(super) age: Age,
-    /// It holds the lock shared already.
+    /// Whether the locker already holds the lock in shared mode.
     pub(super) upgrade: bool,
-    /// It may be sent back with [`Reply::Diverted`].
+    /// Whether the request may be answered with [`Reply::Diverted`].
     pub(super) divertible: bool,
 }
 
@@ -32,17 +37,18 @@ pub(super) struct LockQueue {
     pub(super) key: LockKey,
     /// The mode of all holders.
     mode: Mode,
-    /// Grants to waiters so far, wrapping.
+    /// How many waiters have been granted the lock so far. It wraps.
     grants: u32,
     holders: SmallVec<[LockerId; 8]>,
-    /// The age of an exclusive holder that came through the queue, which spares a look at its seat.
+    /// The age of the exclusive holder, if it was granted through the queue. It saves reading the
+    /// holder's wait slot.
     writer_age: Option<Age>,
-    /// Upgrades first.
+    /// The waiting requests, with upgrades at the front.
     waiters: VecDeque<Waiter>,
 }
 
 impl LockQueue {
-    /// Puts an empty queue to use.
+    /// Starts to use an empty queue for `key`, with the holders of its thin lock.
     pub(super) fn open(&mut self, key: LockKey, thin: Thin) {
         (self.key, self.mode, self.writer_age) = (key, thin.mode(), None);
         self.holders.extend(thin.holders().map(|index| LockerId(index as u16)));
@@ -69,7 +75,7 @@ impl LockQueue {
         self.holders.contains(&locker).then_some(self.mode)
     }
 
-    /// How many waiters a new request stands behind.
+    /// The position at which a new request joins the waiters.
     pub(super) fn position_for(&self, request: &LockRequest, order: GrantOrder) -> usize {
         if request.upgrade {
             0
@@ -143,7 +149,7 @@ impl LockQueue {
         }
     }
 
-    /// Sends back every waiter that agreed to it.
+    /// Removes every divertible waiter, and answers it with [`Reply::Diverted`].
     pub(super) fn divert<P: Platform>(&mut self, wakeups: &mut Wakeups<'_, P>) {
         self.waiters.retain(|Waiter { request, .. }| {
             if request.divertible {

@@ -18,10 +18,10 @@ impl LockKey {
 /// How a lock is held.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Mode {
-    /// Beside other shared holders.
+    /// Other transactions may hold it shared at the same time.
     #[default]
     Shared,
-    /// Alone.
+    /// No other transaction may hold it.
     Exclusive,
 }
 
@@ -46,7 +46,7 @@ pub enum Denied {
     /// A transaction with precedence needs something that this one holds.
     #[error("wounded by a transaction with precedence")]
     Wounded,
-    /// An uncommitted value that this transaction saw is being taken back.
+    /// An uncommitted value that this transaction saw is being rolled back.
     #[error("an update that it depends on is being rolled back")]
     Cascade,
 }

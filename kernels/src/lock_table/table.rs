@@ -1,4 +1,5 @@
-//! The part of the lock manager that all threads share.
+//! The part of the lock manager that all threads share: the hash cells, the lockers' wait slots and
+//! the deadlock detector. Requests and releases are in [`locker`](super::locker).
 
 use super::detector::{self, Detector};
 use super::latching::HashCells;
@@ -54,7 +55,7 @@ impl<P: Platform> LockTable<P> {
         self.detector.stats()
     }
 
-    /// Who waits for what, a line for each thing waited for.
+    /// Describes the current waits, with a line for each lock that is waited for.
     pub fn describe_waits(&self) -> String {
         self.describe_waits_with(&())
     }
@@ -64,6 +65,7 @@ impl<P: Platform> LockTable<P> {
         self.cells.entries()
     }
 
+    /// As [`run_detector`](Self::run_detector), and also covers the waits in `layer`.
     pub(crate) fn run_detector_with(&self, layer: &dyn WaitQueues) {
         let needs_weights = self.config.order == GrantOrder::Cats;
         self.detector.run(&self.wait_slots, &AllQueues { table: self, layer }, needs_weights);
@@ -80,7 +82,8 @@ impl<P: Platform> LockTable<P> {
         }
     }
 
-    /// Sends the writers that wait for `key`, and agreed to it, back empty-handed.
+    /// Ends the wait of every divertible request for `key` without granting it, so that those
+    /// writers retry in the hot row's own queue.
     pub(crate) fn divert_writers(&self, key: LockKey) {
         let mut wakeups = Wakeups::new(&self.wait_slots);
         if let Some(queue) = self.cells.latch(key).queue::<P>(key) {

@@ -1,4 +1,9 @@
-//! A lock with no waiters, in one word.
+//! The thin lock: a lock with no waiters, in one word.
+//!
+//! Most locks are never waited for, so they need only a mode and the names of a few holders.
+//! [`Thin`] is that value and its transitions. A hash cell stores it as plain data under the cell's
+//! latch, and a [`LockWord`] stores it as an atomic in the row. A request that the word cannot
+//! grant inflates the lock into a queue.
 
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
@@ -27,7 +32,7 @@ const BIASED: u64 = 1 << 62;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Thin(u64);
 
-/// What became of a request that did not wait.
+/// The result of trying a request on a thin lock, without waiting.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Answer {
     /// Granted to a locker that did not hold the lock.
@@ -36,7 +41,8 @@ pub enum Answer {
     Held,
     /// Others hold it in a conflicting mode.
     Conflict,
-    /// Only a queue can tell: the lock has one, is biased, or has no room for another holder.
+    /// The request must go to the lock queue, because the lock has one, is biased, or has no room
+    /// for another holder.
     NeedsQueue,
 }
 
@@ -59,7 +65,8 @@ impl Thin {
         if self.0 & EXCLUSIVE == 0 { Mode::Shared } else { Mode::Exclusive }
     }
 
-    /// What an exclusive holder has left for whoever inflates the lock. It starts as 0.
+    /// A value that the exclusive holder has stored in the word, for the thread that inflates the
+    /// lock to read. It starts as 0.
     pub fn note(self) -> u32 {
         if self.mode() == Mode::Exclusive { (self.0 >> ID_BITS) as u32 } else { 0 }
     }
@@ -150,6 +157,8 @@ impl<P: Platform> LockWord<P> {
         Thin(self.0.load(Acquire))
     }
 
+    /// Reads the word with a read-modify-write, so that whoever takes the lock later sees this
+    /// thread's earlier writes.
     #[inline]
     pub(super) fn load_and_publish(&self) -> Thin {
         Thin(self.0.fetch_add(0, AcqRel))
@@ -160,17 +169,18 @@ impl<P: Platform> LockWord<P> {
         self.0.compare_exchange(from.0, to.0, AcqRel, Relaxed).is_ok()
     }
 
-    /// Takes the lock if it is free, and else says how it stands.
+    /// Takes the lock if it is free. Otherwise it returns the word's current value.
     ///
-    /// Taking the word is also a release: whoever finds the locker's name here goes on to read its
-    /// age or its status, and must see those of this attempt.
+    /// The compare-exchange also has release ordering: a thread that finds the locker's number here
+    /// goes on to read its age or its status, and must see those of the current attempt.
     #[inline]
     pub(super) fn take(&self, locker: LockerId, mode: Mode) -> Result<Answer, Thin> {
         let taken = self.0.compare_exchange(0, Thin::held_by(locker, mode).0, AcqRel, Relaxed);
         taken.map(|_| Answer::Acquired).map_err(Thin)
     }
 
-    /// Tries a request. It guesses that the lock is free, to fetch the line only once.
+    /// Tries a request. It guesses that the lock is free, so that the cache line is fetched only
+    /// once.
     #[inline]
     pub(super) fn request(&self, locker: LockerId, mode: Mode) -> Answer {
         self.take(locker, mode).unwrap_or_else(|seen| {
@@ -178,8 +188,8 @@ impl<P: Platform> LockWord<P> {
         })
     }
 
-    /// Tries a request, guessing that the word is still as `seen`. `None` if it changed before each
-    /// of so many `tries`.
+    /// Tries a request, starting from the value `seen`. Returns `None` if `tries` compare-exchanges
+    /// all failed because the word had changed.
     pub(super) fn try_request(
         &self,
         mut seen: Thin,
@@ -215,12 +225,12 @@ impl<P: Platform> LockWord<P> {
     }
 
     /// Hands the lock over to the key's cell, which the caller has latched and found without a
-    /// queue. Returns the holders, who will each find the mark when they release.
+    /// queue. Returns the holders, who will each find the word inflated when they release.
     #[doc(hidden)]
     pub fn inflate(&self) -> Thin {
         let mut seen = self.0.swap(INFLATED, AcqRel);
         if seen & BIASED != 0 {
-            // A reader that looks in between only takes the slower way.
+            // A reader that sees the word before the bias is restored just takes the slow path.
             self.set_bias(true);
             seen &= !BIASED;
         }

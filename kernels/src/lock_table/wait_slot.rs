@@ -1,7 +1,12 @@
-//! What other threads can see of a locker: what it waits for, and whether it must abort.
+//! Each locker's wait slot: the state that other threads read and change to learn what it waits
+//! for, to wake it, and to make it abort.
 //!
-//! Every wait, for a lock or for anything built on locks, is announced here. So one detector sees
-//! them all, and one wake-up interrupts any of them.
+//! Every wait, for a lock or for a hot row, is published here. So one deadlock detector sees all of
+//! them, and one mechanism can interrupt any of them.
+//!
+//! A thread cannot roll back another's transaction. It *dooms* it instead, by setting a cause in
+//! the wait slot. The owner finds the cause in its current wait or at its next request, and fails
+//! with it.
 
 use std::fmt;
 use std::ops::Index;
@@ -28,15 +33,16 @@ impl fmt::Display for LockerId {
     }
 }
 
-/// A transaction's place in the order that hot updates commit in.
+/// A transaction's rank: its position in the order in which the updaters of hot rows commit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct CommitRank(pub(crate) u64);
 
 impl CommitRank {
-    /// Of a transaction with no hot update. It comes after all others.
+    /// The rank of a transaction that has updated no hot row. It comes after all others.
     pub(crate) const NONE: Self = Self(u64::MAX);
 }
 
+/// What a locker waits for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum WaitKind {
     /// For a lock in the table.
@@ -58,12 +64,14 @@ pub(crate) struct Wait {
 /// How another thread ended a wait.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Reply {
+    /// The waiter has what it asked for.
     Granted,
-    /// Not granted: the waiter is to get what it wants by another way.
+    /// The request was not granted, and the waiter must take another route: from the lock table to
+    /// a hot row's queue, or from that queue to the row lock, as a group's leader.
     Diverted,
 }
 
-/// A seat's state word.
+/// The state word of a wait slot.
 ///
 /// | Bits | Field | Set by | Cleared by |
 /// |---|---|---|---|
@@ -72,7 +80,8 @@ pub(crate) enum Reply {
 /// | 4-5 | why it must abort, or 0 | anyone; the first cause stays | the owner, once it holds nothing |
 /// | 6- | how many waits it has begun | the owner | |
 ///
-/// Two equal readings with a kind therefore mean one unbroken wait.
+/// If two reads of the word are equal and show a wait, the locker was therefore in the same wait
+/// throughout.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct WaitState(u64);
 
@@ -116,20 +125,22 @@ impl WaitState {
 /// What may end a wait, other than a reply.
 #[derive(Clone, Copy)]
 pub(crate) enum WaitLimit {
-    /// Nothing.
+    /// Only a reply ends the wait.
     Uninterruptible,
-    /// Being doomed, or the end of the span if there is one.
+    /// The wait also ends if the locker is doomed, or after this timeout if there is one.
     Interruptible(Option<Nanos>),
 }
 
+/// The part of a locker's state that other threads use.
 pub(crate) struct WaitSlot<P: Platform> {
     state: P::AtomicU64,
     /// The key of the current wait. Written before `state` announces it.
     key: P::AtomicU64,
     age: P::AtomicU64,
     rank: P::AtomicU64,
-    /// How many others the current wait holds up, by the detector's last count.
+    /// How many other waiters this one blocks, as the detector last computed it.
     weight: P::AtomicU32,
+    /// 1 while a [`Locker`](super::Locker) owns this slot, else 0.
     claimed: P::AtomicU32,
     parker: P::Parker,
 }
@@ -140,13 +151,14 @@ impl<P: Platform> WaitSlot<P> {
         WaitState(self.state.load(Acquire))
     }
 
-    /// SeqCst, paired with the add in [`begin_wait`](Self::begin_wait): of the waiters that close a
-    /// cycle together, the last one sees that its blocker waits.
+    /// Whether the locker is waiting. The load is `SeqCst`, and pairs with the add in
+    /// [`begin_wait`](Self::begin_wait): if several waiters close a cycle at the same time, the
+    /// last of them sees that its blocker waits.
     pub(super) fn is_waiting(&self) -> bool {
         self.state.load(SeqCst) & KIND != 0
     }
 
-    /// The current wait. Its key is right if the state is still the same afterwards.
+    /// The current wait. The key can be trusted only if a later read finds the state unchanged.
     pub(super) fn wait(&self) -> Option<(Wait, WaitState)> {
         let state = self.state();
         state.kind().map(|kind| (Wait { kind, key: LockKey(self.key.load(Acquire)) }, state))
@@ -197,7 +209,7 @@ impl<P: Platform> WaitSlot<P> {
     }
 
     /// Sleeps through the wait that began at `start`. After an error, the wait still stands until
-    /// it is [withdrawn](Self::cancel_wait).
+    /// it is [cancelled](Self::cancel_wait).
     pub(super) fn park(&self, start: Moment, limit: WaitLimit) -> Result<Reply, Denied> {
         loop {
             let state = self.state();
@@ -216,7 +228,8 @@ impl<P: Platform> WaitSlot<P> {
         }
     }
 
-    /// Gives up the wait, under its latch. Returns the reply if one came first.
+    /// Cancels the wait. The caller holds the latch of the queue that it waits in. Returns the
+    /// reply if one came first.
     pub(crate) fn cancel_wait(&self) -> Option<Reply> {
         self.take_reply(WaitState(self.state.fetch_and(!KIND, AcqRel)))
     }
@@ -245,7 +258,8 @@ impl<P: Platform> WaitSlot<P> {
         self.state.compare_exchange(state.0, state.doomed_by(cause).0, AcqRel, Acquire)
     }
 
-    /// Forgets a doom. The owner holds nothing, so nobody can be dooming it now.
+    /// Clears the doom at the end of a transaction. The owner holds nothing, so no other thread can
+    /// be dooming it now.
     #[inline]
     pub(super) fn clear_doom(&self) {
         if self.state().doom().is_some() {
@@ -258,7 +272,7 @@ impl<P: Platform> WaitSlot<P> {
     }
 }
 
-/// A seat for each locker, each on its own cache line.
+/// A wait slot for each locker, each on its own cache line.
 pub(crate) struct WaitSlots<P: Platform>(Box<[CachePadded<WaitSlot<P>>]>);
 
 impl<P: Platform> WaitSlots<P> {
@@ -295,8 +309,9 @@ impl<P: Platform> Index<LockerId> for WaitSlots<P> {
     }
 }
 
-/// Changes others' states now, and unparks them when dropped. Declare it before taking a latch, so
-/// that no system call is made under the latch.
+/// A batch of wake-ups. It changes other lockers' wait states at once, and unparks their threads
+/// when it is dropped. Declare it before taking a latch, so that no system call is made under the
+/// latch.
 pub(crate) struct Wakeups<'a, P: Platform> {
     pub(super) wait_slots: &'a WaitSlots<P>,
     to_unpark: SmallVec<[LockerId; 8]>,
@@ -317,7 +332,8 @@ impl<'a, P: Platform> Wakeups<'a, P> {
         self.to_unpark.push(locker);
     }
 
-    /// The reply that the calling locker has just given itself, if any. It needs no waking.
+    /// If the calling locker's own wait has just been answered, returns the reply and drops its
+    /// wake-up from the batch.
     pub(crate) fn take_own(&mut self, locker: LockerId) -> Option<Reply> {
         self.to_unpark.retain(|to_unpark| *to_unpark != locker);
         let wait_slot = &self.wait_slots[locker];
@@ -325,7 +341,7 @@ impl<'a, P: Platform> Wakeups<'a, P> {
     }
 
     /// Tells `locker` to abort. The caller holds a latch that `locker` needs in order to end its
-    /// transaction, so the doom cannot reach a later one.
+    /// transaction, so the doom cannot hit a later transaction of the same locker.
     pub(crate) fn doom(&mut self, locker: LockerId, cause: Denied) {
         let wait_slot = &self.wait_slots[locker];
         let mut state = wait_slot.state();

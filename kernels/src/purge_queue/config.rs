@@ -10,7 +10,7 @@ pub struct Config {
     pub purgers: usize,
     /// The most records in one task.
     pub batch: usize,
-    /// The records that one producer may have waiting before it is asked to wait too.
+    /// How many unpurged records one producer may have before it is asked to wait.
     pub backlog: usize,
 }
 

@@ -1,4 +1,4 @@
-//! What a library gives: crossbeam's lock-free injector queue, and a wake-up for each purger.
+//! A design from a library: crossbeam's lock-free injector queue, and a wake-up for each purger.
 //!
 //! No lock is taken, as in `partitioned`, but any purger may take any task, as in `global`. A
 //! simulator sees each use of the queue only as a library call, without its contention.

@@ -14,7 +14,8 @@ use crate::platform::{Mutex, Parker, Platform};
 #[derive(Default)]
 struct WakeupState {
     asleep: Vec<usize>,
-    /// Wake-ups that found nobody asleep. A purger uses one up instead of sleeping.
+    /// Wake-ups that found nobody asleep. A purger that is about to sleep consumes one, and looks
+    /// for a task again instead.
     pending: usize,
     closed: bool,
 }

@@ -1,4 +1,10 @@
-//! The three roles, and what every variant shares: the producers' histories and the round.
+//! The handles of a purge queue's three roles, which every variant shares.
+//!
+//! Each [`Producer`] appends undo records to a history of its own. The [`Coordinator`] works in
+//! *rounds*: it moves purgeable records from the histories into at most one task for each
+//! [`Purger`], sends the tasks' numbers through the variant's [`Dispatch`], and sleeps until all of
+//! them are done. The tasks need no lock, because the coordinator touches them only between rounds,
+//! and in a round each belongs to the one purger that received its number.
 
 use std::cell::UnsafeCell;
 use std::collections::VecDeque;
@@ -24,6 +30,8 @@ struct HistoryState<T> {
     waiting: bool,
 }
 
+/// How many tasks of the current round are unfinished, and where the coordinator sleeps until none
+/// is.
 struct Round<P: Platform> {
     unfinished: P::AtomicU32,
     done: P::Parker,
@@ -117,7 +125,7 @@ impl<P: Platform, T> Producer<P, T> {
     }
 }
 
-/// Cuts records into tasks. Dropping it closes the queue.
+/// Divides records into tasks, and runs the rounds. Dropping it closes the queue.
 pub struct Coordinator<P: Platform, T> {
     queue: Arc<PurgeQueue<P, T>>,
     /// Each round goes on from where the last stopped, so that no producer is passed over.
@@ -126,8 +134,9 @@ pub struct Coordinator<P: Platform, T> {
 }
 
 impl<P: Platform, T> Coordinator<P, T> {
-    /// Has records below `horizon` purged, at most a batch by each purger. Returns how many, once
-    /// they are. It is 0 only if there were none: pause before trying again.
+    /// Runs one round: gives each purger at most one batch of the records below `horizon`, and
+    /// waits until they are purged. Returns how many there were. If that is 0 there was nothing to
+    /// purge, so pause before trying again.
     pub fn run_round(&mut self, horizon: CommitNo) -> usize {
         let queue = &*self.queue;
         let (mut tasks, mut records) = (0, 0);
@@ -167,7 +176,8 @@ impl<P: Platform, T> Drop for Coordinator<P, T> {
 }
 
 impl<P: Platform, T> PurgeQueue<P, T> {
-    /// Fills `task` from one history. Returns whether that has no more below `horizon`.
+    /// Fills `task` from one history. Returns whether that history has no more records below
+    /// `horizon`.
     fn fill_task(&self, history: usize, horizon: CommitNo, task: &mut Vec<(CommitNo, T)>) -> bool {
         let history = &self.histories[history];
         let mut state = history.state.lock();

@@ -1,9 +1,9 @@
 //! Hands old versions to purge workers (TDSQL, VLDB 2024, section 3.3.2).
 //!
 //! Producers append undo records, each with its transaction's commit number. In each round the
-//! coordinator cuts the records below the [horizon](crate::visibility::Visibility::horizon) into at
-//! most one task for each purge worker, wakes the workers, and waits for them, as InnoDB does. The
-//! variants differ only in how tasks reach the workers, and how those are woken.
+//! coordinator divides the records below the [horizon](crate::visibility::Visibility::horizon) into
+//! at most one task for each purge worker, wakes the workers, and waits for them, as InnoDB does.
+//! The variants differ only in how tasks reach the workers, and how those are woken.
 //!
 //! A record is purged at most once, and only in a round whose horizon is past its number. Records
 //! in different tasks are purged in no particular order. Those left when the last handle is dropped

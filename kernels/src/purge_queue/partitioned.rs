@@ -1,5 +1,5 @@
 //! TDSQL's design: a round has no more tasks than there are purgers, so each purger gets its own
-//! part of the queue, one task long, and its own wake-up. Purgers share nothing.
+//! partition of the queue, which holds one task, and its own wake-up. Purgers share nothing.
 //!
 //! The price is that a task waits for its own purger, even while another is idle.
 
@@ -11,7 +11,8 @@ use super::Dispatch;
 use crate::cache_line::padded_slice;
 use crate::platform::{Atomic, Parker, Platform};
 
-// A part's states. The coordinator changes only an empty part, and the purger only a full one.
+// A partition's states. The coordinator changes only an empty partition, and the purger only a full
+// one.
 const EMPTY: u32 = 0;
 const FULL: u32 = 1;
 const CLOSED: u32 = 2;
@@ -37,7 +38,7 @@ impl<P: Platform> Partitioned<P> {
     }
 }
 
-// SAFETY: task `n` goes to purger `n` alone, which empties its part before it ends the task.
+// SAFETY: task `n` goes to purger `n` alone, which empties its partition before it ends the task.
 unsafe impl<P: Platform> Dispatch for Partitioned<P> {
     fn submit(&self, tasks: usize) {
         self.signal(tasks, FULL);

@@ -1,14 +1,15 @@
 //! Writer descriptors: the keys and the outcome behind each registration.
 //!
-//! Each worker writes its keys round a log of its own, a *cell* for each key. A descriptor is a run
-//! of cells, and a list's slot holds the 24-bit number of the first. So a slot takes 4 bytes, half
-//! of the paper's pointer, and nothing is ever allocated or collected. A cell's tag says which
-//! registration it belongs to, which is how a reader learns that it has been reused.
+//! Each worker writes its keys to a circular log of its own, with one *record* for each key. A
+//! descriptor is a sequence of consecutive records, and a list's slot holds the 24-bit number of
+//! the first. So a slot takes 4 bytes, half the size of the paper's pointer, and nothing is ever
+//! allocated or garbage-collected. A record's tag says which registration it belongs to, which is
+//! how a reader learns that the record has been reused.
 //!
 //! | Bits of a tag | Meaning |
 //! |---|---|
 //! | 0-1 | `BLANK` (the key is being replaced), `UNDECIDED`, `COMMITTED` or `ABORTED` |
-//! | 2 | `MORE`: the next cell belongs to the same descriptor |
+//! | 2 | `MORE`: the next record belongs to the same descriptor |
 //! | 3 | `POSITIONED`: the position is filled in |
 //! | 4-27 | the key's range |
 //! | 28-63 | the registration's position in its list, modulo 2^36 |
@@ -34,10 +35,12 @@ const POSITIONED: u64 = 8;
 const RANGE_SHIFT: u32 = 4;
 const POSITION_SHIFT: u32 = 28;
 
-/// The number of a cell, among those of all workers.
+/// The number of a record, among those of all workers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) struct RecordNo(pub(super) u32);
 
+/// The word that says whose a record is, and what became of its writer. The table above gives its
+/// bits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct RecordTag(u64);
 
@@ -73,14 +76,14 @@ impl RecordTag {
         self.0 & STATE == ABORTED
     }
 
-    /// Whether both belong to one registration, whatever has become of it.
+    /// Whether both tags belong to the same registration, whatever their outcomes.
     #[inline]
     fn same_registration(self, other: Self) -> bool {
         self.0 & POSITIONED != 0 && self.0 & !STATE == other.0 & !STATE
     }
 }
 
-/// A cell as it was read.
+/// A record as it was read.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct RecordSnapshot {
     pub(super) record: RecordNo,
@@ -93,7 +96,7 @@ struct KeyRecord<P: Platform> {
     key: P::AtomicU64,
 }
 
-/// Consecutive cells of one worker's log.
+/// Consecutive records of one worker's log.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct RecordSpan {
     pub(super) first: RecordNo,
@@ -102,10 +105,10 @@ pub(super) struct RecordSpan {
 
 pub(super) struct Descriptors<P: Platform> {
     records: AlignedSlice<KeyRecord<P>>,
-    /// Each worker's unfinished transaction as a packed [`RecordSpan`], which is empty between them. One
-    /// that is longer than a log has no cells.
+    /// The records of each worker's unfinished transaction, as a packed [`RecordSpan`], which is
+    /// empty between transactions. A span that is longer than a log has no records.
     current: Box<[CachePadded<P::AtomicU64>]>,
-    /// The cells in each log. A power of two.
+    /// The records in each log. A power of two.
     log_len: u32,
 }
 
@@ -127,14 +130,14 @@ impl<P: Platform> Descriptors<P> {
         span.len <= self.log_len
     }
 
-    /// The cell `steps` further round the same log.
+    /// The record `steps` further on in the same circular log.
     #[inline]
     pub(super) fn after(&self, record: RecordNo, steps: u32) -> RecordNo {
         let within = self.log_len - 1;
         RecordNo(record.0 & !within | record.0.wrapping_add(steps) & within)
     }
 
-    /// The cells of `span`, or none if it does not fit.
+    /// The records of `span`, or none if it does not fit.
     #[inline]
     pub(super) fn records_of(&self, span: RecordSpan) -> impl Iterator<Item = RecordNo> {
         (0..if self.fits(span) { span.len } else { 0 })
@@ -146,7 +149,7 @@ impl<P: Platform> Descriptors<P> {
         &self.records[number.0 as usize]
     }
 
-    /// Reuses a cell of the caller's own log.
+    /// Overwrites a record of the caller's own log with a new key.
     #[inline]
     pub(super) fn write(&self, number: RecordNo, write: Write, more: bool) {
         let record = self.record(number);
@@ -187,7 +190,7 @@ impl<P: Platform> Descriptors<P> {
             .map(|packed| RecordSpan { first: RecordNo(packed as u32), len: (packed >> 32) as u32 })
     }
 
-    /// Reads a cell of an unfinished transaction. If that finishes meanwhile, the key may be one of
+    /// Reads a record of an unfinished transaction. If that finishes meanwhile, the key may be one of
     /// a later transaction's.
     #[inline]
     pub(super) fn read_unvalidated(&self, number: RecordNo) -> RecordSnapshot {
@@ -196,14 +199,15 @@ impl<P: Platform> Descriptors<P> {
         RecordSnapshot { record: number, tag, key: record.key.load(Acquire) }
     }
 
-    /// Reads a placed cell, unless it is being reused.
+    /// Reads a record whose position is filled in. Returns `None` if it has none, or is being
+    /// reused.
     #[inline]
     pub(super) fn read(&self, number: RecordNo) -> Option<RecordSnapshot> {
         let snapshot = self.read_unvalidated(number);
         self.tag_now(snapshot).map(|tag| RecordSnapshot { tag, ..snapshot })
     }
 
-    /// The cell's present tag, if it is known to be still of the same registration.
+    /// The record's present tag, if it is known to be still of the same registration.
     #[inline]
     pub(super) fn tag_now(&self, snapshot: RecordSnapshot) -> Option<RecordTag> {
         Some(RecordTag(self.record(snapshot.record).tag.load(Acquire)))

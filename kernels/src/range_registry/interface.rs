@@ -53,7 +53,8 @@ pub trait RangeRegistry: Send + Sync {
 }
 
 /// One thread's access to a [`RangeRegistry`], for one transaction at a time. Its methods panic on
-/// a range that the registry does not have. Dropping it counts as a commit, the safe assumption.
+/// a range that the registry does not have. Dropping it finishes its transaction as committed,
+/// which can only make other scans fail, never pass wrongly.
 pub trait RangeWorker: Send {
     /// Notes that `keys` of `range` are about to be scanned.
     fn observe(&mut self, range: RangeId, keys: RangeInclusive<u64>);

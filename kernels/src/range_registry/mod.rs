@@ -15,12 +15,15 @@
 //! - A transaction registers once in each range, and never conflicts with itself.
 //! - A full list wraps, and a validator that finds its start overwritten fails. The paper blocks
 //!   writers instead.
-//! - A slot is tagged with its lap, and a descriptor with its place in the list, so that a slot not
-//!   yet filled and a descriptor since reused are both noticed.
+//! - A list's slot points to a *descriptor*, which holds the writer's keys and outcome. A slot
+//!   records which trip round the list wrote it, and a descriptor records its position in the list.
+//!   So a validator notices both a slot that is not yet filled and a descriptor that has been
+//!   reused.
 //! - A writer that registered before a scan, but had not finished, may not have written yet. So
 //!   `observe` notes those writers' keys, and they are validated too. A caller whose scans wait for
 //!   locked rows can [do without that](Config::scans_meet_locks).
-//! - Aborted writers are skipped, even in a range that the scan covers. Undecided ones conflict.
+//! - Aborted writers are skipped, even in a range that the scan covers. Writers that have neither
+//!   committed nor aborted conflict.
 //!
 //! ```
 //! use lockbench_kernels::platform::Native;

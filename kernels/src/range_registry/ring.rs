@@ -1,15 +1,41 @@
 //! ROCC's design: a lock-free circular array for each range.
 //!
-//! A writer takes a position with one fetch-and-add, then fills its slot. A scanner only reads, so
-//! scans of a range do not slow each other down.
+//! A writer takes the next *position* with one fetch-and-add on the range's head, and then fills
+//! the slot at that position, modulo the ring's length, with a reference to its descriptor. The
+//! number of positions taken is the range's *version*. A scanner notes the version before its scan,
+//! and at validation reads the slots from there to the current version. It writes nothing, so scans
+//! of a range do not slow each other down.
+//!
+//! Taking a position and filling its slot are two steps, so a validator can meet a slot that still
+//! holds an older writer. To detect that, each slot records its *lap*: which trip round the ring
+//! wrote it. Here the ring has four slots, and writers a, b and c have registered.
+//!
+//! ```text
+//!                                         version   slot 0   slot 1   slot 2   slot 3
+//!                                                   (lap:writer)
+//! 1  scanner observes version 3              3       1:a      1:b      1:c      0:-
+//! 2  d takes position 3, and fills slot 3    4       1:a      1:b      1:c      1:d
+//! 3  e takes position 4                      5       1:a      1:b      1:c      1:d
+//! 4  scanner validates positions 3 and 4:
+//!      slot 3 has lap 1, as expected
+//!      slot 0 has lap 1, not 2: it spins
+//! 5  e fills slot 0                          5       2:e      1:b      1:c      1:d
+//! 6  scanner examines the keys of d and e
+//! ```
+//!
+//! If step 5 does not come within 2 µs, validation fails with [`Conflict::Unknown`]. If the version
+//! had reached 8 before step 4, position 7 would have claimed d's slot, and validation would fail
+//! with [`Conflict::Overflow`]. It also does so if a slot has any lap but the expected one or the
+//! one before.
 //!
 //! | Word | High bits | Low bits |
 //! |---|---|---|
 //! | a range's head | its version (48) | its unfinished writers (16) |
-//! | a slot | its lap, from 1, modulo 256 (8) | its descriptor's first cell (24) |
+//! | a slot | its lap, from 1, modulo 256 (8) | its descriptor's first record (24) |
 //!
-//! The lap tells a slot not yet filled from one that is. It may repeat, and a writer that slept
-//! for a whole lap may overwrite a newer slot, but the descriptor's own tag has the last word.
+//! The lap alone is not proof: it repeats after 256 trips, and a writer that was descheduled for a
+//! whole lap may overwrite a newer slot. So the validator also checks that the descriptor's own tag
+//! names the position that it expects.
 
 use std::ops::Range;
 use std::sync::atomic::Ordering::{Acquire, Release};
@@ -24,7 +50,7 @@ use crate::platform::{Atomic, AtomicInt, Nanos, Platform};
 
 const VERSION_SHIFT: u32 = 16;
 
-/// How long a validator gives a running writer to fill the slot that it has taken.
+/// How long a validator waits for a writer to fill the slot that it has taken.
 const SLOT_FILL_TIMEOUT: Nanos = Nanos::from_micros(2);
 
 struct Ring<P: Platform> {
@@ -54,7 +80,8 @@ impl<P: Platform> Ring<P> {
 
 pub(super) struct Rings<P: Platform> {
     rings: Box<[CachePadded<Ring<P>>]>,
-    /// What a registration adds to a head.
+    /// What a registration adds to a head: one version, and one unfinished writer if those are
+    /// counted.
     head_increment: u64,
 }
 

@@ -224,7 +224,7 @@ fn model_of_write_skew() {
 }
 
 /// A writer of a scanned key is known to have registered. The validator races with a second write,
-/// of a harmless key, that takes the same cell (and with `ring` 1, the same slot).
+/// of a harmless key, that takes the same record (and with `ring` 1, the same slot).
 fn reuse(ring: usize) {
     let registry = Variant::Ring.build::<Loom>(tiny(ring));
     let (mut scanner, mut writer) = (registry.worker(), registry.worker());

@@ -1,4 +1,11 @@
 //! Registration and validation, over any variant's lists.
+//!
+//! To register, a writer sorts its keys by list, writes them to its own descriptor log, and appends
+//! one descriptor to each list. To observe a range, a scanner opens a [`ScanWindow`] at the list's
+//! current version. Validation then compares the scanned keys with two sets of writers: those that
+//! registered since that version, which it finds in the list, and those that had registered but not
+//! finished when the window was opened. The keys of the second set are copied at that time, since
+//! the list may have wrapped by the time of validation.
 
 use std::ops::{Range, RangeInclusive};
 use std::sync::atomic::Ordering::SeqCst;
@@ -15,7 +22,8 @@ pub(super) struct Registry<L: WriterLists> {
     descriptors: Descriptors<L::Platform>,
     ranges: usize,
     tracks_unfinished: bool,
-    /// With fewer ranges than workers, a list's line would be lost again before it was used.
+    /// Whether to prefetch the lists before a registration. With fewer ranges than workers, another
+    /// core would take a prefetched line away before it was used.
     prefetches: bool,
     worker_slots: WorkerSlots,
 }
@@ -83,24 +91,28 @@ impl<L: WriterLists> RangeRegistry for Registry<L> {
     }
 }
 
+/// The keys of one range that the transaction has scanned.
 struct Predicate {
     range: RangeId,
     keys: RangeInclusive<u64>,
 }
 
-/// One list, watched from one version on, for some of the worker's predicates.
+/// The part of one list that validation must examine: the registrations from version `since` on,
+/// against some of the worker's predicates.
 struct ScanWindow {
     list: usize,
     since: u64,
     predicates: Range<usize>,
-    /// Where the keys of the writers then unfinished are. `None` if some are not known.
+    /// Where the worker's `unfinished_keys` has the keys of the writers that were unfinished when
+    /// the window was opened. It is `None` if some of those keys are not known.
     unfinished_keys: Option<Range<usize>>,
 }
 
 #[repr(align(128))]
 struct RegistryWorker<'a, L: WriterLists> {
     registry: &'a Registry<L>,
-    /// The cells of the transaction's writes. Empty, but at the right place, until it registers.
+    /// The records of the transaction's writes. Until it registers, the span is empty and starts at
+    /// the log's next record.
     own: RecordSpan,
     /// The list and position of each of its registrations, in order.
     registered: Vec<(usize, u64)>,
@@ -116,7 +128,8 @@ struct RegistryWorker<'a, L: WriterLists> {
 }
 
 impl<L: WriterLists> RegistryWorker<'_, L> {
-    /// Notes the keys of the list's unfinished writers. Returns whether it could tell them all.
+    /// Copies the keys of the list's unfinished writers, searching every worker's current
+    /// transaction if need be. Returns whether it found them all.
     #[cold]
     fn note_unfinished(&mut self, list: usize, head: ListHead) -> bool {
         let noted = self.unfinished_keys.len();
@@ -137,8 +150,9 @@ impl<L: WriterLists> RegistryWorker<'_, L> {
         })
     }
 
-    /// The short cut: the unfinished writers are usually the latest. One that is undecided now was
-    /// counted in `head`, so finding as many is finding them all.
+    /// The fast path of `note_unfinished`: the unfinished writers are usually the latest in the
+    /// list. A writer that is undecided now was counted as unfinished in `head`, so if the latest
+    /// `head.unfinished` writers are all undecided, there are no others.
     fn note_among_latest(&mut self, list: usize, head: ListHead) -> bool {
         let latest = head.version.saturating_sub(u64::from(head.unfinished))..head.version;
         self.slots.clear();
@@ -235,7 +249,8 @@ impl<L: WriterLists> RangeWorker for RegistryWorker<'_, L> {
             descriptors.set_current(self.worker_slot.index(), self.own);
         }
 
-        // An append is an atomic, which waits for all before it, so its misses would come in turn.
+        // An append is an atomic read-modify-write, which waits for all earlier memory accesses.
+        // Without prefetching, the lists' cache misses would therefore come one after another.
         let lists = self.sorted.chunk_by(same_list).map(|group| L::list_of(group[0].range));
         if registry.prefetches && lists.clone().nth(1).is_some() {
             lists.clone().for_each(|list| registry.lists.prefetch(list));
@@ -244,7 +259,8 @@ impl<L: WriterLists> RangeWorker for RegistryWorker<'_, L> {
         let mut first = self.own.first;
         for group in self.sorted.chunk_by(same_list) {
             let list = registry.list_of(group[0].range);
-            // With no cells of its own, the slot leads to another registration's, and is refused.
+            // A transaction that is too large for the log has no records. Its slot then leads to
+            // another registration's record, whose tag makes a validator fail.
             let len = if descriptors.fits(self.own) { group.len() as u32 } else { 0 };
             let set_position =
                 |position| descriptors.set_position(RecordSpan { first, len }, position);
@@ -255,7 +271,8 @@ impl<L: WriterLists> RangeWorker for RegistryWorker<'_, L> {
 
     fn validate(&mut self) -> Result<(), Conflict> {
         if !self.windows.is_empty() {
-            // Pairs with itself: of two that each write what the other scanned, one sees the other.
+            // This pairs with the same fence in another validator: if two transactions each write
+            // what the other scanned, at least one sees the other's registration.
             L::Platform::fence(SeqCst);
         }
         (0..self.windows.len()).try_for_each(|window| self.validate_window(window))
@@ -264,7 +281,8 @@ impl<L: WriterLists> RangeWorker for RegistryWorker<'_, L> {
     fn finish(&mut self, outcome: Outcome) {
         let &Registry { ref lists, ref descriptors, tracks_unfinished, .. } = self.registry;
         if self.own.len > 0 {
-            // To a validator, a committed writer and an undecided one are alike.
+            // A validator treats a committed writer like an undecided one, so a commit need be
+            // recorded only if unfinished writers are tracked.
             if tracks_unfinished || outcome == Outcome::Aborted {
                 descriptors.set_outcome(self.own, outcome);
             }

@@ -1,4 +1,5 @@
-//! Draws ids for a hash, so that one drawn but not yet inserted is never missed.
+//! Allocates transaction ids for a lock-free hash table, so that a reader never misses an id that
+//! has been drawn but not yet inserted.
 //!
 //! A worker keeps the id in a word of its own from before the draw until after the insert. A reader
 //! reads the counter, then these words, then the hash. MariaDB instead has readers spin until all
@@ -37,7 +38,8 @@ impl<P: Platform> IdAllocator<P> {
         id
     }
 
-    /// Returns a limit. Each id below it was visited, or has been inserted.
+    /// Visits the ids that are being inserted, and returns a limit. Every id below the limit was
+    /// either visited or is already inserted.
     pub(crate) fn visit_inserting(&self, mut visit: impl FnMut(u64)) -> u64 {
         let limit = self.clock.read();
         for word in &self.inserting {

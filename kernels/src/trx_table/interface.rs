@@ -13,7 +13,7 @@ pub struct CommitNo(pub u64);
 #[must_use = "a transaction stays active until it is finished"]
 pub struct Trx {
     pub(super) id: TrxId,
-    /// Where the table keeps it, if the table needs telling.
+    /// Which of its worker's slots holds it. Only the `slots` variant uses this.
     pub(super) slot: usize,
 }
 
@@ -41,7 +41,7 @@ pub enum Status {
 /// The commit number in the entry of a running transaction.
 pub(super) const UNPREPARED: u64 = 0;
 
-/// What a worker says when handed a transaction that it did not begin.
+/// The panic message of a worker that is handed a transaction that it did not begin.
 pub(crate) const WRONG_WORKER: &str = "a transaction goes back to the worker that began it";
 
 impl Status {
@@ -63,7 +63,7 @@ pub trait TrxTable: Send + Sync {
 
 /// One thread's access to a [`TrxTable`]. It may have any number of transactions active.
 pub trait TrxWorker: Send {
-    /// Draws an id and enters it.
+    /// Draws an id and adds it to the table.
     fn begin(&mut self) -> Trx;
 
     /// Draws a commit number and stores it with the id.

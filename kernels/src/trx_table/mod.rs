@@ -4,8 +4,9 @@
 //! ids up (is this row's writer still active?), ask for the smallest, or copy them all.
 //!
 //! Every variant guarantees that an id is never missed. From the moment it is drawn until
-//! [`finish`](TrxWorker::finish) is called, it bounds [`min_id`](TrxWorker::min_id), and it is in
-//! every [`snapshot`](TrxWorker::snapshot) whose limit is past it. Ids rise, but may skip numbers.
+//! [`finish`](TrxWorker::finish) is called, [`min_id`](TrxWorker::min_id) is no greater than it,
+//! and it is in every [`snapshot`](TrxWorker::snapshot) whose limit is past it. Ids rise, but may
+//! skip numbers.
 //!
 //! ```
 //! use lockbench_kernels::platform::Native;

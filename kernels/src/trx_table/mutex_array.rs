@@ -1,7 +1,8 @@
 //! The baseline: InnoDB's sorted array of ids, under one mutex.
 //!
 //! Ids are drawn under the mutex, so appending keeps the array sorted, and the smallest is the
-//! first. The array is a ring: an erase moves the shorter side, where InnoDB moves all later ids.
+//! first. The array is a ring buffer: an erase moves the shorter side, where InnoDB moves all later
+//! ids.
 
 use std::collections::VecDeque;
 
@@ -47,7 +48,7 @@ impl<P: Platform> MutexArray<P> {
     }
 }
 
-/// Notes an access to the items `from..to` of a ring.
+/// Tells the simulator of an access to the items `from..to` of a ring buffer.
 #[inline]
 fn touch<P: Platform, T>(ring: &VecDeque<T>, from: usize, to: usize, access: Access) {
     let (front, back) = ring.as_slices();

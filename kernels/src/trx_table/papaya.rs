@@ -1,4 +1,4 @@
-//! A library peer: the ids in papaya's lock-free hash map.
+//! A library's design, for comparison: the ids are in papaya's lock-free hash map.
 //!
 //! It draws ids as `split-ordered` does, so the two differ in the map alone. No platform call is
 //! made while the map is pinned, since papaya pins per real thread.

@@ -1,8 +1,8 @@
 //! A padded slot for each worker, after PostgreSQL's process array.
 //!
 //! A worker writes only its own line, so begin and finish share nothing but the id counter. Every
-//! question scans all the slots. A worker with several transactions active gets further slots,
-//! which the scans then cover too.
+//! look-up, minimum and snapshot scans all the slots. A worker with several transactions active
+//! gets further slots, which the scans then cover too.
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
@@ -48,7 +48,7 @@ impl<P: Platform> SlotGroup<P> {
         }
     }
 
-    /// The used slots, a run of neighbours at a time.
+    /// The used slots, as contiguous slices.
     #[inline]
     fn chunks(&self) -> impl Iterator<Item = &[TrxSlot<P>]> {
         let overflow = self.used.load(Acquire) as usize - 1;

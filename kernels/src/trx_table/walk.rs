@@ -6,8 +6,8 @@ use crate::platform::Platform;
 
 /// A table whose ids are found by visiting them all, in no order.
 pub(super) trait WalkIds<P: Platform> {
-    /// Returns a limit, having visited every active id below it. It may visit an id twice, and
-    /// numbers past the limit.
+    /// Returns a limit, having visited every active id below it. It may visit an id twice, and may
+    /// also visit numbers past the limit.
     fn walk(&mut self, visit: impl FnMut(u64)) -> u64;
 
     fn min_by_walking(&mut self) -> TrxId {

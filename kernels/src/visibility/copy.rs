@@ -1,7 +1,8 @@
 //! The baseline, InnoDB's read view: a copy of the active ids, taken under their mutex.
 //!
-//! A check is two bounds and a binary search in private memory, so it is as cheap as a check can
-//! be. Opening costs a copy of every active id, during which nobody can begin or finish.
+//! A visibility check compares the writer's id with two bounds, and at worst does a binary search
+//! in private memory, so it is as cheap as a check can be. Opening costs a copy of every active id,
+//! during which nobody can begin or finish.
 
 use super::open_views::{CopiedView, OpenViews, ViewSlot};
 use super::{Tally, ViewWorker, Visibility};
@@ -44,7 +45,7 @@ struct CopyWorker<'a, P: Platform> {
     view_slot: ViewSlot<'a, P>,
     view: CopiedView,
     tally: Tally,
-    /// Last, so that the view is closed before the seat is free.
+    /// This field is last, so that the view is closed before the worker slot is freed.
     _worker_slot: WorkerSlot<'a>,
 }
 

@@ -1,9 +1,9 @@
 //! TXSQL's copy-free view: opening one only reads the clock.
 //!
-//! A finishing transaction marks its entry as being stamped, draws from the clock, and stores the
-//! stamp. A check that meets the mark waits for the stamp. TXSQL spins for as long as that takes;
-//! we spin briefly and then draw the stamp on the writer's behalf, so a writer that has lost its
-//! CPU holds up no reader.
+//! A finishing transaction marks its entry as being stamped, draws from the clock, and stores that
+//! commit number, its *stamp*, in the entry. A check that meets the mark waits for the stamp. TXSQL
+//! spins for as long as that takes; we spin briefly and then draw the stamp on the writer's behalf,
+//! so a writer that has lost its CPU holds up no reader.
 
 use super::Tally;
 use super::stamped::{StampingRule, VisibilityCheck};

@@ -1,13 +1,18 @@
 //! MariaDB's read view: no mutex, but still a sorted copy of every active id.
 //!
-//! A walk takes time, and transactions finish during it. It could pass a writer while that is
-//! active, and then miss a second that overwrote the first's rows and has finished too. Such a view
-//! would see an effect without its cause. So we add to the design: each worker keeps its latest
-//! finishes with their commit numbers, and a view corrects its walk from them, to the instant at
-//! which it read the clock. That costs a view two more cache lines for each worker.
+//! A view is built by walking the lock-free table of active ids, and transactions finish during the
+//! walk. The walk could list a writer as active, and then miss a second writer that overwrote the
+//! first's rows and has finished too. Such a view would see the second writer but not the first, on
+//! which it depends.
+//!
+//! So we add to the design. Each worker keeps a history of its latest finished transactions, with
+//! their commit numbers. A view reads the clock before its walk, and afterwards corrects its list
+//! from the histories, so that the list is as of that reading: it adds the writers that finished
+//! later but were missed, and removes those that finished earlier but were still in the table. That
+//! costs a view two more cache lines for each worker.
 //!
 //! A walk so slow that some worker's history has been overwritten starts again. From the third
-//! attempt it makes finishers wait, so that it cannot starve.
+//! attempt it blocks the transactions that want to finish, so that it cannot starve.
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
@@ -22,7 +27,7 @@ use crate::platform::{Atomic, Mutex, Platform};
 use crate::trx_table::{CommitNo, Trx, TrxId, TrxTable, TrxWorker};
 use crate::worker_slot::{WorkerSlot, WorkerSlots};
 
-/// The finishes that each worker keeps. A power of two.
+/// How many finished transactions each worker's history holds. It is a power of two.
 pub(super) const HISTORY: usize = 512;
 
 struct FinishRecord<P: Platform> {
@@ -30,9 +35,9 @@ struct FinishRecord<P: Platform> {
     number: P::AtomicU64,
 }
 
-/// One worker's latest finishes, in a ring.
+/// One worker's latest finished transactions, in a ring buffer.
 struct FinishHistory<P: Platform> {
-    /// How many there have ever been.
+    /// How many records have ever been appended.
     count: P::AtomicU64,
     ring: AlignedSlice<FinishRecord<P>>,
 }
@@ -44,7 +49,8 @@ impl<P: Platform> FinishHistory<P> {
     }
 }
 
-/// Holds finishers back for a starving view. It aids progress only, so it needs no ordering.
+/// Blocks finishing transactions while a view that keeps failing to open tries again. It affects
+/// only progress, not correctness, so the flag needs no memory ordering.
 struct StarvationLock<P: Platform> {
     held: P::AtomicU32,
     lock: Mutex<P, ()>,
@@ -106,15 +112,16 @@ struct HashWalkWorker<'a, P: Platform> {
     table: Box<dyn TrxWorker + 'a>,
     view_slot: ViewSlot<'a, P>,
     view: CopiedView,
-    /// Scratch: the ids that finished after the view's instant, and that its walk missed.
+    /// Scratch space for the ids that finished after the view read the clock, and that its walk
+    /// missed.
     missed: Vec<TrxId>,
     tally: Tally,
-    /// Last, so that the view is closed before the seat is free.
+    /// This field is last, so that the view is closed before the worker slot is freed.
     worker_slot: WorkerSlot<'a>,
 }
 
 impl<P: Platform> HashWalkWorker<'_, P> {
-    /// Returns `None` if a history was overwritten meanwhile.
+    /// Makes one attempt to open a view. Returns `None` if a history was overwritten meanwhile.
     fn try_open(&mut self) -> Option<CommitNo> {
         let visibility = self.visibility;
         let number = self.view_slot.open(|| visibility.clock.read());
@@ -133,8 +140,9 @@ impl<P: Platform> HashWalkWorker<'_, P> {
         Some(number)
     }
 
-    /// Goes back through one worker's finishes to the first that the view sees. Only that one can
-    /// be both seen and still in the table.
+    /// Corrects the view from one worker's history, going back from the newest record to the first
+    /// that the view sees. A worker finishes one transaction at a time, so no older one can still
+    /// have been in the table. Returns `None` if a record was overwritten.
     fn correct_from_history(&mut self, history: &FinishHistory<P>, view: CommitNo) -> Option<()> {
         for position in (0..history.count.load(Acquire)).rev() {
             let finish = history.at(position);

@@ -44,15 +44,16 @@ pub trait ViewWorker: Send {
     /// Closes the view, if one is open.
     fn close_view(&mut self);
 
-    /// One pass of background work, for a variant that [has a cleaner](super::Variant::has_cleaner).
-    /// Without it answers stay right and memory bounded, but more checks need a look-up.
+    /// One pass of background work, for a variant that [has a
+    /// cleaner](super::Variant::has_cleaner). If it is never called, answers stay correct and
+    /// memory stays bounded, but more checks need a look-up.
     fn clean(&mut self) {}
 
     /// What this handle has done so far.
     fn tally(&self) -> Tally;
 }
 
-/// Counts of one worker's slower steps.
+/// How often one worker has taken each of the slow paths.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Tally {

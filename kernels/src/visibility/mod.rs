@@ -5,7 +5,8 @@
 //!
 //! - A view sees exactly the writers whose commit number is below its own. So it never changes its
 //!   answer, and all views agree on one order of commits.
-//! - It sees every writer that finished before it was opened, and none that had not begun to.
+//! - It sees every writer that finished before it was opened, and none that had not yet called
+//!   `finish`.
 //! - Every open and future view sees the writers below the [`horizon`](Visibility::horizon), so the
 //!   versions that those writers replaced can be [purged](crate::purge_queue).
 //!

@@ -1,6 +1,7 @@
 //! The open views, from which the horizon is found, and the copied form of a view.
 //!
-//! Each worker publishes its view's number in a word of its own, shifted past two flags.
+//! Each worker publishes its view's number in a word of its own, above two flag bits. The purge
+//! horizon is the smallest of these numbers, or the clock's value if no view is open.
 //!
 //! | Word | Meaning |
 //! |---|---|
@@ -60,7 +61,7 @@ impl<P: Platform> OpenViews<P> {
         words.filter(|word| word & ignored_flag == 0).fold(now, |a, word| a.min(word >> FLAG_BITS))
     }
 
-    /// The seats and numbers of the open views that have no copy.
+    /// The worker index and the number of each open view that has no copy.
     pub(super) fn unconverted(&self) -> impl Iterator<Item = (usize, u64)> {
         let words = self.words.iter().map(|word| word.load(Acquire)).enumerate();
         words
@@ -68,7 +69,7 @@ impl<P: Platform> OpenViews<P> {
             .map(|(worker, word)| (worker, word >> FLAG_BITS))
     }
 
-    /// Marks the view at `worker` as having a copy, if it still has this `number`.
+    /// Marks the view of `worker` as having a copy, if it still has this `number`.
     pub(super) fn mark_converted(&self, worker: usize, number: u64) -> bool {
         let open = number << FLAG_BITS;
         self.words[worker].compare_exchange(open, open | CONVERTED, AcqRel, Relaxed).is_ok()
@@ -98,7 +99,9 @@ impl<P: Platform> ViewSlot<'_, P> {
         self.open_locked(read_clock())
     }
 
-    /// Opens a view while holding a lock without which the clock cannot be read.
+    /// Publishes the view's number. A caller other than [`open`](Self::open) must hold the lock
+    /// that guards the clock, so that no horizon is computed between its reading the clock and this
+    /// store.
     #[inline]
     pub(super) fn open_locked(&mut self, number: u64) -> CommitNo {
         self.word.store(number << FLAG_BITS, Release);

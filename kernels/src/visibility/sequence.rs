@@ -1,9 +1,10 @@
 //! TDSQL's global transaction sequence (VLDB 2024, section 3.3.6).
 //!
 //! Every begin, view and commit draws a number from one sequence. In a distributed commit the
-//! number arrives some time after the prepare, so a reader that meets a prepared writer cannot tell
-//! yet, and sleeps until it can. The prepare number spares it that when it is already past the
-//! view, since the commit number will be no smaller.
+//! number arrives some time after the prepare, so a reader that meets a prepared writer cannot yet
+//! tell whether it sees that writer, and sleeps until it can. A writer also records the sequence's
+//! value at prepare. If that is already at or past the view's number, the reader need not wait,
+//! since the commit number will be no smaller.
 //!
 //! The sequence is a counter in memory here. In TDSQL it is a service across the network.
 
@@ -18,13 +19,14 @@ use crate::lock_free::{Clock, MapHandle};
 use crate::platform::{Atomic, Mutex, Nanos, Parker, Platform};
 use crate::trx_table::WRONG_WORKER;
 
-/// Long enough for a commit that has no second phase to wait for.
+/// How long a reader spins before it sleeps. It is long enough for a commit that has no second
+/// phase to wait for.
 const SPIN: Nanos = Nanos::from_micros(2);
 
 type WaitList<P> = Mutex<P, Vec<VisibilityCheck>>;
 
 pub(super) struct Sequence<P: Platform> {
-    /// The sleeping checks, spread by their writer's id.
+    /// The checks of the sleeping readers, partitioned by the id of the writer that they wait for.
     waiters: Box<[CachePadded<WaitList<P>>]>,
     parkers: Box<[CachePadded<P::Parker>]>,
 }
@@ -91,7 +93,8 @@ impl<P: Platform> StampingRule<P> for Sequence<P> {
     #[inline]
     fn stamp(&self, clock: &Clock<P>, map: &mut MapHandle<'_, P>, id: u64) -> u64 {
         let commit = |word: &P::AtomicU64| {
-            // With no second phase the wait is too short to be worth a look at the clock.
+            // A writer that has not prepared uses its id as the lower bound. With no second phase,
+            // a reader's wait is too short to be worth reading the clock for a tighter one.
             mark_prepared::<P>(word, || id);
             let stamp = clock.draw();
             (stamp, word.swap(stamp, AcqRel))

@@ -1,9 +1,10 @@
 //! What `copy-free` and `sequence` share: a hash in which finished transactions stay, stamped with
 //! their commit number, until every view sees them.
 //!
-//! Ids and stamps come from one clock, so a view's number is also its upper bound. Its lower bound
-//! is an id below which all had finished, which the cleaner keeps fresh. A writer between the
-//! bounds is looked up, and is seen if it is absent or stamped below the view's number.
+//! A *stamp* is a commit number. Ids and stamps come from one clock, so a view's number is also the
+//! upper bound of the ids that it can see. Its lower bound is an id below which every transaction
+//! had finished, which the cleaner raises periodically. A writer between the bounds is looked up,
+//! and is seen if it is absent or stamped below the view's number.
 //!
 //! | An entry's word | Meaning |
 //! |---|---|
@@ -12,12 +13,13 @@
 //! | `PREPARED` and a number | its stamp will be at least this; `AWAITED` if a reader sleeps on it |
 //! | a number | its stamp |
 //!
-//! All but a stamp compare above any view's number.
+//! Every value other than a stamp is greater than any view's number, so one comparison decides.
 //!
 //! The cleaner erases the entries that every view sees. A long reader would make the hash grow
-//! without end, so its view is *converted*: it is handed the list of writers that it does not see,
-//! and stops holding entries back. A worker whose backlog is full does this work itself, so memory
-//! stays bounded when one cleaner cannot keep up with many workers.
+//! without end, so its view is *converted*: it is given a list of the writers that it does not see,
+//! as a copied view has, and no longer keeps entries from being erased. A worker whose backlog is
+//! full does this work itself, so memory stays bounded when one cleaner cannot keep up with many
+//! workers.
 
 use std::collections::VecDeque;
 use std::sync::atomic::Ordering::{Acquire, Release};
@@ -38,13 +40,15 @@ pub(super) const PREPARED: u64 = 1 << 61;
 pub(super) const AWAITED: u64 = 1 << 60;
 const MAX_STAMP: u64 = AWAITED - 1;
 
-/// Whether an entry in `state` may yet be stamped on either side of `view`.
+/// Whether an entry in `state` is prepared, and its stamp could still turn out to be below `view`
+/// or not.
 #[inline]
 pub(super) fn is_undecided(state: u64, view: u64) -> bool {
     state & PREPARED != 0 && state & MAX_STAMP < view
 }
 
-/// One question about a writer.
+/// One visibility check: whether the view with number `view`, which belongs to `worker`, sees
+/// `writer`.
 #[derive(Clone, Copy)]
 pub(super) struct VisibilityCheck {
     pub(super) writer: u64,
@@ -60,7 +64,8 @@ pub(super) trait StampingRule<P: Platform>: Send + Sync + 'static {
 
     fn stamp(&self, clock: &Clock<P>, map: &mut MapHandle<'_, P>, id: u64) -> u64;
 
-    /// The writer's word, once that settles which side of the view it is on. `None` if absent.
+    /// Returns the word of the writer's entry, waiting until that decides whether the view sees it.
+    /// Returns `None` if there is no entry.
     fn look_up(
         &self,
         clock: &Clock<P>,
@@ -76,11 +81,11 @@ struct BacklogEntry {
     stamp: u64,
 }
 
-/// What one worker shares with whoever cleans.
+/// The state that one worker shares with the threads that clean the hash.
 struct CleanupState<P: Platform> {
-    /// Its entries that are stamped but not erased, oldest first.
+    /// The worker's entries that are stamped but not yet erased, oldest first.
     backlog: Mutex<P, VecDeque<BacklogEntry>>,
-    /// The copy of its view, until it picks that up.
+    /// The copy that a conversion made of the worker's view, until the worker takes it.
     copy: Mutex<P, CopiedView>,
 }
 
@@ -156,16 +161,16 @@ struct StampedWorker<'a, P: Platform, R> {
     low: u64,
     /// The open view's copy, once converted.
     copy: Option<CopiedView>,
-    /// Scratch: the entries being erased.
+    /// Scratch space for the entries being erased.
     erasing: Vec<BacklogEntry>,
     tally: Tally,
-    /// Last, so that the view is closed before the seat is free.
+    /// This field is last, so that the view is closed before the worker slot is freed.
     worker_slot: WorkerSlot<'a>,
 }
 
 impl<P: Platform, R: StampingRule<P>> StampedWorker<'_, P, R> {
-    /// Visits each entry's id and word, and the ids on their way in. Returns a limit below which
-    /// no unerased id was missed.
+    /// Visits each entry's id and word, and the ids that are still being inserted. Returns a limit
+    /// below which no unerased id was missed.
     fn walk(&mut self, mut visit: impl FnMut(u64, u64)) -> u64 {
         let ids = &self.visibility.ids;
         let limit = ids.visit_inserting(|id| visit(id, ACTIVE));
@@ -173,6 +178,8 @@ impl<P: Platform, R: StampingRule<P>> StampedWorker<'_, P, R> {
         limit
     }
 
+    /// Raises the shared lower bound to the smallest unstamped id. It skips the walk if the
+    /// transaction at the current bound has not finished.
     fn raise_low_bound(&mut self) {
         let low = &self.visibility.low;
         let oldest = self.map.with(low.load(Acquire), |word| word.load(Acquire));
@@ -188,8 +195,9 @@ impl<P: Platform, R: StampingRule<P>> StampedWorker<'_, P, R> {
         low.fetch_max(least.min(limit), Release);
     }
 
-    /// Erases the desk's entries stamped below `below`. If half a backlog is still held back,
-    /// returns the stamp that views must pass to free most of it.
+    /// Erases the entries of one worker's backlog that are stamped below `below`. If the backlog is
+    /// still at least half full, returns the stamp that views must pass for most of it to be
+    /// erased.
     fn erase(&mut self, cleanup: &CleanupState<P>, below: u64) -> Option<u64> {
         let mut backlog = cleanup.backlog.lock();
         let erasable = backlog.partition_point(|finished| finished.stamp < below);
@@ -204,7 +212,8 @@ impl<P: Platform, R: StampingRule<P>> StampedWorker<'_, P, R> {
         wanted
     }
 
-    /// Cleans one desk, converting the views in the way. Returns whether it is still crowded.
+    /// Cleans one worker's backlog, converting the views that prevent that. Returns whether the
+    /// backlog is still at least half full.
     fn clean_backlog(&mut self, cleanup: &CleanupState<P>, below: u64) -> bool {
         self.erase(cleanup, below).is_some_and(|stamp| {
             self.convert_views_up_to(stamp);
@@ -212,6 +221,7 @@ impl<P: Platform, R: StampingRule<P>> StampedWorker<'_, P, R> {
         })
     }
 
+    /// Gives a copy to each open view whose number is at most `stamp`.
     #[cold]
     fn convert_views_up_to(&mut self, stamp: u64) {
         let visibility = self.visibility;
@@ -219,7 +229,8 @@ impl<P: Platform, R: StampingRule<P>> StampedWorker<'_, P, R> {
         let old: Vec<_> =
             visibility.views.unconverted().filter(|&(_, view)| view <= stamp).collect();
         let Some(oldest) = old.iter().map(|&(_, view)| view).min() else { return };
-        // With more workers than CPUs the cleaner starves, and the walk would be mostly dead entries.
+        // Erase first: with more workers than CPUs the cleaner starves, and the walk would
+        // otherwise visit mostly erasable entries.
         let below = visibility.erasable_below();
         visibility.cleanups.iter().for_each(|cleanup| _ = self.erase(cleanup, below));
         let mut entries = Vec::new();
@@ -232,12 +243,14 @@ impl<P: Platform, R: StampingRule<P>> StampedWorker<'_, P, R> {
         entries.sort_unstable();
         for (worker, view) in old {
             let unseen = entries.iter().filter(|&&(id, state)| id < view && state >= view);
-            // A prepared writer has no side yet. This view's turn comes once it has.
+            // It is not yet known whether this view sees a prepared writer, so a later pass must
+            // convert it.
             if unseen.clone().any(|&(_, state)| is_undecided(state, view)) {
                 continue;
             }
             let unseen = unseen.map(|&(id, _)| TrxId(id)).collect();
-            // If the view closed during the walk the copy may be wrong, but then it is not marked.
+            // If the view closed during the walk the copy may be wrong, but then marking it fails
+            // and the copy is never used.
             *visibility.cleanups[worker].copy.lock() = CopiedView { unseen, limit: TrxId(view) };
             self.tally.conversions += u64::from(visibility.views.mark_converted(worker, view));
         }
@@ -266,7 +279,8 @@ impl<P: Platform, R: StampingRule<P>> StampedWorker<'_, P, R> {
         };
         match rule.look_up(&ids.clock, &mut self.map, check, &mut self.tally) {
             Some(state) => state < check.view,
-            // Asked after the look-up: the mark is set before any entry that we need is erased.
+            // The flag is read after the look-up, because a view is marked as converted before any
+            // entry that it needs is erased.
             None if self.view_slot.is_converted() => self.answer_from_new_copy(writer),
             None => true,
         }
@@ -291,7 +305,8 @@ impl<P: Platform, R: StampingRule<P>> ViewWorker for StampedWorker<'_, P, R> {
         let full = backlog.len() >= visibility.max_backlog;
         drop(backlog);
         if full && self.clean_backlog(cleanup, visibility.erasable_below()) {
-            // A view that is half open, or waits on a prepared writer, may need this CPU.
+            // The view that holds the backlog up is still being opened, or depends on a prepared
+            // writer. The thread concerned may need this CPU.
             P::yield_now();
         }
         CommitNo(stamp)

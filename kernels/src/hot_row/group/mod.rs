@@ -1,24 +1,69 @@
 //! Group locking: the writers of a hot row take turns under one leader's lock.
 //!
-//! Only a group's leader takes the row lock. As soon as one member has updated the row, the next
-//! may update the uncommitted value. Members commit in the order of their updates, so they can
-//! share a log flush. A rollback takes all later updaters with it, newest first. When its
-//! transaction ends the leader closes the group, lets an update in progress finish, releases the
-//! lock and wakes the next leader.
+//! Only a group's leader takes the row lock. Each member gets a *turn*, the exclusive right to
+//! touch the row for one access. As soon as one member has updated the row, the next may update the
+//! uncommitted value. The row's *chain* lists the transactions with uncommitted updates, in the
+//! order of those updates. They commit in that order, so they can share a log flush. A rollback
+//! *cascades* to all later updaters, and they undo newest first. When the leader's transaction
+//! ends, it closes the group, lets an update in progress finish, releases the lock and wakes the
+//! next leader.
+//!
+//! # Commit order and a cascade
+//!
+//! Four transactions update one hot row. Each draws a *rank* from a global counter with its first
+//! turn.
+//!
+//! ```text
+//!     who  call         what happens                                      chain
+//!  1  T1   update       leads: takes the row lock, draws rank 0           T1
+//!  2  T2   update       follows, without the lock; rank 1                 T1 T2
+//!  3  T3   update       follows; rank 2                                   T1 T2 T3
+//!  4  T4   update       follows; rank 3                                   T1 T2 T3 T4
+//!  5  T2   commit       waits, because it is not first in the chain       T1 T2 T3 T4
+//!  6  T1   commit       writes its log record, and wakes T2               T2 T3 T4
+//!  7  T2                writes its log record                             T3 T4
+//!  8  T3   roll_back    dooms T4, and waits to be last in the chain       T3 T4
+//!  9  T4   commit       fails with Denied::Cascade                        T3 T4
+//! 10  T4   roll_back    is last, so it undoes its update at once          T3 T4
+//! 11  T4   release_all  leaves the chain, and wakes T3                    T3
+//! 12  T3                undoes its update                                 T3
+//! 13  T3   release_all  leaves the chain                                  (empty)
+//! 14  T1   release_all  closes the group, and releases the row lock       (empty)
+//! 15  T2   release_all  ends; only now may a plain reader read the row    (empty)
+//! ```
+//!
+//! One log flush, at any time between steps 7 and 14, makes both T1 and T2 durable.
+//!
+//! # Two hot rows
+//!
+//! Ranks keep commit dependencies from forming a cycle when rows are updated in opposite orders.
+//!
+//! ```text
+//!     who  call         what happens                                      chain of a  chain of b
+//!  1  T1   update a     draws rank 0                                      T1
+//!  2  T2   update b     draws rank 1                                      T1          T2
+//!  3  T2   update a     follows T1, whose rank is lower                   T1 T2       T2
+//!  4  T1   update b     may not follow a higher rank: wounds T2, waits    T1 T2       T2
+//!  5  T2   commit       fails with Denied::Wounded; rolls back, releases  T1
+//!  6  T1                leads a new group on b, and updates it            T1          T1
+//! ```
+//!
+//! # Departures from the source
 //!
 //! The source is TXSQL, which allows a transaction one update of one hot row. These rules lift that
 //! limit:
 //!
-//! - **Ranks.** A transaction's first hot update draws its order number, and it only ever updates
-//!   after lower numbers. If higher ones got to its second hot row first, it wounds them. So
-//!   dependencies alone form no cycle, and the lowest number is never caught in a cascade. After
-//!   a wound the row's groups start small again, and grow by one with each commit.
+//! - **Ranks.** A transaction's first hot update draws its rank, and it only ever updates after
+//!   lower ranks. If higher ranks got to its second hot row first, it wounds them. So commit
+//!   dependencies alone form no cycle, and the lowest rank is never caught in a cascade. After a
+//!   wound the row's groups start small again, and grow by one with each commit.
 //! - **Cycles through locks.** Waiting to commit, or for a full group's leader, is visible to the
 //!   deadlock detector.
 //! - **Repeated access.** A transaction that returns to a row first rolls back those who saw its
 //!   earlier value.
-//! - **Reads for update.** One takes a turn like an update, and *reserves* the row: nobody joins
-//!   after it until it has made its update, or has ended. The detector sees that wait too.
+//! - **Reads for update.** A read for update takes a turn like an update, and *reserves* the row:
+//!   nobody joins after it until it has made its update, or has ended. The detector sees that wait
+//!   too.
 //! - **Readers**, and others who hold the row lock without leading, wait until the updaters left
 //!   by earlier groups have ended. They never see an uncommitted value.
 
@@ -38,6 +83,7 @@ use crate::lock_table::{Denied, LockKey, Locker, Mode, Resource, WaitQueues};
 use crate::platform::{AtomicInt, Platform};
 use row::GroupRow;
 
+/// The state of group locking that all lockers share.
 pub(super) struct GroupLocking<P: Platform> {
     pub(super) directory: Directory<P, GroupRow>,
     group_size: usize,
@@ -56,7 +102,8 @@ impl<P: Platform> GroupLocking<P> {
         row.advance(self.group_size, || CommitRank(self.next_rank.fetch_add(1, Relaxed)), wakeups);
     }
 
-    /// Changes a row that `locker` is using, and lets whoever now can go on.
+    /// Applies `change` to a row that `locker` is using, and wakes the transactions that this
+    /// unblocks.
     fn change<R>(
         &self,
         locker: &Locker<'_, P>,
@@ -70,7 +117,8 @@ impl<P: Platform> GroupLocking<P> {
         result
     }
 
-    /// Lets `request` put the locker down for something on a latched row, and waits for the reply.
+    /// Begins a wait, calls `request` to record on the latched row what the locker waits for, and
+    /// sleeps until the reply. After an error the request has been removed again.
     fn wait(
         &self,
         locker: &mut Locker<'_, P>,
@@ -81,7 +129,7 @@ impl<P: Platform> GroupLocking<P> {
     ) -> Result<Reply, Denied> {
         let blockers = {
             let mut wakeups = Wakeups::new(&locker.table.wait_slots);
-            // Bound after `wakeups`, to be unlatched before anyone is woken.
+            // This is declared after `wakeups`, so the row is unlatched before anyone is woken.
             let mut row = { row };
             locker.wait_slot.begin_wait(wait.kind, wait.key);
             request(&mut row, &mut wakeups);
@@ -97,7 +145,8 @@ impl<P: Platform> GroupLocking<P> {
             others.for_each(|blocker| locker.table.wake_detector_if_waiting(blocker));
         }
         locker.sleep(limit).or_else(|denied| {
-            // A row that has just let its last waiter go may have been demoted since.
+            // If the reply came just now and this was the row's last waiter, the row may have been
+            // demoted since.
             let mut wakeups = Wakeups::new(&locker.table.wait_slots);
             let row = self.directory.find(wait.key);
             let reply = locker.wait_slot.cancel_wait();
@@ -128,23 +177,26 @@ impl<P: Platform> WaitQueues for GroupLocking<P> {
     }
 }
 
-/// The right to touch a hot row now. It must be [passed on](GroupMember::end_turn) without waiting.
+/// The exclusive right to touch a hot row for one access. Its holder must not wait for anything
+/// before it [ends the turn](GroupMember::end_turn).
 pub(super) struct Turn(LockKey);
 
 /// A hot row that the transaction has updated or reserved.
 struct UpdatedRow {
     key: LockKey,
-    /// Nobody before it is still uncommitted. Once true, it stays true.
+    /// Whether it was first in the row's chain at its first turn, and so depends on no uncommitted
+    /// update. Once first, it stays first.
     first: bool,
-    /// It has read the row for update, and has yet to make that update.
+    /// Whether it has read the row for update, and has yet to make that update.
     reserved: bool,
 }
 
-/// One locker's part in the groups.
+/// One locker's state under group locking.
 pub(super) struct GroupMember<'a, P: Platform> {
     rows: &'a GroupLocking<P>,
     rank: CommitRank,
     updated: Vec<UpdatedRow>,
+    /// The rows whose groups it leads.
     leads: Vec<LockKey>,
     committed: bool,
 }
@@ -160,13 +212,14 @@ impl<'a, P: Platform> GroupMember<'a, P> {
         }
     }
 
-    /// Whether the transaction has anything to do with a group.
+    /// Whether the transaction leads a group, or has updated or reserved a hot row.
     #[inline]
     pub(super) fn is_involved(&self) -> bool {
         !(self.updated.is_empty() && self.leads.is_empty())
     }
 
-    /// Waits until the row may be touched: in a turn, or else under the row lock.
+    /// Waits until the row may be touched. Returns a turn, or `None` if the locker holds the row
+    /// lock for itself instead.
     #[inline]
     pub(super) fn enter(
         &mut self,
@@ -206,7 +259,9 @@ impl<'a, P: Platform> GroupMember<'a, P> {
         locker.blocks_others = true;
     }
 
-    /// Its followers are doomed first, so that no more gather behind an update that will be undone.
+    /// For a transaction that will roll back: waits until the updates that it saw have committed.
+    /// It first dooms its own followers, so that no more transactions gather behind an update that
+    /// will be undone.
     pub(super) fn confirm_reads(&self, locker: &mut Locker<'a, P>) -> Result<(), Denied> {
         if self.updated.iter().all(|updated| updated.first) {
             return Ok(());
@@ -217,6 +272,7 @@ impl<'a, P: Platform> GroupMember<'a, P> {
         self.await_earlier_commits(locker)
     }
 
+    /// Waits until the transaction is first in the chain of every row that it updated.
     pub(super) fn await_earlier_commits(&self, locker: &mut Locker<'a, P>) -> Result<(), Denied> {
         let me = locker.id;
         self.updated.iter().filter(|updated| !updated.first).try_for_each(|updated| {
@@ -225,6 +281,7 @@ impl<'a, P: Platform> GroupMember<'a, P> {
         })
     }
 
+    /// Leaves each chain after the log record is written, so that the next updater may commit.
     pub(super) fn let_later_commit(&mut self, locker: &Locker<'a, P>) {
         self.committed = true;
         for updated in &self.updated {
@@ -259,6 +316,8 @@ impl<'a, P: Platform> GroupMember<'a, P> {
         }
     }
 
+    /// Ends the transaction: closes the groups that it leads, tells its rows that it has ended,
+    /// releases its locks, and lets the next leaders be elected.
     fn leave_groups(&mut self, locker: &mut Locker<'a, P>) {
         for &key in &self.leads {
             self.wait_uninterruptibly(locker, key, |row, _| row.request_close());
@@ -287,7 +346,8 @@ impl<'a, P: Platform> GroupMember<'a, P> {
         locker.check_doomed()?;
         let (key, me, rank, limit) = (resource.key, locker.id, self.rank, locker.wait_limit());
         if let Some(updated) = self.updated.iter().find(|updated| updated.key == key) {
-            // A reserved row's last link is its own, so nobody else can have the turn.
+            // If it has reserved the row, it is last in the chain and nobody else can have the
+            // turn.
             if !updated.reserved {
                 let request = |row: &mut GroupRow, wakeups: &mut Wakeups<'_, P>| {
                     row.request_another_turn(me, wakeups)
@@ -296,7 +356,8 @@ impl<'a, P: Platform> GroupMember<'a, P> {
             }
             return Ok(Some(Turn(key)));
         }
-        // The next leader would wait for a holder of the lock, so a holder must not wait for it.
+        // A locker that already holds the row lock must not queue for a group, because the next
+        // leader would be waiting for that lock.
         if !intent.joins_groups() || locker.holds(key) {
             return Ok(None);
         }
@@ -337,7 +398,8 @@ impl<'a, P: Platform> GroupMember<'a, P> {
         self.rows.wait(locker, row, Wait { kind, key }, limit, request).map(drop)
     }
 
-    /// Waits for later updaters, whatever happens to this transaction meanwhile.
+    /// Waits for later updaters, even if this transaction is doomed meanwhile, and without a
+    /// timeout.
     fn wait_uninterruptibly(
         &self,
         locker: &mut Locker<'a, P>,
@@ -345,6 +407,6 @@ impl<'a, P: Platform> GroupMember<'a, P> {
         request: impl FnOnce(&mut GroupRow, &mut Wakeups<'_, P>),
     ) {
         self.wait(locker, WaitKind::LaterUpdates, key, WaitLimit::Uninterruptible, request)
-            .expect("only a reply ends an endless wait");
+            .expect("only a reply ends an uninterruptible wait");
     }
 }

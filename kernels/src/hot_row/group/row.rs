@@ -1,7 +1,18 @@
 //! The state of one hot row under group locking. Everything here runs under the row's latch.
 //!
-//! Methods named `ask_…` put a locker down for something. [`GroupRow::advance`] then replies to
-//! everyone whose wish can be met, and runs after every change.
+//! A row has a queue of writers that wait for admission, at most one group, and the chain of
+//! uncommitted updaters. Writers move from the queue to the back of the chain, one turn at a time.
+//! They leave from the front when they commit, and from the back when they roll back.
+//!
+//! ```text
+//!           commit                              turn
+//! finishing <----- chain [ T1  T2  T3 ] <-------------- queue [ T4  T5 ]
+//!                                   |
+//!                                   v  rollback
+//! ```
+//!
+//! Methods named `request_…` only record what a locker waits for. [`GroupRow::advance`] runs after
+//! every change, and replies to each locker whose request can now be granted.
 
 use std::collections::VecDeque;
 
@@ -20,13 +31,15 @@ struct QueuedWriter {
 struct Updater {
     locker: LockerId,
     rank: CommitRank,
-    /// Nobody may update after it, because it is to be undone or updated again.
+    /// If set, nobody may update after it, because its update is about to be undone or repeated.
     sealed: bool,
-    /// Nobody may update after it until its transaction moves on, which may wait for others first.
+    /// If set, nobody may update after it until its transaction updates the row or ends. That
+    /// transaction may wait for others first, so the deadlock detector must see this.
     reserved: bool,
     pending: Option<PendingRequest>,
 }
 
+/// What an updater in the chain is waiting for.
 #[derive(Clone, Copy, PartialEq)]
 enum PendingRequest {
     /// To be first in the chain, so that it can commit.
@@ -47,7 +60,7 @@ struct Group {
 enum GroupPhase {
     /// The leader is on its way to the row lock.
     Elected,
-    /// The leader has the lock, and awaits its own turn. It has this rank.
+    /// The leader has the row lock, and waits for its own turn. The value is its rank.
     Locked(CommitRank),
     /// Followers are admitted while there is room.
     Open,
@@ -63,21 +76,24 @@ pub(crate) struct GroupRow {
     /// others already depend on them.
     queue: VecDeque<QueuedWriter>,
     group: Option<Group>,
-    /// In the order of their updates, which is also the order of their ranks. It outlives groups.
+    /// The uncommitted updaters, in the order of their updates, which is also the order of their
+    /// ranks. It may include members of earlier groups.
     chain: VecDeque<Updater>,
-    /// The last link has the turn.
+    /// Whether the last updater in the chain has the turn.
     updating: bool,
-    /// Former links that have committed but not yet ended, so may not be durable.
+    /// How many updaters have committed and left the chain but not yet ended. Their updates may not
+    /// be durable.
     finishing: usize,
     /// Holders of the row lock that wait for `chain` and `finishing` to empty.
     draining: Vec<LockerId>,
-    /// The commits since the row last saw a wound, if it has. A group takes no more unranked
-    /// followers than this, since they are the ones that a wound would cost.
+    /// The commits since the last wound on this row, or `None` if there has been none. A group
+    /// admits no more followers without a rank than this, because they are the ones that the next
+    /// wound would abort.
     commits_since_wound: Option<usize>,
 }
 
 impl RowState for GroupRow {
-    /// The queue is empty unless there is a group.
+    /// The queue need not be checked: it is empty whenever there is no group.
     fn is_idle(&self) -> bool {
         self.group.is_none() && self.is_drained()
     }
@@ -97,7 +113,8 @@ impl GroupRow {
                 .is_none_or(|commits_since_wound| !unranked || members <= commits_since_wound)
     }
 
-    /// Who must move before a wait of this kind can end, unless it will end anyway.
+    /// The lockers that must make progress before a wait of this kind can end. A locker that is
+    /// certain to do so without waiting is left out.
     pub(super) fn blockers(&self, kind: WaitKind, group_size: usize) -> [Option<LockerId>; 2] {
         match kind {
             WaitKind::Admission => {
@@ -117,7 +134,8 @@ impl GroupRow {
         }
     }
 
-    /// The reply grants a turn, or diverts the locker to take the row lock and [`open`](Self::open).
+    /// Queues a writer. The reply either grants it a turn, or is [`Reply::Diverted`]: it is the new
+    /// leader, and must take the row lock and then call [`open`](Self::open).
     pub(super) fn request_join(&mut self, locker: LockerId, rank: CommitRank) {
         let position = self.queue.partition_point(|queued| queued.rank <= rank);
         self.queue.insert(position, QueuedWriter { locker, rank });
@@ -148,12 +166,12 @@ impl GroupRow {
     /// Returns the rank of the updater, and whether it is first in the chain.
     pub(super) fn end_turn(&mut self, reserved: bool) -> (CommitRank, bool) {
         self.updating = false;
-        let last = self.chain.back_mut().expect("the last link has the turn");
+        let last = self.chain.back_mut().expect("the last updater has the turn");
         last.reserved = reserved;
         (last.rank, self.chain.len() == 1)
     }
 
-    /// Dooms all links after the locker's, and lets no new one follow it.
+    /// Dooms every updater after `locker`, and lets no new one follow it.
     pub(super) fn reserve<P: Platform>(&mut self, locker: LockerId, wakeups: &mut Wakeups<'_, P>) {
         let at = self.cascade_after(locker, wakeups);
         self.chain[at].reserved = true;
@@ -186,7 +204,8 @@ impl GroupRow {
         self.draining.push(locker);
     }
 
-    /// Seals the locker's link and dooms all later ones. Returns its place.
+    /// Seals the locker's entry and dooms every later updater. Returns the entry's position in the
+    /// chain.
     pub(super) fn cascade_after<P: Platform>(
         &mut self,
         locker: LockerId,
@@ -198,7 +217,8 @@ impl GroupRow {
         at
     }
 
-    /// The first link has its place in the log. Returns the next, if others wait for that one.
+    /// Removes the first updater, which has written its log record. Returns the new first updater,
+    /// if it is not waiting on this row and others may be waiting for it.
     pub(super) fn commit_first(&mut self) -> Option<LockerId> {
         self.chain.pop_front();
         self.finishing += 1;
@@ -218,7 +238,7 @@ impl GroupRow {
         }
     }
 
-    /// Forgets whatever the locker asked for.
+    /// Removes whatever request the locker has pending.
     pub(super) fn cancel_wait(&mut self, locker: LockerId) {
         if let Some(at) = self.queue.iter().position(|queued| queued.locker == locker) {
             self.queue.remove(at);
@@ -234,7 +254,8 @@ impl GroupRow {
         }
     }
 
-    /// Replies to everyone who can now go on.
+    /// Replies to every locker whose request can now be granted, and elects a leader if the row
+    /// needs one.
     pub(super) fn advance<P: Platform>(
         &mut self,
         group_size: usize,
@@ -261,6 +282,7 @@ impl GroupRow {
         }
     }
 
+    /// Lets the last updater undo or take another turn, if it waits for that.
     fn serve_last<P: Platform>(&mut self, wakeups: &mut Wakeups<'_, P>) {
         if let Some(last) = self.chain.back_mut()
             && let Some(pending) =
@@ -273,6 +295,8 @@ impl GroupRow {
         }
     }
 
+    /// Gives the next turn to the leader or to the first queued writer, or lets a closing group
+    /// close. If the chain holds higher ranks than that writer's, it wounds them instead.
     fn serve_group<P: Platform>(
         &mut self,
         group_size: usize,
@@ -315,7 +339,7 @@ impl GroupRow {
         wakeups.reply(locker, Reply::Granted);
     }
 
-    /// Dooms the links from `start` on, newest first.
+    /// Dooms the updaters from position `start` on, newest first.
     fn doom_from<P: Platform>(
         &mut self,
         start: usize,
@@ -332,7 +356,7 @@ impl GroupRow {
         self.chain
             .iter()
             .rposition(|updater| updater.locker == locker)
-            .expect("an updater has a link")
+            .expect("an updater is in the chain")
     }
 
     fn set_phase(&mut self, phase: GroupPhase) {

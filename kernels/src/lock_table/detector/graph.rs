@@ -1,7 +1,8 @@
-//! The waits-for graph of one pass.
+//! The waits-for graph that one pass of the detector builds, and the search for its cycles.
 //!
 //! A waiter has an edge to each holder of what it waits for, and none to the waiters ahead of it:
-//! those wait for the same holders. So a queue of `n` costs `n` edges, and one latch.
+//! those wait for the same holders. So a queue of `n` costs `n` edges for each holder, and is
+//! latched only once.
 
 use std::ops::Range;
 
@@ -22,17 +23,18 @@ pub(super) struct WaitNode {
 #[derive(Clone, Copy, PartialEq)]
 enum VisitState {
     Unvisited,
-    /// At this place in the search path.
+    /// It is at this position in the search path.
     OnPath(usize),
-    /// In no cycle that is left.
+    /// It has been searched, and is in no remaining cycle.
     Done,
 }
 
 #[derive(Default)]
 pub(super) struct WaitsForGraph {
-    /// By locker: its wait, and where its blockers are in `blockers`.
+    /// For each locker that waits: its wait, and where its blockers are in `blockers`.
     nodes: Vec<Option<(WaitNode, Range<usize>)>>,
     blockers: Vec<LockerId>,
+    /// The blockers already found for each wait, which all waiters for the same thing share.
     edges_by_wait: FxHashMap<Wait, Range<usize>>,
     visit_states: Vec<VisitState>,
     /// The search path, and for each of its nodes the edges still to follow.
@@ -44,7 +46,8 @@ pub(super) struct WaitsForGraph {
 }
 
 impl WaitsForGraph {
-    /// Takes a new picture. Doomed lockers are left out, since they are about to stop waiting.
+    /// Rebuilds the graph from the lockers' current waits. Doomed lockers are left out, since they
+    /// are about to stop waiting.
     pub(super) fn read<P: Platform>(
         &mut self,
         wait_slots: &WaitSlots<P>,
@@ -67,12 +70,14 @@ impl WaitsForGraph {
         }
     }
 
-    /// Searches depth first. `resolve` gets each cycle, and returns the place of a node to remove.
+    /// Searches depth first. `resolve` gets each cycle, and returns the position in it of a node to
+    /// remove.
     pub(super) fn break_cycles(&mut self, mut resolve: impl FnMut(&[WaitNode]) -> usize) {
         self.visit_states.clear();
         self.visit_states.resize(self.nodes.len(), VisitState::Unvisited);
         self.finished.clear();
-        // A node that a removal takes off the path was unvisited, so its turn as a root is to come.
+        // A node that a removal takes off the path was unvisited when the current root was entered.
+        // It therefore has a higher index, and this loop will still reach it.
         for root in 0..self.nodes.len() {
             self.enter(root);
             while let (Some(&WaitNode { locker, .. }), Some(edges)) =
@@ -93,8 +98,9 @@ impl WaitsForGraph {
         }
     }
 
-    /// After [`break_cycles`](Self::break_cycles), tells `set` how many others each waiter holds up.
-    /// As in InnoDB, a waiter with several blockers counts towards the first.
+    /// After [`break_cycles`](Self::break_cycles), calls `set` with each waiter's weight: the
+    /// number of others that it blocks, directly or not. As in InnoDB, a waiter with several
+    /// blockers counts towards the first.
     pub(super) fn compute_weights(&mut self, mut set: impl FnMut(LockerId, u32)) {
         self.weights.clear();
         self.weights.resize(self.nodes.len(), 0);

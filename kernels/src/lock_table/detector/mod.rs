@@ -1,11 +1,12 @@
-//! Finds deadlocks from a thread of its own.
+//! Deadlock detection, on a thread of its own.
 //!
-//! A pass reads each seat, then each awaited thing under its own latch, so its picture is not of
-//! one moment and may show a cycle that never existed. A suspected cycle is therefore verified:
-//! each edge is read again under its latch, and then each member must still be in the very wait
-//! that the pass first saw. A waiting transaction releases nothing, so all the edges hold at once.
-//! TDSQL latches the cycle's shards together instead; this needs no order among latches, and so
-//! also covers waits that are kept outside the table.
+//! A pass reads each locker's wait slot, and then each queue that is waited in, under that queue's
+//! latch. The resulting waits-for graph is not a consistent snapshot, and may show a cycle that
+//! never existed. A suspected cycle is therefore verified: each edge is read again under its latch,
+//! and then each member must still be in the very wait that the pass first saw. A waiting
+//! transaction releases nothing, so all the edges hold at once. TDSQL latches the cycle's shards
+//! together instead. Our method needs no order among latches, and so also covers waits that are
+//! kept outside the table.
 //!
 //! The victim is the member latest in the hot rows' commit order, since nobody in the cycle has
 //! seen its updates, or else the youngest. The member that waited for the victim moves to the front
@@ -36,10 +37,11 @@ pub struct DetectorStats {
     pub passes: u64,
     /// Cycles that were verified and broken.
     pub deadlocks: u64,
-    /// Suspected cycles that were gone on a second look.
+    /// Suspected cycles that were gone when they were verified.
     pub false_alarms: u64,
 }
 
+/// What the detector's thread shares with the lockers: its wake-up, its stop flag and its counters.
 pub(super) struct Detector<P: Platform> {
     wakeup: CachePadded<P::Parker>,
     stopped: P::AtomicU32,
@@ -79,6 +81,8 @@ impl<P: Platform> Detector<P> {
         }
     }
 
+    /// Runs a pass whenever it is woken, and at least every `TICK`, until it is stopped. With
+    /// `needs_weights`, each pass also computes the weights for contention-aware granting.
     pub(super) fn run(
         &self,
         wait_slots: &WaitSlots<P>,
@@ -106,7 +110,7 @@ impl<P: Platform> Detector<P> {
     }
 
     /// Verifies a cycle, in which each node waits for the next, and dooms a victim. Returns the
-    /// place of a member to leave out of the rest of this pass.
+    /// position in `cycle` of a member to leave out of the rest of this pass.
     fn resolve(
         &self,
         wait_slots: &WaitSlots<P>,
@@ -144,7 +148,7 @@ impl<P: Platform> Detector<P> {
     }
 }
 
-/// Who waits for what, a line for each thing waited for.
+/// Describes the current waits, with a line for each lock or hot row that is waited for.
 pub(super) fn describe<P: Platform>(wait_slots: &WaitSlots<P>, queues: &impl WaitQueues) -> String {
     let mut waiters = BTreeMap::<Wait, Vec<LockerId>>::new();
     for locker in wait_slots.ids() {
