@@ -63,7 +63,15 @@ pub struct Handles<P: Platform, T> {
 }
 
 impl<P: Platform, T> Handles<P, T> {
-    pub(super) fn new(config: Config, dispatch: Box<dyn Dispatch>) -> Self {
+    /// An empty queue whose tasks reach the purgers through `dispatch`, which must be new and must
+    /// serve [`Config::purgers`] of them.
+    ///
+    /// # Panics
+    ///
+    /// If a size is 0.
+    pub fn new(config: Config, dispatch: Box<dyn Dispatch>) -> Self {
+        let Config { producers, purgers, batch, backlog } = config;
+        assert!(producers.min(purgers).min(batch).min(backlog) > 0, "a size is 0: {config:?}");
         let history = || UndoHistory {
             state: Mutex::new(HistoryState { records: VecDeque::new(), waiting: false }),
             room: P::Parker::default(),

@@ -3,7 +3,8 @@
 //! Producers append undo records, each with its transaction's commit number. In each round the
 //! coordinator divides the records below the [horizon](crate::visibility::Visibility::horizon) into
 //! at most one task for each purge worker, wakes the workers, and waits for them, as InnoDB does.
-//! The variants differ only in how tasks reach the workers, and how those are woken.
+//! The variants differ only in how tasks reach the workers, and how those are woken. For a design of
+//! your own, implement [`Dispatch`] and pass it to [`Handles::new`].
 //!
 //! A record is purged at most once, and only in a round whose horizon is past its number. Records
 //! in different tasks are purged in no particular order. Those left when the last handle is dropped
@@ -38,10 +39,10 @@ mod handles;
 mod partitioned;
 
 pub use config::Config;
+pub use dispatch::Dispatch;
 pub use handles::{Coordinator, Handles, Producer, Purger};
 
 use crate::platform::Platform;
-use dispatch::Dispatch;
 
 /// The designs of the queue between the coordinator and the purge workers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -74,8 +75,7 @@ impl Variant {
     ///
     /// If a size is 0.
     pub fn build<P: Platform, T: Send>(self, config: Config) -> Handles<P, T> {
-        let Config { producers, purgers, batch, backlog } = config;
-        assert!(producers.min(purgers).min(batch).min(backlog) > 0, "a size is 0: {config:?}");
+        let purgers = config.purgers;
         let dispatch: Box<dyn Dispatch> = match self {
             Self::Global => Box::new(global::Global::<P>::new(purgers)),
             Self::Partitioned => Box::new(partitioned::Partitioned::<P>::new(purgers)),

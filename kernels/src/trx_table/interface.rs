@@ -18,8 +18,11 @@ pub struct Trx {
 }
 
 impl Trx {
-    pub(crate) fn new(id: u64) -> Self {
-        Self { id: TrxId(id), slot: 0 }
+    /// The transaction with this id, for an implementation of [`TrxWorker::begin`] or
+    /// [`ViewWorker::begin`](crate::visibility::ViewWorker::begin) to return. It adds nothing to
+    /// any table.
+    pub fn new(id: TrxId) -> Self {
+        Self { id, slot: 0 }
     }
 
     /// The id to put on the rows that it writes.

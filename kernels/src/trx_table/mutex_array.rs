@@ -79,7 +79,7 @@ impl IdArray {
 
     #[inline]
     pub(crate) fn begin<P: Platform>(&mut self) -> Trx {
-        let trx = Trx::new(self.draw());
+        let trx = Trx::new(TrxId(self.draw()));
         self.ids.push_back(trx.id);
         self.numbers.push_back(UNPREPARED);
         self.touch_entries::<P>(self.ids.len() - 1, self.ids.len());

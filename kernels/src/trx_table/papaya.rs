@@ -68,9 +68,10 @@ impl<P: Platform> WalkIds<P> for PapayaWorker<'_, P> {
 
 impl<P: Platform> TrxWorker for PapayaWorker<'_, P> {
     fn begin(&mut self) -> Trx {
-        Trx::new(self.table.ids.draw(&mut self.worker_slot, |id| {
+        let id = self.table.ids.draw(&mut self.worker_slot, |id| {
             self.table.map().pin().insert(id, AtomicU64::new(UNPREPARED));
-        }))
+        });
+        Trx::new(TrxId(id))
     }
 
     fn prepare(&mut self, trx: &Trx) -> CommitNo {

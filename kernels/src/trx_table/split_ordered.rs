@@ -52,7 +52,8 @@ impl<P: Platform> WalkIds<P> for SplitOrderedWorker<'_, P> {
 
 impl<P: Platform> TrxWorker for SplitOrderedWorker<'_, P> {
     fn begin(&mut self) -> Trx {
-        Trx::new(self.ids.draw(&mut self.worker_slot, |id| self.map.insert(id, UNPREPARED)))
+        let id = self.ids.draw(&mut self.worker_slot, |id| self.map.insert(id, UNPREPARED));
+        Trx::new(TrxId(id))
     }
 
     fn prepare(&mut self, trx: &Trx) -> CommitNo {

@@ -289,7 +289,8 @@ impl<P: Platform, R: StampingRule<P>> StampedWorker<'_, P, R> {
 
 impl<P: Platform, R: StampingRule<P>> ViewWorker for StampedWorker<'_, P, R> {
     fn begin(&mut self) -> Trx {
-        Trx::new(self.visibility.ids.draw(&mut self.worker_slot, |id| self.map.insert(id, ACTIVE)))
+        let id = self.visibility.ids.draw(&mut self.worker_slot, |id| self.map.insert(id, ACTIVE));
+        Trx::new(TrxId(id))
     }
 
     fn prepare(&mut self, trx: &Trx) {
