@@ -162,8 +162,8 @@ impl<'a, P: Platform> HotLocker<'a, P> {
     }
 
     /// Calls `read` when this transaction may change the row, and keeps all other writers from it
-    /// until this one has [updated](Self::update) it or has ended. Under [`Strategy::Group`], the row
-    /// may hold the uncommitted updates of others.
+    /// until this one has [updated](Self::update) it or has ended. Under [`Strategy::Group`], the
+    /// row may hold the uncommitted updates of others.
     #[inline(always)]
     pub fn read_for_update<R>(
         &mut self,
@@ -174,7 +174,8 @@ impl<'a, P: Platform> HotLocker<'a, P> {
     }
 
     /// Calls `update` when this transaction may change the row. Under [`Strategy::Group`], the row
-    /// may hold the uncommitted updates of others, and others may see this one as soon as it returns.
+    /// may hold the uncommitted updates of others, and others may see this one as soon as it
+    /// returns.
     #[inline(always)]
     pub fn update<R>(
         &mut self,

@@ -34,8 +34,8 @@ impl<P: Platform, T: Send + Sync> SegmentedArray<P, T> {
         if start.is_null() {
             start = self.grow(segment, |offset| make(first_index + offset));
         }
-        // SAFETY: the segment holds `FIRST_SEGMENT_LEN << segment` items from `first_index` on, which include
-        // `index`, and lives as long as `self`.
+        // SAFETY: the segment holds `FIRST_SEGMENT_LEN << segment` items from `first_index` on,
+        // which include `index`, and lives as long as `self`.
         unsafe { &*start.add(index - first_index) }
     }
 
@@ -48,7 +48,8 @@ impl<P: Platform, T: Send + Sync> SegmentedArray<P, T> {
                 .checked_sub((FIRST_SEGMENT_LEN << segment) - FIRST_SEGMENT_LEN)
                 .filter(|&left| left > 0)?;
             let start = NonNull::new(start.load(Acquire))?;
-            // SAFETY: the segment holds `FIRST_SEGMENT_LEN << segment` items, and lives as long as `self`.
+            // SAFETY: the segment holds `FIRST_SEGMENT_LEN << segment` items, and lives as long as
+            // `self`.
             Some(unsafe {
                 std::slice::from_raw_parts(start.as_ptr(), left.min(FIRST_SEGMENT_LEN << segment))
             })

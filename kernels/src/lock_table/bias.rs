@@ -18,7 +18,8 @@
 //! both. A reader that finds its slot emptied, then or when it releases, has been adopted and must
 //! leave through the queue.
 //!
-//! PostgreSQL's fast-path locks work this way, and so does Dice and Kogan's BRAVO (USENIX ATC 2019).
+//! PostgreSQL's fast-path locks work this way, and so does Dice and Kogan's BRAVO (USENIX ATC
+//! 2019).
 
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Release, SeqCst};
 

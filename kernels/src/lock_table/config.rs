@@ -24,8 +24,8 @@ pub struct Config {
     pub timeout: Option<Nanos>,
     /// How long a waiter spins before it parks. Spinning pays only if each locker has a CPU.
     pub spin: Nanos,
-    /// Whether a [`LockWord`](super::LockWord) with more than four readers lets further ones hold it
-    /// without writing to it. The next writer then looks at a slot of every locker to find them.
+    /// Whether a [`LockWord`](super::LockWord) with more than four readers lets further ones hold
+    /// it without writing to it. The next writer then looks at a slot of every locker to find them.
     pub read_bias: bool,
 }
 
@@ -55,8 +55,8 @@ pub enum Latching {
     Sharded(usize),
     /// A latch inside each cell, so that an uncontended lock touches one cache line.
     Bucket,
-    /// A `DashMap` of at least this many shards, with a cell for each locked key. Its locks are real
-    /// ones, so it is for [`Native`](crate::platform::Native) only.
+    /// A `DashMap` of at least this many shards, with a cell for each locked key. Its locks are
+    /// real ones, so it is for [`Native`](crate::platform::Native) only.
     #[cfg(feature = "peers")]
     DashMap(usize),
 }
@@ -89,7 +89,8 @@ pub enum OnConflict {
     /// are the ages of the requester and of the other. No two lockers may have the same age.
     ByAge(fn(Age, Age) -> Verdict),
     /// As `ByAge`, but asks only about the holders, so a request does not walk the queue. It is for
-    /// a rule that would wait for any waiter ahead, as wound-wait does under [`GrantOrder::Oldest`].
+    /// a rule that would wait for any waiter ahead, as wound-wait does under
+    /// [`GrantOrder::Oldest`].
     ByHolderAge(fn(Age, Age) -> Verdict),
 }
 

@@ -92,7 +92,8 @@ impl<P: Platform> LockTable<P> {
     ///
     /// # Panics
     ///
-    /// If `index` is not below [`Config::lockers`](super::Config::lockers), or that handle is in use.
+    /// If `index` is not below [`Config::lockers`](super::Config::lockers), or that handle is in
+    /// use.
     pub fn locker(&self, index: usize) -> Locker<'_, P> {
         Locker::new(self, self.wait_slots.claim(index))
     }

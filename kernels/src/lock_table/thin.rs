@@ -146,8 +146,8 @@ impl<P: Platform> Default for LockWord<P> {
 }
 
 impl<P: Platform> LockWord<P> {
-    /// Whether nobody holds the lock. Under [`read_bias`](super::Config::read_bias), a lock that has
-    /// had many readers does not count as free until a writer has had it.
+    /// Whether nobody holds the lock. Under [`read_bias`](super::Config::read_bias), a lock that
+    /// has had many readers does not count as free until a writer has had it.
     pub fn is_free(&self) -> bool {
         self.load() == Thin::FREE
     }

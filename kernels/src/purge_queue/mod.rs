@@ -3,8 +3,8 @@
 //! Producers append undo records, each with its transaction's commit number. In each round the
 //! coordinator divides the records below the [horizon](crate::visibility::Visibility::horizon) into
 //! at most one task for each purge worker, wakes the workers, and waits for them, as InnoDB does.
-//! The variants differ only in how tasks reach the workers, and how those are woken. For a design of
-//! your own, implement [`Dispatch`] and pass it to [`Handles::new`].
+//! The variants differ only in how tasks reach the workers, and how those are woken. For a design
+//! of your own, implement [`Dispatch`] and pass it to [`Handles::new`].
 //!
 //! A record is purged at most once, and only in a round whose horizon is past its number. Records
 //! in different tasks are purged in no particular order. Those left when the last handle is dropped

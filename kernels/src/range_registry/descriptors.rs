@@ -190,8 +190,8 @@ impl<P: Platform> Descriptors<P> {
             .map(|packed| RecordSpan { first: RecordNo(packed as u32), len: (packed >> 32) as u32 })
     }
 
-    /// Reads a record of an unfinished transaction. If that finishes meanwhile, the key may be one of
-    /// a later transaction's.
+    /// Reads a record of an unfinished transaction. If that finishes meanwhile, the key may be one
+    /// of a later transaction's.
     #[inline]
     pub(super) fn read_unvalidated(&self, number: RecordNo) -> RecordSnapshot {
         let record = self.record(number);

@@ -12,7 +12,8 @@ pub(super) struct ListHead {
     /// The number of registrations so far, which is also the next position. The paper calls it the
     /// version.
     pub(super) version: u64,
-    /// How many of them had not finished. Always 0 if [scans meet locks](super::Config::scans_meet_locks).
+    /// How many of them had not finished. Always 0 if [scans meet
+    /// locks](super::Config::scans_meet_locks).
     pub(super) unfinished: u32,
 }
 

@@ -8,7 +8,8 @@ use crate::trx_table;
 pub struct Config {
     /// The most handles alive at a time, a cleaner's included.
     pub workers: usize,
-    /// The table that [`Variant::HashWalk`](super::Variant::HashWalk) walks. The other variants have their own.
+    /// The table that [`Variant::HashWalk`](super::Variant::HashWalk) walks. The other variants
+    /// have their own.
     pub table: trx_table::Variant,
     /// The finished transactions that each worker may leave in the hash, under a variant with a
     /// cleaner. A view that holds back half as many is converted to a copy.

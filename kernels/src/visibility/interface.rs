@@ -27,8 +27,9 @@ pub trait ViewWorker: Send {
 
     /// Enters the first phase of a two-phase commit. Optional: `finish` prepares if need be.
     ///
-    /// Under [`Variant::Sequence`](super::Variant::Sequence) readers may wait from here until `finish`, so in between this
-    /// thread must not wait for any reader, nor call [`sees`](Self::sees).
+    /// Under [`Variant::Sequence`](super::Variant::Sequence) readers may wait from here until
+    /// `finish`, so in between this thread must not wait for any reader, nor call
+    /// [`sees`](Self::sees).
     fn prepare(&mut self, _trx: &Trx) {}
 
     /// Ends the transaction, and makes its rows visible to later views.
