@@ -165,7 +165,11 @@ pub(super) struct Fiber<'env> {
 }
 
 impl<'env> Fiber<'env> {
-    pub(super) fn new(body: Box<dyn FnOnce() + 'env>) -> io::Result<Self> {
+    /// # Safety
+    ///
+    /// If the fiber is started and does not end, whatever `body` borrows must stay borrowed for
+    /// ever: the body may have lent it to a real thread, which nothing will then join.
+    pub(super) unsafe fn new(body: Box<dyn FnOnce() + 'env>) -> io::Result<Self> {
         let spare = SPARE_STACKS.with_borrow_mut(Vec::pop);
         let stack = spare.map_or_else(|| DefaultStack::new(STACK_BYTES), Ok)?;
         let start = move |yielder: &Yielder<(), ()>, ()| {
@@ -175,7 +179,8 @@ impl<'env> Fiber<'env> {
             with(World::end_thread);
             outcome
         };
-        // SAFETY: the body runs only in `resume`, which needs the fiber and so `'env`.
+        // SAFETY: the body runs only in `resume`, which needs the fiber and so `'env`. The caller
+        // keeps its borrows valid if it is leaked.
         let coroutine = unsafe { Coroutine::with_stack_unchecked(stack, start) };
         Ok(Self { coroutine: Some(coroutine), borrows: std::marker::PhantomData })
     }

@@ -11,7 +11,7 @@
 //! for seed in 0..100 {
 //!     let simulation = Simulation::perturbed(seed);
 //!     let total = Mutex::<Simulated, u32>::new(0);
-//!     simulation.run(|threads| {
+//!     let (total, _) = simulation.run_with(total, |total, threads| {
 //!         threads.spawn("left", || *total.lock() += 1);
 //!         threads.spawn("right", || *total.lock() += 2);
 //!     })?;

@@ -3,6 +3,7 @@
 use std::cell::{Cell, RefCell};
 use std::cmp::Reverse;
 use std::panic::{self, AssertUnwindSafe};
+use std::rc::Rc;
 
 use lockbench_profiles::machine::Machine;
 
@@ -44,6 +45,30 @@ pub struct Stage<'a> {
     pub effort: Option<u64>,
 }
 
+/// What the virtual threads of a trial share.
+struct SimulatedTrial {
+    trial: Trial<Simulated>,
+    /// The traffic inside the window, once that has closed.
+    traffic: RefCell<Option<Traffic>>,
+    /// The hang that the watchdog found, if it found one.
+    hang: Cell<Option<Hang>>,
+}
+
+impl SimulatedTrial {
+    /// The body of the coordinator's thread.
+    fn coordinate(&self, plan: Plan, effort: Option<u64>) {
+        let mut on_edge = |edge| {
+            let counted = context::with(|world| Some(world.hardware()?.caches.tally.take()));
+            self.traffic.replace(counted.flatten().filter(|_| edge == Edge::Close));
+        };
+        let warm = effort.map(|effort| warmed(&self.trial, plan, effort));
+        if let Err(found) = self.trial.coordinate_until(warm, &mut on_edge) {
+            self.hang.set(Some(found));
+            super::halt();
+        }
+    }
+}
+
 impl Simulation {
     /// Runs `subject`, which must have been built after this simulation, and fills in `record`.
     /// A hang, a livelock or a panic fails the record's check.
@@ -54,7 +79,12 @@ impl Simulation {
         stage: Stage<'_>,
         record: &mut Record,
     ) -> Result<(), PinError> {
-        let trial = Box::new(Trial::new(subject, plan));
+        let state = Rc::new(SimulatedTrial {
+            trial: Trial::new(subject, plan),
+            traffic: RefCell::new(None),
+            hang: Cell::new(None),
+        });
+        let SimulatedTrial { trial, traffic, hang } = &*state;
         let names = trial.background_threads();
         let placement = Placement::new(stage.topology, stage.pin, trial.clients(), names.len())?;
         placement.describe(record);
@@ -63,20 +93,10 @@ impl Simulation {
             .floating_over(pool.iter().map(|cpu| cpu.id).collect())
             .patience((plan.patience.as_seconds() * STEPS_A_SECOND) as u64);
 
-        let (traffic, hang) = (RefCell::new(None), Cell::new(None));
-        let coordinate = || {
-            let mut on_edge = |edge| {
-                let counted = context::with(|world| Some(world.hardware()?.caches.tally.take()));
-                traffic.replace(counted.flatten().filter(|_| edge == Edge::Close));
-            };
-            let warm = stage.effort.map(|effort| warmed(&trial, plan, effort));
-            if let Err(found) = trial.coordinate_until(warm, &mut on_edge) {
-                hang.set(Some(found));
-                super::halt();
-            }
-        };
-        let run = simulation.run(|threads| {
-            let trial = &*trial;
+        // After a failure `run_with` leaks its clone, so the subject is never dropped. Its threads
+        // stopped half-way, and its destructors could not rely on anything.
+        let run = simulation.run_with(Rc::clone(&state), |state, threads| {
+            let trial = &state.trial;
             for (id, cpu) in placement.clients.iter().enumerate() {
                 let socket = cpu.unwrap_or(pool[id % pool.len()]).socket;
                 let body = move || _ = trial.client(id, socket, &mut |_| ());
@@ -88,6 +108,8 @@ impl Simulation {
                 let name = format!("the {} thread", names[index]);
                 threads.spawn_on(Some(cpu.id), name, move || trial.background(index));
             }
+            let effort = stage.effort;
+            let coordinate = move || state.coordinate(plan, effort);
             threads.spawn_on(Some(pool[0].id), "the harness", coordinate);
             threads.watch(|| trial.progress());
         });
@@ -111,10 +133,6 @@ impl Simulation {
         }
         if let Some(traffic) = traffic.take().filter(|_| ended) {
             write_traffic(&traffic, record);
-        }
-        if !ended {
-            // Its threads stopped half-way, so its destructors cannot rely on anything.
-            std::mem::forget(trial);
         }
         Ok(())
     }

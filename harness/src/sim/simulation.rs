@@ -144,15 +144,87 @@ impl Simulation {
         matches!(self.mode, Mode::Timed(_))
     }
 
-    /// Runs the threads that `spawn` adds, until all have ended.
+    /// Runs the threads that `spawn` adds, until all have ended, and gives `shared` back.
     ///
-    /// After a failure the other threads are left where they stood: what they own is leaked, and
-    /// what they locked stays locked.
+    /// The threads may borrow from `shared`, and from nothing else that could be freed. After a
+    /// failure the other threads are left where they stood: what they own is leaked, and what they
+    /// locked stays locked. `shared` is leaked with them, as it is if this call panics, because a
+    /// real thread that one of them started may still be using it. To look at it after a failure,
+    /// pass an [`Rc`](std::rc::Rc) and keep a clone.
+    ///
+    /// `shared` is moved to the heap before `spawn` is called. A
+    /// [label](lockbench_kernels::platform::Platform::label) belongs to an address, so label the
+    /// value's own fields inside `spawn`.
+    ///
+    /// ```
+    /// # use std::cell::Cell;
+    /// # use lockbench_harness::sim::Simulation;
+    /// let (count, _) = Simulation::steady().run_with(Cell::new(0), |count, threads| {
+    ///     threads.spawn("writer", || count.set(1));
+    /// })?;
+    /// assert_eq!(count.get(), 1);
+    /// # Ok::<(), lockbench_harness::sim::Failure>(())
+    /// ```
+    ///
+    /// A thread cannot borrow a local variable of the caller:
+    ///
+    /// ```compile_fail,E0597
+    /// # use std::cell::Cell;
+    /// # use lockbench_harness::sim::Simulation;
+    /// let count = Cell::new(0);
+    /// Simulation::steady().run_with((), |_, threads| {
+    ///     threads.spawn("writer", || count.set(1));
+    /// })?;
+    /// # Ok::<(), lockbench_harness::sim::Failure>(())
+    /// ```
+    ///
+    /// One borrow is beyond the compiler's reach, as with any stackful coroutine. Thread-local
+    /// values belong to the real thread and end with it, so a virtual thread must not lend one to
+    /// another real thread across a call into the platform.
     ///
     /// # Panics
     ///
     /// If called from a virtual thread, or given a CPU that the machine lacks.
+    pub fn run_with<T: 'static>(
+        &self,
+        shared: T,
+        spawn: impl for<'a> FnOnce(&'a T, &mut Threads<'a>),
+    ) -> Result<(T, Outcome), Failure> {
+        // A raw pointer has no destructor, so an early return or a panic leaks the value.
+        let shared = Box::into_raw(Box::new(shared));
+        // SAFETY: the pointer is that of a live box. `spawn` accepts any lifetime, so its threads
+        // borrow only from that box or from `'static` data, and the box is freed only after `Ok`.
+        let outcome = unsafe { self.run_unchecked(|threads| spawn(&*shared, threads)) }?;
+        // SAFETY: every thread has ended and `spawn` could keep no reference, so none is left.
+        Ok((*unsafe { Box::from_raw(shared) }, outcome))
+    }
+
+    /// As [`run_with`](Self::run_with), but the threads may borrow anything from the caller.
+    ///
+    /// This is unsound. After a failure the unfinished threads are leaked, while their borrows end
+    /// when this returns. If one of them stopped inside [`std::thread::scope`], the real threads of
+    /// that scope go on using memory that the caller may free.
+    ///
+    /// # Panics
+    ///
+    /// If called from a virtual thread, or given a CPU that the machine lacks.
+    #[deprecated(
+        note = "unsound: after a failure, a real thread that a virtual thread started can outlive \
+                what it borrows; use `run_with`, which owns the shared data and leaks it instead"
+    )]
     pub fn run<'env>(&self, spawn: impl FnOnce(&mut Threads<'env>)) -> Result<Outcome, Failure> {
+        // SAFETY: not guaranteed, which is why this is deprecated. A leaked virtual thread never
+        // runs again, so only a real thread that it lent a borrow to can use one after we return.
+        unsafe { self.run_unchecked(spawn) }
+    }
+
+    /// # Safety
+    ///
+    /// Unless this returns `Ok`, whatever the threads borrow must stay borrowed for ever.
+    unsafe fn run_unchecked<'env>(
+        &self,
+        spawn: impl FnOnce(&mut Threads<'env>),
+    ) -> Result<Outcome, Failure> {
         let mut threads = Threads {
             names: Vec::new(),
             pins: Vec::new(),
@@ -163,7 +235,9 @@ impl Simulation {
         let Threads { names, pins, bodies, progress } = threads;
         context::begin();
         let world = RefCell::new(self.world(&pins));
-        let cause = match bodies.into_iter().map(Fiber::new).collect::<Result<Vec<_>, _>>() {
+        // SAFETY: `Ok` is returned only if every fiber ended. The caller answers for the other cases.
+        let fibers = bodies.into_iter().map(|body| unsafe { Fiber::new(body) });
+        let cause = match fibers.collect::<Result<Vec<_>, _>>() {
             Ok(mut fibers) => schedule(&world, &mut fibers, &names, &progress),
             Err(error) => Some(Cause::NoStack(error.to_string())),
         };

@@ -2,7 +2,10 @@
 
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeSet;
+use std::rc::Rc;
 use std::sync::atomic::Ordering::SeqCst;
+use std::sync::{Arc, mpsc};
+use std::{panic, thread};
 
 use lockbench_kernels::platform::{
     Atomic, AtomicInt, Moment, Mutex, Nanos, Native, Parker, Platform,
@@ -12,16 +15,17 @@ use super::{Bed, Word};
 use crate::sim::{Cause, Failure, Simulated, Simulation, progress};
 
 fn interleaving(seed: u64) -> Vec<usize> {
-    let (word, order) = (Word::new(0), RefCell::new(Vec::new()));
-    let body = |id| {
-        for _ in 0..3 {
-            word.fetch_add(1, SeqCst);
-            order.borrow_mut().push(id);
-        }
-    };
-    let run = Simulation::perturbed(seed)
-        .run(|threads| (0..2).for_each(|id| threads.spawn("adder", move || body(id))));
-    run.unwrap();
+    let shared = (Word::new(0), RefCell::new(Vec::new()));
+    let run = Simulation::perturbed(seed).run_with(shared, |(word, order), threads| {
+        let body = move |id| {
+            for _ in 0..3 {
+                word.fetch_add(1, SeqCst);
+                order.borrow_mut().push(id);
+            }
+        };
+        (0..2).for_each(|id| threads.spawn("adder", move || body(id)));
+    });
+    let ((_, order), _) = run.unwrap();
     order.take()
 }
 
@@ -35,16 +39,16 @@ fn seeds_reach_every_interleaving_and_each_replays() {
 #[test]
 fn a_thread_can_stall_while_another_takes_a_thousand_steps() {
     let stalls = |seed| {
-        let (word, widest) = (Word::new(0), Cell::new(0));
-        let watch = || {
-            let before = word.load(SeqCst);
-            widest.set(widest.get().max(word.load(SeqCst) - before));
-        };
-        let run = Simulation::perturbed(seed).run(|threads| {
+        let shared = (Word::new(0), Cell::new(0));
+        let run = Simulation::perturbed(seed).run_with(shared, |(word, widest), threads| {
+            let watch = move || {
+                let before = word.load(SeqCst);
+                widest.set(widest.get().max(word.load(SeqCst) - before));
+            };
             threads.spawn("adder", || (0..3_000).for_each(|_| _ = word.fetch_add(1, SeqCst)));
-            threads.spawn("watcher", || (0..50).for_each(|_| watch()));
+            threads.spawn("watcher", move || (0..50).for_each(|_| watch()));
         });
-        run.is_ok() && widest.get() >= 1_000
+        run.is_ok_and(|((_, widest), _)| widest.get() >= 1_000)
     };
     assert!((0..200).any(stalls));
 }
@@ -53,16 +57,16 @@ fn a_thread_can_stall_while_another_takes_a_thousand_steps() {
 fn the_mutex_excludes_and_loses_no_wake_up() {
     for seed in 0..300 {
         let total = Mutex::<Simulated, u32>::new(0);
-        let add = || {
+        let add = |total: &Mutex<Simulated, u32>| {
             let mut total = total.try_lock().unwrap_or_else(|| total.lock());
             let seen = *total;
             Simulated::busy(Nanos(700));
             *total = seen + 1;
         };
-        let run = Simulation::perturbed(seed).run(|threads| {
-            (0..5).for_each(|_| threads.spawn("adder", || (0..6).for_each(|_| add())));
+        let run = Simulation::perturbed(seed).run_with(total, |total, threads| {
+            (0..5).for_each(|_| threads.spawn("adder", move || (0..6).for_each(|_| add(total))));
         });
-        run.unwrap();
+        let (total, _) = run.unwrap();
         assert_eq!(*total.lock(), 30, "seed {seed}");
     }
 }
@@ -70,9 +74,9 @@ fn the_mutex_excludes_and_loses_no_wake_up() {
 fn opposite_orders(seed: u64) -> Option<Failure> {
     let simulation = Simulation::perturbed(seed);
     let locks = [(); 2].map(Mutex::<Simulated, ()>::new);
-    Simulated::label(&locks[0], "north");
-    Simulated::label(&locks[1], "south");
-    let run = simulation.run(|threads| {
+    let run = simulation.run_with(locks, |locks, threads| {
+        Simulated::label(&locks[0], "north");
+        Simulated::label(&locks[1], "south");
         threads.spawn("ann", || drop((locks[0].lock(), locks[1].lock())));
         threads.spawn("bob", || drop((locks[1].lock(), locks[0].lock())));
     });
@@ -94,9 +98,41 @@ fn a_deadlock_names_its_seed_and_who_waits_for_whom() {
 }
 
 #[test]
+fn the_shared_value_outlives_a_deadlock_for_the_real_threads_that_borrow_it() {
+    let value = Arc::new(7);
+    let alive = Arc::downgrade(&value);
+    let ((go, await_go), (answer, await_answer)) = (mpsc::channel(), mpsc::channel());
+    let run = Simulation::steady().run_with(value, |value, threads| {
+        threads.spawn("lender", move || {
+            thread::scope(|scope| {
+                scope.spawn(move || await_go.recv().map(|()| answer.send(**value)));
+                Bed::default().park();
+            });
+        });
+    });
+    assert_eq!(run.unwrap_err().cause, Cause::Deadlock);
+    assert_eq!(alive.strong_count(), 1);
+    go.send(()).unwrap();
+    assert_eq!(await_answer.recv(), Ok(7));
+}
+
+#[test]
+fn the_shared_value_is_returned_on_success_and_leaked_if_the_scheduler_panics() {
+    let value = Arc::new(());
+    drop(Simulation::steady().run_with(Arc::clone(&value), |_, _| ()).unwrap());
+    assert_eq!(Arc::strong_count(&value), 1);
+    let unwound = panic::catch_unwind(|| {
+        Simulation::steady()
+            .run_with(Arc::clone(&value), |_, threads| threads.watch(|| panic!("on purpose")))
+    });
+    assert!(unwound.is_err());
+    assert_eq!(Arc::strong_count(&value), 2);
+}
+
+#[test]
 fn endless_parks_and_spins_are_deadlocks() {
-    let (bed, word) = (Bed::default(), Word::new(0));
-    let run = Simulation::steady().run(|threads| {
+    let shared = (Bed::default(), Word::new(0));
+    let run = Simulation::steady().run_with(shared, |(bed, word), threads| {
         threads.spawn("sleeper", || bed.park());
         threads.spawn("spinner", || _ = word.spin_while(SeqCst, |value| value == 0));
     });
@@ -110,16 +146,19 @@ fn endless_parks_and_spins_are_deadlocks() {
 fn retrying_without_progress_is_a_livelock() {
     let retry = |between: fn()| {
         let body = move || (0..5_000).for_each(|_| _ = (Simulated::relax(), between()));
-        Simulation::perturbed(1).patience(1_000).run(|threads| threads.spawn("retrier", body))
+        Simulation::perturbed(1)
+            .patience(1_000)
+            .run_with((), |(), threads| threads.spawn("retrier", body))
     };
     assert_eq!(retry(|| ()).unwrap_err().cause, Cause::Livelock);
-    assert_eq!(retry(progress).unwrap().steps, 5_000);
+    assert_eq!(retry(progress).unwrap().1.steps, 5_000);
 }
 
 #[test]
 fn a_panic_is_an_error_and_releases_its_locks() {
-    let (lock, bed) = (Mutex::<Simulated, ()>::new(()), Bed::default());
-    let run = Simulation::perturbed(7).run(|threads| {
+    let lock = Rc::new(Mutex::<Simulated, ()>::new(()));
+    let shared = (Rc::clone(&lock), Bed::default());
+    let run = Simulation::perturbed(7).run_with(shared, |(lock, bed), threads| {
         threads.spawn("bystander", || bed.park());
         threads.spawn("culprit", || {
             let _held = lock.lock();
@@ -127,16 +166,16 @@ fn a_panic_is_an_error_and_releases_its_locks() {
         });
     });
     let expected = Cause::Panic { thread: "culprit".into(), message: "on purpose".into() };
-    assert_eq!(run.unwrap_err().cause, expected);
-    assert!(lock.try_lock().is_some() && !std::thread::panicking());
+    assert_eq!(run.err().map(|failure| failure.cause), Some(expected));
+    assert!(lock.try_lock().is_some() && !thread::panicking());
 }
 
 #[test]
 fn a_driver_that_sleeps_lets_the_others_run_until_they_block() {
-    let (bed, stage) = (Bed::default(), Cell::new(0));
+    let shared = (Bed::default(), Cell::new(0));
     let hour = Nanos::from_millis(3_600_000);
-    let run = Simulation::steady().run(|threads| {
-        threads.spawn("driver", || {
+    let run = Simulation::steady().run_with(shared, |(bed, stage), threads| {
+        threads.spawn("driver", move || {
             for expected in 1..=3 {
                 Simulated::sleep(hour);
                 assert_eq!(stage.get(), expected);
@@ -145,19 +184,19 @@ fn a_driver_that_sleeps_lets_the_others_run_until_they_block() {
         });
         threads.spawn("worker", || (1..=3).for_each(|next| _ = (stage.set(next), bed.park())));
     });
-    assert_eq!(run.unwrap().elapsed.0 / hour.0, 3);
+    assert_eq!(run.unwrap().1.elapsed.0 / hour.0, 3);
 }
 
 #[test]
 fn timed_waits_end_at_their_deadlines() {
-    let (bed, word) = (Bed::default(), Word::new(0));
     let body = || {
+        let (bed, word) = (Bed::default(), Word::new(0));
         assert!(!bed.park_until(Moment(5_000)));
         assert!((5_000..5_100).contains(&Simulated::now().0));
         assert_eq!(word.spin_while_for(SeqCst, Nanos(5_000), |value| value == 0), None);
         assert!((10_000..10_200).contains(&Simulated::now().0));
     };
-    Simulation::steady().run(|threads| threads.spawn("waiter", body)).unwrap();
+    Simulation::steady().run_with((), |(), threads| threads.spawn("waiter", body)).unwrap();
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! Timed simulations: each part of the model shows in a program made to show it.
 
 use std::cell::Cell;
+use std::rc::Rc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use crossbeam_utils::CachePadded;
@@ -19,15 +20,18 @@ fn machine() -> Machine {
 }
 
 /// Runs `body` on each of `cpus`, with its index and the value that `build` made.
-fn on<T>(cpus: &[usize], build: impl Fn() -> T, body: impl Fn(usize, &T)) -> Outcome {
+fn on<T: 'static>(
+    cpus: &[usize],
+    build: impl Fn() -> T,
+    body: impl Fn(usize, &T) + 'static,
+) -> Outcome {
     let simulation = Simulation::timed(&machine(), 1);
-    let (shared, body) = (&*Box::new(build()), &body);
-    let run = simulation.run(|threads| {
+    let run = simulation.run_with((Box::new(build()), body), |(shared, body), threads| {
         for (index, &cpu) in cpus.iter().enumerate() {
             threads.spawn_on(Some(cpu), "thread", move || body(index, shared));
         }
     });
-    run.unwrap()
+    run.unwrap().1
 }
 
 fn add(word: &Word, times: u64) {
@@ -101,13 +105,14 @@ fn siblings_share_a_core() {
 
 fn read_rows(simulation: Simulation, rows: usize, passes: usize, prefetch: bool) -> f64 {
     let table = vec![[0u8; 64]; rows];
-    let body = || {
+    let body = move || {
         for batch in (0..passes).flat_map(|_| table.chunks(16)) {
             batch.iter().filter(|_| prefetch).for_each(|row| Simulated::prefetch(row.as_ptr()));
             batch.iter().for_each(|row| Simulated::touch(row, Access::Read));
         }
     };
-    let outcome = simulation.run(|threads| threads.spawn_on(Some(0), "reader", body)).unwrap();
+    let run = simulation.run_with((), |(), threads| threads.spawn_on(Some(0), "reader", body));
+    let ((), outcome) = run.unwrap();
     outcome.elapsed.0 as f64 / (rows * passes) as f64
 }
 
@@ -131,25 +136,26 @@ fn caches_have_a_capacity_and_so_does_the_table_of_lines() {
     assert!(near(read_rows(timed(), 512, 100, false), machine.shared_cache_ns));
     assert!(near(read_rows(timed(), 4_096, 4, false), machine.memory_ns));
     let (simulation, table) = (timed(), vec![[0u8; 64]; 50_000]);
-    let body = || {
+    let body = move || {
         Simulated::touch(&table[..], Access::Write);
         let known = context::with(|world| world.hardware().unwrap().caches.lines_known());
         assert!(known.unwrap() <= 2 * 1_024 + 1);
     };
-    simulation.run(|threads| threads.spawn("writer", body)).unwrap();
+    simulation.run_with((), |(), threads| threads.spawn("writer", body)).unwrap();
 }
 
 #[test]
 fn a_wake_up_costs_the_waker_a_call_and_the_sleeper_a_delay() {
-    let (called, woke) = (Cell::new(0.0), Cell::new(0.0));
-    on(&[0, NEIGHBOUR], Bed::default, |me, bed| {
+    let times = Rc::new([Cell::new(0.0), Cell::new(0.0)]);
+    let [called, woke] = &*Rc::clone(&times);
+    on(&[0, NEIGHBOUR], Bed::default, move |me, bed| {
         if me == 0 {
             Simulated::busy(Nanos(10_000));
             bed.unpark();
         } else {
             bed.park();
         }
-        [&called, &woke][me].set(Simulated::now().0 as f64 - 10_000.0);
+        times[me].set(Simulated::now().0 as f64 - 10_000.0);
     });
     assert!(near(called.get(), machine().wake_call_ns));
     assert!(near(woke.get(), machine().wake_latency_ns));
@@ -158,10 +164,10 @@ fn a_wake_up_costs_the_waker_a_call_and_the_sleeper_a_delay() {
 #[test]
 fn more_threads_than_cpus_take_turns_but_sleep_together() {
     let crowd = |body: fn(Nanos)| {
-        let run = Simulation::timed(&machine(), 1).run(|threads| {
+        let run = Simulation::timed(&machine(), 1).run_with((), |(), threads| {
             (0..1_024).for_each(|_| threads.spawn("client", move || body(Nanos::from_millis(30))));
         });
-        run.unwrap().elapsed.as_seconds()
+        run.unwrap().1.elapsed.as_seconds()
     };
     assert!(near(crowd(Simulated::busy), 0.030 * 1_024.0 / 96.0));
     assert!(near(crowd(Simulated::sleep), 0.030));
@@ -169,12 +175,12 @@ fn more_threads_than_cpus_take_turns_but_sleep_together() {
 
 #[test]
 fn a_spinner_is_preempted_for_the_thread_that_it_waits_for() {
-    let word = Word::new(0);
-    let run = Simulation::timed(&machine(), 1).floating_over(vec![0]).run(|threads| {
+    let simulation = Simulation::timed(&machine(), 1).floating_over(vec![0]);
+    let run = simulation.run_with(Word::new(0), |word, threads| {
         threads.spawn("spinner", || _ = word.spin_while(Acquire, |value| value == 0));
         threads.spawn("writer", || word.store(1, Release));
     });
-    assert!(near(run.unwrap().elapsed.0 as f64, machine().time_slice_ns));
+    assert!(near(run.unwrap().1.elapsed.0 as f64, machine().time_slice_ns));
 }
 
 #[test]
