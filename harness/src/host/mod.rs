@@ -24,7 +24,7 @@ pub use interrupt::Interrupts;
 pub use limits::Limits;
 pub use memory::{Memory, MemoryError};
 pub use perf::is_reserved;
-pub use process::{Allowance, Children, Death};
+pub use process::{Allowance, Children, Death, ForkPolicy};
 pub use proof::CounterProof;
 pub use runner::{CLIENT_BYTES, Ending};
 pub use settings::NoiseSource;

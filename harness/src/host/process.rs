@@ -3,9 +3,12 @@
 //! The child is a fork, not a new program. So it runs whatever subjects its parent knows, and it
 //! starts from a small heap that no earlier trial has shaped or placed. It dies with its parent.
 //!
-//! A fork copies locks in whatever state other threads left them. lockbench itself has no other
-//! thread. For a program that has, such as a test, the child first proves that it can start a
-//! thread, and is replaced if it cannot.
+//! Only the forking thread exists in the child. The locks of other threads stay as they left them,
+//! and glibc gives their stacks to the next threads that the child starts, although the child's work
+//! may still borrow from those stacks. So by default a fork is refused while the process has another
+//! thread. lockbench itself has none. A program that has, such as a test, must vouch for its work
+//! with [`ForkPolicy::beside_threads`]. The child first proves that it can start a thread, which an
+//! inherited lock may prevent, and is replaced if it cannot.
 
 use std::io::{self, PipeReader, PipeWriter, Read, Write};
 use std::os::fd::{AsRawFd, RawFd};
@@ -13,6 +16,7 @@ use std::panic::{self, AssertUnwindSafe};
 use std::time::{Duration, Instant};
 use std::{fmt, fs, mem, thread};
 
+use super::field;
 use super::interrupt::STOP_SIGNALS;
 
 /// How often children are looked at. Looks are counted, so a suspended run does not seem hung.
@@ -20,6 +24,82 @@ const LOOK: Duration = Duration::from_secs(1);
 const START_ATTEMPTS: u32 = 6;
 /// A scheduler kills a job's processes one by one. If the parent is next, nothing crashed.
 const KILL_GRACE: Duration = Duration::from_millis(300);
+
+/// The kernel still counts a thread for a moment after it has been joined. The count is read again
+/// this many times, a millisecond apart, before the other threads are taken to be alive.
+const THREAD_EXIT_RETRIES: u32 = 500;
+
+/// Whether the process may fork while it has other threads. The default is
+/// [`only_thread`](Self::only_thread).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct ForkPolicy {
+    beside_threads: bool,
+}
+
+impl ForkPolicy {
+    /// Forks only while the calling thread is the only one in the process.
+    pub const fn only_thread() -> Self {
+        Self { beside_threads: false }
+    }
+
+    /// Forks whatever other threads exist.
+    ///
+    /// # Safety
+    ///
+    /// The other threads vanish in the child, and their memory is reused there. So no work that is
+    /// forked under this policy, or under a copy of it, may use:
+    ///
+    /// - anything on another thread's stack or in its thread-local storage, such as a variable that
+    ///   a scoped thread borrows from its parent;
+    /// - anything that another thread may be changing at the moment of the fork, unless a lock
+    ///   protects it. A lock that was held then is never released in the child, so work that needs
+    ///   it hangs until its [`Allowance`] runs out.
+    pub const unsafe fn beside_threads() -> Self {
+        Self { beside_threads: true }
+    }
+
+    /// Checks that this policy allows a fork now, so that a command can refuse before work starts.
+    /// [`Children::start`] checks again before each fork.
+    ///
+    /// Under [`only_thread`](Self::only_thread) it fails if the process still has another thread
+    /// after about half a second, or if `/proc` does not say how many it has.
+    pub fn check(self) -> io::Result<()> {
+        if self.beside_threads {
+            return Ok(());
+        }
+        // Once the caller is the only thread, nobody else can start one before the fork.
+        let mut retries = 0..THREAD_EXIT_RETRIES;
+        loop {
+            let threads = thread_count()?;
+            if threads == 1 {
+                return Ok(());
+            }
+            if retries.next().is_none() {
+                return Err(io::Error::other(format!(
+                    "this process has {threads} threads, and a fork is safe only with one; end the \
+                     others first, or vouch for the work with the unsafe \
+                     `ForkPolicy::beside_threads`"
+                )));
+            }
+            thread::sleep(Duration::from_millis(1));
+        }
+    }
+}
+
+/// The number of entries in `/proc/self/task`. The kernel's own count is read, since a listing of
+/// that folder can miss one thread while another exits.
+fn thread_count() -> io::Result<usize> {
+    let count = fs::read_to_string("/proc/self/status").and_then(|status| {
+        let count = field(&status, "Threads").and_then(|count| count.parse().ok());
+        count.ok_or_else(|| io::Error::other("it has no count of threads"))
+    });
+    count.map_err(|error| {
+        io::Error::other(format!(
+            "a fork is safe only with one thread, and /proc/self/status does not say how many \
+             there are ({error}); mount /proc"
+        ))
+    })
+}
 
 /// When to give up on a child.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -83,13 +163,14 @@ struct Child {
 
 /// Children, each known by a key.
 pub struct Children<K> {
+    policy: ForkPolicy,
     running: Vec<(K, Child)>,
     last_look: Instant,
 }
 
 impl<K> Default for Children<K> {
     fn default() -> Self {
-        Self { running: Vec::new(), last_look: Instant::now() }
+        Self::new(ForkPolicy::default())
     }
 }
 
@@ -101,22 +182,31 @@ impl<K> Drop for Children<K> {
 }
 
 impl<K> Children<K> {
+    /// No children yet. They will be forked under `policy`.
+    pub fn new(policy: ForkPolicy) -> Self {
+        Self { policy, running: Vec::new(), last_look: Instant::now() }
+    }
+
     /// How many have not yet been handed back by [`wait`](Self::wait).
     pub fn running(&self) -> usize {
         self.running.len()
     }
 
     /// Runs `work` in a new child, which keeps only the standard streams of its parent's files.
+    /// It fails without forking if the [policy](ForkPolicy::check) does not allow a fork now.
     pub fn start(
         &mut self,
         key: K,
         allowance: Allowance,
         work: impl FnOnce() -> Vec<u8>,
     ) -> io::Result<()> {
+        self.policy.check()?;
         for attempt in 0..START_ATTEMPTS {
             let (pipe, answers) = io::pipe()?;
             let parent = std::process::id();
-            // SAFETY: the child never returns from `serve`, so it drops nothing of its parent's.
+            // SAFETY: either this is the only thread, as just checked, or the maker of the policy has
+            // promised that `work` uses nothing of the others'. The child never returns from `serve`,
+            // so it drops nothing of its parent's.
             let pid = match unsafe { libc::fork() } {
                 ..0 => return Err(io::Error::last_os_error()),
                 0 => serve(parent, answers, work),
@@ -263,10 +353,44 @@ mod tests {
 
     const HOUR: Duration = Duration::from_secs(3600);
 
+    fn beside_other_tests<K>() -> Children<K> {
+        // SAFETY: the work of these tests uses only its own values and the allocator.
+        Children::new(unsafe { ForkPolicy::beside_threads() })
+    }
+
+    const GENEROUS: Allowance = Allowance { idle: HOUR, total: HOUR };
+
+    fn answer_of(mut children: Children<()>, work: impl FnOnce() -> Vec<u8>) -> Vec<u8> {
+        children.start((), GENEROUS, work).unwrap();
+        std::iter::repeat_with(|| children.wait()).flatten().next().unwrap().1.unwrap()
+    }
+
+    #[test]
+    fn the_default_policy_refuses_to_fork_beside_another_thread() {
+        let refused = thread::spawn(|| {
+            let mut children = Children::default();
+            (children.start((), GENEROUS, Vec::new), children.running())
+        });
+        let (started, running) = refused.join().unwrap();
+        let message = started.unwrap_err().to_string();
+        assert!(message.contains("safe only with one; end the others first"), "{message}");
+        assert_eq!(running, 0);
+    }
+
+    #[test]
+    fn the_default_policy_forks_once_the_other_threads_are_joined() {
+        // Only in a child can a test be the only thread.
+        let answer = answer_of(beside_other_tests(), || {
+            thread::spawn(|| ()).join().unwrap();
+            answer_of(Children::new(ForkPolicy::only_thread()), || vec![7])
+        });
+        assert_eq!(answer, [7]);
+    }
+
     #[test]
     fn every_way_to_end_is_told_apart() {
         let allow = |idle, total| Allowance { idle, total };
-        let mut children = Children::default();
+        let mut children = beside_other_tests();
         children.start(0, allow(HOUR, HOUR), || vec![7; 200_000]).unwrap();
         children.start(1, allow(HOUR, HOUR), || std::process::abort()).unwrap();
         children.start(2, allow(HOUR, HOUR), || panic::resume_unwind(Box::new(()))).unwrap();

@@ -13,7 +13,7 @@ use hwlocality::topology::builder::BuildFlags;
 use lockbench_input::text;
 
 use super::{Cpu, Topology, TopologyError, caches};
-use crate::host::{Allowance, Children};
+use crate::host::{Allowance, Children, ForkPolicy};
 
 const XML_LIMIT_MIB: u64 = 16;
 
@@ -35,11 +35,14 @@ impl Topology {
         Ok(topology)
     }
 
-    /// The machine that `lstopo FILE.xml` described, in a file of at most 16 MiB.
-    pub fn from_xml(path: &Path) -> Result<Self, TopologyError> {
+    /// The machine that `lstopo FILE.xml` described, in a file of at most 16 MiB. A child
+    /// process, forked under `policy`, tries the file first.
+    pub fn from_xml(path: &Path, policy: ForkPolicy) -> Result<Self, TopologyError> {
         // The library's own file reader panics on a missing file.
         let xml = text::read(path, XML_LIMIT_MIB).map_err(|e| TopologyError(e.to_string()))?;
-        let loaded = rehearse(&xml).and_then(|()| load(Some(&xml)));
+        let refused = |error| TopologyError(format!("cannot read {}: {error}", path.display()));
+        policy.check().map_err(refused)?;
+        let loaded = rehearse(&xml, policy).and_then(|()| load(Some(&xml)));
         loaded.map_err(|cause| {
             let remedy = "export one with `lstopo FILE.xml`";
             TopologyError(format!("{}: not an hwloc topology ({cause}); {remedy}", path.display()))
@@ -48,9 +51,9 @@ impl Topology {
 }
 
 /// hwloc can crash on a damaged file, so a child process reads it first.
-fn rehearse(xml: &str) -> Result<(), String> {
+fn rehearse(xml: &str, policy: ForkPolicy) -> Result<(), String> {
     let patience = Duration::from_secs(60);
-    let mut children = Children::default();
+    let mut children = Children::new(policy);
     let work = || load(Some(xml)).err().unwrap_or_default().into_bytes();
     let started = children.start((), Allowance { idle: patience, total: patience }, work);
     started.map_err(|error| error.to_string())?;

@@ -117,11 +117,17 @@ fn the_tightest_limit_wins() {
     );
 }
 
+#[cfg(feature = "hwloc")]
+fn from_xml(file: &Path) -> Result<Topology, lockbench_harness::topology::TopologyError> {
+    // SAFETY: the child only parses text that this thread owns, into a topology of its own.
+    Topology::from_xml(file, unsafe { lockbench_harness::host::ForkPolicy::beside_threads() })
+}
+
 /// An archive of `/sys`, or an XML export if this build can read one.
 fn recorded(file: &Path) -> Option<Topology> {
     let Some(name) = file.file_name()?.to_str()?.strip_suffix(".tar.bz2") else {
         #[cfg(feature = "hwloc")]
-        return Some(Topology::from_xml(file).unwrap());
+        return Some(from_xml(file).unwrap());
         #[cfg(not(feature = "hwloc"))]
         return None;
     };
@@ -159,9 +165,7 @@ fn a_missing_or_broken_export_is_refused() {
     put(root.path(), "odd.xml", "<topology><nonsense/></topology>");
     put(root.path(), "bare.xml", "<topology version=\"2.0\"><object type=\"Machine\"/></topology>");
     for name in ["absent.xml", "cut.xml", "odd.xml", "bare.xml"] {
-        assert!(
-            Topology::from_xml(&root.path().join(name)).unwrap_err().to_string().contains(name)
-        );
+        assert!(from_xml(&root.path().join(name)).unwrap_err().to_string().contains(name));
     }
 }
 
