@@ -13,7 +13,7 @@ use rand::SeedableRng;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::seq::SliceRandom;
 
-use super::{each, median, on_both};
+use super::timing::{each, median, on_both};
 use crate::topology::Cpu;
 
 const LINES_A_SIDE: usize = 6;

@@ -6,7 +6,8 @@ use std::path::Path;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
-use super::{Calibration, best, each, on};
+use super::results::Calibration;
+use super::timing::{best, each, on};
 use crate::host::{Host, Limits};
 use crate::topology::Cpu;
 

@@ -5,43 +5,22 @@
 
 mod matrix;
 mod memory;
+mod results;
 mod threads;
+mod timing;
 
 use std::hint::{black_box, spin_loop};
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::thread;
-use std::time::Instant;
 
 use lockbench_kernels::platform::{Nanos, Native, Platform};
 
 use crate::host::{Host, os};
 use crate::topology::{Cpu, Pin};
 pub use matrix::{Distance, Matrix};
-
-const BATCHES: usize = 25;
-
-/// One constant of a profile.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Cost {
-    /// Its key in a profile.
-    pub key: &'static str,
-    /// Its value, in the key's unit.
-    pub value: f64,
-    /// How it was found.
-    pub method: &'static str,
-}
-
-/// What was measured.
-#[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct Calibration {
-    /// The core-to-core latencies.
-    pub matrix: Matrix,
-    /// The constants that this machine could show. A lone socket has no cross-socket cost.
-    pub costs: Vec<Cost>,
-}
+pub use results::{Calibration, Cost};
+use timing::{BATCHES, best, each, median, on};
 
 impl Calibration {
     /// Measures `host` on its allowed CPUs, timing at most `pairs` pairs of them. `announce` is
@@ -72,11 +51,6 @@ impl Calibration {
         let neighbour = at(Distance::Socket).or(at(Distance::Cross)).or(at(Distance::Sibling));
         threads::measure(home, neighbour, at(Distance::Sibling), &mut found);
         found
-    }
-
-    fn add(&mut self, key: &'static str, value: Option<f64>, method: &'static str) {
-        let value = value.filter(|value| value.is_finite() && *value > 0.0);
-        self.costs.extend(value.map(|value| Cost { key, value, method }));
     }
 
     fn shape(&mut self, host: &Host) {
@@ -132,40 +106,4 @@ impl Calibration {
             self.add(key, value, method);
         }
     }
-}
-
-/// Runs `work` on a new thread that is pinned to `cpu`. `None` if the pin did not hold.
-fn on<T: Send>(cpu: Cpu, work: impl FnOnce() -> T + Send) -> Option<T> {
-    thread::scope(|scope| scope.spawn(|| os::confine(&[cpu.id]).then(work)).join().ok()?)
-}
-
-/// Runs `lead` and `follow` at once, each pinned. `lead` must make `follow` return.
-fn on_both<T: Send>(
-    (first, second): (Cpu, Cpu),
-    lead: impl FnOnce() -> T + Send,
-    follow: impl FnOnce() + Send,
-) -> Option<T> {
-    thread::scope(|scope| {
-        let follower = scope.spawn(|| (os::confine(&[second.id]), follow()).0);
-        let leader = scope.spawn(|| (os::confine(&[first.id]), lead()));
-        let (pinned, found) = leader.join().ok()?;
-        (follower.join().ok()? && pinned).then_some(found)
-    })
-}
-
-/// The mean time of `turns` calls, in nanoseconds.
-#[inline(always)]
-fn each(turns: u64, call: impl FnMut(u64)) -> f64 {
-    let began = Instant::now();
-    (0..turns).for_each(call);
-    began.elapsed().as_nanos() as f64 / turns as f64
-}
-
-fn best(mut batch: impl FnMut() -> f64) -> Option<f64> {
-    (0..BATCHES).map(|_| batch()).reduce(f64::min)
-}
-
-fn median(mut values: Vec<f64>) -> Option<f64> {
-    values.sort_by(f64::total_cmp);
-    values.get(values.len() / 2).copied()
 }

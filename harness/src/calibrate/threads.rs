@@ -7,7 +7,8 @@ use std::time::{Duration, Instant};
 
 use lockbench_kernels::platform::{Nanos, Native, Parker, Platform};
 
-use super::{Calibration, best, each, median, on, on_both};
+use super::results::Calibration;
+use super::timing::{BATCHES, best, each, median, on, on_both};
 use crate::topology::Cpu;
 
 const WAKE_UPS: usize = 200;
@@ -92,7 +93,7 @@ fn sibling_slowdown(home: Cpu, sibling: Cpu) -> Option<f64> {
             std::thread::yield_now();
         }
         // The best batch would be one in which the sibling was interrupted.
-        let beside = median((0..super::BATCHES).map(|_| work()).collect());
+        let beside = median((0..BATCHES).map(|_| work()).collect());
         done.store(true, Release);
         beside
     };

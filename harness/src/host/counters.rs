@@ -6,12 +6,12 @@ use std::io;
 use lockbench_kernels::platform::Nanos;
 
 use super::os::{Task, Usage};
-use super::perf::{Counter, Event, Reading, Source, TASK_CLOCK, explain};
+use super::perf::{
+    Counter, Event, INVOLUNTARY_SWITCHES, Reading, SWITCHES, Source, TASK_CLOCK, explain,
+};
 use crate::Edge;
 use crate::record::{CounterNote, Scope, SocketCounters};
 
-pub(super) const SWITCHES: &str = "context-switches";
-pub(super) const INVOLUNTARY_SWITCHES: &str = "involuntary-switches";
 /// Descriptors left for the results, the subject's log and the like.
 const RESERVED_FILES: usize = 64;
 /// The share of thread time that may go wholly uncounted, and be made up for by scaling.

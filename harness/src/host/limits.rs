@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::Path;
 
-use super::field;
+use super::procfs::{cgroup_files, kibibytes};
 
 /// What a trial must fit in. `None` is unknown or unlimited.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -48,27 +48,4 @@ impl Limits {
             threads: threads.into_iter().flatten().min(),
         }
     }
-}
-
-/// A figure of `/proc/meminfo`, in bytes.
-pub(super) fn kibibytes(meminfo: &str, name: &str) -> Option<u64> {
-    field(meminfo, name)?.strip_suffix(" kB")?.parse::<u64>().ok()?.checked_mul(1024)
-}
-
-/// The text of a file of this process's cgroup and of each above it, under version 2 or 1.
-pub(super) fn cgroup_files(root: &Path, controller: &str, [v2, v1]: [&str; 2]) -> Vec<String> {
-    let of_hierarchy = |line: &str| {
-        let (controllers, path) = line.split_once(':')?.1.split_once(':')?;
-        let file = match controllers {
-            "" => v2,
-            _ if controllers.split(',').any(|name| name == controller) => v1,
-            _ => return None,
-        };
-        let mount = root.join("sys/fs/cgroup").join(controllers);
-        let read = |group| fs::read_to_string(mount.join(group).join(file)).ok();
-        let groups = Path::new(path.trim_start_matches('/')).ancestors();
-        Some(groups.filter_map(read).collect::<Vec<_>>())
-    };
-    let cgroups = fs::read_to_string(root.join("proc/self/cgroup")).unwrap_or_default();
-    cgroups.lines().filter_map(of_hierarchy).flatten().collect()
 }

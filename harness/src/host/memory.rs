@@ -9,7 +9,9 @@ use std::{fmt, fs, io, thread};
 
 use lockbench_input::names::{self, UnknownName};
 
-use super::{Host, field, os};
+use super::machine::Host;
+use super::os;
+use super::procfs::{field, kibibytes};
 use crate::record::NodeMemory;
 use crate::topology::{Pin, Placement, cpu_list};
 
@@ -83,7 +85,7 @@ impl Memory {
     pub fn capacity_bytes(self) -> Option<u64> {
         let Self::Node(node) = self else { return None };
         let meminfo = fs::read_to_string(format!("/{NODES}/node{node}/meminfo")).ok()?;
-        super::limits::kibibytes(&meminfo, &format!("Node {node} MemTotal"))
+        kibibytes(&meminfo, &format!("Node {node} MemTotal"))
     }
 
     /// The kernel's mode and nodes for it, on a machine with these `usable` nodes.

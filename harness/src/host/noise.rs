@@ -4,7 +4,7 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 use std::{fs, mem};
 
-use super::limits::cgroup_files;
+use super::procfs::cgroup_files;
 use crate::record::Noise;
 
 /// The unit of `/proc/stat` on every architecture.

@@ -5,6 +5,8 @@ use std::{fs, io, mem};
 
 use lockbench_kernels::platform::Nanos;
 
+use super::procfs::field;
+
 const WORD_BITS: usize = c_ulong::BITS as usize;
 /// Room for 65,536 CPUs. libc's own `cpu_set_t` ends at 1,024.
 const MASK_WORDS: usize = (1 << 16) / WORD_BITS;
@@ -105,7 +107,7 @@ impl Task {
 
     fn switches(self) -> io::Result<(u64, u64)> {
         let status = fs::read_to_string(format!("/proc/self/task/{}/status", self.id))?;
-        let count = |name| super::field(&status, name)?.parse().ok();
+        let count = |name| field(&status, name)?.parse().ok();
         let counts = count("voluntary_ctxt_switches").zip(count("nonvoluntary_ctxt_switches"));
         counts.ok_or_else(|| io::Error::other("/proc does not count context switches"))
     }

@@ -5,7 +5,6 @@ use std::io;
 use lockbench_profiles::counters::{self, Encoding};
 use perf_event::Builder;
 
-use super::counters::{INVOLUNTARY_SWITCHES, SWITCHES};
 use crate::record::Scope;
 
 /// Something that can be counted.
@@ -21,6 +20,9 @@ pub(super) struct Event {
 
 /// Nanoseconds on a CPU.
 pub(super) const TASK_CLOCK: &str = "task-clock";
+/// These two come from the scheduler, not from perf.
+pub(super) const SWITCHES: &str = "context-switches";
+pub(super) const INVOLUNTARY_SWITCHES: &str = "involuntary-switches";
 
 pub(super) const INSTRUCTIONS: Encoding = Encoding { kind: 0, config: 1 };
 /// Counted in every trial. They take none of the programmable counters of an Intel core.

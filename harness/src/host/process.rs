@@ -16,8 +16,8 @@ use std::panic::{self, AssertUnwindSafe};
 use std::time::{Duration, Instant};
 use std::{fmt, fs, mem, thread};
 
-use super::field;
 use super::interrupt::STOP_SIGNALS;
+use super::procfs::field;
 
 /// How often children are looked at. Looks are counted, so a suspended run does not seem hung.
 const LOOK: Duration = Duration::from_secs(1);

@@ -13,8 +13,9 @@ use std::time::Duration;
 use lockbench_kernels::platform::{Nanos, Native};
 
 use super::counters::{Counters, Probe, Snapshot};
+use super::machine::Host;
 use super::noise::Accounts;
-use super::{Host, memory, os};
+use super::{memory, os};
 use crate::Subject;
 use crate::record::{Background, Flag, Record, USEFUL};
 use crate::topology::{Cpu, Pin, PinError, Placement};

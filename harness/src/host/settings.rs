@@ -7,9 +7,8 @@ use std::{fs, thread};
 
 use serde::Serialize;
 
-use super::Host;
-use super::limits::cgroup_files;
 use super::noise::{Accounts, TOLERATED};
+use super::procfs::cgroup_files;
 use crate::topology::Topology;
 
 const CPUS: &str = "sys/devices/system/cpu";
@@ -96,13 +95,11 @@ impl NoiseSource {
             ),
         ]
     }
-}
 
-impl Host {
     /// The settings, and the load and steal time seen in a moment of watching the allowed CPUs.
-    pub fn noise_sources(&self) -> Vec<NoiseSource> {
+    pub(super) fn observe(topology: &Topology) -> Vec<Self> {
         let root = Path::new("/");
-        let allowed = self.topology.cpus().iter().filter(|cpu| cpu.allowed);
+        let allowed = topology.cpus().iter().filter(|cpu| cpu.allowed);
         let cpus: Vec<_> = allowed.map(|cpu| cpu.id).collect();
         let before = Accounts::read(root, &cpus);
         thread::sleep(WATCH);
@@ -114,7 +111,7 @@ impl Host {
                 share > TOLERATED || busy_cpus > 1.0,
             )
         };
-        let mut sources = NoiseSource::settings(root, &self.topology);
+        let mut sources = Self::settings(root, topology);
         sources.extend([
             source(
                 "load",

@@ -3,7 +3,7 @@
 mod caches;
 pub(crate) mod cpu_list;
 #[cfg(feature = "hwloc")]
-mod hwloc;
+pub(crate) mod hwloc;
 mod pin;
 mod sysfs;
 
@@ -15,7 +15,7 @@ pub use pin::{Pin, PinError, Placement};
 /// Why a topology could not be read.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
-pub struct TopologyError(String);
+pub struct TopologyError(pub(crate) String);
 
 /// One hardware thread.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,0 +1,33 @@
+//! The constants that a calibration has measured.
+
+use super::matrix::Matrix;
+
+/// One constant of a profile.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Cost {
+    /// Its key in a profile.
+    pub key: &'static str,
+    /// Its value, in the key's unit.
+    pub value: f64,
+    /// How it was found.
+    pub method: &'static str,
+}
+
+/// What was measured.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Calibration {
+    /// The core-to-core latencies.
+    pub matrix: Matrix,
+    /// The constants that this machine could show. A lone socket has no cross-socket cost.
+    pub costs: Vec<Cost>,
+}
+
+impl Calibration {
+    /// Adds a constant, unless its value is missing, not finite or not positive.
+    pub(super) fn add(&mut self, key: &'static str, value: Option<f64>, method: &'static str) {
+        let value = value.filter(|value| value.is_finite() && *value > 0.0);
+        self.costs.extend(value.map(|value| Cost { key, value, method }));
+    }
+}
