@@ -71,7 +71,7 @@ impl Folder {
                 run_path.display()
             ));
         }
-        migration::bring_up_to_date(&mut folder);
+        migration::bring_up_to_date(&mut folder.run, &mut folder.records);
         Ok(folder)
     }
 

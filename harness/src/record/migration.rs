@@ -3,7 +3,7 @@
 //! When a habit of the engine becomes a parameter, the records from before lack it. They are read
 //! as having the value that was built in then, so they are never taken for trials of a new default.
 
-use super::{Folder, ParamValue, Record};
+use super::{ParamValue, Record, Run};
 
 /// Every workload has had this parameter since the first release, and no built-in kernel has it.
 const OF_WORKLOADS: &str = "backoff";
@@ -55,10 +55,10 @@ impl Record {
     }
 }
 
-/// Gives the records and the subjects of `folder` what a run of today would have stored.
-pub(super) fn bring_up_to_date(folder: &mut Folder) {
-    let subjects = &mut folder.run.subjects;
-    for record in &mut folder.records {
+/// Gives `records` and the subjects of `run` what a run of today would have stored.
+pub(super) fn bring_up_to_date(run: &mut Run, records: &mut [Record]) {
+    let subjects = &mut run.subjects;
+    for record in records {
         record.note_starvation();
         let is_kernel = subjects.get(&record.subject).is_some_and(|about| about.kind == "kernel");
         if !is_kernel && record.params.contains_key(OF_WORKLOADS) {

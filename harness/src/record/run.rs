@@ -6,6 +6,9 @@ use lockbench_profiles::claims::Paper;
 use lockbench_profiles::experiment::Step;
 use serde::{Deserialize, Serialize};
 
+use super::anomalies::AnomalyMatrix;
+use super::param_value::ParamValue;
+
 /// Everything about a run that is not about one trial.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -27,13 +30,27 @@ pub struct Run {
     /// The machines that were simulated, by name.
     pub simulated_machines: BTreeMap<String, Machine>,
     /// What resuming and merging need.
-    pub campaign: super::Campaign,
+    pub campaign: Campaign,
     /// How the protocols dealt with small anomalous histories, if that was asked.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub anomalies: Option<super::AnomalyMatrix>,
+    pub anomalies: Option<AnomalyMatrix>,
     /// The published claims that the run tests.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub papers: Vec<Paper>,
+}
+
+/// What is needed to resume a run, or to join it with its other shards.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Campaign {
+    /// The seed that was given on the command line.
+    pub seed: Option<u64>,
+    /// This shard's number, from 0, and how many there are.
+    pub shard: Option<(usize, usize)>,
+    /// The memory that experiments were scaled to fit.
+    pub scaled_to_bytes: Option<u64>,
+    /// What was left out for not fitting, a sentence each.
+    pub scaling: Vec<String>,
 }
 
 /// A real or simulated machine.
@@ -149,5 +166,5 @@ pub struct SubjectInfo {
     /// One line on each parameter.
     pub params: BTreeMap<String, String>,
     /// The default of each parameter.
-    pub defaults: BTreeMap<String, super::ParamValue>,
+    pub defaults: BTreeMap<String, ParamValue>,
 }

@@ -4,18 +4,6 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-/// Throughput over time.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
-pub struct Timeline {
-    /// The length of each slice of the window.
-    pub slice_ns: u64,
-    /// What completed in each whole slice. The remainder of the window is left out.
-    pub completed: Vec<u64>,
-    /// The slices' standard deviation over their mean. `None` if nothing completed in them.
-    pub jitter: Option<f64>,
-}
-
 /// What competed with a trial, from the start of its warm-up to the end of its drain.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -48,18 +36,4 @@ pub struct NodeMemory {
     pub node: usize,
     /// Resident anonymous memory.
     pub bytes: u64,
-}
-
-/// What is needed to resume a run, or to join it with its other shards.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(default)]
-pub struct Campaign {
-    /// The seed that was given on the command line.
-    pub seed: Option<u64>,
-    /// This shard's number, from 0, and how many there are.
-    pub shard: Option<(usize, usize)>,
-    /// The memory that experiments were scaled to fit.
-    pub scaled_to_bytes: Option<u64>,
-    /// What was left out for not fitting, a sentence each.
-    pub scaling: Vec<String>,
 }

@@ -34,6 +34,18 @@ pub struct Histogram {
     pub clock_ns: u64,
 }
 
+/// Throughput over time.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Timeline {
+    /// The length of each slice of the window.
+    pub slice_ns: u64,
+    /// What completed in each whole slice. The remainder of the window is left out.
+    pub completed: Vec<u64>,
+    /// The slices' standard deviation over their mean. `None` if nothing completed in them.
+    pub jitter: Option<f64>,
+}
+
 /// Operations that were still running when the window closed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
