@@ -5,52 +5,11 @@
 //! name end when it is freed. Which words share a line then follows from the types alone.
 
 use std::alloc::{GlobalAlloc, Layout, System};
-use std::cell::{Cell, RefCell};
-use std::marker::PhantomData;
-use std::mem::ManuallyDrop;
 use std::ops::Range;
 
-use super::caches::LINE_BYTES;
 use super::context;
-use super::labels::Labels;
-
-// Neither has a destructor, so the allocator may use them at any point of a thread's life.
-thread_local! {
-    static SESSIONS: Cell<usize> = const { Cell::new(0) };
-    static LABELS: ManuallyDrop<RefCell<Labels>> =
-        const { ManuallyDrop::new(RefCell::new(Labels::new())) };
-}
-
-/// While one exists, this thread's allocations get whole lines and its labels are kept.
-#[derive(Debug)]
-pub(super) struct Session(PhantomData<*const ()>);
-
-impl Session {
-    pub(super) fn open() -> Self {
-        SESSIONS.set(SESSIONS.get() + 1);
-        Self(PhantomData)
-    }
-}
-
-impl Drop for Session {
-    fn drop(&mut self) {
-        if SESSIONS.replace(SESSIONS.get() - 1) == 1 {
-            LABELS.with(|labels| labels.take());
-        }
-    }
-}
-
-#[inline]
-fn simulating() -> bool {
-    SESSIONS.get() > 0
-}
-
-/// Does nothing outside a session, or when the labels' own map is what allocates or frees.
-pub(super) fn with_labels<T>(work: impl FnOnce(&mut Labels) -> T) -> Option<T> {
-    let borrow =
-        |labels: &ManuallyDrop<RefCell<_>>| Some(work(&mut *labels.try_borrow_mut().ok()?));
-    simulating().then(|| LABELS.with(borrow))?
-}
+use super::line::LINE_BYTES;
+use super::scope::{simulating, with_labels};
 
 /// Ends the history and the names of memory that is being given back.
 pub(super) fn forget(bytes: Range<usize>) {

@@ -5,9 +5,8 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicU8, AtomicU32};
 use std::time::{Duration, Instant};
 
-use lockbench_kernels::platform::{Moment, Parker, Platform, RawMutex};
+use lockbench_kernels::platform::{Moment, Parker, RawMutex};
 
-use super::Simulated;
 use super::context::{self, charge, execute, with};
 use super::hardware::Instruction::{Load, Update};
 use super::hardware::Work;
@@ -62,7 +61,7 @@ impl SimulatedMutex {
                 if round < PAUSING_ROUNDS {
                     charge(Work::Pause, 1 << round);
                 } else {
-                    Simulated::yield_now();
+                    context::yield_now();
                 }
                 round += 1;
             } else if state & SLEEPERS != 0 || self.replace(state, state | SLEEPERS).is_ok() {

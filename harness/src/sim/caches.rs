@@ -15,18 +15,13 @@ use lockbench_profiles::machine::{MOST_CORES, Machine};
 use rustc_hash::FxHashMap;
 
 use super::cpus::Cpu;
+use super::line::{LINE_BYTES, lines_of};
 use super::time::{Dice, Picos};
 use super::traffic::{NameId, Tally};
 
-pub(super) const LINE_BYTES: usize = 64;
 const NOBODY: u16 = u16::MAX;
 /// Larger blocks come fresh from the system, not from a free list that is still in cache.
 const LARGEST_WARM_BLOCK: usize = 1_024;
-
-/// The numbers of the lines that `bytes` lie on.
-pub(super) fn lines_of(bytes: &Range<usize>) -> Range<usize> {
-    bytes.start / LINE_BYTES..bytes.end.div_ceil(LINE_BYTES)
-}
 
 #[derive(Clone, Copy, Default)]
 struct Line {

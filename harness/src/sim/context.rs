@@ -78,7 +78,7 @@ fn give_way() {
 }
 
 /// Goes to the back of the queue for a CPU, if there is one.
-pub(super) fn offer_cpu() {
+fn offer_cpu() {
     if with(World::cpu_wanted) == Some(true) {
         with(World::leave_cpu);
         take_cpu();
@@ -125,6 +125,15 @@ pub(super) fn note_latch_wait(before: Option<Picos>) {
 pub(super) fn note_place() {
     let place = Location::caller();
     with(|world| world.me().place = Some(place));
+}
+
+/// Pays for a call to yield, and lets a thread that is queued for this CPU have it.
+#[track_caller]
+pub(super) fn yield_now() {
+    note_place();
+    charge(Work::Yield, 1);
+    step();
+    offer_cpu();
 }
 
 /// Waits in `state` until woken, or until `deadline`. Nobody runs between the caller's last

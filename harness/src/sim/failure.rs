@@ -5,7 +5,7 @@ use std::fmt::{self, Write};
 use lockbench_kernels::platform::Nanos;
 
 use super::agenda::ThreadId;
-use super::allocator::with_labels;
+use super::scope::with_labels;
 use super::world::{State, World};
 
 /// So many threads are listed. A thousand more would say nothing new.

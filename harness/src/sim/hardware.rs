@@ -7,8 +7,9 @@ use std::ops::Range;
 
 use lockbench_profiles::machine::Machine;
 
-use super::caches::{Caches, LINE_BYTES, lines_of};
+use super::caches::Caches;
 use super::cpus::{Cpu, Cpus};
+use super::line::{LINE_BYTES, lines_of};
 use super::time::{Dice, Picos};
 
 /// An instruction on one shared word.

@@ -34,8 +34,10 @@ mod cpus;
 mod failure;
 mod hardware;
 mod labels;
+mod line;
 mod platform;
 mod runner;
+mod scope;
 mod shaker;
 mod simulation;
 mod time;
@@ -52,11 +54,6 @@ pub use traffic::{Traffic, Transfers};
 /// Tells the simulation that the calling thread got something done, so that this is no livelock.
 pub fn progress() {
     context::with(world::World::progress);
-}
-
-/// Ends the simulation at once, with [`Cause::Halted`]. Outside a virtual thread it does nothing.
-pub(crate) fn halt() {
-    context::halt();
 }
 
 #[cfg(test)]

@@ -6,11 +6,12 @@ use std::sync::atomic::{AtomicPtr, AtomicU32, AtomicU64, Ordering};
 
 use lockbench_kernels::platform::{Access, Moment, Nanos, Platform};
 
-use super::allocator::{self, with_labels};
+use super::allocator;
 use super::atomic::Word;
 use super::blocking::{SimulatedMutex, SimulatedParker};
 use super::context::{self, charge, step, with};
 use super::hardware::Work;
+use super::scope::with_labels;
 use super::time::Picos;
 use super::world::State;
 
@@ -80,10 +81,7 @@ impl Platform for Simulated {
 
     #[track_caller]
     fn yield_now() {
-        context::note_place();
-        charge(Work::Yield, 1);
-        step();
-        context::offer_cpu();
+        context::yield_now();
     }
 
     fn time_latch_waits() {

@@ -64,7 +64,7 @@ impl SimulatedTrial {
         let warm = effort.map(|effort| warmed(&self.trial, plan, effort));
         if let Err(found) = self.trial.coordinate_until(warm, &mut on_edge) {
             self.hang.set(Some(found));
-            super::halt();
+            context::halt();
         }
     }
 }

@@ -6,12 +6,12 @@ use std::collections::BTreeSet;
 use lockbench_kernels::platform::Nanos;
 use lockbench_profiles::machine::Machine;
 
-use super::allocator::Session;
 use super::caches::Caches;
 use super::context::{self, Fiber};
 use super::cpus::{Cpu, Cpus};
 use super::failure::{self, Cause, Failure};
 use super::hardware::Hardware;
+use super::scope::Session;
 use super::shaker::Shaker;
 use super::traffic::Traffic;
 use super::world::{Model, Thread, World};

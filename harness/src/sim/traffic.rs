@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use lockbench_kernels::platform::Nanos;
 
-use super::allocator::with_labels;
-use super::caches::LINE_BYTES;
+use super::line::LINE_BYTES;
+use super::scope::with_labels;
 use super::time::Picos;
 
 /// The name of the lines that nobody labelled.

@@ -11,9 +11,9 @@ use std::panic::Location;
 use rustc_hash::FxHashMap;
 
 use super::agenda::{Agenda, ThreadId};
-use super::caches::LINE_BYTES;
 use super::cpus::Cpu;
 use super::hardware::{Hardware, Instruction, Pipeline, Work};
+use super::line::LINE_BYTES;
 use super::shaker::Shaker;
 use super::time::Picos;
 

@@ -1,0 +1,48 @@
+//! Whether this real thread holds a simulation, and the labels that it keeps while it does.
+//!
+//! The scope begins when a [`Simulation`](super::Simulation) is made, not when it runs, because the
+//! structures that its threads share are allocated and labelled in between.
+
+use std::cell::{Cell, RefCell};
+use std::marker::PhantomData;
+use std::mem::ManuallyDrop;
+
+use super::labels::Labels;
+
+// Neither has a destructor, so the allocator may use them at any point of a thread's life.
+thread_local! {
+    static SESSIONS: Cell<usize> = const { Cell::new(0) };
+    static LABELS: ManuallyDrop<RefCell<Labels>> =
+        const { ManuallyDrop::new(RefCell::new(Labels::new())) };
+}
+
+/// While one exists, this thread's allocations get whole lines and its labels are kept.
+#[derive(Debug)]
+pub(super) struct Session(PhantomData<*const ()>);
+
+impl Session {
+    pub(super) fn open() -> Self {
+        SESSIONS.set(SESSIONS.get() + 1);
+        Self(PhantomData)
+    }
+}
+
+impl Drop for Session {
+    fn drop(&mut self) {
+        if SESSIONS.replace(SESSIONS.get() - 1) == 1 {
+            LABELS.with(|labels| labels.take());
+        }
+    }
+}
+
+#[inline]
+pub(super) fn simulating() -> bool {
+    SESSIONS.get() > 0
+}
+
+/// Does nothing outside a session, or when the labels' own map is what allocates or frees.
+pub(super) fn with_labels<T>(work: impl FnOnce(&mut Labels) -> T) -> Option<T> {
+    let borrow =
+        |labels: &ManuallyDrop<RefCell<_>>| Some(work(&mut *labels.try_borrow_mut().ok()?));
+    simulating().then(|| LABELS.with(borrow))?
+}
