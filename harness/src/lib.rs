@@ -8,6 +8,7 @@
 pub mod calibrate;
 #[doc(hidden)]
 pub mod host;
+mod meter;
 pub mod record;
 pub mod sim;
 mod subject;
@@ -16,5 +17,5 @@ pub mod topology;
 #[doc(hidden)]
 pub mod trial;
 
-pub use subject::{Edge, Findings, Subject, Totals};
-pub use trial::meter::{Meter, Op};
+pub use meter::{Edge, Meter, Op};
+pub use subject::{Findings, Subject, Totals};

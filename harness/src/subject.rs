@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use lockbench_kernels::platform::{Nanos, Platform};
 
-use crate::Meter;
+use crate::meter::{Edge, Meter};
 use crate::record::{Delay, Statistic};
 
 /// One variant of a kernel or workload, set up for one trial.
@@ -72,15 +72,6 @@ pub trait Subject<P: Platform>: Send + Sync {
 
     /// Checks the invariants, once every thread has ended.
     fn finish(&self, totals: &Totals) -> Findings;
-}
-
-/// An end of the measured window.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Edge {
-    /// The warm-up is over.
-    Open,
-    /// The trial is stopping.
-    Close,
 }
 
 /// What the clients counted, for [`Subject::finish`].

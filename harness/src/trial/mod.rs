@@ -5,31 +5,23 @@
 //! returns, [`conclude`](Trial::conclude) fills in the record. Real and virtual threads differ in
 //! nothing else.
 
-mod latency;
-mod ledger;
-pub(crate) mod meter;
-mod pace;
-mod signals;
+mod state;
 mod summary;
-mod timeline;
 mod watchdog;
 
 use std::any::Any;
 use std::panic::{self, AssertUnwindSafe};
-use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{Acquire, Release};
-use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use lockbench_kernels::platform::{Nanos, Parker, Platform};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{Rng, SeedableRng};
 
+use crate::Subject;
+pub use crate::meter::Rate;
+use crate::meter::{Edge, Meter, Seat};
 use crate::record::{Flag, Record};
-use crate::{Edge, Meter, Subject};
-use ledger::Ledger;
-use meter::Seat;
-pub use pace::Rate;
-use signals::Signals;
+use state::SharedState;
 pub use watchdog::Hang;
 use watchdog::Watchdog;
 
@@ -58,19 +50,7 @@ pub struct Trial<P: Platform> {
     subject: Box<dyn Subject<P>>,
     plan: Plan,
     types: Vec<String>,
-    background: Vec<(&'static str, AtomicBool)>,
-    signals: Signals<P>,
-    books: Mutex<Books>,
-}
-
-/// What the threads hand in. Its lock is never held across a call into the platform.
-#[derive(Default)]
-struct Books {
-    ledgers: Vec<Option<Ledger>>,
-    faults: Vec<String>,
-    panicked: bool,
-    clock_cost: Nanos,
-    drain: Nanos,
+    state: SharedState<P>,
 }
 
 /// How far a warm-up that is sized by effort has got.
@@ -87,13 +67,10 @@ impl<P: Platform> Trial<P> {
     pub fn new(subject: Box<dyn Subject<P>>, plan: Plan) -> Self {
         let clients = plan.threads + subject.extra_clients();
         let names = subject.background_threads();
-        let ledgers = (0..clients).map(|_| None).collect();
         Self {
             plan,
             types: subject.transaction_types(),
-            signals: Signals::new(clients, names.len()),
-            background: names.into_iter().map(|name| (name, false.into())).collect(),
-            books: Mutex::new(Books { ledgers, ..Books::default() }),
+            state: SharedState::new(clients, names),
             subject,
         }
     }
@@ -105,12 +82,12 @@ impl<P: Platform> Trial<P> {
 
     /// How many client threads it needs, extra ones included.
     pub fn clients(&self) -> usize {
-        self.books().ledgers.len()
+        self.state.books().ledgers.len()
     }
 
     /// The names of the background threads that it needs.
     pub fn background_threads(&self) -> Vec<&'static str> {
-        self.background.iter().map(|&(name, _)| name).collect()
+        self.state.background.iter().map(|&(name, _)| name).collect()
     }
 
     /// The body of client `id`. It calls `on_edge` between two operations when it notices each end
@@ -121,25 +98,25 @@ impl<P: Platform> Trial<P> {
         let mix = |seed| Xoshiro256PlusPlus::seed_from_u64(seed).next_u64();
         let seed = mix(mix(self.plan.seed).wrapping_add(id as u64));
         let seat = Seat { id, clients: self.plan.threads, socket, seed, rate: self.plan.rate };
-        let mut meter = Meter::new(&self.signals, on_edge, seat, self.types.len());
+        let mut meter = Meter::new(&self.state.signals, on_edge, seat, self.types.len());
         let returned = self.guard(&format!("client {id}"), || self.subject.client(&mut meter));
         let (ledger, stopped) = meter.close();
         if returned.is_some() && !stopped {
             self.abandon(format!("client {id} returned before the trial stopped"));
         }
         let counts = ledger.apart.is_none();
-        self.books().ledgers[id] = Some(ledger);
-        self.signals.end(id);
+        self.state.books().ledgers[id] = Some(ledger);
+        self.state.signals.end(id);
         counts
     }
 
     /// The body of the background thread at `index`.
     pub fn background(&self, index: usize) {
-        let (name, ended) = &self.background[index];
-        self.signals.arrive();
+        let (name, ended) = &self.state.background[index];
+        self.state.signals.arrive();
         self.guard(&format!("the {name} thread"), || self.subject.background(index));
         ended.store(true, Release);
-        self.signals.coordinator.unpark();
+        self.state.signals.coordinator.unpark();
     }
 
     /// Starts the clients together, opens and closes the window, and waits for every thread to
@@ -157,15 +134,15 @@ impl<P: Platform> Trial<P> {
         warm: Option<impl FnMut() -> WarmUp>,
         on_edge: &mut dyn FnMut(Edge),
     ) -> Result<(), Hang> {
-        let signals = &self.signals;
+        let signals = &self.state.signals;
         let clock_cost = clock_cost::<P>();
-        self.books().clock_cost = clock_cost;
+        self.state.books().clock_cost = clock_cost;
         let mut edge = |edge| {
             self.guard("the window hook", || self.subject.window(edge));
             on_edge(edge);
         };
-        let mut dog = Watchdog::new(self);
-        let ready = dog.until("during set-up", || signals.unready() == 0 || self.abandoned());
+        let mut dog = Watchdog::new(&self.state, self.plan.patience);
+        let ready = dog.until("during set-up", || signals.unready() == 0 || self.state.abandoned());
         let start = signals.release();
         let measured = ready.and_then(|()| {
             let Plan { warmup, mut duration, .. } = self.plan;
@@ -173,7 +150,7 @@ impl<P: Platform> Trial<P> {
             if let Some(mut warm) = warm {
                 span = Nanos::ZERO;
                 let mut share = None;
-                while span < warmup && !self.abandoned() {
+                while span < warmup && !self.state.abandoned() {
                     let state = warm();
                     share = share.or((state != WarmUp::Running).then_some(span));
                     if state == WarmUp::Done {
@@ -196,25 +173,25 @@ impl<P: Platform> Trial<P> {
         edge(Edge::Close);
         dog.until("after the window closed", || signals.all_ended())?;
         let drain = P::now() - signals.window_seen().1;
-        self.books().drain = drain;
+        self.state.books().drain = drain;
         self.guard("stopping the background threads", || self.subject.stop_background());
-        let stopped = || self.background.iter().all(|(_, ended)| ended.load(Acquire));
+        let stopped = || self.state.background.iter().all(|(_, ended)| ended.load(Acquire));
         dog.until("after the clients ended", stopped)
     }
 
     /// Fails the trial and ends it early, as when a thread cannot be started.
     pub(crate) fn abandon(&self, reason: String) {
-        self.books().faults.push(reason);
-        self.signals.coordinator.unpark();
+        self.state.books().faults.push(reason);
+        self.state.signals.coordinator.unpark();
     }
 
     /// Writes the figures and the verdict into `record`, given what
     /// [`coordinate`](Self::coordinate) returned. The subject's check runs only if every thread
     /// ended well. Otherwise the trial has no figures.
     pub fn conclude(&self, outcome: Result<(), Hang>, record: &mut Record) {
-        if outcome.is_ok() && !self.abandoned() {
-            let (opened, closed) = self.signals.window_seen();
-            let totals = summary::write(&self.books(), &self.types, closed - opened, record);
+        if outcome.is_ok() && !self.state.abandoned() {
+            let (opened, closed) = self.state.signals.window_seen();
+            let totals = summary::write(&self.state.books(), &self.types, closed - opened, record);
             if let Some(findings) = self.guard("the check", || self.subject.finish(&totals)) {
                 if let Some(completed) = findings.completed {
                     record.completed = completed;
@@ -228,7 +205,7 @@ impl<P: Platform> Trial<P> {
                 record.flag(Flag::CompletedNothing);
             }
         }
-        let books = self.books();
+        let books = self.state.books();
         // When one bug fells a thousand clients, the first few say all there is to say.
         books.faults.iter().take(3).for_each(|fault| record.fail(fault));
         if books.panicked {
@@ -242,15 +219,7 @@ impl<P: Platform> Trial<P> {
 
     /// A number that rises as the clients end operations.
     pub(crate) fn progress(&self) -> u64 {
-        self.signals.progress()
-    }
-
-    fn abandoned(&self) -> bool {
-        !self.books().faults.is_empty()
-    }
-
-    fn books(&self) -> MutexGuard<'_, Books> {
-        self.books.lock().unwrap_or_else(PoisonError::into_inner)
+        self.state.signals.progress()
     }
 
     /// Runs the subject's code, and turns a panic into a failed trial.
@@ -261,7 +230,7 @@ impl<P: Platform> Trial<P> {
         };
         // Anything but a message is a runner unwinding a virtual thread, and must pass.
         let Some(message) = panic_message(&*payload) else { panic::resume_unwind(payload) };
-        self.books().panicked = true;
+        self.state.books().panicked = true;
         self.abandon(format!("{who} panicked: {message}"));
         None
     }

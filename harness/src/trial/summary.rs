@@ -4,10 +4,11 @@ use std::collections::BTreeMap;
 
 use lockbench_kernels::platform::Nanos;
 
-use super::latency::Latencies;
-use super::ledger::{Account, Ledger};
-use super::{Books, timeline};
+use super::state::Books;
 use crate::Totals;
+use crate::meter::latency::Latencies;
+use crate::meter::ledger::{Account, Ledger};
+use crate::meter::timeline;
 use crate::record::{Flag, Group, Record, USEFUL, Unfinished, WAITING, WASTED};
 
 /// An open loop has fallen behind once it is late by one part in this many of its window.

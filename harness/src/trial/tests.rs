@@ -5,7 +5,10 @@ use std::sync::atomic::Ordering;
 
 use lockbench_kernels::platform::{Moment, Native};
 
+use super::state::Books;
 use super::*;
+use crate::meter::ledger::Ledger;
+use crate::meter::signals::Signals;
 use crate::record::{USEFUL, WAITING};
 use crate::{Op, Totals};
 

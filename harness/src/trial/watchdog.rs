@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering::Acquire;
 
 use lockbench_kernels::platform::{Moment, Nanos, Parker, Platform};
 
-use super::Trial;
+use super::state::SharedState;
 
 /// How often progress is looked at, within one stretch of patience.
 const LOOKS: u64 = 20;
@@ -43,7 +43,7 @@ impl fmt::Display for Hang {
 }
 
 pub(super) struct Watchdog<'a, P: Platform> {
-    trial: &'a Trial<P>,
+    state: &'a SharedState<P>,
     interval: Nanos,
     next_look: Moment,
     progress: u64,
@@ -52,9 +52,9 @@ pub(super) struct Watchdog<'a, P: Platform> {
 }
 
 impl<'a, P: Platform> Watchdog<'a, P> {
-    pub(super) fn new(trial: &'a Trial<P>) -> Self {
-        let interval = Nanos((trial.plan.patience.0 / LOOKS).max(1));
-        Self { trial, interval, next_look: P::now() + interval, progress: 0, idle_looks: 0 }
+    pub(super) fn new(state: &'a SharedState<P>, patience: Nanos) -> Self {
+        let interval = Nanos((patience.0 / LOOKS).max(1));
+        Self { state, interval, next_look: P::now() + interval, progress: 0, idle_looks: 0 }
     }
 
     /// Waits until `done`, which must be followed by a wake-up of the coordinator.
@@ -68,34 +68,34 @@ impl<'a, P: Platform> Watchdog<'a, P> {
 
     /// Waits until `deadline`, or until the trial is abandoned.
     pub(super) fn sleep(&mut self, when: &str, deadline: Moment) -> Result<(), Hang> {
-        while P::now() < deadline && !self.trial.abandoned() {
+        while P::now() < deadline && !self.state.abandoned() {
             self.doze(when, deadline.min(self.next_look))?;
         }
         Ok(())
     }
 
     fn doze(&mut self, when: &str, deadline: Moment) -> Result<(), Hang> {
-        self.trial.signals.coordinator.park_until(deadline);
+        self.state.signals.coordinator.park_until(deadline);
         let now = P::now();
         if now < self.next_look {
             return Ok(());
         }
         self.next_look = now + self.interval;
-        let progress = self.trial.signals.progress();
+        let progress = self.state.signals.progress();
         self.idle_looks = if progress == self.progress { self.idle_looks + 1 } else { 0 };
         self.progress = progress;
-        let allowed = if self.trial.abandoned() { LOOKS_AFTER_A_FAULT } else { LOOKS };
+        let allowed = if self.state.abandoned() { LOOKS_AFTER_A_FAULT } else { LOOKS };
         if self.idle_looks < allowed { Ok(()) } else { Err(self.hang(when)) }
     }
 
     fn hang(&self, when: &str) -> Hang {
-        let clients = self.trial.signals.running();
+        let clients = self.state.signals.running();
         let mut running: Vec<_> =
             clients.iter().take(CLIENTS_NAMED).map(|id| format!("client {id}")).collect();
         if clients.len() > CLIENTS_NAMED {
             running.push(format!("{} more clients", clients.len() - CLIENTS_NAMED));
         }
-        let background = self.trial.background.iter().filter(|(_, ended)| !ended.load(Acquire));
+        let background = self.state.background.iter().filter(|(_, ended)| !ended.load(Acquire));
         running.extend(background.map(|(name, _)| format!("the {name} thread")));
         let idle = Nanos(self.interval.0 * self.idle_looks);
         Hang(format!("hung {when}: no progress for {idle}. Still running: {}", running.join(", ")))

@@ -9,7 +9,7 @@ use super::timeline::Slices;
 
 /// A few sums by name. The names are literals, so comparing addresses nearly always finds them.
 #[derive(Default)]
-pub(super) struct Sums(Vec<(&'static str, u64)>);
+pub(crate) struct Sums(Vec<(&'static str, u64)>);
 
 impl Sums {
     #[inline]
@@ -21,7 +21,7 @@ impl Sums {
         }
     }
 
-    pub(super) fn add_to<K: Ord + From<&'static str>>(&self, totals: &mut BTreeMap<K, u64>) {
+    pub(crate) fn add_to<K: Ord + From<&'static str>>(&self, totals: &mut BTreeMap<K, u64>) {
         for &(name, amount) in &self.0 {
             let total = totals.entry(name.into()).or_default();
             *total = total.saturating_add(amount);
@@ -31,36 +31,36 @@ impl Sums {
 
 /// The counts of one transaction type.
 #[derive(Default)]
-pub(super) struct Account {
-    pub(super) completed: u64,
-    pub(super) aborts: Sums,
-    pub(super) latencies: Latencies,
+pub(crate) struct Account {
+    pub(crate) completed: u64,
+    pub(crate) aborts: Sums,
+    pub(crate) latencies: Latencies,
 }
 
 /// What a client counted inside the window.
 #[derive(Default)]
-pub(super) struct Ledger {
-    pub(super) completed: u64,
+pub(crate) struct Ledger {
+    pub(crate) completed: u64,
     /// Unlike the rest, this includes the warm-up and the drain.
-    pub(super) completed_ever: u64,
+    pub(crate) completed_ever: u64,
     /// `completed`, over time.
-    pub(super) slices: Slices,
+    pub(crate) slices: Slices,
     /// How far an open loop was behind its schedule when the window closed.
-    pub(super) backlog: Nanos,
-    pub(super) types: Vec<Account>,
+    pub(crate) backlog: Nanos,
+    pub(crate) types: Vec<Account>,
     /// Aborts and latencies of operations that named no type.
-    pub(super) untyped: Account,
-    pub(super) time_ns: Sums,
+    pub(crate) untyped: Account,
+    pub(crate) time_ns: Sums,
     /// Time that the current operation has reported.
-    pub(super) unbooked: Sums,
+    pub(crate) unbooked: Sums,
     /// What the current operation adds to its latency.
-    pub(super) answered_after: Nanos,
-    pub(super) tallies: Sums,
+    pub(crate) answered_after: Nanos,
+    pub(crate) tallies: Sums,
     /// The age of the operation that the end of the window cut off.
-    pub(super) unfinished: Option<Nanos>,
+    pub(crate) unfinished: Option<Nanos>,
     /// Whether the client completed nothing in the warm-up, but did inside the window.
-    pub(super) started_cold: bool,
-    pub(super) apart: Option<&'static str>,
+    pub(crate) started_cold: bool,
+    pub(crate) apart: Option<&'static str>,
 }
 
 impl Ledger {
@@ -72,7 +72,7 @@ impl Ledger {
         of_type.map_or(&mut self.untyped, |index| &mut self.types[index])
     }
 
-    pub(super) fn accounts(&self) -> impl Iterator<Item = &Account> {
+    pub(crate) fn accounts(&self) -> impl Iterator<Item = &Account> {
         self.types.iter().chain([&self.untyped])
     }
 
@@ -80,7 +80,7 @@ impl Ledger {
         self.account(of_type).aborts.add(cause, 1);
     }
 
-    pub(super) fn latency(&mut self, of_type: Option<usize>) -> &mut Latencies {
+    pub(crate) fn latency(&mut self, of_type: Option<usize>) -> &mut Latencies {
         &mut self.account(of_type).latencies
     }
 

@@ -27,10 +27,10 @@ struct Client<P: Platform> {
     ended: AtomicBool,
 }
 
-pub(super) struct Signals<P: Platform> {
+pub(crate) struct Signals<P: Platform> {
     phase: CachePadded<P::AtomicU32>,
     clients: Box<[CachePadded<Client<P>>]>,
-    pub(super) coordinator: P::Parker,
+    pub(crate) coordinator: P::Parker,
     /// Threads, background ones included, that are not yet ready to start.
     unready: AtomicUsize,
     running_clients: AtomicUsize,
@@ -40,7 +40,7 @@ pub(super) struct Signals<P: Platform> {
 }
 
 impl<P: Platform> Signals<P> {
-    pub(super) fn new(clients: usize, background: usize) -> Self {
+    pub(crate) fn new(clients: usize, background: usize) -> Self {
         let client = |_| {
             let parker = P::Parker::default();
             CachePadded::new(Client { parker, beats: 0.into(), ended: false.into() })
@@ -62,13 +62,13 @@ impl<P: Platform> Signals<P> {
         &self.phase
     }
 
-    pub(super) fn arrive(&self) {
+    pub(crate) fn arrive(&self) {
         if self.unready.fetch_sub(1, AcqRel) == 1 {
             self.coordinator.unpark();
         }
     }
 
-    pub(super) fn unready(&self) -> usize {
+    pub(crate) fn unready(&self) -> usize {
         self.unready.load(Acquire)
     }
 
@@ -88,7 +88,7 @@ impl<P: Platform> Signals<P> {
     }
 
     /// Opens the barrier, and returns the moment at which the clients start.
-    pub(super) fn release(&self) -> Moment {
+    pub(crate) fn release(&self) -> Moment {
         let start = P::now() + Nanos(WAKE_ALLOWANCE.0 * (self.clients.len() as u64 + 1));
         self.start.store(start.0, Release);
         self.clients.iter().for_each(|client| client.parker.unpark());
@@ -100,12 +100,12 @@ impl<P: Platform> Signals<P> {
         Moment(self.start.load(Relaxed))
     }
 
-    pub(super) fn open(&self) {
+    pub(crate) fn open(&self) {
         self.opened.store(P::now().0, Relaxed);
         self.phase.fetch_max(MEASURING, Release);
     }
 
-    pub(super) fn close(&self) {
+    pub(crate) fn close(&self) {
         self.closed.store(P::now().0, Relaxed);
         self.phase.store(STOPPING, Release);
     }
@@ -118,7 +118,7 @@ impl<P: Platform> Signals<P> {
     }
 
     /// As [`window`](Self::window), for a caller that is already ordered after the coordinator.
-    pub(super) fn window_seen(&self) -> (Moment, Moment) {
+    pub(crate) fn window_seen(&self) -> (Moment, Moment) {
         (Moment(self.opened.load(Relaxed)), Moment(self.closed.load(Relaxed)))
     }
 
@@ -128,7 +128,7 @@ impl<P: Platform> Signals<P> {
         beats.store(beats.load(Relaxed) + 1, Relaxed);
     }
 
-    pub(super) fn end(&self, id: usize) {
+    pub(crate) fn end(&self, id: usize) {
         self.beat(id);
         self.clients[id].ended.store(true, Relaxed);
         if self.running_clients.fetch_sub(1, AcqRel) == 1 {
@@ -136,16 +136,16 @@ impl<P: Platform> Signals<P> {
         }
     }
 
-    pub(super) fn all_ended(&self) -> bool {
+    pub(crate) fn all_ended(&self) -> bool {
         self.running_clients.load(Acquire) == 0
     }
 
-    pub(super) fn running(&self) -> Vec<usize> {
+    pub(crate) fn running(&self) -> Vec<usize> {
         (0..self.clients.len()).filter(|&id| !self.clients[id].ended.load(Relaxed)).collect()
     }
 
     /// A number that changes whenever a thread arrives, ends an operation or ends.
-    pub(super) fn progress(&self) -> u64 {
+    pub(crate) fn progress(&self) -> u64 {
         let beats: u64 = self.clients.iter().map(|client| client.beats.load(Relaxed)).sum();
         beats.wrapping_sub(self.unready() as u64)
     }

@@ -55,7 +55,7 @@ impl Sampler {
 }
 
 /// Weighted samples. It starts at 2 KiB and grows by 1 KiB for each doubling of the slowest.
-pub(super) struct Latencies {
+pub(crate) struct Latencies {
     weights: hdrhistogram::Histogram<u64>,
     samples: u64,
     clamped: u64,
@@ -70,7 +70,7 @@ impl Default for Latencies {
 }
 
 impl Latencies {
-    pub(super) fn record(&mut self, span: Nanos, weight: u64) {
+    pub(crate) fn record(&mut self, span: Nanos, weight: u64) {
         self.samples += 1;
         self.clamped += u64::from(span > LONGEST_SAMPLE);
         let span = span.min(LONGEST_SAMPLE);
@@ -88,14 +88,14 @@ impl Latencies {
         (self.samples, self.clamped, self.slowest) = (0, 0, Nanos::ZERO);
     }
 
-    pub(super) fn add(&mut self, other: &Self) {
+    pub(crate) fn add(&mut self, other: &Self) {
         self.weights.add(&other.weights).expect("the histogram grows to fit");
         self.samples += other.samples;
         self.clamped += other.clamped;
         self.slowest = self.slowest.max(other.slowest);
     }
 
-    pub(super) fn percentiles(&self) -> Option<Latency> {
+    pub(crate) fn percentiles(&self) -> Option<Latency> {
         let max = self.slowest.0;
         let at = |quantile| self.weights.value_at_quantile(quantile).min(max);
         (self.samples > 0).then(|| Latency {
@@ -107,7 +107,7 @@ impl Latencies {
         })
     }
 
-    pub(super) fn histogram(&self, clock_cost: Nanos) -> Option<Histogram> {
+    pub(crate) fn histogram(&self, clock_cost: Nanos) -> Option<Histogram> {
         let mut buckets: Vec<(u64, u64)> = Vec::new();
         for step in self.weights.iter_recorded() {
             let value = step.value_iterated_to();

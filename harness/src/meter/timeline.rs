@@ -12,7 +12,7 @@ const SLICE_BITS: u32 = 5;
 const SLICES: usize = 1 << SLICE_BITS;
 
 #[derive(Clone, Default)]
-pub(super) struct Slices {
+pub(crate) struct Slices {
     /// A slice lasts two to this power nanoseconds.
     shift: u32,
     counts: [u64; SLICES],
@@ -42,7 +42,7 @@ impl Slices {
 }
 
 /// The clients' slices together. `None` if the window holds fewer than two.
-pub(super) fn join<'a>(
+pub(crate) fn join<'a>(
     clients: impl Iterator<Item = &'a Slices> + Clone,
     window: Nanos,
 ) -> Option<Timeline> {

@@ -7,16 +7,24 @@
 //! tally, if it happens inside it. The time that an operation reports is cut to the share of the
 //! operation that lay inside it.
 
+mod edge;
+pub(crate) mod latency;
+pub(crate) mod ledger;
+mod pace;
+pub(crate) mod signals;
+pub(crate) mod timeline;
+
 use std::sync::atomic::Ordering::{Acquire, Relaxed};
 
 use lockbench_kernels::platform::{Atomic, Moment, Nanos, Platform};
 
-use super::latency::Sampler;
-use super::ledger::Ledger;
-use super::pace::{Pace, Rate};
-use super::signals::{MEASURING, STOPPING, Signals, WARMING};
-use crate::Edge;
 use crate::record::{IDLE, USER_ABORT, WAITING, WASTED};
+pub use edge::Edge;
+use latency::Sampler;
+use ledger::Ledger;
+use pace::Pace;
+pub use pace::Rate;
+use signals::{MEASURING, STOPPING, Signals, WARMING};
 
 /// A client's identity, and the loop that measures it.
 pub struct Meter<'a, P: Platform> {
@@ -39,16 +47,16 @@ pub struct Meter<'a, P: Platform> {
 
 /// Who a client is.
 #[derive(Clone, Copy)]
-pub(super) struct Seat {
-    pub(super) id: usize,
-    pub(super) clients: usize,
-    pub(super) socket: usize,
-    pub(super) seed: u64,
-    pub(super) rate: Option<Rate>,
+pub(crate) struct Seat {
+    pub(crate) id: usize,
+    pub(crate) clients: usize,
+    pub(crate) socket: usize,
+    pub(crate) seed: u64,
+    pub(crate) rate: Option<Rate>,
 }
 
 impl<'a, P: Platform> Meter<'a, P> {
-    pub(super) fn new(
+    pub(crate) fn new(
         signals: &'a Signals<P>,
         on_edge: &'a mut dyn FnMut(Edge),
         seat: Seat,
@@ -255,7 +263,7 @@ impl<'a, P: Platform> Meter<'a, P> {
     }
 
     /// The books, and whether the client ran until the trial stopped.
-    pub(super) fn close(self) -> (Ledger, bool) {
+    pub(crate) fn close(self) -> (Ledger, bool) {
         (self.ledger, self.phase == STOPPING)
     }
 }
