@@ -13,10 +13,10 @@ use rand::SeedableRng;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::seq::SliceRandom;
 
-use super::timing::{each, median, on_both};
+use super::timing::{mean_ns, median, run_pinned_pair};
 use crate::topology::Cpu;
 
-const LINES_A_SIDE: usize = 6;
+const LINES_PER_SIDE: usize = 6;
 /// A page and a line, in words, so that the lines differ in both page and set.
 const STRIDE: usize = (4096 + 64) / size_of::<u64>();
 /// Enough that the allocator maps fresh pages for it.
@@ -24,7 +24,7 @@ const REGION_WORDS: usize = 1 << 15;
 const BATCHES: u64 = 3;
 const ROUND_TRIPS: u64 = 64;
 /// How long a pair may take on a busy machine before it is given up.
-const PATIENCE: Duration = Duration::from_secs(2);
+const TIMEOUT: Duration = Duration::from_secs(2);
 /// Less is a broken clock or loop. More is two threads that took turns on one CPU.
 const POSSIBLE_NS: std::ops::RangeInclusive<f64> = 1.0..=5_000.0;
 
@@ -112,7 +112,7 @@ fn latencies(one: Cpu, other: Cpu) -> Vec<f64> {
     let regions: [OnceLock<Vec<AtomicU64>>; 2] = Default::default();
     let lines = |side: usize| {
         regions[side].get_or_init(|| (0..REGION_WORDS).map(|_| AtomicU64::new(0)).collect());
-        regions.iter().flat_map(|region| region.wait().iter().step_by(STRIDE).take(LINES_A_SIDE))
+        regions.iter().flat_map(|region| region.wait().iter().step_by(STRIDE).take(LINES_PER_SIDE))
     };
     let (began, given_up) = (Instant::now(), AtomicBool::new(false));
     // There is no pause in this loop, since one lasts as long as a transfer.
@@ -120,7 +120,7 @@ fn latencies(one: Cpu, other: Cpu) -> Vec<f64> {
         let mut spins = 0u32;
         while line.load(Acquire) != value && !given_up.load(Relaxed) {
             spins = spins.wrapping_add(1);
-            if spins.is_multiple_of(1 << 16) && began.elapsed() > PATIENCE {
+            if spins.is_multiple_of(1 << 16) && began.elapsed() > TIMEOUT {
                 given_up.store(true, Relaxed);
             }
         }
@@ -128,7 +128,7 @@ fn latencies(one: Cpu, other: Cpu) -> Vec<f64> {
     let lead = || {
         let time = |line: &AtomicU64| {
             let batch = |batch| {
-                each(ROUND_TRIPS, |trip| {
+                mean_ns(ROUND_TRIPS, |trip| {
                     let sent = 2 * (batch * ROUND_TRIPS + trip) + 1;
                     line.store(sent, Release);
                     await_value(line, sent + 1);
@@ -147,7 +147,7 @@ fn latencies(one: Cpu, other: Cpu) -> Vec<f64> {
             }
         }
     };
-    on_both((one, other), lead, follow).unwrap_or_default()
+    run_pinned_pair((one, other), lead, follow).unwrap_or_default()
 }
 
 #[cfg(test)]

@@ -7,7 +7,7 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
 use super::results::Calibration;
-use super::timing::{best, each, on};
+use super::timing::{best_of_batches, mean_ns, run_pinned};
 use crate::host::{Host, Limits};
 use crate::topology::Cpu;
 
@@ -21,9 +21,9 @@ const CHAINS: usize = 32;
 #[repr(align(64))]
 struct Line(usize);
 
-struct Cycle(Vec<Line>);
+struct PointerChain(Vec<Line>);
 
-impl Cycle {
+impl PointerChain {
     /// One cycle through all of `bytes`, by Sattolo's shuffle. The calling thread touches it first.
     fn new(bytes: u64) -> Self {
         let count = bytes as usize / size_of::<Line>();
@@ -45,14 +45,14 @@ impl Cycle {
         let mut at: [usize; N] = std::array::from_fn(|chain| (chain + 1) * self.0.len() / (N + 2));
         let mut hop = |_| at.iter_mut().for_each(|at| *at = self.0[*at].0);
         (0..warming as u64).for_each(&mut hop);
-        let time = best(|| each(HOPS / N as u64, &mut hop));
+        let time = best_of_batches(|| mean_ns(HOPS / N as u64, &mut hop));
         black_box(at);
         time.map(|time| time / N as f64)
     }
 }
 
 pub(super) fn hit() -> Option<f64> {
-    Cycle::new(8 << 10).chase::<1>(0)
+    PointerChain::new(8 << 10).chase::<1>(0)
 }
 
 /// Measures from `home`. `far` is a CPU of another socket.
@@ -63,8 +63,8 @@ pub(super) fn measure(host: &Host, home: Cpu, far: Option<Cpu>, found: &mut Cali
         && last.level > private.level
         && shared > 4 * private.bytes
     {
-        let cycle = Cycle::new((4 * private.bytes).min(shared / 2));
-        let time = on(home, || cycle.chase::<1>(2 * cycle.0.len())).flatten();
+        let pointers = PointerChain::new((4 * private.bytes).min(shared / 2));
+        let time = run_pinned(home, || pointers.chase::<1>(2 * pointers.0.len())).flatten();
         found.add("shared-cache-ns", time, "a dependent load from just past the private cache");
     }
     let available = Limits::read(Path::new("/")).memory_bytes.unwrap_or(u64::MAX);
@@ -72,9 +72,9 @@ pub(super) fn measure(host: &Host, home: Cpu, far: Option<Cpu>, found: &mut Cali
     if bytes < 2 * shared {
         return;
     }
-    let local = on(home, || {
-        let cycle = Cycle::new(bytes);
-        cycle.chase::<1>(0).zip(cycle.chase::<CHAINS>(0))
+    let local = run_pinned(home, || {
+        let pointers = PointerChain::new(bytes);
+        pointers.chase::<1>(0).zip(pointers.chase::<CHAINS>(0))
     });
     if let Some((alone, together)) = local.flatten() {
         found.add(
@@ -85,7 +85,7 @@ pub(super) fn measure(host: &Host, home: Cpu, far: Option<Cpu>, found: &mut Cali
         let overlap = (alone / together).round();
         found.add("parallel-misses", Some(overlap), "the gain from 32 independent chains of loads");
     }
-    let remote = far.and_then(|far| on(far, || Cycle::new(bytes)));
-    let time = remote.and_then(|cycle| on(home, || cycle.chase::<1>(0))?);
+    let remote = far.and_then(|far| run_pinned(far, || PointerChain::new(bytes)));
+    let time = remote.and_then(|pointers| run_pinned(home, || pointers.chase::<1>(0))?);
     found.add("remote-memory-ns", time, "a dependent load of memory touched on another socket");
 }

@@ -20,7 +20,7 @@ use crate::host::{Host, os};
 use crate::topology::{Cpu, Pin};
 pub use matrix::{Distance, Matrix};
 pub use results::{Calibration, Cost};
-use timing::{BATCHES, best, each, median, on};
+use timing::{BATCHES, best_of_batches, mean_ns, median, run_pinned};
 
 impl Calibration {
     /// Measures `host` on its allowed CPUs, timing at most `pairs` pairs of them. `announce` is
@@ -32,9 +32,9 @@ impl Calibration {
         let at = |distance| {
             cpus.iter().copied().find(|cpu| *cpu != home && Distance::of(home, *cpu) == distance)
         };
-        found.shape(host);
+        found.add_topology(host);
         announce("private costs");
-        found.private_costs(home);
+        found.add_private_costs(home);
         announce(&Matrix::estimate(cpus.len(), pairs));
         found.matrix = Matrix::measure(&cpus, pairs);
         for (key, distance) in [
@@ -53,7 +53,7 @@ impl Calibration {
         found
     }
 
-    fn shape(&mut self, host: &Host) {
+    fn add_topology(&mut self, host: &Host) {
         let topology = host.topology();
         let (sockets, cores) = (topology.sockets(), topology.cores());
         let caches = topology.caches();
@@ -72,37 +72,47 @@ impl Calibration {
         }
     }
 
-    fn private_costs(&mut self, home: Cpu) {
+    fn add_private_costs(&mut self, home: Cpu) {
         let word = AtomicU64::new(0);
         let word = black_box(&word);
         let costs = || {
             os::minimise_timer_slack();
-            let nap = Nanos::from_micros(100);
-            let overshoot = |_| each(1, |_| Native::sleep(nap)) - nap.0 as f64;
+            let sleep = Nanos::from_micros(100);
+            let overshoot = |_| mean_ns(1, |_| Native::sleep(sleep)) - sleep.0 as f64;
             let slack = median((0..BATCHES * 4).map(overshoot).collect());
             [
-                ("step-ns", best(|| each(20_000, |turn| _ = black_box(turn))), "a turn of a loop"),
+                (
+                    "step-ns",
+                    best_of_batches(|| mean_ns(20_000, |turn| _ = black_box(turn))),
+                    "a turn of a loop",
+                ),
                 ("hit-ns", memory::hit(), "a dependent load from the nearest cache"),
                 (
                     "atomic-ns",
-                    best(|| each(5_000, |_| _ = word.fetch_add(1, SeqCst))),
+                    best_of_batches(|| mean_ns(5_000, |_| _ = word.fetch_add(1, SeqCst))),
                     "an uncontended fetch-add",
                 ),
                 (
                     "clock-ns",
-                    best(|| each(2_000, |_| _ = black_box(Native::now()))),
+                    best_of_batches(|| mean_ns(2_000, |_| _ = black_box(Native::now()))),
                     "a clock read",
                 ),
                 (
                     "pause-ns",
-                    best(|| each(2_000, |_| _ = (spin_loop(), black_box(word.load(Relaxed))))),
+                    best_of_batches(|| {
+                        mean_ns(2_000, |_| _ = (spin_loop(), black_box(word.load(Relaxed))))
+                    }),
                     "a turn of a spin loop",
                 ),
-                ("yield-ns", best(|| each(4, |_| thread::yield_now())), "a yield on an idle CPU"),
+                (
+                    "yield-ns",
+                    best_of_batches(|| mean_ns(4, |_| thread::yield_now())),
+                    "a yield on an idle CPU",
+                ),
                 ("timer-slack-ns", slack, "the median overshoot of a 100 us sleep"),
             ]
         };
-        for (key, value, method) in on(home, costs).into_iter().flatten() {
+        for (key, value, method) in run_pinned(home, costs).into_iter().flatten() {
             self.add(key, value, method);
         }
     }

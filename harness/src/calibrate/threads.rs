@@ -8,44 +8,44 @@ use std::time::{Duration, Instant};
 use lockbench_kernels::platform::{Nanos, Native, Parker, Platform};
 
 use super::results::Calibration;
-use super::timing::{BATCHES, best, each, median, on, on_both};
+use super::timing::{BATCHES, best_of_batches, mean_ns, median, run_pinned, run_pinned_pair};
 use crate::topology::Cpu;
 
 const WAKE_UPS: usize = 200;
 /// Long enough for the sleeper to be asleep, and its CPU idle.
-const SETTLING: Nanos = Nanos::from_micros(200);
+const TIME_TO_FALL_ASLEEP: Nanos = Nanos::from_micros(200);
 /// On a busy machine each wake-up may wait for a time slice.
-const PATIENCE: Duration = Duration::from_secs(1);
+const TIMEOUT: Duration = Duration::from_secs(1);
 
 /// A thread that answers each wake-up with one of its own.
 #[derive(Default)]
-struct Echo {
+struct PingPong {
     sleeper: <Native as Platform>::Parker,
     caller: <Native as Platform>::Parker,
     woke_at: AtomicU64,
     done: AtomicBool,
 }
 
-impl Echo {
+impl PingPong {
     /// The samples that `sample` takes on the first of `cpus`, with the echo on the second.
     fn sample<T: Send>(cpus: (Cpu, Cpu), sample: impl Fn(&Self) -> T + Sync) -> Vec<T> {
-        let echo = Self::default();
+        let ping_pong = Self::default();
         let lead = || {
             let began = Instant::now();
-            let turns = (0..WAKE_UPS).take_while(|_| began.elapsed() < PATIENCE);
-            let samples = turns.map(|_| sample(&echo)).collect();
-            echo.done.store(true, Release);
-            echo.sleeper.unpark();
+            let turns = (0..WAKE_UPS).take_while(|_| began.elapsed() < TIMEOUT);
+            let samples = turns.map(|_| sample(&ping_pong)).collect();
+            ping_pong.done.store(true, Release);
+            ping_pong.sleeper.unpark();
             samples
         };
         let follow = || {
-            while !echo.done.load(Acquire) {
-                echo.sleeper.park();
-                echo.woke_at.store(Native::now().0, Relaxed);
-                echo.caller.unpark();
+            while !ping_pong.done.load(Acquire) {
+                ping_pong.sleeper.park();
+                ping_pong.woke_at.store(Native::now().0, Relaxed);
+                ping_pong.caller.unpark();
             }
         };
-        on_both(cpus, lead, follow).unwrap_or_default()
+        run_pinned_pair(cpus, lead, follow).unwrap_or_default()
     }
 }
 
@@ -56,22 +56,22 @@ pub(super) fn measure(
     found: &mut Calibration,
 ) {
     if let Some(neighbour) = neighbour {
-        let samples = Echo::sample((home, neighbour), |echo| {
-            Native::busy(SETTLING);
+        let samples = PingPong::sample((home, neighbour), |ping_pong| {
+            Native::busy(TIME_TO_FALL_ASLEEP);
             let called = Native::now();
-            echo.sleeper.unpark();
+            ping_pong.sleeper.unpark();
             let call = Native::now() - called;
-            echo.caller.park();
-            (call.0 as f64, echo.woke_at.load(Relaxed).saturating_sub(called.0) as f64)
+            ping_pong.caller.park();
+            (call.0 as f64, ping_pong.woke_at.load(Relaxed).saturating_sub(called.0) as f64)
         });
         let (calls, latencies) = samples.into_iter().unzip();
         found.add("wake-call-ns", median(calls), "the median unpark of a sleeping thread");
         found.add("wake-latency-ns", median(latencies), "the median time until that thread runs");
     }
-    let round_trips = Echo::sample((home, home), |echo| {
-        each(1, |_| {
-            echo.sleeper.unpark();
-            echo.caller.park();
+    let round_trips = PingPong::sample((home, home), |ping_pong| {
+        mean_ns(1, |_| {
+            ping_pong.sleeper.unpark();
+            ping_pong.caller.park();
         })
     });
     let switch = median(round_trips).map(|round_trip| round_trip / 2.0);
@@ -83,7 +83,7 @@ pub(super) fn measure(
 fn sibling_slowdown(home: Cpu, sibling: Cpu) -> Option<f64> {
     let work = || {
         let mut words = black_box([1u64, 2, 3, 4]);
-        each(20_000, |turn| {
+        mean_ns(20_000, |turn| {
             words.iter_mut().for_each(|word| *word = black_box(word.rotate_left(5) ^ turn));
         })
     };
@@ -103,6 +103,6 @@ fn sibling_slowdown(home: Cpu, sibling: Cpu) -> Option<f64> {
             work();
         }
     };
-    let beside = on_both((home, sibling), lead, follow)??;
-    Some((beside / on(home, || best(work))??).max(1.0))
+    let beside = run_pinned_pair((home, sibling), lead, follow)??;
+    Some((beside / run_pinned(home, || best_of_batches(work))??).max(1.0))
 }

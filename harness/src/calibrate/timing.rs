@@ -10,19 +10,19 @@ use crate::topology::Cpu;
 pub(super) const BATCHES: usize = 25;
 
 /// Runs `work` on a new thread that is pinned to `cpu`. `None` if the pin did not hold.
-pub(super) fn on<T: Send>(cpu: Cpu, work: impl FnOnce() -> T + Send) -> Option<T> {
-    thread::scope(|scope| scope.spawn(|| os::confine(&[cpu.id]).then(work)).join().ok()?)
+pub(super) fn run_pinned<T: Send>(cpu: Cpu, work: impl FnOnce() -> T + Send) -> Option<T> {
+    thread::scope(|scope| scope.spawn(|| os::set_affinity(&[cpu.id]).then(work)).join().ok()?)
 }
 
 /// Runs `lead` and `follow` at once, each pinned. `lead` must make `follow` return.
-pub(super) fn on_both<T: Send>(
+pub(super) fn run_pinned_pair<T: Send>(
     (first, second): (Cpu, Cpu),
     lead: impl FnOnce() -> T + Send,
     follow: impl FnOnce() + Send,
 ) -> Option<T> {
     thread::scope(|scope| {
-        let follower = scope.spawn(|| (os::confine(&[second.id]), follow()).0);
-        let leader = scope.spawn(|| (os::confine(&[first.id]), lead()));
+        let follower = scope.spawn(|| (os::set_affinity(&[second.id]), follow()).0);
+        let leader = scope.spawn(|| (os::set_affinity(&[first.id]), lead()));
         let (pinned, found) = leader.join().ok()?;
         (follower.join().ok()? && pinned).then_some(found)
     })
@@ -30,13 +30,13 @@ pub(super) fn on_both<T: Send>(
 
 /// The mean time of `turns` calls, in nanoseconds.
 #[inline(always)]
-pub(super) fn each(turns: u64, call: impl FnMut(u64)) -> f64 {
+pub(super) fn mean_ns(turns: u64, call: impl FnMut(u64)) -> f64 {
     let began = Instant::now();
     (0..turns).for_each(call);
     began.elapsed().as_nanos() as f64 / turns as f64
 }
 
-pub(super) fn best(mut batch: impl FnMut() -> f64) -> Option<f64> {
+pub(super) fn best_of_batches(mut batch: impl FnMut() -> f64) -> Option<f64> {
     (0..BATCHES).map(|_| batch()).reduce(f64::min)
 }
 

@@ -5,9 +5,9 @@ use std::io;
 
 use lockbench_kernels::platform::Nanos;
 
-use super::os::{Task, Usage};
+use super::os::{Task, ThreadUsage};
 use super::perf::{
-    Counter, Event, INVOLUNTARY_SWITCHES, Reading, SWITCHES, Source, TASK_CLOCK, explain,
+    Counter, CounterSource, Event, INVOLUNTARY_SWITCHES, Reading, SWITCHES, TASK_CLOCK, explain,
 };
 use crate::Edge;
 use crate::record::{CounterNote, Scope, SocketCounters};
@@ -15,21 +15,25 @@ use crate::record::{CounterNote, Scope, SocketCounters};
 /// Descriptors left for the results, the subject's log and the like.
 const RESERVED_FILES: usize = 64;
 /// The share of thread time that may go wholly uncounted, and be made up for by scaling.
-const MOST_UNCOUNTED: f64 = 0.01;
+const MAX_UNCOUNTED_SHARE: f64 = 0.01;
 
 /// A figure, or the reason that there is none.
-type Counted<T> = Result<T, String>;
+type OrReason<T> = Result<T, String>;
 
 /// The events, and what probing each of them found.
 pub(super) struct Counters {
-    source: Box<dyn Source>,
-    events: Vec<(Event, Counted<Scope>)>,
+    source: Box<dyn CounterSource>,
+    events: Vec<(Event, OrReason<Scope>)>,
     file_limit: usize,
 }
 
 impl Counters {
     /// Probes each event by opening it, with the kernel included if that is permitted.
-    pub(super) fn probe(source: Box<dyn Source>, events: Vec<Event>, file_limit: usize) -> Self {
+    pub(super) fn probe(
+        source: Box<dyn CounterSource>,
+        events: Vec<Event>,
+        file_limit: usize,
+    ) -> Self {
         let probe = |event: Event| {
             let Some(encoding) = event.encoding else {
                 return (event, Err(NO_ENCODING.to_owned()));
@@ -45,10 +49,10 @@ impl Counters {
     }
 
     /// Starts counting for the calling thread, which is one of `threads`.
-    pub(super) fn attach(&self, threads: usize) -> Probe {
+    pub(super) fn attach(&self, threads: usize) -> ThreadCounters {
         // Either every thread gets an event or none does, and the subject keeps its descriptors.
         let mut affordable = self.file_limit.saturating_sub(RESERVED_FILES) / threads.max(1);
-        let open = |(event, scope): &(Event, Counted<Scope>)| {
+        let open = |(event, scope): &(Event, OrReason<Scope>)| {
             let scope = scope.clone()?;
             let encoding = event.encoding.ok_or(NO_ENCODING)?;
             let too_many = || explain(&io::Error::from_raw_os_error(libc::EMFILE));
@@ -56,17 +60,17 @@ impl Counters {
             self.source.open(encoding, scope).map_err(|error| explain(&error))
         };
         let counters = self.events.iter().map(open).collect();
-        Probe { task: Task::current(), counters, opened: None, window: None }
+        ThreadCounters { task: Task::current(), counters, opened: None, window: None }
     }
 
     /// Each event's name, with its scope or the reason that it cannot be opened.
-    pub(super) fn probed(&self) -> impl Iterator<Item = (String, Counted<Scope>)> {
+    pub(super) fn probed(&self) -> impl Iterator<Item = (String, OrReason<Scope>)> {
         self.events.iter().map(|(event, scope)| (event.name.clone(), scope.clone()))
     }
 
     /// The totals of each socket, given the socket of each thread's window.
-    pub(super) fn by_socket(&self, windows: &[(usize, Snapshot)]) -> Vec<SocketCounters> {
-        let mut sockets = BTreeMap::<usize, Vec<&Snapshot>>::new();
+    pub(super) fn by_socket(&self, windows: &[(usize, CounterSnapshot)]) -> Vec<SocketCounters> {
+        let mut sockets = BTreeMap::<usize, Vec<&CounterSnapshot>>::new();
         windows
             .iter()
             .for_each(|(socket, window)| sockets.entry(*socket).or_default().push(window));
@@ -79,31 +83,31 @@ impl Counters {
     }
 
     /// The totals over some threads' windows.
-    pub(super) fn total(&self, windows: &[&Snapshot]) -> Sheet {
-        let mut sheet = Sheet::default();
-        let usage = |part: fn(&Usage) -> u64| -> Counted<(u64, bool)> {
+    pub(super) fn total(&self, windows: &[&CounterSnapshot]) -> CounterTotals {
+        let mut totals = CounterTotals::default();
+        let usage = |part: fn(&ThreadUsage) -> u64| -> OrReason<(u64, bool)> {
             let parts = windows.iter().map(|window| window.usage.clone().map(|usage| part(&usage)));
-            let total = parts.sum::<Counted<u64>>()?;
+            let total = parts.sum::<OrReason<u64>>()?;
             if windows.is_empty() { Err(NOTHING_RAN.to_owned()) } else { Ok((total, false)) }
         };
         let on_cpu = usage(|usage| usage.on_cpu.0);
-        sheet.on_cpu = on_cpu.as_ref().ok().map(|&(total, _)| Nanos(total));
+        totals.on_cpu = on_cpu.as_ref().ok().map(|&(total, _)| Nanos(total));
         for (at, (event, scope)) in self.events.iter().enumerate() {
             let total = scope.clone().and_then(|_| {
                 let readings = windows.iter().map(|window| window.readings[at].clone());
-                scale(event, &readings.collect::<Counted<Vec<_>>>()?)
+                scale(event, &readings.collect::<OrReason<Vec<_>>>()?)
             });
             if event.name == TASK_CLOCK {
                 // It runs on in the kernel whatever its scope, and the scheduler keeps it too.
-                sheet.put(&event.name, total.or(on_cpu.clone()), Some(Scope::UserAndKernel));
+                totals.put(&event.name, total.or(on_cpu.clone()), Some(Scope::UserAndKernel));
             } else {
-                sheet.put(&event.name, total, scope.clone().ok());
+                totals.put(&event.name, total, scope.clone().ok());
             }
         }
         let switches = usage(|usage| usage.voluntary_switches + usage.involuntary_switches);
-        sheet.put(SWITCHES, switches, None);
-        sheet.put(INVOLUNTARY_SWITCHES, usage(|usage| usage.involuntary_switches), None);
-        sheet
+        totals.put(SWITCHES, switches, None);
+        totals.put(INVOLUNTARY_SWITCHES, usage(|usage| usage.involuntary_switches), None);
+        totals
     }
 }
 
@@ -111,14 +115,14 @@ const NO_ENCODING: &str = "the group has no encoding for this processor; give it
 const NOTHING_RAN: &str = "no thread ran inside the window; use a longer --duration";
 
 /// The estimated total of an event that may have been multiplexed, and whether it was.
-fn scale(event: &Event, threads: &[Reading]) -> Counted<(u64, bool)> {
+fn scale(event: &Event, threads: &[Reading]) -> OrReason<(u64, bool)> {
     let enabled_ns: u64 = threads.iter().map(|thread| thread.enabled_ns).sum();
     let counted = || threads.iter().filter(|thread| thread.running_ns > 0);
     let covered_ns: u64 = counted().map(|thread| thread.enabled_ns).sum();
     if enabled_ns == 0 {
         return Err(NOTHING_RAN.to_owned());
     }
-    if (covered_ns as f64) < enabled_ns as f64 * (1.0 - MOST_UNCOUNTED) {
+    if (covered_ns as f64) < enabled_ns as f64 * (1.0 - MAX_UNCOUNTED_SHARE) {
         return Err("it never got a hardware counter on some threads; stop other profilers, or \
                     pin to performance cores only"
             .to_owned());
@@ -139,14 +143,14 @@ fn scale(event: &Event, threads: &[Reading]) -> Counted<(u64, bool)> {
 
 /// Totals, as a record stores them.
 #[derive(Default)]
-pub(super) struct Sheet {
+pub(super) struct CounterTotals {
     pub(super) counters: BTreeMap<String, Option<u64>>,
     pub(super) notes: BTreeMap<String, CounterNote>,
     pub(super) on_cpu: Option<Nanos>,
 }
 
-impl Sheet {
-    fn put(&mut self, name: &str, total: Counted<(u64, bool)>, scope: Option<Scope>) {
+impl CounterTotals {
+    fn put(&mut self, name: &str, total: OrReason<(u64, bool)>, scope: Option<Scope>) {
         let (value, note) = match total {
             Ok((value, scaled)) => (Some(value), CounterNote { reason: None, scope, scaled }),
             Err(reason) => (None, CounterNote { reason: Some(reason), ..CounterNote::default() }),
@@ -159,14 +163,14 @@ impl Sheet {
 }
 
 /// One thread's counts at a moment, or between two.
-pub(super) struct Snapshot {
-    readings: Vec<Counted<Reading>>,
-    usage: Counted<Usage>,
+pub(super) struct CounterSnapshot {
+    readings: Vec<OrReason<Reading>>,
+    usage: OrReason<ThreadUsage>,
 }
 
-impl Snapshot {
+impl CounterSnapshot {
     fn since(self, earlier: Self) -> Self {
-        let reading = |(now, then): (Counted<Reading>, Counted<Reading>)| {
+        let reading = |(now, then): (OrReason<Reading>, OrReason<Reading>)| {
             let (now, then) = (now?, then?);
             Ok(Reading {
                 count: now.count.saturating_sub(then.count),
@@ -176,7 +180,7 @@ impl Snapshot {
         };
         let usage = self.usage.and_then(|now| {
             let then = earlier.usage?;
-            Ok(Usage {
+            Ok(ThreadUsage {
                 on_cpu: now.on_cpu - then.on_cpu,
                 voluntary_switches: now.voluntary_switches - then.voluntary_switches,
                 involuntary_switches: now.involuntary_switches - then.involuntary_switches,
@@ -190,22 +194,22 @@ impl Snapshot {
 }
 
 /// The open counters of one thread.
-pub(super) struct Probe {
+pub(super) struct ThreadCounters {
     task: Task,
-    counters: Vec<Counted<Box<dyn Counter>>>,
-    opened: Option<Snapshot>,
-    window: Option<Snapshot>,
+    counters: Vec<OrReason<Box<dyn Counter>>>,
+    opened: Option<CounterSnapshot>,
+    window: Option<CounterSnapshot>,
 }
 
-impl Probe {
+impl ThreadCounters {
     /// Reads the counters at one end of the window.
     pub(super) fn mark(&mut self, edge: Edge) {
-        let read = |counter: &mut Counted<Box<dyn Counter>>| match counter {
+        let read = |counter: &mut OrReason<Box<dyn Counter>>| match counter {
             Ok(counter) => counter.read().map_err(|error| explain(&error)),
             Err(reason) => Err(reason.clone()),
         };
         let usage = self.task.usage().map_err(|error| format!("the thread had ended ({error})"));
-        let now = Snapshot { readings: self.counters.iter_mut().map(read).collect(), usage };
+        let now = CounterSnapshot { readings: self.counters.iter_mut().map(read).collect(), usage };
         match edge {
             Edge::Open => self.opened = Some(now),
             Edge::Close => self.window = self.opened.take().map(|opened| now.since(opened)),
@@ -213,7 +217,7 @@ impl Probe {
     }
 
     /// The counts between the two marks, if there were two.
-    pub(super) fn window(self) -> Option<Snapshot> {
+    pub(super) fn window(self) -> Option<CounterSnapshot> {
         self.window
     }
 }

@@ -8,7 +8,7 @@ pub(super) const STOP_SIGNALS: [i32; 3] = [libc::SIGINT, libc::SIGTERM, libc::SI
 
 static RECEIVED: AtomicI32 = AtomicI32::new(0);
 
-extern "C" fn note(signal: i32) {
+extern "C" fn record_signal(signal: i32) {
     RECEIVED.store(signal, Relaxed);
 }
 
@@ -27,7 +27,7 @@ impl Interrupts {
                 let mut action: libc::sigaction = mem::zeroed();
                 libc::sigaction(signal, ptr::null(), &raw mut action);
                 let fatal = action.sa_sigaction == libc::SIG_DFL;
-                action.sa_sigaction = note as extern "C" fn(i32) as libc::sighandler_t;
+                action.sa_sigaction = record_signal as extern "C" fn(i32) as libc::sighandler_t;
                 action.sa_flags = libc::SA_RESETHAND | libc::SA_RESTART;
                 fatal && libc::sigaction(signal, &raw const action, ptr::null_mut()) == 0
             }

@@ -8,9 +8,9 @@ use std::sync::Arc;
 
 use lockbench_profiles::counters::{Event, Processor};
 
+use super::counter_check::{self, CounterProof};
 use super::counters::Counters;
 use super::procfs::{field, kibibytes};
-use super::proof::{self, CounterProof};
 use super::settings::NoiseSource;
 use super::{os, perf};
 use crate::record::{Machine, Scope};
@@ -55,8 +55,11 @@ impl Host {
     /// Counts a loop of known length on a performance core. `None` without a usable counter.
     pub fn prove_counters(&self) -> Option<CounterProof> {
         let cpu = self.topology.cpus().iter().find(|cpu| cpu.allowed && !cpu.efficiency)?.id;
-        let prove = move || os::confine(&[cpu]).then(|| proof::prove(&perf::Perf))?;
-        std::thread::spawn(prove).join().ok()?
+        let check = move || {
+            os::set_affinity(&[cpu])
+                .then(|| counter_check::check_instruction_counter(&perf::Perf))?
+        };
+        std::thread::spawn(check).join().ok()?
     }
 
     /// The processor, which decides how events are encoded.

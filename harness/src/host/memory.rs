@@ -130,9 +130,9 @@ impl Host {
             return Ok(build());
         };
         let before = os::affinity().map_err(MemoryError::Refused)?;
-        os::confine(&placement.used().iter().map(|cpu| cpu.id).collect::<Vec<_>>());
+        os::set_affinity(&placement.used().iter().map(|cpu| cpu.id).collect::<Vec<_>>());
         let built = build();
-        os::confine(&before);
+        os::set_affinity(&before);
         Ok(built)
     }
 }

@@ -1,5 +1,6 @@
 //! Runs trials on this machine's real threads.
 
+mod counter_check;
 mod counters;
 mod interrupt;
 mod limits;
@@ -10,18 +11,17 @@ pub(crate) mod os;
 mod perf;
 mod process;
 mod procfs;
-mod proof;
 mod runner;
 mod settings;
 #[cfg(feature = "hwloc")]
 mod xml_topology;
 
+pub use counter_check::CounterProof;
 pub use interrupt::Interrupts;
 pub use limits::Limits;
 pub use machine::Host;
 pub use memory::{Memory, MemoryError};
 pub use perf::is_reserved;
 pub use process::{Allowance, Children, Death, ForkPolicy};
-pub use proof::CounterProof;
 pub use runner::{CLIENT_BYTES, Ending};
 pub use settings::NoiseSource;

@@ -10,10 +10,10 @@ use crate::record::Noise;
 /// The unit of `/proc/stat` on every architecture.
 const TICK: Duration = Duration::from_millis(10);
 /// A trial that lost more than this share of its CPUs' time is noisy.
-pub(super) const TOLERATED: f64 = 0.05;
+pub(super) const TOLERATED_SHARE: f64 = 0.05;
 
 /// The accounts of some CPUs at one moment.
-pub(super) struct Accounts {
+pub(super) struct CpuTimes {
     at: Instant,
     cpus: u32,
     /// Idle time is kept exactly even where busy time is only sampled, so it is what is read.
@@ -23,28 +23,28 @@ pub(super) struct Accounts {
     throttled: Duration,
 }
 
-impl Accounts {
+impl CpuTimes {
     pub(super) fn read(root: &Path, cpus: &[usize]) -> Self {
         let (at, own) = (Instant::now(), own_cpu_time());
         let stat = fs::read_to_string(root.join("proc/stat")).unwrap_or_default();
         let zero = Duration::ZERO;
         let throttled = throttled(root);
-        let mut accounts = Self { at, cpus: 0, idle: zero, steal: zero, own, throttled };
+        let mut times = Self { at, cpus: 0, idle: zero, steal: zero, own, throttled };
         for line in stat.lines().filter_map(|line| line.strip_prefix("cpu")) {
             let figures = line.split(' ').map_while(|word| word.parse::<u64>().ok());
             if let [cpu, _, _, _, idle, iowait, _, _, steal, ..] = figures.collect::<Vec<_>>()[..]
                 && cpus.contains(&(cpu as usize))
             {
-                accounts.cpus += 1;
-                accounts.idle += TICK.mul_f64(idle as f64 + iowait as f64);
-                accounts.steal += TICK.mul_f64(steal as f64);
+                times.cpus += 1;
+                times.idle += TICK.mul_f64(idle as f64 + iowait as f64);
+                times.steal += TICK.mul_f64(steal as f64);
             }
         }
         // Some sandboxes show only zeros, which would read as a machine that is always busy.
-        if accounts.idle.is_zero() {
-            accounts.cpus = 0;
+        if times.idle.is_zero() {
+            times.cpus = 0;
         }
-        accounts
+        times
     }
 
     /// The noise since `earlier`, and whether it is beyond both tolerance and rounding. `None` if
@@ -57,7 +57,8 @@ impl Accounts {
         let throttled = self.throttled.saturating_sub(earlier.throttled);
         // Each CPU's figures are rounded to a tick at both ends, and the errors are independent.
         let rounding = TICK.mul_f64(1.0 + 2.0 * f64::from(self.cpus).sqrt());
-        let noisy = others + steal > whole.mul_f64(TOLERATED) + rounding || !throttled.is_zero();
+        let noisy =
+            others + steal > whole.mul_f64(TOLERATED_SHARE) + rounding || !throttled.is_zero();
         let share = |part: Duration| (part.div_duration_f64(whole).min(1.0) * 1e3).round() / 1e3;
         let throttled_ns = throttled.as_nanos() as u64;
         let noise = || Noise { others: share(others), steal: share(steal), throttled_ns };
@@ -98,7 +99,7 @@ mod tests {
             let line = |cpu| format!("cpu{cpu} 1 0 1 {} 0 0 0 {steal} 0 0\n", 500 + idle);
             let stat = format!("cpu  9 9 9 9 9 9 9 9 9 9\n{}{}{}", line(0), line(1), line(2));
             fs::write(root.path().join("proc/stat"), stat).unwrap();
-            Accounts::read(root.path(), &[0, 2])
+            CpuTimes::read(root.path(), &[0, 2])
         };
         let (before, mut after) = (read(0, 0), read(idle, steal));
         after.at = before.at + Duration::from_millis(millis);

@@ -35,7 +35,7 @@ pub(super) fn mask(ids: &[usize]) -> Vec<c_ulong> {
 }
 
 /// Confines the calling thread to `ids`. Returns whether reading the mask back confirms it.
-pub(crate) fn confine(ids: &[usize]) -> bool {
+pub(crate) fn set_affinity(ids: &[usize]) -> bool {
     let mask = mask(ids);
     // SAFETY: the call reads at most the given number of bytes, which is the mask's size.
     let set = unsafe { libc::sched_setaffinity(0, size_of_val(&*mask), mask.as_ptr().cast()) };
@@ -69,7 +69,7 @@ pub(super) fn raise_file_limit() -> usize {
 
 /// What the scheduler knows of a thread so far.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(super) struct Usage {
+pub(super) struct ThreadUsage {
     pub(super) on_cpu: Nanos,
     pub(super) voluntary_switches: u64,
     pub(super) involuntary_switches: u64,
@@ -94,7 +94,7 @@ impl Task {
     }
 
     /// Perf's own count of switches reads 0 when the kernel is excluded, so it is never used.
-    pub(super) fn usage(self) -> io::Result<Usage> {
+    pub(super) fn usage(self) -> io::Result<ThreadUsage> {
         let (voluntary_switches, involuntary_switches) =
             if self.id == Self::current().id { own_switches()? } else { self.switches()? };
         // SAFETY: zero is a valid `timespec`.
@@ -102,7 +102,7 @@ impl Task {
         // SAFETY: `time` is live. The clock of a thread that has ended is an error, not a fault.
         check(unsafe { libc::clock_gettime(self.clock, &raw mut time) })?;
         let on_cpu = Nanos(time.tv_sec as u64 * 1_000_000_000 + time.tv_nsec as u64);
-        Ok(Usage { on_cpu, voluntary_switches, involuntary_switches })
+        Ok(ThreadUsage { on_cpu, voluntary_switches, involuntary_switches })
     }
 
     fn switches(self) -> io::Result<(u64, u64)> {
@@ -128,7 +128,7 @@ mod tests {
     #[test]
     fn a_cpu_past_the_end_of_libcs_set_is_refused_without_harm() {
         let before = affinity().unwrap();
-        assert!(!confine(&[60_000]));
+        assert!(!set_affinity(&[60_000]));
         assert_eq!(affinity().unwrap(), before);
     }
 }

@@ -58,7 +58,7 @@ pub(super) struct Reading {
 }
 
 /// Opens counters.
-pub(super) trait Source: Send + Sync {
+pub(super) trait CounterSource: Send + Sync {
     /// Starts counting `event` for the calling thread.
     fn open(&self, event: Encoding, scope: Scope) -> io::Result<Box<dyn Counter>>;
 }
@@ -71,7 +71,7 @@ pub(super) trait Counter: Send {
 /// Each event is opened alone: in a group, one event too many silences all of them.
 pub(super) struct Perf;
 
-impl Source for Perf {
+impl CounterSource for Perf {
     fn open(&self, event: Encoding, scope: Scope) -> io::Result<Box<dyn Counter>> {
         let mut builder = Builder::new();
         let attributes = builder.attrs_mut();

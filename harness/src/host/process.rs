@@ -20,7 +20,7 @@ use super::interrupt::STOP_SIGNALS;
 use super::procfs::field;
 
 /// How often children are looked at. Looks are counted, so a suspended run does not seem hung.
-const LOOK: Duration = Duration::from_secs(1);
+const POLL_INTERVAL: Duration = Duration::from_secs(1);
 const START_ATTEMPTS: u32 = 6;
 /// A scheduler kills a job's processes one by one. If the parent is next, nothing crashed.
 const KILL_GRACE: Duration = Duration::from_millis(300);
@@ -154,7 +154,7 @@ struct Child {
     /// Zero once it has been reaped.
     pid: libc::pid_t,
     pipe: PipeReader,
-    answer: Vec<u8>,
+    output: Vec<u8>,
     allowance: Allowance,
     age: Duration,
     idle: Duration,
@@ -165,7 +165,7 @@ struct Child {
 pub struct Children<K> {
     policy: ForkPolicy,
     running: Vec<(K, Child)>,
-    last_look: Instant,
+    last_poll: Instant,
 }
 
 impl<K> Default for Children<K> {
@@ -184,7 +184,7 @@ impl<K> Drop for Children<K> {
 impl<K> Children<K> {
     /// No children yet. They will be forked under `policy`.
     pub fn new(policy: ForkPolicy) -> Self {
-        Self { policy, running: Vec::new(), last_look: Instant::now() }
+        Self { policy, running: Vec::new(), last_poll: Instant::now() }
     }
 
     /// How many have not yet been handed back by [`wait`](Self::wait).
@@ -202,20 +202,21 @@ impl<K> Children<K> {
     ) -> io::Result<()> {
         self.policy.check()?;
         for attempt in 0..START_ATTEMPTS {
-            let (pipe, answers) = io::pipe()?;
+            let (pipe, result_pipe) = io::pipe()?;
             let parent = std::process::id();
             // SAFETY: either this is the only thread, as just checked, or the maker of the policy has
-            // promised that `work` uses nothing of the others'. The child never returns from `serve`,
+            // promised that `work` uses nothing of the others'. The child never returns from `run_child`,
             // so it drops nothing of its parent's.
             let pid = match unsafe { libc::fork() } {
                 ..0 => return Err(io::Error::last_os_error()),
-                0 => serve(parent, answers, work),
+                0 => run_child(parent, result_pipe, work),
                 pid => pid,
             };
-            drop(answers);
-            let (age, idle, answer) = (Duration::ZERO, Duration::ZERO, Vec::new());
-            let mut child = Child { pid, pipe, answer, allowance, age, idle, cpu_time: (0, 0) };
-            let ready = readable(&[child.pipe.as_raw_fd()], LOOK * (2 << attempt)).is_some();
+            drop(result_pipe);
+            let (age, idle, output) = (Duration::ZERO, Duration::ZERO, Vec::new());
+            let mut child = Child { pid, pipe, output, allowance, age, idle, cpu_time: (0, 0) };
+            let ready =
+                readable(&[child.pipe.as_raw_fd()], POLL_INTERVAL * (2 << attempt)).is_some();
             if ready && child.pipe.read_exact(&mut [0]).is_ok() {
                 self.running.push((key, child));
                 return Ok(());
@@ -226,23 +227,24 @@ impl<K> Children<K> {
 
     /// Waits for a child to end. It returns `None` after about a second, or on a signal.
     pub fn wait(&mut self) -> Option<(K, Result<Vec<u8>, Death>)> {
-        if self.last_look.elapsed() >= LOOK {
-            self.last_look = Instant::now();
-            let mut looks = self.running.iter_mut().enumerate();
-            if let Some((at, death)) = looks.find_map(|(at, (_, child))| Some((at, child.look()?)))
+        if self.last_poll.elapsed() >= POLL_INTERVAL {
+            self.last_poll = Instant::now();
+            let mut children = self.running.iter_mut().enumerate();
+            if let Some((at, death)) =
+                children.find_map(|(at, (_, child))| Some((at, child.poll()?)))
             {
                 return Some((self.running.remove(at).0, Err(death)));
             }
         }
         let pipes: Vec<_> = self.running.iter().map(|(_, child)| child.pipe.as_raw_fd()).collect();
-        let at = readable(&pipes, LOOK)?;
+        let at = readable(&pipes, POLL_INTERVAL)?;
         let (child, mut chunk) = (&mut self.running[at].1, [0; 1 << 14]);
         match child.pipe.read(&mut chunk) {
             Ok(0) => {
                 let (key, child) = self.running.remove(at);
                 return Some((key, child.finish()));
             }
-            Ok(length) => child.answer.extend(&chunk[..length]),
+            Ok(length) => child.output.extend(&chunk[..length]),
             Err(_) => (),
         }
         None
@@ -251,7 +253,7 @@ impl<K> Children<K> {
 
 impl Child {
     /// Notes that a second has passed, and says whether to give up.
-    fn look(&mut self) -> Option<Death> {
+    fn poll(&mut self) -> Option<Death> {
         // SAFETY: zero is a valid `timespec`, and both calls get pointers to live values.
         let cpu_time = unsafe {
             let (mut clock, mut time) = (0, mem::zeroed::<libc::timespec>());
@@ -260,8 +262,8 @@ impl Child {
             (time.tv_sec, time.tv_nsec)
         };
         let worked = mem::replace(&mut self.cpu_time, cpu_time) != cpu_time;
-        self.idle = if worked { Duration::ZERO } else { self.idle + LOOK };
-        self.age += LOOK;
+        self.idle = if worked { Duration::ZERO } else { self.idle + POLL_INTERVAL };
+        self.age += POLL_INTERVAL;
         let overdue = (self.age > self.allowance.total).then_some(Death::Overdue(self.age));
         overdue.or((self.idle > self.allowance.idle).then_some(Death::Idle(self.idle)))
     }
@@ -285,7 +287,7 @@ impl Child {
             return Err(Death::Signal(libc::WTERMSIG(status)));
         }
         match libc::WEXITSTATUS(status) {
-            0 => Ok(mem::take(&mut self.answer)),
+            0 => Ok(mem::take(&mut self.output)),
             status => Err(Death::Exit(status)),
         }
     }
@@ -305,18 +307,18 @@ impl Drop for Child {
     }
 }
 
-/// The first of `pipes` that has data or has closed within `patience`.
-fn readable(pipes: &[RawFd], patience: Duration) -> Option<usize> {
+/// The first of `pipes` that has data or has closed within `timeout`.
+fn readable(pipes: &[RawFd], timeout: Duration) -> Option<usize> {
     let watch = |&fd| libc::pollfd { fd, events: libc::POLLIN, revents: 0 };
     let mut watched: Vec<_> = pipes.iter().map(watch).collect();
     // SAFETY: the pointer and the length are those of one live vector.
-    unsafe { libc::poll(watched.as_mut_ptr(), watched.len() as _, patience.as_millis() as _) };
+    unsafe { libc::poll(watched.as_mut_ptr(), watched.len() as _, timeout.as_millis() as _) };
     watched.iter().position(|pipe| pipe.revents != 0)
 }
 
 /// The whole life of a child.
-fn serve(parent: u32, mut answers: PipeWriter, work: impl FnOnce() -> Vec<u8>) -> ! {
-    let life = || {
+fn run_child(parent: u32, mut result_pipe: PipeWriter, work: impl FnOnce() -> Vec<u8>) -> ! {
+    let body = || {
         // SAFETY: these calls take only integers. The parent decides what a request to stop means.
         unsafe {
             libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL as libc::c_ulong);
@@ -325,14 +327,14 @@ fn serve(parent: u32, mut answers: PipeWriter, work: impl FnOnce() -> Vec<u8>) -
         if std::os::unix::process::parent_id() != parent {
             return Err(io::Error::other("the parent has gone"));
         }
-        close_files_but(answers.as_raw_fd());
+        close_files_but(result_pipe.as_raw_fd());
         // When memory runs out, the kernel should pick the trial and spare the campaign.
         fs::write("/proc/self/oom_score_adj", "1000").ok();
         thread::Builder::new().spawn(|| ())?.join().ok();
-        answers.write_all(&[1])?;
-        answers.write_all(&work())
+        result_pipe.write_all(&[1])?;
+        result_pipe.write_all(&work())
     };
-    let answered = matches!(panic::catch_unwind(AssertUnwindSafe(life)), Ok(Ok(())));
+    let answered = matches!(panic::catch_unwind(AssertUnwindSafe(body)), Ok(Ok(())));
     // SAFETY: this ends every thread, stuck or not, and runs none of the parent's exit handlers.
     unsafe { libc::_exit(if answered { 0 } else { 101 }) }
 }
@@ -380,11 +382,11 @@ mod tests {
     #[test]
     fn the_default_policy_forks_once_the_other_threads_are_joined() {
         // Only in a child can a test be the only thread.
-        let answer = answer_of(beside_other_tests(), || {
+        let output = answer_of(beside_other_tests(), || {
             thread::spawn(|| ()).join().unwrap();
             answer_of(Children::new(ForkPolicy::only_thread()), || vec![7])
         });
-        assert_eq!(answer, [7]);
+        assert_eq!(output, [7]);
     }
 
     #[test]
@@ -402,14 +404,14 @@ mod tests {
         children.start(4, allow(HOUR, Duration::ZERO), sleep).unwrap();
         let mut ends = Vec::new();
         while children.running() > 0 {
-            ends.extend(children.wait().map(|(key, end)| (key, end.map(|answer| answer.len()))));
+            ends.extend(children.wait().map(|(key, end)| (key, end.map(|output| output.len()))));
         }
         ends.sort_by_key(|&(key, _)| key);
         let deaths = [
             Death::Signal(libc::SIGABRT),
             Death::Exit(101),
-            Death::Idle(LOOK),
-            Death::Overdue(LOOK),
+            Death::Idle(POLL_INTERVAL),
+            Death::Overdue(POLL_INTERVAL),
         ];
         let expected = [Ok(200_000)].into_iter().chain(deaths.map(Err));
         assert_eq!(ends, (0..).zip(expected).collect::<Vec<_>>());

@@ -12,9 +12,9 @@ use std::time::Duration;
 
 use lockbench_kernels::platform::{Nanos, Native};
 
-use super::counters::{Counters, Probe, Snapshot};
+use super::counters::{CounterSnapshot, Counters, ThreadCounters};
 use super::machine::Host;
-use super::noise::Accounts;
+use super::noise::CpuTimes;
 use super::{memory, os};
 use crate::Subject;
 use crate::record::{Background, Flag, Record, USEFUL};
@@ -26,7 +26,7 @@ pub const CLIENT_BYTES: u64 = 128 << 10;
 /// Address space. Only the pages that are touched take memory.
 const STACK_BYTES: usize = 512 << 10;
 /// How long a hung subject gets to say who waits for what.
-const WAITS_PATIENCE: Duration = Duration::from_secs(2);
+const WAITS_TIMEOUT: Duration = Duration::from_secs(2);
 /// The part of the time in which oversubscribed clients had work but no CPU.
 const OFF_CPU: &str = "off-cpu";
 
@@ -41,14 +41,14 @@ pub enum Ending {
 }
 
 /// What the threads of a trial share.
-struct Stage {
+struct NativeTrial {
     trial: Trial<Native>,
     placement: Placement,
     counters: Arc<Counters>,
     /// With the socket of each.
-    client_windows: Mutex<Vec<(usize, Snapshot)>>,
+    client_windows: Mutex<Vec<(usize, CounterSnapshot)>>,
     /// Background threads do not watch the phase, so the coordinator reads their counters.
-    background_probes: Mutex<Vec<Option<Probe>>>,
+    background_counters: Mutex<Vec<Option<ThreadCounters>>>,
     pin_failed: AtomicBool,
 }
 
@@ -63,75 +63,78 @@ impl Host {
     ) -> Result<Ending, PinError> {
         let trial = Trial::new(subject, plan);
         let (clients, background) = (trial.clients(), trial.background_threads());
-        let stage = Arc::new(Stage {
+        let shared = Arc::new(NativeTrial {
             trial,
             placement: Placement::new(&self.topology, pin, clients, background.len())?,
             counters: Arc::clone(&self.counters),
             client_windows: Mutex::default(),
-            background_probes: Mutex::new(background.iter().map(|_| None).collect()),
+            background_counters: Mutex::new(background.iter().map(|_| None).collect()),
             pin_failed: false.into(),
         });
-        stage.placement.describe(record);
+        shared.placement.describe(record);
 
         let helpers = (background.iter().enumerate()).map(|(index, name)| {
-            stage.spawn((*name).to_owned(), move |stage| stage.background(index))
+            shared.spawn((*name).to_owned(), move |shared| shared.background(index))
         });
         let clients = (0..clients)
-            .map(|id| stage.spawn(format!("client {id}"), move |stage| stage.client(id)));
+            .map(|id| shared.spawn(format!("client {id}"), move |shared| shared.client(id)));
         let threads: Vec<_> = helpers.chain(clients).map_while(|thread| thread).collect();
         // The accounts are slow to read on a large machine, so that is done outside the window.
-        let spare = stage.placement.background.iter().flatten().map(|cpu| cpu.id);
+        let spare = shared.placement.background.iter().flatten().map(|cpu| cpu.id);
         let cpus: Vec<_> = record.cpus.iter().copied().chain(spare).collect();
-        let before = Accounts::read(Path::new("/"), &cpus);
-        let outcome = stage.trial.coordinate(&mut |edge| {
-            lock(&stage.background_probes).iter_mut().flatten().for_each(|probe| probe.mark(edge));
+        let before = CpuTimes::read(Path::new("/"), &cpus);
+        let outcome = shared.trial.coordinate(&mut |edge| {
+            lock(&shared.background_counters)
+                .iter_mut()
+                .flatten()
+                .for_each(|counters| counters.mark(edge));
         });
 
-        if let Some((noise, noisy)) = Accounts::read(Path::new("/"), &cpus).since(&before) {
+        if let Some((noise, noisy)) = CpuTimes::read(Path::new("/"), &cpus).since(&before) {
             record.noise = Some(noise);
             record.flags.extend(noisy.then_some(Flag::Noisy));
         }
 
         if let Err(hang) = outcome {
-            stage.trial.conclude(Err(hang.with_waits(&stage.waits())), record);
+            shared.trial.conclude(Err(hang.with_waits(&shared.waits())), record);
             return Ok(Ending::ThreadsLeft);
         }
         for thread in threads {
             if thread.join().is_err() {
-                stage.trial.abandon("a thread panicked outside the subject's code".to_owned());
+                shared.trial.abandon("a thread panicked outside the subject's code".to_owned());
             }
         }
         record.memory_nodes = memory::resident();
-        stage.trial.conclude(Ok(()), record);
+        shared.trial.conclude(Ok(()), record);
         if record.seconds > 0.0 {
-            stage.write_counters(&background, record);
+            shared.write_counters(&background, record);
         }
-        if stage.pin_failed.load(Relaxed) {
+        if shared.pin_failed.load(Relaxed) {
             record.flag(Flag::PinFailed);
         }
         Ok(Ending::Clean)
     }
 }
 
-impl Stage {
+impl NativeTrial {
     fn spawn(
         self: &Arc<Self>,
         name: String,
         body: impl FnOnce(&Self) + Send + 'static,
     ) -> Option<JoinHandle<()>> {
-        let stage = Arc::clone(self);
+        let shared = Arc::clone(self);
         let builder = thread::Builder::new().name(name.clone()).stack_size(STACK_BYTES);
         let refused = |error| {
             let remedy = "use fewer threads, or raise `ulimit -u`";
             self.trial.abandon(format!("could not start {name}: {error}; {remedy}"));
         };
-        builder.spawn(move || body(&stage)).map_err(refused).ok()
+        builder.spawn(move || body(&shared)).map_err(refused).ok()
     }
 
     /// Readies the calling thread to run on `cpu`, or else to float over `others`.
-    fn settle_on(&self, cpu: Option<Cpu>, others: &[Cpu]) -> Probe {
+    fn prepare_thread(&self, cpu: Option<Cpu>, others: &[Cpu]) -> ThreadCounters {
         let cpus = if cpu.is_some() { cpu.as_slice() } else { others };
-        if !os::confine(&cpus.iter().map(|cpu| cpu.id).collect::<Vec<_>>()) {
+        if !os::set_affinity(&cpus.iter().map(|cpu| cpu.id).collect::<Vec<_>>()) {
             self.pin_failed.store(true, Relaxed);
         }
         os::minimise_timer_slack();
@@ -140,14 +143,14 @@ impl Stage {
 
     fn client(&self, id: usize) {
         let pinned = self.placement.clients[id];
-        let mut probe = self.settle_on(pinned, &self.placement.pool);
+        let mut counters = self.prepare_thread(pinned, &self.placement.pool);
         let found = || {
             let current = os::current_cpu();
             self.placement.pool.iter().copied().find(|cpu| Some(cpu.id) == current)
         };
         let socket = pinned.or_else(found).map_or(0, |cpu| cpu.socket);
-        if self.trial.client(id, socket, &mut |edge| probe.mark(edge)) {
-            let window = probe.window();
+        if self.trial.client(id, socket, &mut |edge| counters.mark(edge)) {
+            let window = counters.window();
             lock(&self.client_windows).extend(window.map(|window| (socket, window)));
         }
         // A cpuset that changes during the trial rewrites the masks of running threads.
@@ -157,41 +160,45 @@ impl Stage {
     }
 
     fn background(&self, index: usize) {
-        let probe = self.settle_on(self.placement.background[index], &self.placement.for_others());
-        lock(&self.background_probes)[index] = Some(probe);
+        let counters = self
+            .prepare_thread(self.placement.background[index], &self.placement.background_pool());
+        lock(&self.background_counters)[index] = Some(counters);
         self.trial.background(index);
     }
 
     /// Asks on a thread of its own, since the answer may need a latch that a stuck thread holds.
     fn waits(self: &Arc<Self>) -> String {
         let (sender, receiver) = mpsc::channel();
-        self.spawn("watchdog".to_owned(), move |stage| {
+        self.spawn("watchdog".to_owned(), move |shared| {
             // Nobody is listening if the answer came too late.
-            sender.send(stage.trial.subject().waits()).ok();
+            sender.send(shared.trial.subject().waits()).ok();
         });
-        receiver.recv_timeout(WAITS_PATIENCE).unwrap_or_else(|_| {
+        receiver.recv_timeout(WAITS_TIMEOUT).unwrap_or_else(|_| {
             "The subject could not say who waits for what: one of its latches is stuck.".to_owned()
         })
     }
 
     fn write_counters(&self, background: &[&str], record: &mut Record) {
         let windows = lock(&self.client_windows);
-        let sheet = self.counters.total(&Vec::from_iter(windows.iter().map(|(_, window)| window)));
+        let totals = self.counters.total(&Vec::from_iter(windows.iter().map(|(_, window)| window)));
         if self.placement.clients.iter().all(Option::is_some) {
             record.sockets = self.counters.by_socket(&windows);
         }
-        (record.counters, record.counter_notes) = (sheet.counters, sheet.notes);
-        if let Some(on_cpu) = sheet.on_cpu.filter(|_| self.placement.oversubscribed()) {
+        (record.counters, record.counter_notes) = (totals.counters, totals.notes);
+        if let Some(on_cpu) = totals.on_cpu.filter(|_| self.placement.oversubscribed()) {
             set_aside_time_off_cpu(on_cpu, self.placement.pool.len(), record);
         }
-        let probes = std::mem::take(&mut *lock(&self.background_probes));
-        for ((name, probe), cpu) in background.iter().zip(probes).zip(&self.placement.background) {
-            let sheet = self.counters.total(probe.and_then(Probe::window).as_ref().as_slice());
+        let all_counters = std::mem::take(&mut *lock(&self.background_counters));
+        for ((name, counters), cpu) in
+            background.iter().zip(all_counters).zip(&self.placement.background)
+        {
+            let totals =
+                self.counters.total(counters.and_then(ThreadCounters::window).as_ref().as_slice());
             record.background.push(Background {
                 name: (*name).to_owned(),
                 cpu: cpu.map(|cpu| cpu.id),
-                counters: sheet.counters,
-                counter_notes: sheet.notes,
+                counters: totals.counters,
+                counter_notes: totals.notes,
             });
         }
     }

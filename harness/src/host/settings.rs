@@ -7,7 +7,7 @@ use std::{fs, thread};
 
 use serde::Serialize;
 
-use super::noise::{Accounts, TOLERATED};
+use super::noise::{CpuTimes, TOLERATED_SHARE};
 use super::procfs::cgroup_files;
 use crate::topology::Topology;
 
@@ -101,14 +101,14 @@ impl NoiseSource {
         let root = Path::new("/");
         let allowed = topology.cpus().iter().filter(|cpu| cpu.allowed);
         let cpus: Vec<_> = allowed.map(|cpu| cpu.id).collect();
-        let before = Accounts::read(root, &cpus);
+        let before = CpuTimes::read(root, &cpus);
         thread::sleep(WATCH);
-        let noise = Accounts::read(root, &cpus).since(&before).map(|(noise, _)| noise);
+        let noise = CpuTimes::read(root, &cpus).since(&before).map(|(noise, _)| noise);
         let share = |share: f64| {
             let busy_cpus = share * cpus.len() as f64;
             (
                 format!("{:.0}% of the allowed CPUs", share * 100.0),
-                share > TOLERATED || busy_cpus > 1.0,
+                share > TOLERATED_SHARE || busy_cpus > 1.0,
             )
         };
         let mut sources = Self::settings(root, topology);

@@ -20,7 +20,7 @@ impl Topology {
         let xml = text::read(path, XML_LIMIT_MIB).map_err(|e| TopologyError(e.to_string()))?;
         let refused = |error| TopologyError(format!("cannot read {}: {error}", path.display()));
         policy.check().map_err(refused)?;
-        let loaded = rehearse(&xml, policy).and_then(|()| load(Some(&xml)));
+        let loaded = load_in_child(&xml, policy).and_then(|()| load(Some(&xml)));
         loaded.map_err(|cause| {
             let remedy = "export one with `lstopo FILE.xml`";
             TopologyError(format!("{}: not an hwloc topology ({cause}); {remedy}", path.display()))
@@ -29,11 +29,11 @@ impl Topology {
 }
 
 /// hwloc can crash on a damaged file, so a child process reads it first.
-fn rehearse(xml: &str, policy: ForkPolicy) -> Result<(), String> {
-    let patience = Duration::from_secs(60);
+fn load_in_child(xml: &str, policy: ForkPolicy) -> Result<(), String> {
+    let timeout = Duration::from_secs(60);
     let mut children = Children::new(policy);
     let work = || load(Some(xml)).err().unwrap_or_default().into_bytes();
-    let started = children.start((), Allowance { idle: patience, total: patience }, work);
+    let started = children.start((), Allowance { idle: timeout, total: timeout }, work);
     started.map_err(|error| error.to_string())?;
     match iter::repeat_with(|| children.wait()).find_map(|ended| ended) {
         Some(((), Ok(cause))) if cause.is_empty() => Ok(()),

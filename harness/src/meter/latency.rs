@@ -55,21 +55,21 @@ impl Sampler {
 }
 
 /// Weighted samples. It starts at 2 KiB and grows by 1 KiB for each doubling of the slowest.
-pub(crate) struct Latencies {
+pub(crate) struct LatencyHistogram {
     weights: hdrhistogram::Histogram<u64>,
     samples: u64,
     clamped: u64,
     slowest: Nanos,
 }
 
-impl Default for Latencies {
+impl Default for LatencyHistogram {
     fn default() -> Self {
         let weights = hdrhistogram::Histogram::new(SIGNIFICANT_DIGITS).expect("a valid precision");
         Self { weights, samples: 0, clamped: 0, slowest: Nanos::ZERO }
     }
 }
 
-impl Latencies {
+impl LatencyHistogram {
     pub(crate) fn record(&mut self, span: Nanos, weight: u64) {
         self.samples += 1;
         self.clamped += u64::from(span > LONGEST_SAMPLE);

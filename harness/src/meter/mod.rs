@@ -9,9 +9,9 @@
 
 mod edge;
 pub(crate) mod latency;
-pub(crate) mod ledger;
-mod pace;
+mod pacer;
 pub(crate) mod signals;
+pub(crate) mod stats;
 pub(crate) mod timeline;
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed};
@@ -21,20 +21,20 @@ use lockbench_kernels::platform::{Atomic, Moment, Nanos, Platform};
 use crate::record::{IDLE, USER_ABORT, WAITING, WASTED};
 pub use edge::Edge;
 use latency::Sampler;
-use ledger::Ledger;
-use pace::Pace;
-pub use pace::Rate;
-use signals::{MEASURING, STOPPING, Signals, WARMING};
+use pacer::Pacer;
+pub use pacer::Rate;
+use signals::{MEASURING, STOPPING, Signals, WARMING_UP};
+use stats::ClientStats;
 
 /// A client's identity, and the loop that measures it.
 pub struct Meter<'a, P: Platform> {
     signals: &'a Signals<P>,
     on_edge: &'a mut dyn FnMut(Edge),
-    seat: Seat,
-    ledger: Ledger,
+    info: ClientInfo,
+    stats: ClientStats,
     sampler: Sampler,
     /// The schedule of an open loop, in which every operation is timed.
-    pace: Option<Pace>,
+    pacer: Option<Pacer>,
     /// The phase in which the current operation began.
     phase: u32,
     /// The latest reading of the clock.
@@ -47,7 +47,7 @@ pub struct Meter<'a, P: Platform> {
 
 /// Who a client is.
 #[derive(Clone, Copy)]
-pub(crate) struct Seat {
+pub(crate) struct ClientInfo {
     pub(crate) id: usize,
     pub(crate) clients: usize,
     pub(crate) socket: usize,
@@ -59,20 +59,20 @@ impl<'a, P: Platform> Meter<'a, P> {
     pub(crate) fn new(
         signals: &'a Signals<P>,
         on_edge: &'a mut dyn FnMut(Edge),
-        seat: Seat,
+        info: ClientInfo,
         types: usize,
     ) -> Self {
-        let mut ledger = Ledger::new(types);
-        ledger.apart = (seat.id >= seat.clients).then_some("extra");
-        let sampler = Sampler::new(!seat.seed);
+        let mut stats = ClientStats::new(types);
+        stats.separate_group = (info.id >= info.clients).then_some("extra");
+        let sampler = Sampler::new(!info.seed);
         Self {
             signals,
             on_edge,
-            seat,
-            ledger,
+            info,
+            stats,
             sampler,
-            pace: seat.rate.map(|rate| Pace::new(rate, seat.id, seat.clients)),
-            phase: WARMING,
+            pacer: info.rate.map(|rate| Pacer::new(rate, info.id, info.clients)),
+            phase: WARMING_UP,
             clock: Moment(0),
             timed: true,
             latch_waits: Some(Nanos::ZERO),
@@ -81,27 +81,27 @@ impl<'a, P: Platform> Meter<'a, P> {
 
     /// This client's number, from 0. Extra clients have [`clients`](Self::clients) and above.
     pub fn id(&self) -> usize {
-        self.seat.id
+        self.info.id
     }
 
     /// The trial's thread count, without extra clients.
     pub fn clients(&self) -> usize {
-        self.seat.clients
+        self.info.clients
     }
 
     /// The socket that this client runs on, from 0. One that floats gets its starting socket.
     pub fn socket(&self) -> usize {
-        self.seat.socket
+        self.info.socket
     }
 
     /// A seed that no other client of this trial has.
     pub fn seed(&self) -> u64 {
-        self.seat.seed
+        self.info.seed
     }
 
     /// Reports this client's figures under `group`, and leaves them out of the trial's own.
     pub fn set_apart(&mut self, group: &'static str) {
-        self.ledger.apart = Some(group);
+        self.stats.separate_group = Some(group);
     }
 
     /// Leaves waits for mutexes and latches untimed, for a subject that measures a latch itself.
@@ -116,23 +116,24 @@ impl<'a, P: Platform> Meter<'a, P> {
     /// One call is one latency sample, so it should hold all the retries of a transaction.
     #[inline(always)]
     pub fn drive(&mut self, mut operation: impl FnMut(&mut Op<'_, P>)) {
-        let word = self.signals.phase();
+        let phase_word = self.signals.phase();
         let mut left = self.begin();
         while left > 0 {
             let (phase, mut earlier) = (self.phase, 0);
             left = loop {
-                let ledger = &mut self.ledger;
-                let mut op = Op { word, ledger, completed: 0, of_type: None, spent: false };
+                let stats = &mut self.stats;
+                let mut op =
+                    Op { phase_word, stats, completed: 0, of_type: None, reported_time: false };
                 operation(&mut op);
-                let Op { completed, of_type, spent, .. } = op;
-                let now = word.load(Relaxed);
+                let Op { completed, of_type, reported_time, .. } = op;
+                let now = phase_word.load(Relaxed);
                 left -= 1;
-                if left == 0 || now != phase || spent {
-                    break self.settle(now, left, earlier, completed, of_type);
+                if left == 0 || now != phase || reported_time {
+                    break self.record_batch(now, left, earlier, completed, of_type);
                 }
                 earlier += completed;
                 if let Some(index) = of_type {
-                    self.ledger.types[index].completed += completed;
+                    self.stats.types[index].completed += completed;
                 }
             };
         }
@@ -140,10 +141,10 @@ impl<'a, P: Platform> Meter<'a, P> {
 
     /// Passes the barrier. Returns how many operations to run before settling.
     fn begin(&mut self) -> u32 {
-        self.signals.await_start(self.seat.id);
-        if let Some(booked) = &mut self.latch_waits {
+        self.signals.await_start(self.info.id);
+        if let Some(recorded) = &mut self.latch_waits {
             P::time_latch_waits();
-            *booked = P::latch_waits();
+            *recorded = P::latch_waits();
         }
         // A client that gets no CPU until the trial is over still starts no operation.
         self.phase = self.signals.phase().load(Acquire);
@@ -153,23 +154,23 @@ impl<'a, P: Platform> Meter<'a, P> {
         self.clock = P::now();
         self.sampler.start(self.clock);
         // Clients that are set apart are the scenery, and keep their own pace.
-        self.pace.take_if(|_| self.ledger.apart.is_some());
-        self.await_turn(None)
+        self.pacer.take_if(|_| self.stats.separate_group.is_some());
+        self.await_next_operation(None)
     }
 
     /// Waits until the next operation of an open loop is due, after one that `completed` so many.
     /// Returns 1 to run it, or 0 to stop.
-    fn await_turn(&mut self, completed: Option<u64>) -> u32 {
-        let Some(pace) = &mut self.pace else { return u32::from(self.phase != STOPPING) };
-        completed.inspect(|&completed| pace.advance(completed));
-        let (due, began) = (pace.due(self.signals.start()), P::now());
+    fn await_next_operation(&mut self, completed: Option<u64>) -> u32 {
+        let Some(pacer) = &mut self.pacer else { return u32::from(self.phase != STOPPING) };
+        completed.inspect(|&completed| pacer.advance(completed));
+        let (due, began) = (pacer.due(self.signals.start()), P::now());
         self.clock = began;
         while self.clock < due && self.phase != STOPPING {
-            pace.nap::<P>(due - self.clock);
-            self.signals.beat(self.seat.id);
+            pacer.wait_briefly::<P>(due - self.clock);
+            self.signals.heartbeat(self.info.id);
             let phase = self.signals.phase().load(Acquire);
-            if self.phase == WARMING && phase != WARMING {
-                self.ledger.forget_warm_up();
+            if self.phase == WARMING_UP && phase != WARMING_UP {
+                self.stats.discard_warm_up();
                 (self.on_edge)(Edge::Open);
             }
             if phase == STOPPING {
@@ -177,17 +178,17 @@ impl<'a, P: Platform> Meter<'a, P> {
             }
             (self.phase, self.clock) = (phase, P::now());
         }
-        let (opened, closed) = self.signals.window_seen();
-        self.ledger.time_ns.add(IDLE, (self.clock.min(closed) - began.max(opened)).0);
-        self.ledger.backlog = self.clock.min(closed) - due;
-        self.ledger.answered_after = self.clock - due;
+        let (opened, closed) = self.signals.window_relaxed();
+        self.stats.time_ns.add(IDLE, (self.clock.min(closed) - began.max(opened)).0);
+        self.stats.backlog = self.clock.min(closed) - due;
+        self.stats.answered_after = self.clock - due;
         u32::from(self.phase != STOPPING)
     }
 
     /// Books the operation that just ended in `phase`, and `earlier` completions before it.
     /// Returns how many operations to run before settling again, or 0 to stop.
     #[inline(never)]
-    fn settle(
+    fn record_batch(
         &mut self,
         phase: u32,
         left: u32,
@@ -197,41 +198,41 @@ impl<'a, P: Platform> Meter<'a, P> {
     ) -> u32 {
         let crossed = phase != self.phase;
         let ended = if self.timed || crossed { P::now() } else { self.clock };
-        let reported = self.ledger.unbooked_time();
+        let reported = self.stats.total_pending_time();
         // After `reported`, which is of one operation, since these may be spread over many.
-        if let Some(booked) = &mut self.latch_waits {
+        if let Some(recorded) = &mut self.latch_waits {
             let total = P::latch_waits();
-            self.ledger.unbooked.add(WAITING, (total - std::mem::replace(booked, total)).0);
+            self.stats.pending_time.add(WAITING, (total - std::mem::replace(recorded, total)).0);
         }
-        let first = self.ledger.completed_ever + earlier == 0;
-        self.ledger.completed_ever += earlier + completed;
+        let first = self.stats.completed_ever + earlier == 0;
+        self.stats.completed_ever += earlier + completed;
         if self.phase == MEASURING {
-            self.ledger.completed += earlier;
-            self.ledger.slices.add(self.clock - self.signals.window_seen().0, earlier);
+            self.stats.completed += earlier;
+            self.stats.slices.add(self.clock - self.signals.window_relaxed().0, earlier);
         }
         if crossed {
-            self.cross(phase, ended);
+            self.record_phase_change(phase, ended);
         } else {
-            self.ledger.book_time(if phase == MEASURING { 1.0 } else { 0.0 });
+            self.stats.commit_pending_time(if phase == MEASURING { 1.0 } else { 0.0 });
         }
         if phase == MEASURING && completed > 0 {
-            self.ledger.started_cold |= first;
-            self.ledger.latency(of_type).saw_at_least(reported);
-            self.ledger.completed += completed;
-            self.ledger.slices.add(ended - self.signals.window_seen().0, completed);
+            self.stats.started_cold |= first;
+            self.stats.latency(of_type).saw_at_least(reported);
+            self.stats.completed += completed;
+            self.stats.slices.add(ended - self.signals.window_relaxed().0, completed);
             if let Some(index) = of_type {
-                self.ledger.types[index].completed += completed;
+                self.stats.types[index].completed += completed;
             }
         }
         // Samples of the warm-up are taken too, and dropped, so that histograms have grown by then.
-        let latency = ended - self.clock + std::mem::take(&mut self.ledger.answered_after);
+        let latency = ended - self.clock + std::mem::take(&mut self.stats.answered_after);
         if self.timed && completed > 0 && phase != STOPPING {
-            self.ledger.latency(of_type).record(latency, self.sampler.weight());
+            self.stats.latency(of_type).record(latency, self.sampler.weight());
         }
-        self.signals.beat(self.seat.id);
+        self.signals.heartbeat(self.info.id);
         self.phase = phase;
-        if self.pace.is_some() {
-            return self.await_turn(Some(completed));
+        if self.pacer.is_some() {
+            return self.await_next_operation(Some(completed));
         }
         if phase == STOPPING {
             return 0;
@@ -244,37 +245,37 @@ impl<'a, P: Platform> Meter<'a, P> {
 
     /// Handles an operation that began in one phase and `ended` in a later one.
     #[cold]
-    fn cross(&mut self, phase: u32, ended: Moment) {
+    fn record_phase_change(&mut self, phase: u32, ended: Moment) {
         let (opened, closed) = self.signals.window();
-        if self.phase == WARMING {
-            self.ledger.forget_warm_up();
+        if self.phase == WARMING_UP {
+            self.stats.discard_warm_up();
             (self.on_edge)(Edge::Open);
         }
         // An operation that was not timed lasted at least as long as the time that it reported.
-        let length = if self.timed { ended - self.clock } else { self.ledger.unbooked_time() };
+        let length = if self.timed { ended - self.clock } else { self.stats.total_pending_time() };
         let began = Moment(ended.0.saturating_sub(length.0));
         let inside = ended.min(closed) - began.max(opened);
-        self.ledger.book_time(inside.0 as f64 / length.0.max(1) as f64);
+        self.stats.commit_pending_time(inside.0 as f64 / length.0.max(1) as f64);
         if phase == STOPPING {
             (self.on_edge)(Edge::Close);
             // Untimed operations are short, so a long silence belongs to the last of them.
-            self.ledger.unfinished = Some(closed - self.clock);
+            self.stats.unfinished = Some(closed - self.clock);
         }
     }
 
     /// The books, and whether the client ran until the trial stopped.
-    pub(crate) fn close(self) -> (Ledger, bool) {
-        (self.ledger, self.phase == STOPPING)
+    pub(crate) fn into_stats(self) -> (ClientStats, bool) {
+        (self.stats, self.phase == STOPPING)
     }
 }
 
 /// Where one operation reports what it did.
 pub struct Op<'a, P: Platform> {
-    word: &'a P::AtomicU32,
-    ledger: &'a mut Ledger,
+    phase_word: &'a P::AtomicU32,
+    stats: &'a mut ClientStats,
     completed: u64,
     of_type: Option<usize>,
-    spent: bool,
+    reported_time: bool,
 }
 
 impl<P: Platform> Op<'_, P> {
@@ -290,14 +291,14 @@ impl<P: Platform> Op<'_, P> {
     /// It does nothing for a subject that names no types.
     #[inline(always)]
     pub fn set_type(&mut self, index: usize) {
-        self.of_type = (!self.ledger.types.is_empty()).then_some(index);
+        self.of_type = (!self.stats.types.is_empty()).then_some(index);
     }
 
     /// Reports an aborted attempt.
     #[inline]
     pub fn abort(&mut self, cause: &'static str) {
         if self.measuring() {
-            self.ledger.abort(self.of_type, cause);
+            self.stats.abort(self.of_type, cause);
         }
     }
 
@@ -325,8 +326,8 @@ impl<P: Platform> Op<'_, P> {
     #[inline]
     pub fn spent(&mut self, part: &'static str, span: Nanos) {
         if span > Nanos::ZERO {
-            self.ledger.unbooked.add(part, span.0);
-            self.spent = true;
+            self.stats.pending_time.add(part, span.0);
+            self.reported_time = true;
         }
     }
 
@@ -334,27 +335,27 @@ impl<P: Platform> Op<'_, P> {
     /// part of its latency, but none of the client's time.
     #[inline]
     pub fn answered_after(&mut self, span: Nanos) {
-        self.ledger.answered_after += span;
-        self.spent = true;
+        self.stats.answered_after += span;
+        self.reported_time = true;
     }
 
     /// Adds to a named sum, which [`Totals`](crate::Totals) hands to the subject afterwards.
     #[inline]
     pub fn tally(&mut self, name: &'static str, amount: u64) {
         if self.measuring() {
-            self.ledger.tallies.add(name, amount);
+            self.stats.tallies.add(name, amount);
         }
     }
 
     /// Whether the window is open.
     #[inline]
     pub fn measuring(&self) -> bool {
-        self.word.load(Relaxed) == MEASURING
+        self.phase_word.load(Relaxed) == MEASURING
     }
 
     /// Whether the window has closed. A retry loop should then give up.
     #[inline]
     pub fn stopping(&self) -> bool {
-        self.word.load(Relaxed) == STOPPING
+        self.phase_word.load(Relaxed) == STOPPING
     }
 }

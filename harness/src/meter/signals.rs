@@ -10,7 +10,7 @@ use crossbeam_utils::CachePadded;
 use lockbench_kernels::platform::{Atomic, AtomicInt, Moment, Nanos, Parker, Platform};
 
 /// The phase before the window. The phase only ever rises.
-pub(super) const WARMING: u32 = 0;
+pub(super) const WARMING_UP: u32 = 0;
 /// The phase inside the window.
 pub(super) const MEASURING: u32 = 1;
 /// The phase after the window.
@@ -20,16 +20,16 @@ const NEVER: u64 = u64::MAX;
 /// Generous for waking one thread, so that all are awake before any starts.
 const WAKE_ALLOWANCE: Nanos = Nanos::from_micros(25);
 
-struct Client<P: Platform> {
+struct ClientSignals<P: Platform> {
     parker: P::Parker,
     /// Rises while the client ends operations. Only it writes here.
-    beats: AtomicU64,
+    heartbeats: AtomicU64,
     ended: AtomicBool,
 }
 
 pub(crate) struct Signals<P: Platform> {
     phase: CachePadded<P::AtomicU32>,
-    clients: Box<[CachePadded<Client<P>>]>,
+    clients: Box<[CachePadded<ClientSignals<P>>]>,
     pub(crate) coordinator: P::Parker,
     /// Threads, background ones included, that are not yet ready to start.
     unready: AtomicUsize,
@@ -43,10 +43,10 @@ impl<P: Platform> Signals<P> {
     pub(crate) fn new(clients: usize, background: usize) -> Self {
         let client = |_| {
             let parker = P::Parker::default();
-            CachePadded::new(Client { parker, beats: 0.into(), ended: false.into() })
+            CachePadded::new(ClientSignals { parker, heartbeats: 0.into(), ended: false.into() })
         };
         Self {
-            phase: CachePadded::new(Atomic::new(WARMING)),
+            phase: CachePadded::new(Atomic::new(WARMING_UP)),
             clients: (0..clients).map(client).collect(),
             coordinator: P::Parker::default(),
             unready: (clients + background).into(),
@@ -114,22 +114,22 @@ impl<P: Platform> Signals<P> {
     pub(super) fn window(&self) -> (Moment, Moment) {
         // The loop reads the phase without ordering, so this read pairs with `open` and `close`.
         self.phase.load(Acquire);
-        self.window_seen()
+        self.window_relaxed()
     }
 
     /// As [`window`](Self::window), for a caller that is already ordered after the coordinator.
-    pub(crate) fn window_seen(&self) -> (Moment, Moment) {
+    pub(crate) fn window_relaxed(&self) -> (Moment, Moment) {
         (Moment(self.opened.load(Relaxed)), Moment(self.closed.load(Relaxed)))
     }
 
     #[inline]
-    pub(super) fn beat(&self, id: usize) {
-        let beats = &self.clients[id].beats;
-        beats.store(beats.load(Relaxed) + 1, Relaxed);
+    pub(super) fn heartbeat(&self, id: usize) {
+        let heartbeats = &self.clients[id].heartbeats;
+        heartbeats.store(heartbeats.load(Relaxed) + 1, Relaxed);
     }
 
     pub(crate) fn end(&self, id: usize) {
-        self.beat(id);
+        self.heartbeat(id);
         self.clients[id].ended.store(true, Relaxed);
         if self.running_clients.fetch_sub(1, AcqRel) == 1 {
             self.coordinator.unpark();
@@ -146,7 +146,8 @@ impl<P: Platform> Signals<P> {
 
     /// A number that changes whenever a thread arrives, ends an operation or ends.
     pub(crate) fn progress(&self) -> u64 {
-        let beats: u64 = self.clients.iter().map(|client| client.beats.load(Relaxed)).sum();
-        beats.wrapping_sub(self.unready() as u64)
+        let heartbeats: u64 =
+            self.clients.iter().map(|client| client.heartbeats.load(Relaxed)).sum();
+        heartbeats.wrapping_sub(self.unready() as u64)
     }
 }

@@ -12,22 +12,22 @@ const SLICE_BITS: u32 = 5;
 const SLICES: usize = 1 << SLICE_BITS;
 
 #[derive(Clone, Default)]
-pub(crate) struct Slices {
+pub(crate) struct TimeSlices {
     /// A slice lasts two to this power nanoseconds.
     shift: u32,
     counts: [u64; SLICES],
 }
 
-impl Slices {
+impl TimeSlices {
     /// Books `count` completions, `at` this long after the window opened.
     #[inline]
     pub(super) fn add(&mut self, at: Nanos, count: u64) {
-        self.reach(at);
+        self.extend_to(at);
         self.counts[(at.0 >> self.shift) as usize] += count;
     }
 
     #[inline]
-    fn reach(&mut self, at: Nanos) {
+    fn extend_to(&mut self, at: Nanos) {
         while at.0 >> self.shift >= SLICES as u64 {
             self.double();
         }
@@ -43,12 +43,12 @@ impl Slices {
 
 /// The clients' slices together. `None` if the window holds fewer than two.
 pub(crate) fn join<'a>(
-    clients: impl Iterator<Item = &'a Slices> + Clone,
+    clients: impl Iterator<Item = &'a TimeSlices> + Clone,
     window: Nanos,
 ) -> Option<Timeline> {
     let mut all =
-        Slices { shift: clients.clone().map(|own| own.shift).max()?, ..Slices::default() };
-    all.reach(window);
+        TimeSlices { shift: clients.clone().map(|own| own.shift).max()?, ..TimeSlices::default() };
+    all.extend_to(window);
     for own in clients {
         (0..).zip(own.counts).for_each(|(at, count)| all.add(Nanos(at << own.shift), count));
     }
@@ -66,7 +66,7 @@ mod tests {
 
     #[test]
     fn clients_that_stopped_at_different_times_share_slices() {
-        let (mut early, mut steady) = (Slices::default(), Slices::default());
+        let (mut early, mut steady) = (TimeSlices::default(), TimeSlices::default());
         (0..128).for_each(|at| early.add(Nanos(at), 1));
         (0..1100).for_each(|at| steady.add(Nanos(at), 2));
         let both = join([&early, &steady].into_iter(), Nanos(1100)).unwrap();

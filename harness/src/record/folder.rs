@@ -61,9 +61,9 @@ impl Folder {
         folder.read_records(&records_path)?;
         let run_path = records_path.with_file_name(RUN_FILE);
         if run_path.exists() {
-            folder.run = parse(&text::read(&run_path, RUN_LIMIT_MIB)?).map_err(|fault| {
-                let problem = fault.explain("a run's description", "restore or remove the file");
-                FolderError::Malformed { path: run_path, line: fault.line(), problem }
+            folder.run = parse(&text::read(&run_path, RUN_LIMIT_MIB)?).map_err(|error| {
+                let problem = error.explain("a run's description", "restore or remove the file");
+                FolderError::Malformed { path: run_path, line: error.line(), problem }
             })?;
         } else {
             folder.warnings.push(format!(
@@ -71,7 +71,7 @@ impl Folder {
                 run_path.display()
             ));
         }
-        migration::bring_up_to_date(&mut folder.run, &mut folder.records);
+        migration::migrate(&mut folder.run, &mut folder.records);
         Ok(folder)
     }
 
@@ -83,7 +83,9 @@ impl Folder {
 
     fn read_records(&mut self, path: &Path) -> Result<(), FolderError> {
         let text = match text::read(path, RECORDS_LIMIT_MIB) {
-            _ if path.extension().is_some_and(|it| it.eq_ignore_ascii_case("gz")) => unpack(path)?,
+            _ if path.extension().is_some_and(|it| it.eq_ignore_ascii_case("gz")) => {
+                decompress(path)?
+            }
             Ok(text) => text,
             Err(error) => torn_inside_a_character(path).ok_or(error)?,
         };
@@ -91,14 +93,14 @@ impl Folder {
         for (line, json) in (1..).zip(text.lines()).filter(|(_, json)| !json.trim().is_empty()) {
             match parse::<Record>(json) {
                 Ok(record) => self.records.push(record),
-                Err(Fault::Json(error)) if line == last && cut_short(&error, json) => {
+                Err(ParseError::Json(error)) if line == last && cut_short(&error, json) => {
                     self.warnings.push(format!(
                         "{}:{line}: skipped a last line that was cut short; run that trial again",
                         path.display()
                     ));
                 }
-                Err(fault) => {
-                    let problem = fault.explain("a record", "repair or remove the line");
+                Err(error) => {
+                    let problem = error.explain("a record", "repair or remove the line");
                     return Err(FolderError::Malformed { path: path.to_owned(), line, problem });
                 }
             }
@@ -108,11 +110,11 @@ impl Folder {
 }
 
 /// The text of a gzip file.
-fn unpack(path: &Path) -> Result<String, FolderError> {
+fn decompress(path: &Path) -> Result<String, FolderError> {
     let attempt = || -> Result<_, Box<dyn std::error::Error>> {
         let (limit, mut bytes) = (RECORDS_LIMIT_MIB << 20, Vec::new());
-        let mut packed = flate2::read::MultiGzDecoder::new(File::open(path)?).take(limit + 1);
-        if packed.read_to_end(&mut bytes)? as u64 > limit {
+        let mut decoder = flate2::read::MultiGzDecoder::new(File::open(path)?).take(limit + 1);
+        if decoder.read_to_end(&mut bytes)? as u64 > limit {
             return Err(format!("it holds over {RECORDS_LIMIT_MIB} MiB").into());
         }
         Ok(text::decode(bytes)?)
@@ -142,12 +144,12 @@ fn torn_inside_a_character(path: &Path) -> Option<String> {
     text::decode(bytes).ok()
 }
 
-enum Fault {
+enum ParseError {
     Newer(u64),
     Json(serde_json::Error),
 }
 
-impl Fault {
+impl ParseError {
     fn line(&self) -> usize {
         match self {
             Self::Newer(_) => 1,
@@ -170,14 +172,14 @@ impl Fault {
 }
 
 /// The format is read first, since a newer one may not fit our types at all.
-fn parse<T: DeserializeOwned>(json: &str) -> Result<T, Fault> {
+fn parse<T: DeserializeOwned>(json: &str) -> Result<T, ParseError> {
     #[derive(Deserialize)]
     #[serde(expecting = "a JSON object")]
     struct Versioned {
         format: u64,
     }
-    match serde_json::from_str(json).map_err(Fault::Json)? {
-        Versioned { format } if format > FORMAT.into() => Err(Fault::Newer(format)),
-        _ => serde_json::from_str(json).map_err(Fault::Json),
+    match serde_json::from_str(json).map_err(ParseError::Json)? {
+        Versioned { format } if format > FORMAT.into() => Err(ParseError::Newer(format)),
+        _ => serde_json::from_str(json).map_err(ParseError::Json),
     }
 }

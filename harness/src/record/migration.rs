@@ -6,10 +6,10 @@
 use super::{ParamValue, Record, Run};
 
 /// Every workload has had this parameter since the first release, and no built-in kernel has it.
-const OF_WORKLOADS: &str = "backoff";
+const WORKLOAD_ONLY_PARAM: &str = "backoff";
 
 /// A parameter that workloads gained after a release.
-struct Added {
+struct AddedParam {
     name: &'static str,
     /// The value that was built in, as `--set` takes it.
     built_in: &'static str,
@@ -17,12 +17,12 @@ struct Added {
 }
 
 /// A release that adds a parameter to the engine adds a line here.
-const ADDED: [Added; 5] = [
-    Added { name: "retry", built_in: "exponential", default: "adaptive" },
-    Added { name: "release", built_in: "auto", default: "auto" },
-    Added { name: "flushes", built_in: "1", default: "1" },
-    Added { name: "row-layout", built_in: "tight", default: "same-stride" },
-    Added { name: "read-bias", built_in: "off", default: "on" },
+const ADDED: [AddedParam; 5] = [
+    AddedParam { name: "retry", built_in: "exponential", default: "adaptive" },
+    AddedParam { name: "release", built_in: "auto", default: "auto" },
+    AddedParam { name: "flushes", built_in: "1", default: "1" },
+    AddedParam { name: "row-layout", built_in: "tight", default: "same-stride" },
+    AddedParam { name: "read-bias", built_in: "off", default: "on" },
 ];
 
 /// What `release=auto` means for the protocols of the first release. For ssi and wsi it is neither.
@@ -31,7 +31,7 @@ const AUTO_RELEASE: [(&str, &str); 2] = [
     ("append", "bamboo ic3 timestamp occ bocc focc maat silo gwv rocc tictoc sundial calvin none"),
 ];
 
-impl Added {
+impl AddedParam {
     fn value(&self) -> ParamValue {
         let word = |_| ParamValue::Text(self.built_in.to_owned());
         self.built_in.parse().map_or_else(word, ParamValue::Count)
@@ -56,17 +56,17 @@ impl Record {
 }
 
 /// Gives `records` and the subjects of `run` what a run of today would have stored.
-pub(super) fn bring_up_to_date(run: &mut Run, records: &mut [Record]) {
+pub(super) fn migrate(run: &mut Run, records: &mut [Record]) {
     let subjects = &mut run.subjects;
     for record in records {
-        record.note_starvation();
+        record.flag_starvation();
         let is_kernel = subjects.get(&record.subject).is_some_and(|about| about.kind == "kernel");
-        if !is_kernel && record.params.contains_key(OF_WORKLOADS) {
+        if !is_kernel && record.params.contains_key(WORKLOAD_ONLY_PARAM) {
             add_parameters(record);
         }
     }
     for about in subjects.values_mut() {
-        if about.kind != "kernel" && about.defaults.contains_key(OF_WORKLOADS) {
+        if about.kind != "kernel" && about.defaults.contains_key(WORKLOAD_ONLY_PARAM) {
             for added in &ADDED {
                 about.defaults.entry(added.name.to_owned()).or_insert_with(|| added.value());
             }
@@ -75,7 +75,7 @@ pub(super) fn bring_up_to_date(run: &mut Run, records: &mut [Record]) {
 }
 
 fn add_parameters(record: &mut Record) {
-    for added @ Added { name, built_in, .. } in &ADDED {
+    for added @ AddedParam { name, built_in, .. } in &ADDED {
         if record.params.contains_key(*name) {
             continue;
         }

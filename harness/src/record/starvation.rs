@@ -5,9 +5,9 @@
 use super::{Flag, ParamValue, Record};
 
 /// Jain's index is a half when half the clients share all the work equally.
-const LEAST_FAIRNESS: f64 = 0.5;
+const MIN_FAIRNESS: f64 = 0.5;
 /// With fewer turns than this for each client, chance alone can make the shares unequal.
-const TURNS: u64 = 4;
+const MIN_TURNS: u64 = 4;
 /// How long a scheduler lets a thread run while others queue for its CPU: Linux's base slice.
 const TIME_SLICE_SECONDS: f64 = 0.003;
 /// The part of the clients' time spent pausing before a retry.
@@ -25,9 +25,9 @@ impl Record {
     }
 
     /// Flags the trial if its clients' shares were unequal though each had time for several turns.
-    pub(crate) fn note_starvation(&mut self) {
-        let unfair = self.fairness.is_some_and(|index| index < LEAST_FAIRNESS);
-        let had_turns = self.completed / TURNS >= self.threads as u64;
+    pub(crate) fn flag_starvation(&mut self) {
+        let unfair = self.fairness.is_some_and(|index| index < MIN_FAIRNESS);
+        let had_turns = self.completed / MIN_TURNS >= self.threads as u64;
         if unfair && had_turns && !self.has(Flag::Perturbed) && !self.scheduler_may_explain_it() {
             self.flag(Flag::Starved);
         }
@@ -41,6 +41,6 @@ impl Record {
         let round_seconds = self.threads.div_ceil(cpus) as f64 * TIME_SLICE_SECONDS;
         self.has(Flag::Oversubscribed)
             && wanting_a_cpu >= BUSY_SHARE * cpus as f64
-            && self.seconds < TURNS as f64 * round_seconds
+            && self.seconds < MIN_TURNS as f64 * round_seconds
     }
 }

@@ -15,7 +15,7 @@ use super::scope::{simulating, with_labels};
 pub(super) fn forget(bytes: Range<usize>) {
     with_labels(|labels| {
         labels.remove(bytes.clone());
-        context::unless_busy(|world| world.forget(bytes));
+        context::try_with(|scheduler| scheduler.forget(bytes));
     });
 }
 
@@ -38,7 +38,7 @@ impl LineAllocator {
         let block = allocate(lines.pad_to_align());
         if !block.is_null() {
             let bytes = block.addr()..block.addr() + layout.size();
-            with_labels(|_| context::unless_busy(|world| world.allocated(bytes)));
+            with_labels(|_| context::try_with(|scheduler| scheduler.allocated(bytes)));
         }
         block
     }

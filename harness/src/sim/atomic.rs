@@ -6,9 +6,9 @@ use std::sync::atomic::{AtomicPtr, AtomicU32, AtomicU64, Ordering};
 use lockbench_kernels::platform::{Atomic, AtomicInt, Nanos};
 
 use super::context::{self, execute, with};
-use super::hardware::Instruction::{Load, Store, Update};
+use super::hardware::Instruction::{Load, ReadModifyWrite, Store};
+use super::scheduler::ThreadState;
 use super::time::Picos;
-use super::world::State;
 
 /// One of std's atomics, in its own place and nothing more.
 #[derive(Debug, Default)]
@@ -22,14 +22,15 @@ impl<A> Word<A> {
     where
         Self: Atomic<T>,
     {
-        let deadline = with(|world| world.now + limit);
+        let deadline = with(|scheduler| scheduler.now + limit);
         loop {
             let value = self.load(Ordering::SeqCst);
             if !waiting(value) {
                 return Some(value);
             }
-            let deadline = deadline.filter(|&deadline| with(|world| world.now) < Some(deadline))?;
-            context::wait(State::Spinning(ptr::from_ref(self).addr()), deadline);
+            let deadline =
+                deadline.filter(|&deadline| with(|scheduler| scheduler.now) < Some(deadline))?;
+            context::wait(ThreadState::Spinning(ptr::from_ref(self).addr()), deadline);
         }
     }
 }
@@ -47,12 +48,12 @@ macro_rules! word {
             }
             #[inline]
             fn store(&self, value: $value, order: Ordering) {
-                execute(if order == Ordering::SeqCst { Update } else { Store }, self);
+                execute(if order == Ordering::SeqCst { ReadModifyWrite } else { Store }, self);
                 self.0.store(value, order);
             }
             #[inline]
             fn swap(&self, value: $value, order: Ordering) -> $value {
-                execute(Update, self);
+                execute(ReadModifyWrite, self);
                 self.0.swap(value, order)
             }
             #[inline]
@@ -63,7 +64,7 @@ macro_rules! word {
                 success: Ordering,
                 failure: Ordering,
             ) -> Result<$value, $value> {
-                execute(Update, self);
+                execute(ReadModifyWrite, self);
                 self.0.compare_exchange(current, new, success, failure)
             }
             #[track_caller]
@@ -89,7 +90,7 @@ macro_rules! integer {
         impl AtomicInt<$value> for Word<$inner> {
             $(#[inline]
             fn $method(&self, value: $value, order: Ordering) -> $value {
-                execute(Update, self);
+                execute(ReadModifyWrite, self);
                 self.0.$method(value, order)
             })*
         }

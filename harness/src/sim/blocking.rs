@@ -8,10 +8,10 @@ use std::time::{Duration, Instant};
 use lockbench_kernels::platform::{Moment, Parker, RawMutex};
 
 use super::context::{self, charge, execute, with};
-use super::hardware::Instruction::{Load, Update};
-use super::hardware::Work;
+use super::hardware::FixedCost;
+use super::hardware::Instruction::{Load, ReadModifyWrite};
+use super::scheduler::ThreadState;
 use super::time::Picos;
-use super::world::State;
 
 const LOCKED: u8 = 1;
 const SLEEPERS: u8 = 2;
@@ -19,7 +19,7 @@ const SLEEPERS: u8 = 2;
 const PAUSING_ROUNDS: u32 = 3;
 const SPINNING_ROUNDS: u32 = 10;
 /// How long a real thread waits for a mutex before it blames a virtual thread that never ended.
-const HOST_PATIENCE: Duration = Duration::from_secs(2);
+const REAL_THREAD_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// A byte that behaves as parking_lot's mutex: a newcomer may barge in, spins only while nobody
 /// sleeps, and an unlock wakes the longest sleeper to try again.
@@ -38,18 +38,18 @@ impl SimulatedMutex {
     }
 
     fn replace(&self, seen: u8, new: u8) -> Result<u8, u8> {
-        execute(Update, self);
+        execute(ReadModifyWrite, self);
         self.0.compare_exchange(seen, new, Acquire, Relaxed)
     }
 
     fn take(&self, seen: u8) -> Result<(), u8> {
         self.replace(seen, seen | LOCKED)?;
-        with(|world| world.me().holds.push(self.address()));
+        with(|scheduler| scheduler.current_thread().held_mutexes.push(self.address()));
         Ok(())
     }
 
     #[track_caller]
-    fn contend(&self) {
+    fn lock_slow(&self) {
         let (mut round, mut state) = (0, self.read());
         loop {
             if state & LOCKED == 0 {
@@ -59,14 +59,14 @@ impl SimulatedMutex {
             }
             if state & SLEEPERS == 0 && round < SPINNING_ROUNDS {
                 if round < PAUSING_ROUNDS {
-                    charge(Work::Pause, 1 << round);
+                    charge(FixedCost::Pause, 1 << round);
                 } else {
                     context::yield_now();
                 }
                 round += 1;
             } else if state & SLEEPERS != 0 || self.replace(state, state | SLEEPERS).is_ok() {
                 if self.read() == LOCKED | SLEEPERS {
-                    context::wait(State::Locking(self.address()), Picos::NEVER);
+                    context::wait(ThreadState::Locking(self.address()), Picos::NEVER);
                 }
                 round = 0;
             }
@@ -75,10 +75,13 @@ impl SimulatedMutex {
     }
 
     #[cold]
-    fn contend_outside(&self) {
+    fn lock_from_real_thread(&self) {
         let began = Instant::now();
         while self.try_lock().is_none() {
-            assert!(began.elapsed() < HOST_PATIENCE, "a thread that never ended holds this mutex");
+            assert!(
+                began.elapsed() < REAL_THREAD_TIMEOUT,
+                "a thread that never ended holds this mutex"
+            );
             std::thread::yield_now();
         }
     }
@@ -92,12 +95,12 @@ unsafe impl RawMutex for SimulatedMutex {
     #[track_caller]
     fn lock(&self) {
         if self.take(0).is_err() {
-            if context::inside() {
-                let start = context::before_latch_wait();
-                self.contend();
-                context::note_latch_wait(start);
+            if context::in_virtual_thread() {
+                let start = context::begin_latch_wait();
+                self.lock_slow();
+                context::end_latch_wait(start);
             } else {
-                self.contend_outside();
+                self.lock_from_real_thread();
             }
         }
     }
@@ -112,13 +115,15 @@ unsafe impl RawMutex for SimulatedMutex {
     }
 
     unsafe fn unlock(&self, (): ()) {
-        execute(Update, self);
-        with(|world| world.me().holds.retain(|&held| held != self.address()));
+        execute(ReadModifyWrite, self);
+        with(|scheduler| {
+            scheduler.current_thread().held_mutexes.retain(|&held| held != self.address())
+        });
         if self.0.fetch_sub(LOCKED, Release) & SLEEPERS != 0 {
-            if with(|world| world.wake_sleeper(self.address())) != Some(true) {
+            if with(|scheduler| scheduler.wake_sleeper(self.address())) != Some(true) {
                 self.0.fetch_and(!SLEEPERS, Relaxed);
             }
-            charge(Work::WakeCall, 1);
+            charge(FixedCost::WakeCall, 1);
         }
     }
 }
@@ -135,13 +140,13 @@ pub struct SimulatedParker(AtomicU32);
 impl SimulatedParker {
     #[track_caller]
     fn take_token(&self, deadline: Picos) -> bool {
-        execute(Update, self);
+        execute(ReadModifyWrite, self);
         if self.0.compare_exchange(EMPTY, ASLEEP, Relaxed, Relaxed).is_ok()
-            && with(|world| world.now < deadline) == Some(true)
+            && with(|scheduler| scheduler.now < deadline) == Some(true)
         {
-            context::wait(State::Parked(ptr::from_ref(self).addr()), deadline);
+            context::wait(ThreadState::Parked(ptr::from_ref(self).addr()), deadline);
         }
-        execute(Update, self);
+        execute(ReadModifyWrite, self);
         self.0.swap(EMPTY, Acquire) == TOKEN
     }
 }
@@ -158,10 +163,10 @@ impl Parker for SimulatedParker {
     }
 
     fn unpark(&self) {
-        execute(Update, self);
+        execute(ReadModifyWrite, self);
         if self.0.swap(TOKEN, Release) == ASLEEP {
-            with(|world| world.wake_sleeper(ptr::from_ref(self).addr()));
-            charge(Work::WakeCall, 1);
+            with(|scheduler| scheduler.wake_sleeper(ptr::from_ref(self).addr()));
+            charge(FixedCost::WakeCall, 1);
         }
     }
 }

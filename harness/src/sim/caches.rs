@@ -14,68 +14,69 @@ use std::ops::Range;
 use lockbench_profiles::machine::{MOST_CORES, Machine};
 use rustc_hash::FxHashMap;
 
-use super::cpus::Cpu;
+use super::cpus::VirtualCpu;
 use super::line::{LINE_BYTES, lines_of};
-use super::time::{Dice, Picos};
-use super::traffic::{NameId, Tally};
+use super::rng::SeededRng;
+use super::time::Picos;
+use super::traffic::{NameId, TrafficCounter};
 
 const NOBODY: u16 = u16::MAX;
 /// Larger blocks come fresh from the system, not from a free list that is still in cache.
 const LARGEST_WARM_BLOCK: usize = 1_024;
 
 #[derive(Clone, Copy, Default)]
-struct Line {
+struct LineState {
     /// A bit for each core with a copy.
     cores: [u64; MOST_CORES / 64],
     /// When the latest miss ends.
-    served: Picos,
+    busy_until: Picos,
     /// When the latest write ends. Nobody else sees it sooner.
-    written: Picos,
-    /// The fetch counts of `user` and of memory, at the latest use.
-    private_age: u32,
-    shared_age: u32,
+    write_ends: Picos,
+    /// The fetch counts of `last_core` and of memory, at the latest use.
+    core_fetches_at_use: u32,
+    memory_fetches_at_use: u32,
     /// The core of the latest use, and that of the latest miss.
-    user: u16,
-    fetcher: u16,
+    last_core: u16,
+    last_fetcher: u16,
     /// The CPU whose write nobody has read yet.
     writer: u16,
     name: Option<NameId>,
     /// A bit for each socket with a copy.
     sockets: u8,
-    alone: bool,
+    exclusive: bool,
     watched: bool,
 }
 
-impl Line {
-    fn held_by(&self, cpu: Cpu) -> bool {
+impl LineState {
+    fn held_by(&self, cpu: VirtualCpu) -> bool {
         self.cores[usize::from(cpu.core / 64)] >> (cpu.core % 64) & 1 == 1
     }
 
-    fn share_with(&mut self, cpu: Cpu) {
+    fn share_with(&mut self, cpu: VirtualCpu) {
         self.cores[usize::from(cpu.core / 64)] |= 1 << (cpu.core % 64);
         self.sockets |= 1 << cpu.socket;
-        (self.alone, self.fetcher, self.writer) = (false, cpu.core, NOBODY);
+        (self.exclusive, self.last_fetcher, self.writer) = (false, cpu.core, NOBODY);
     }
 
-    fn give_to(&mut self, cpu: Cpu) {
+    fn make_exclusive(&mut self, cpu: VirtualCpu) {
         (self.cores, self.sockets) = Default::default();
         self.share_with(cpu);
-        self.alone = true;
+        self.exclusive = true;
     }
 }
 
 /// The outcome of one access.
-pub(super) struct Served {
+pub(super) struct AccessResult {
     pub(super) at: Picos,
     /// The line's latency, which is zero for a hit.
     pub(super) latency: Picos,
     /// Whether it was a write to a line that somebody spins on.
-    pub(super) disturbs: bool,
+    pub(super) wakes_spinners: bool,
 }
 
 /// Counts of lines fetched. They wrap.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Misses {
+pub(super) struct MissCounts {
     pub(super) all: u32,
     /// Those that no core had used.
     pub(super) first_touches: u32,
@@ -85,7 +86,7 @@ pub(super) struct Misses {
 type ByDistance = [Picos; 2];
 
 pub(super) struct Caches {
-    lines: FxHashMap<usize, Line>,
+    lines: FxHashMap<usize, LineState>,
     /// Lines fetched by each core, and from memory by all. They wrap.
     fetches: Vec<u32>,
     memory_fetches: u32,
@@ -102,8 +103,8 @@ pub(super) struct Caches {
     memory: ByDistance,
     move_service: ByDistance,
     copy_service: Picos,
-    dice: Dice,
-    pub(super) tally: Tally,
+    rng: SeededRng,
+    pub(super) traffic: TrafficCounter,
 }
 
 impl Caches {
@@ -125,8 +126,8 @@ impl Caches {
             memory: [machine.memory_ns, machine.remote_memory_ns].map(Picos::of),
             move_service: [machine.socket_service_ns, machine.cross_service_ns].map(Picos::of),
             copy_service: Picos::of(machine.copy_service_ns),
-            dice: Dice::new(seed),
-            tally: Tally::default(),
+            rng: SeededRng::new(seed),
+            traffic: TrafficCounter::default(),
         }
     }
 
@@ -137,11 +138,11 @@ impl Caches {
     }
 
     /// The misses so far, if most of the data can come to lie in the caches of the cores in use.
-    pub(super) fn filling(&self) -> Option<Misses> {
+    pub(super) fn misses_if_data_fits(&self) -> Option<MissCounts> {
         let cores = self.fetches.iter().filter(|&&fetches| fetches > 0).count() as u64;
         let all = self.fetches.iter().fold(0, |all: u32, &fetches| all.wrapping_add(fetches));
         let fits = self.footprint <= 2 * cores * u64::from(self.private_lines);
-        fits.then_some(Misses { all, first_touches: self.memory_fetches })
+        fits.then_some(MissCounts { all, first_touches: self.memory_fetches })
     }
 
     /// Reads or writes the line of `address` at `now`. A write ends no sooner than `not_before`.
@@ -149,24 +150,28 @@ impl Caches {
     pub(super) fn access(
         &mut self,
         address: usize,
-        cpu: Cpu,
+        cpu: VirtualCpu,
         write: bool,
         now: Picos,
         not_before: Picos,
-    ) -> Served {
-        self.tally.accesses += 1;
+    ) -> AccessResult {
+        self.traffic.accesses += 1;
         let line = self.lines.entry(address / LINE_BYTES).or_default();
         let cached = line.sockets != 0
-            && self.memory_fetches.wrapping_sub(line.shared_age) <= self.shared_lines;
+            && self.memory_fetches.wrapping_sub(line.memory_fetches_at_use) <= self.shared_lines;
         let private = cached
-            && self.fetches[usize::from(line.user)].wrapping_sub(line.private_age)
+            && self.fetches[usize::from(line.last_core)].wrapping_sub(line.core_fetches_at_use)
                 <= self.private_lines;
         let mut latency = Picos::ZERO;
         let mut at;
-        if private && line.held_by(cpu) && (line.alone || !write) {
+        if private && line.held_by(cpu) && (line.exclusive || !write) {
             at = now;
             if line.writer != cpu.id {
-                at = at.max(if line.fetcher == cpu.core { line.served } else { line.written });
+                at = at.max(if line.last_fetcher == cpu.core {
+                    line.busy_until
+                } else {
+                    line.write_ends
+                });
                 if line.writer != NOBODY {
                     at += self.sibling;
                     line.writer = NOBODY;
@@ -177,26 +182,26 @@ impl Caches {
             // A reader asks the nearest copy. A writer must also hear from the farthest.
             let far = if write { line.sockets != here } else { line.sockets & here == 0 };
             if private {
-                latency = self.dice.about(self.transfer[usize::from(far)]);
-                let moves = write || line.alone;
+                latency = self.rng.jitter(self.transfer[usize::from(far)]);
+                let moves = write || line.exclusive;
                 let service =
                     if moves { self.move_service[usize::from(far)] } else { self.copy_service };
-                at = (now + latency).max(line.served + service);
-                let name = *line.name.get_or_insert_with(|| self.tally.name_of(address));
-                self.tally.transfer(name, far, at - now);
+                at = (now + latency).max(line.busy_until + service);
+                let name = *line.name.get_or_insert_with(|| self.traffic.name_of(address));
+                self.traffic.transfer(name, far, at - now);
             } else {
                 latency = if cached {
                     self.shared_cache[usize::from(far)]
                 } else {
                     self.memory_fetches = self.memory_fetches.wrapping_add(1);
                     line.name = None;
-                    let home = usize::from(self.dice.pick(&self.homes) != cpu.socket);
+                    let home = usize::from(self.rng.pick(&self.homes) != cpu.socket);
                     let chance = u64::from(self.shared_lines);
-                    if self.resident > 0 && self.dice.below(self.footprint) < chance {
+                    if self.resident > 0 && self.rng.below(self.footprint) < chance {
                         self.resident -= 1;
                         self.shared_cache[home]
                     } else {
-                        self.tally.memory_reads += 1;
+                        self.traffic.memory_reads += 1;
                         self.memory[home]
                     }
                 };
@@ -205,34 +210,35 @@ impl Caches {
             if private && !write {
                 line.share_with(cpu)
             } else {
-                line.give_to(cpu)
+                line.make_exclusive(cpu)
             }
-            line.served = at;
+            line.busy_until = at;
             let fetches = &mut self.fetches[usize::from(cpu.core)];
             *fetches = fetches.wrapping_add(1);
         }
-        line.user = cpu.core;
-        line.private_age = self.fetches[usize::from(cpu.core)];
-        line.shared_age = self.memory_fetches;
-        let mut disturbs = false;
+        line.last_core = cpu.core;
+        line.core_fetches_at_use = self.fetches[usize::from(cpu.core)];
+        line.memory_fetches_at_use = self.memory_fetches;
+        let mut wakes_spinners = false;
         if write {
             at = at.max(not_before);
-            (line.writer, line.written) = (cpu.id, line.written.max(at));
-            line.served = line.served.max(at);
-            disturbs = std::mem::take(&mut line.watched);
+            (line.writer, line.write_ends) = (cpu.id, line.write_ends.max(at));
+            line.busy_until = line.busy_until.max(at);
+            wakes_spinners = std::mem::take(&mut line.watched);
         }
         if !cached && self.memory_fetches.is_multiple_of(self.shared_lines) {
-            self.sweep();
+            self.drop_evicted();
         }
-        Served { at, latency, disturbs }
+        AccessResult { at, latency, wakes_spinners }
     }
 
     /// Drops the lines that have left every cache.
     #[cold]
-    fn sweep(&mut self) {
+    fn drop_evicted(&mut self) {
         let (fetches, capacity) = (self.memory_fetches, self.shared_lines);
-        self.lines
-            .retain(|_, line| line.watched || fetches.wrapping_sub(line.shared_age) <= capacity);
+        self.lines.retain(|_, line| {
+            line.watched || fetches.wrapping_sub(line.memory_fetches_at_use) <= capacity
+        });
     }
 
     /// Makes the next write to the line of `address` report that it disturbs somebody.
@@ -242,15 +248,15 @@ impl Caches {
 
     /// Puts a new block in the cache of `cpu`. It counts for nothing else, since a library may
     /// allocate only on its first use in a process, and that must not change a result.
-    pub(super) fn allocated(&mut self, bytes: Range<usize>, cpu: Cpu) {
+    pub(super) fn allocated(&mut self, bytes: Range<usize>, cpu: VirtualCpu) {
         if bytes.len() <= LARGEST_WARM_BLOCK {
-            let mut line = Line {
-                user: cpu.core,
-                private_age: self.fetches[usize::from(cpu.core)],
-                shared_age: self.memory_fetches,
-                ..Line::default()
+            let mut line = LineState {
+                last_core: cpu.core,
+                core_fetches_at_use: self.fetches[usize::from(cpu.core)],
+                memory_fetches_at_use: self.memory_fetches,
+                ..LineState::default()
             };
-            line.give_to(cpu);
+            line.make_exclusive(cpu);
             self.lines.extend(lines_of(&bytes).map(|number| (number, line)));
         }
     }

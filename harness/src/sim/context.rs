@@ -1,4 +1,4 @@
-//! The running virtual thread's way to its [`World`], and to the other threads.
+//! The running virtual thread's way to its [`Scheduler`], and to the other threads.
 //!
 //! Outside a virtual thread there is no world, and each function here does nothing.
 
@@ -10,15 +10,15 @@ use std::ptr;
 use corosensei::stack::DefaultStack;
 use corosensei::{Coroutine, CoroutineResult, Yielder};
 
-use super::hardware::{Instruction, Work};
+use super::hardware::{FixedCost, Instruction};
+use super::scheduler::{Scheduler, ThreadState};
 use super::time::Picos;
-use super::world::{State, World};
 
 const STACK_BYTES: usize = 512 << 10;
 
 thread_local! {
     /// Both are set only while a virtual thread runs.
-    static WORLD: Cell<*const RefCell<World>> = const { Cell::new(ptr::null()) };
+    static SCHEDULER: Cell<*const RefCell<Scheduler>> = const { Cell::new(ptr::null()) };
     static YIELDER: Cell<*const Yielder<(), ()>> = const { Cell::new(ptr::null()) };
     /// Whether this real thread already counted as panicking when the simulation began.
     static WAS_PANICKING: Cell<bool> = const { Cell::new(false) };
@@ -26,24 +26,26 @@ thread_local! {
 }
 
 #[inline]
-fn world<T>(work: impl FnOnce(&RefCell<World>) -> T) -> Option<T> {
+fn with_cell<T>(work: impl FnOnce(&RefCell<Scheduler>) -> T) -> Option<T> {
     // SAFETY: `Fiber::resume` sets the pointer from a reference, and clears it before returning.
-    unsafe { WORLD.get().as_ref() }.map(work)
+    unsafe { SCHEDULER.get().as_ref() }.map(work)
 }
 
 /// Runs `work` on the world. It must not switch threads.
 #[inline]
-pub(super) fn with<T>(work: impl FnOnce(&mut World) -> T) -> Option<T> {
-    world(|world| work(&mut world.borrow_mut()))
+pub(super) fn with<T>(work: impl FnOnce(&mut Scheduler) -> T) -> Option<T> {
+    with_cell(|scheduler| work(&mut scheduler.borrow_mut()))
 }
 
 /// As [`with`], for the allocator: it does nothing if the world itself is allocating.
-pub(super) fn unless_busy(work: impl FnOnce(&mut World)) {
-    world(|world| world.try_borrow_mut().map(|mut world| work(&mut world)).is_ok());
+pub(super) fn try_with(work: impl FnOnce(&mut Scheduler)) {
+    with_cell(|scheduler| {
+        scheduler.try_borrow_mut().map(|mut scheduler| work(&mut scheduler)).is_ok()
+    });
 }
 
-pub(super) fn inside() -> bool {
-    !WORLD.get().is_null()
+pub(super) fn in_virtual_thread() -> bool {
+    !SCHEDULER.get().is_null()
 }
 
 /// Returns to the scheduler, until the agenda names this thread again.
@@ -58,40 +60,40 @@ fn switch() {
 /// Lets every thread that is due earlier run first.
 #[inline]
 pub(super) fn step() {
-    if with(World::step) == Some(true) {
-        give_way();
+    if with(Scheduler::step) == Some(true) {
+        switch_to_earliest();
     }
 }
 
 #[inline(never)]
-fn give_way() {
+fn switch_to_earliest() {
     // A panic belongs to the real thread, so the others should not run in the middle of one.
     let unwinding = std::thread::panicking() && !WAS_PANICKING.get();
-    if unwinding && with(|world| world.out_of_patience()) == Some(false) {
+    if unwinding && with(|scheduler| scheduler.past_livelock_limit()) == Some(false) {
         return;
     }
-    with(|world| world.stop_until(world.now));
+    with(|scheduler| scheduler.suspend_until(scheduler.now));
     switch();
-    if with(World::slice_left) == Some(Picos::ZERO) {
+    if with(Scheduler::slice_left) == Some(Picos::ZERO) {
         offer_cpu();
     }
 }
 
 /// Goes to the back of the queue for a CPU, if there is one.
 fn offer_cpu() {
-    if with(World::cpu_wanted) == Some(true) {
-        with(World::leave_cpu);
+    if with(Scheduler::cpu_wanted) == Some(true) {
+        with(Scheduler::leave_cpu);
         take_cpu();
     } else {
-        with(World::renew_slice);
+        with(Scheduler::renew_slice);
     }
 }
 
 fn take_cpu() {
-    if with(World::ask_for_cpu) == Some(false) {
+    if with(Scheduler::ask_for_cpu) == Some(false) {
         switch();
     }
-    with(World::begin_slice);
+    with(Scheduler::begin_slice);
 }
 
 /// Accounts for an instruction on `word`. The caller carries it out next, before anyone else runs.
@@ -102,36 +104,39 @@ pub(super) fn execute<T>(instruction: Instruction, word: &T) {
 
 fn execute_at(instruction: Instruction, address: usize) {
     step();
-    with(|world| world.execute(instruction, address));
+    with(|scheduler| scheduler.execute(instruction, address));
 }
 
 #[inline]
-pub(super) fn charge(work: Work, count: u64) {
-    with(|world| world.charge(work, count));
+pub(super) fn charge(work: FixedCost, count: u64) {
+    with(|scheduler| scheduler.charge(work, count));
 }
 
 /// The thread's clock less its latch waits, if it times them.
-pub(super) fn before_latch_wait() -> Option<Picos> {
-    with(|world| world.me().latch_waits.map(|total| world.now - total)).flatten()
+pub(super) fn begin_latch_wait() -> Option<Picos> {
+    with(|scheduler| scheduler.current_thread().latch_waits.map(|total| scheduler.now - total))
+        .flatten()
 }
 
-/// Counts the time since [`before_latch_wait`] as a wait for a latch. Such waits may nest.
-pub(super) fn note_latch_wait(before: Option<Picos>) {
-    with(|world| world.me().latch_waits = before.map(|before| world.now - before));
+/// Counts the time since [`begin_latch_wait`] as a wait for a latch. Such waits may nest.
+pub(super) fn end_latch_wait(before: Option<Picos>) {
+    with(|scheduler| {
+        scheduler.current_thread().latch_waits = before.map(|before| scheduler.now - before)
+    });
 }
 
 /// Notes where the thread waits or retries, for the report of a failure.
 #[track_caller]
-pub(super) fn note_place() {
-    let place = Location::caller();
-    with(|world| world.me().place = Some(place));
+pub(super) fn record_wait_location() {
+    let location = Location::caller();
+    with(|scheduler| scheduler.current_thread().wait_location = Some(location));
 }
 
 /// Pays for a call to yield, and lets a thread that is queued for this CPU have it.
 #[track_caller]
 pub(super) fn yield_now() {
-    note_place();
-    charge(Work::Yield, 1);
+    record_wait_location();
+    charge(FixedCost::Yield, 1);
     step();
     offer_cpu();
 }
@@ -139,13 +144,13 @@ pub(super) fn yield_now() {
 /// Waits in `state` until woken, or until `deadline`. Nobody runs between the caller's last
 /// instruction and the start of the wait.
 #[track_caller]
-pub(super) fn wait(state: State, deadline: Picos) {
-    note_place();
-    if with(|world| world.begin_wait(state, deadline)).is_some() {
+pub(super) fn wait(state: ThreadState, deadline: Picos) {
+    record_wait_location();
+    if with(|scheduler| scheduler.begin_wait(state, deadline)).is_some() {
         switch();
-        if with(World::end_wait) == Some(false) {
+        if with(Scheduler::end_wait) == Some(false) {
             take_cpu();
-        } else if with(World::slice_left) == Some(Picos::ZERO) {
+        } else if with(Scheduler::slice_left) == Some(Picos::ZERO) {
             offer_cpu();
         }
     }
@@ -153,14 +158,14 @@ pub(super) fn wait(state: State, deadline: Picos) {
 
 /// Ends the whole simulation now. The calling thread never runs again.
 pub(super) fn halt() {
-    if with(|world| world.halted = true).is_some() {
+    if with(|scheduler| scheduler.halted = true).is_some() {
         switch();
     }
 }
 
 /// Marks the start of a simulation on this real thread.
 pub(super) fn begin() {
-    assert!(!inside(), "a simulation cannot run inside another");
+    assert!(!in_virtual_thread(), "a simulation cannot run inside another");
     WAS_PANICKING.set(std::thread::panicking());
 }
 
@@ -185,7 +190,7 @@ impl<'env> Fiber<'env> {
             YIELDER.set(yielder);
             take_cpu();
             let outcome = panic::catch_unwind(AssertUnwindSafe(body));
-            with(World::end_thread);
+            with(Scheduler::end_thread);
             outcome
         };
         // SAFETY: the body runs only in `resume`, which needs the fiber and so `'env`. The caller
@@ -196,11 +201,14 @@ impl<'env> Fiber<'env> {
 
     /// Runs until the thread gives way. Returns its outcome if it ended.
     #[inline]
-    pub(super) fn resume(&mut self, world: &RefCell<World>) -> Option<std::thread::Result<()>> {
+    pub(super) fn resume(
+        &mut self,
+        scheduler: &RefCell<Scheduler>,
+    ) -> Option<std::thread::Result<()>> {
         let coroutine = self.coroutine.as_mut()?;
-        WORLD.set(world);
+        SCHEDULER.set(scheduler);
         let result = coroutine.resume(());
-        WORLD.set(ptr::null());
+        SCHEDULER.set(ptr::null());
         match result {
             CoroutineResult::Yield(()) => None,
             CoroutineResult::Return(outcome) => Some(outcome),

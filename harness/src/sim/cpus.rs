@@ -7,18 +7,18 @@ use std::collections::VecDeque;
 
 use lockbench_profiles::machine::Machine;
 
-use super::agenda::ThreadId;
+use super::event_queue::ThreadId;
 
 /// A hardware thread, numbered as Linux does: the first thread of each core, socket by socket, and
 /// then their siblings.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(super) struct Cpu {
+pub(super) struct VirtualCpu {
     pub(super) id: u16,
     pub(super) core: u16,
     pub(super) socket: u8,
 }
 
-impl Cpu {
+impl VirtualCpu {
     pub(super) fn of(machine: &Machine, id: usize) -> Self {
         assert!(id < machine.threads(), "{} has no CPU {id}", machine.name);
         let core = id % machine.cores();
@@ -26,28 +26,28 @@ impl Cpu {
     }
 }
 
-pub(super) struct Cpus {
+pub(super) struct CpuPool {
     /// For each core, how many of its threads are executing, rather than asleep or paused in a spin.
     working: Vec<u32>,
-    idle: VecDeque<Cpu>,
+    idle: VecDeque<VirtualCpu>,
     runnable: VecDeque<ThreadId>,
 }
 
-impl Cpus {
-    pub(super) fn new(cores: usize, pool: impl Iterator<Item = Cpu>) -> Self {
+impl CpuPool {
+    pub(super) fn new(cores: usize, pool: impl Iterator<Item = VirtualCpu>) -> Self {
         Self { working: vec![0; cores], idle: pool.collect(), runnable: VecDeque::new() }
     }
 
-    pub(super) fn start_work(&mut self, cpu: Cpu) {
+    pub(super) fn start_work(&mut self, cpu: VirtualCpu) {
         self.working[usize::from(cpu.core)] += 1;
     }
 
-    pub(super) fn stop_work(&mut self, cpu: Cpu) {
+    pub(super) fn stop_work(&mut self, cpu: VirtualCpu) {
         self.working[usize::from(cpu.core)] -= 1;
     }
 
     #[inline]
-    pub(super) fn shares_core(&self, cpu: Cpu) -> bool {
+    pub(super) fn shares_core(&self, cpu: VirtualCpu) -> bool {
         self.working[usize::from(cpu.core)] > 1
     }
 
@@ -56,8 +56,8 @@ impl Cpus {
     }
 
     /// Takes the idle CPU nearest to `last`, or else queues `thread`.
-    pub(super) fn take(&mut self, thread: ThreadId, last: Cpu) -> Option<Cpu> {
-        let distance = |cpu: &Cpu| (cpu.socket != last.socket, *cpu != last);
+    pub(super) fn acquire(&mut self, thread: ThreadId, last: VirtualCpu) -> Option<VirtualCpu> {
+        let distance = |cpu: &VirtualCpu| (cpu.socket != last.socket, *cpu != last);
         let nearest = (0..self.idle.len()).min_by_key(|&index| distance(&self.idle[index]));
         if nearest.is_none() {
             self.runnable.push_back(thread);
@@ -66,7 +66,7 @@ impl Cpus {
     }
 
     /// Gives `cpu` back. Returns the queued thread that now has it.
-    pub(super) fn give(&mut self, cpu: Cpu) -> Option<ThreadId> {
+    pub(super) fn release(&mut self, cpu: VirtualCpu) -> Option<ThreadId> {
         let next = self.runnable.pop_front();
         if next.is_none() {
             self.idle.push_back(cpu);

@@ -4,12 +4,12 @@ use std::fmt::{self, Write};
 
 use lockbench_kernels::platform::Nanos;
 
-use super::agenda::ThreadId;
+use super::event_queue::ThreadId;
+use super::scheduler::{Scheduler, ThreadState};
 use super::scope::with_labels;
-use super::world::{State, World};
 
 /// So many threads are listed. A thousand more would say nothing new.
-const MOST_LISTED: usize = 24;
+const MAX_LISTED_THREADS: usize = 24;
 
 /// What stopped a simulation.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -58,8 +58,8 @@ impl fmt::Display for Failure {
             }
         }
         write!(f, " with seed {}, after {} of virtual time", self.seed, self.elapsed)?;
-        self.waits.iter().take(MOST_LISTED).try_for_each(|wait| write!(f, "\n  {wait}"))?;
-        match self.waits.len().saturating_sub(MOST_LISTED) {
+        self.waits.iter().take(MAX_LISTED_THREADS).try_for_each(|wait| write!(f, "\n  {wait}"))?;
+        match self.waits.len().saturating_sub(MAX_LISTED_THREADS) {
             0 => Ok(()),
             more => write!(f, "\n  and {more} more"),
         }
@@ -76,32 +76,36 @@ impl fmt::Debug for Failure {
 impl std::error::Error for Failure {}
 
 /// A line for each thread that has not ended. None holds an address, so they repeat exactly.
-pub(super) fn waits(world: &World, names: &[String]) -> Vec<String> {
+pub(super) fn waits(scheduler: &Scheduler, names: &[String]) -> Vec<String> {
     let named = |address: usize, otherwise: &str| {
         let name = with_labels(|labels| labels.find(address..address + 1)).flatten();
         name.map_or_else(|| otherwise.to_owned(), |name| format!("\"{name}\""))
     };
     let describe = |index: usize| {
-        let thread = &world.threads[index];
+        let thread = &scheduler.threads[index];
         let doing = match thread.state {
-            State::Ended => return None,
-            State::Running if thread.place.is_none() => "is running".to_owned(),
-            State::Running => "is running, and last waited".to_owned(),
-            State::Sleeping => "sleeps".to_owned(),
-            State::Parked(address) => format!("is parked on {}", named(address, "a parker")),
-            State::Spinning(address) => format!("spins on {}", named(address, "a word")),
-            State::Locking(address) => {
-                let holder = world.threads.iter().position(|other| other.holds.contains(&address));
+            ThreadState::Ended => return None,
+            ThreadState::Running if thread.wait_location.is_none() => "is running".to_owned(),
+            ThreadState::Running => "is running, and last waited".to_owned(),
+            ThreadState::Sleeping => "sleeps".to_owned(),
+            ThreadState::Parked(address) => format!("is parked on {}", named(address, "a parker")),
+            ThreadState::Spinning(address) => format!("spins on {}", named(address, "a word")),
+            ThreadState::Locking(address) => {
+                let holder = scheduler
+                    .threads
+                    .iter()
+                    .position(|other| other.held_mutexes.contains(&address));
                 let holder = holder.map_or("nobody", |holder| &names[holder]);
                 format!("waits for {}, held by {holder},", named(address, "a mutex"))
             }
         };
         let mut line = format!("{} {doing}", names[index]);
-        if world.has_deadline(ThreadId(index)) {
+        if scheduler.has_deadline(ThreadId(index)) {
             line.push_str(" with a deadline");
         }
-        if let Some(place) = thread.place {
-            write!(line, " at {}:{}", place.file(), place.line()).expect("a string takes any text");
+        if let Some(wait_location) = thread.wait_location {
+            write!(line, " at {}:{}", wait_location.file(), wait_location.line())
+                .expect("a string takes any text");
         }
         Some(line)
     };

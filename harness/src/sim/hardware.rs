@@ -8,9 +8,10 @@ use std::ops::Range;
 use lockbench_profiles::machine::Machine;
 
 use super::caches::Caches;
-use super::cpus::{Cpu, Cpus};
+use super::cpus::{CpuPool, VirtualCpu};
 use super::line::{LINE_BYTES, lines_of};
-use super::time::{Dice, Picos};
+use super::rng::SeededRng;
+use super::time::Picos;
 
 /// An instruction on one shared word.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -18,12 +19,12 @@ pub(super) enum Instruction {
     Load,
     Store,
     /// A read-modify-write, or a store that is also a fence.
-    Update,
+    ReadModifyWrite,
 }
 
 /// Work with a fixed cost.
 #[derive(Clone, Copy)]
-pub(super) enum Work {
+pub(super) enum FixedCost {
     Step,
     Hit,
     Atomic,
@@ -38,31 +39,31 @@ pub(super) enum Work {
 /// One thread's place, and what it has in flight.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Pipeline {
-    pub(super) cpu: Cpu,
+    pub(super) cpu: VirtualCpu,
     /// When its store buffer will be empty.
-    drained: Picos,
+    stores_drain_at: Picos,
     /// When it can start another miss without waiting for it.
     next_fetch: Picos,
     /// The line that its latest atomic instruction won, which a plain access can still use.
-    won: Option<(usize, Picos)>,
+    last_atomic: Option<(usize, Picos)>,
 }
 
 pub(super) struct Hardware {
     pub(super) caches: Caches,
-    pub(super) cpus: Cpus,
-    /// By [`Work`]: its cost with the core to itself, and beside a working sibling.
+    pub(super) cpus: CpuPool,
+    /// By [`FixedCost`]: its cost with the core to itself, and beside a working sibling.
     costs: [[Picos; 2]; 9],
     parallel_misses: u64,
     wake_latency: Picos,
     pub(super) timer_slack: Picos,
     pub(super) time_slice: Picos,
-    dice: Dice,
+    rng: SeededRng,
     /// Lines that somebody spins on, each with the time of the write that has just hit it.
-    pub(super) disturbed: Vec<(usize, Picos)>,
+    pub(super) spinner_wakeups: Vec<(usize, Picos)>,
 }
 
 impl Hardware {
-    pub(super) fn new(machine: &Machine, caches: Caches, cpus: Cpus, seed: u64) -> Self {
+    pub(super) fn new(machine: &Machine, caches: Caches, cpus: CpuPool, seed: u64) -> Self {
         let shared = |ns: f64| [ns, ns * machine.sibling_slowdown].map(Picos::of);
         // These mostly wait, which a sibling does not slow.
         let fixed = |ns: f64| [Picos::of(ns); 2];
@@ -84,24 +85,24 @@ impl Hardware {
             wake_latency: Picos::of(machine.wake_latency_ns),
             timer_slack: Picos::of(machine.timer_slack_ns),
             time_slice: Picos::of(machine.time_slice_ns),
-            dice: Dice::new(!seed),
-            disturbed: Vec::new(),
+            rng: SeededRng::new(!seed),
+            spinner_wakeups: Vec::new(),
         }
     }
 
     #[inline]
-    pub(super) fn cost(&self, work: Work, cpu: Cpu) -> Picos {
+    pub(super) fn cost(&self, work: FixedCost, cpu: VirtualCpu) -> Picos {
         self.costs[work as usize][usize::from(self.cpus.shares_core(cpu))]
     }
 
     /// From a wake-up call until the sleeper runs.
     pub(super) fn wake_latency(&mut self) -> Picos {
-        self.dice.about(self.wake_latency)
+        self.rng.jitter(self.wake_latency)
     }
 
     /// From a write until a spinner next looks.
     pub(super) fn spin_latency(&mut self) -> Picos {
-        self.dice.up_to(self.costs[Work::Pause as usize][0])
+        self.rng.up_to(self.costs[FixedCost::Pause as usize][0])
     }
 
     /// Runs `instruction` from `now`, and returns when the thread goes on.
@@ -115,27 +116,27 @@ impl Hardware {
     ) -> Picos {
         let cpu = pipeline.cpu;
         let write = instruction != Instruction::Load;
-        let served = self.caches.access(address, cpu, write, now, pipeline.drained);
-        if served.disturbs {
-            self.disturbed.push((address / LINE_BYTES, served.at));
+        let access = self.caches.access(address, cpu, write, now, pipeline.stores_drain_at);
+        if access.wakes_spinners {
+            self.spinner_wakeups.push((address / LINE_BYTES, access.at));
         }
         match instruction {
-            Instruction::Load => served.at + self.cost(Work::Hit, cpu),
+            Instruction::Load => access.at + self.cost(FixedCost::Hit, cpu),
             Instruction::Store => {
-                pipeline.drained = served.at;
-                now + self.cost(Work::Hit, cpu)
+                pipeline.stores_drain_at = access.at;
+                now + self.cost(FixedCost::Hit, cpu)
             }
-            Instruction::Update => {
+            Instruction::ReadModifyWrite => {
                 // A transfer's latency was measured with an atomic, so it includes one.
-                let ends = served.at.max(now + self.cost(Work::Atomic, cpu));
-                pipeline.won = Some((address / LINE_BYTES, ends));
+                let ends = access.at.max(now + self.cost(FixedCost::Atomic, cpu));
+                pipeline.last_atomic = Some((address / LINE_BYTES, ends));
                 ends
             }
         }
     }
 
     pub(super) fn fence(&self, pipeline: &Pipeline, now: Picos) -> Picos {
-        now.max(pipeline.drained) + self.cost(Work::Atomic, pipeline.cpu)
+        now.max(pipeline.stores_drain_at) + self.cost(FixedCost::Atomic, pipeline.cpu)
     }
 
     /// Reads or writes plain memory from `now`, and returns when the last line has arrived.
@@ -146,17 +147,17 @@ impl Hardware {
         write: bool,
         mut now: Picos,
     ) -> Picos {
-        let hit = self.cost(Work::Hit, pipeline.cpu);
-        let won = pipeline.won.filter(|&(_, at)| at == now).map(|(line, _)| line);
+        let hit = self.cost(FixedCost::Hit, pipeline.cpu);
+        let last_atomic = pipeline.last_atomic.filter(|&(_, at)| at == now).map(|(line, _)| line);
         let mut ends = now + hit;
-        for line in lines_of(&bytes).filter(|&line| Some(line) != won) {
+        for line in lines_of(&bytes).filter(|&line| Some(line) != last_atomic) {
             let address = bytes.start.max(line * LINE_BYTES);
-            let served = self.caches.access(address, pipeline.cpu, write, now, Picos::ZERO);
-            if served.disturbs {
-                self.disturbed.push((line, served.at));
+            let access = self.caches.access(address, pipeline.cpu, write, now, Picos::ZERO);
+            if access.wakes_spinners {
+                self.spinner_wakeups.push((line, access.at));
             }
-            ends = ends.max(served.at + hit);
-            now += hit.max(Picos(served.latency.0 / self.parallel_misses));
+            ends = ends.max(access.at + hit);
+            now += hit.max(Picos(access.latency.0 / self.parallel_misses));
         }
         ends
     }
@@ -170,11 +171,11 @@ impl Hardware {
         now: Picos,
     ) -> Picos {
         let starts = now.max(pipeline.next_fetch);
-        let served = self.caches.access(address, pipeline.cpu, write, starts, Picos::ZERO);
-        if served.disturbs {
-            self.disturbed.push((address / LINE_BYTES, served.at));
+        let access = self.caches.access(address, pipeline.cpu, write, starts, Picos::ZERO);
+        if access.wakes_spinners {
+            self.spinner_wakeups.push((address / LINE_BYTES, access.at));
         }
-        pipeline.next_fetch = starts + Picos(served.latency.0 / self.parallel_misses);
-        now + self.cost(Work::Step, pipeline.cpu)
+        pipeline.next_fetch = starts + Picos(access.latency.0 / self.parallel_misses);
+        now + self.cost(FixedCost::Step, pipeline.cpu)
     }
 }

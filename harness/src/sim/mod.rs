@@ -24,25 +24,26 @@
 //! hold a real lock across a call into the platform: the next virtual thread to want it would block
 //! the real thread that they share.
 
-mod agenda;
 mod allocator;
 mod atomic;
 mod blocking;
 mod caches;
 mod context;
 mod cpus;
+mod event_queue;
 mod failure;
 mod hardware;
 mod labels;
 mod line;
+mod perturber;
 mod platform;
+mod rng;
 mod runner;
+mod scheduler;
 mod scope;
-mod shaker;
 mod simulation;
 mod time;
 mod traffic;
-mod world;
 
 pub use allocator::LineAllocator;
 pub use failure::{Cause, Failure};
@@ -53,7 +54,7 @@ pub use traffic::{Traffic, Transfers};
 
 /// Tells the simulation that the calling thread got something done, so that this is no livelock.
 pub fn progress() {
-    context::with(world::World::progress);
+    context::with(scheduler::Scheduler::progress);
 }
 
 #[cfg(test)]

@@ -10,10 +10,10 @@ use super::allocator;
 use super::atomic::Word;
 use super::blocking::{SimulatedMutex, SimulatedParker};
 use super::context::{self, charge, step, with};
-use super::hardware::Work;
+use super::hardware::FixedCost;
+use super::scheduler::ThreadState;
 use super::scope::with_labels;
 use super::time::Picos;
-use super::world::State;
 
 /// The virtual cores of the [`Simulation`](super::Simulation) that runs on this real thread.
 ///
@@ -39,33 +39,35 @@ impl Platform for Simulated {
 
     fn fence(order: Ordering) {
         if order == Ordering::SeqCst {
-            with(|world| world.run(|hardware, pipeline, now| hardware.fence(pipeline, now)));
+            with(|scheduler| {
+                scheduler.run_on_hardware(|hardware, pipeline, now| hardware.fence(pipeline, now))
+            });
         }
         std::sync::atomic::fence(order);
     }
 
     fn now() -> Moment {
-        charge(Work::Clock, 1);
+        charge(FixedCost::Clock, 1);
         step();
-        Moment(with(|world| world.now.nanos().0).unwrap_or(0))
+        Moment(with(|scheduler| scheduler.now.nanos().0).unwrap_or(0))
     }
 
     #[track_caller]
     fn sleep(span: Nanos) {
         step();
         if span > Nanos::ZERO
-            && let Some(now) = with(|world| world.now)
+            && let Some(now) = with(|scheduler| scheduler.now)
         {
-            context::wait(State::Sleeping, now + Picos::from_nanos(span.0));
+            context::wait(ThreadState::Sleeping, now + Picos::from_nanos(span.0));
         }
     }
 
     fn busy(span: Nanos) {
         let mut left = Picos::from_nanos(span.0);
-        while left > Picos::ZERO && context::inside() {
-            with(|world| {
-                let part = left.min(world.slice_left() + Picos(1));
-                world.now += part;
+        while left > Picos::ZERO && context::in_virtual_thread() {
+            with(|scheduler| {
+                let part = left.min(scheduler.slice_left() + Picos(1));
+                scheduler.now += part;
                 left = left - part;
             });
             step();
@@ -74,8 +76,8 @@ impl Platform for Simulated {
 
     #[track_caller]
     fn relax() {
-        context::note_place();
-        charge(Work::Pause, 1);
+        context::record_wait_location();
+        charge(FixedCost::Pause, 1);
         step();
     }
 
@@ -85,17 +87,20 @@ impl Platform for Simulated {
     }
 
     fn time_latch_waits() {
-        with(|world| _ = world.me().latch_waits.get_or_insert_default());
+        with(|scheduler| _ = scheduler.current_thread().latch_waits.get_or_insert_default());
     }
 
     fn latch_waits() -> Nanos {
-        with(|world| world.me().latch_waits).flatten().unwrap_or_default().nanos()
+        with(|scheduler| scheduler.current_thread().latch_waits)
+            .flatten()
+            .unwrap_or_default()
+            .nanos()
     }
 
     /// Timing it takes no virtual time.
     fn wait_for_latch<T>(wait: impl FnOnce() -> T) -> T {
-        let (start, result) = (context::before_latch_wait(), wait());
-        context::note_latch_wait(start);
+        let (start, result) = (context::begin_latch_wait(), wait());
+        context::end_latch_wait(start);
         result
     }
 
@@ -115,11 +120,11 @@ impl Platform for Simulated {
 
     #[inline]
     fn compute(steps: usize) {
-        charge(Work::Step, steps as u64);
+        charge(FixedCost::Step, steps as u64);
     }
 
     fn library_call() {
-        charge(Work::LibraryCall, 1);
+        charge(FixedCost::LibraryCall, 1);
         step();
     }
 
@@ -134,17 +139,20 @@ impl Platform for Simulated {
 
 fn prefetch(address: *const u8, write: bool) {
     step();
-    with(|world| {
-        world
-            .run(|hardware, pipeline, now| hardware.prefetch(pipeline, address.addr(), write, now));
+    with(|scheduler| {
+        scheduler.run_on_hardware(|hardware, pipeline, now| {
+            hardware.prefetch(pipeline, address.addr(), write, now)
+        });
     });
 }
 
 fn touch(bytes: Range<usize>, write: bool) {
     if !bytes.is_empty() {
         step();
-        with(|world| {
-            world.run(|hardware, pipeline, now| hardware.touch(pipeline, bytes, write, now))
+        with(|scheduler| {
+            scheduler.run_on_hardware(|hardware, pipeline, now| {
+                hardware.touch(pipeline, bytes, write, now)
+            })
         });
     }
 }

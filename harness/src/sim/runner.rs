@@ -7,7 +7,7 @@ use std::rc::Rc;
 
 use lockbench_profiles::machine::Machine;
 
-use super::caches::Misses;
+use super::caches::MissCounts;
 use super::{Simulated, Simulation, Traffic, context};
 use crate::record::{Background, ContendedLine, Flag, Record};
 use crate::topology::{Pin, PinError, Placement, Topology};
@@ -15,17 +15,17 @@ use crate::trial::{Hang, Plan, Trial, WarmUp};
 use crate::{Edge, Subject};
 
 /// The steps without a finished operation that stand for a second of the watchdog's patience.
-const STEPS_A_SECOND: f64 = 5e6;
+const STEPS_PER_SECOND: f64 = 5e6;
 /// A warm-up goes on past its share of the effort, up to this many times over, until the clients
-/// have finished [`FEWEST_OPERATIONS`]. Retries alone can use up a share within one slow commit.
-const MOST_OVERRUN: u64 = 10;
-const FEWEST_OPERATIONS: u64 = 16;
+/// have finished [`MIN_OPERATIONS`]. Retries alone can use up a share within one slow commit.
+const MAX_OVERRUN_FACTOR: u64 = 10;
+const MIN_OPERATIONS: u64 = 16;
 /// It also goes on, to at most this many times the whole effort, while over one miss in
 /// [`MISSES_PER_FIRST_TOUCH`] is for a line that nobody has used. Once it has been used, such a line
 /// lies in some core's cache, and costs the others more.
-const MOST_FILLING: u64 = 2;
+const MAX_FILLING_FACTOR: u64 = 2;
 const MISSES_PER_FIRST_TOUCH: u32 = 16;
-const MOST_LINES: usize = 8;
+const MAX_REPORTED_LINES: usize = 8;
 
 /// The CPUs of `machine`.
 pub fn topology(machine: &Machine) -> Topology {
@@ -58,10 +58,11 @@ impl SimulatedTrial {
     /// The body of the coordinator's thread.
     fn coordinate(&self, plan: Plan, effort: Option<u64>) {
         let mut on_edge = |edge| {
-            let counted = context::with(|world| Some(world.hardware()?.caches.tally.take()));
+            let counted =
+                context::with(|scheduler| Some(scheduler.hardware()?.caches.traffic.take()));
             self.traffic.replace(counted.flatten().filter(|_| edge == Edge::Close));
         };
-        let warm = effort.map(|effort| warmed(&self.trial, plan, effort));
+        let warm = effort.map(|effort| warm_up_monitor(&self.trial, plan, effort));
         if let Err(found) = self.trial.coordinate_until(warm, &mut on_edge) {
             self.hang.set(Some(found));
             context::halt();
@@ -91,7 +92,7 @@ impl Simulation {
         let pool = &placement.pool;
         let simulation = self
             .floating_over(pool.iter().map(|cpu| cpu.id).collect())
-            .patience((plan.patience.as_seconds() * STEPS_A_SECOND) as u64);
+            .patience((plan.patience.as_seconds() * STEPS_PER_SECOND) as u64);
 
         // After a failure `run_with` leaks its clone, so the subject is never dropped. Its threads
         // stopped half-way, and its destructors could not rely on anything.
@@ -139,25 +140,26 @@ impl Simulation {
 }
 
 /// Says how far the warm-up has got, counting from the first time it is asked.
-fn warmed(trial: &Trial<Simulated>, plan: Plan, effort: u64) -> impl FnMut() -> WarmUp {
+fn warm_up_monitor(trial: &Trial<Simulated>, plan: Plan, effort: u64) -> impl FnMut() -> WarmUp {
     let share = plan.warmup.as_seconds() / (plan.warmup + plan.duration).as_seconds();
     let share = (effort as f64 * share) as u64;
     // It is asked at times that grow by a quarter, so these reach back over half of the warm-up.
-    let (mut start, mut earlier) = (None, [Misses::default(); 3]);
+    let (mut start, mut earlier) = (None, [MissCounts::default(); 3]);
     move || {
-        let now = (context::with(|world| world.steps).unwrap_or(0), trial.progress());
+        let now = (context::with(|scheduler| scheduler.steps).unwrap_or(0), trial.progress());
         let start = *start.get_or_insert(now);
         let (steps, operations) = (now.0 - start.0, now.1.wrapping_sub(start.1));
-        let misses = context::with(|world| world.hardware()?.caches.filling()).flatten();
+        let misses =
+            context::with(|scheduler| scheduler.hardware()?.caches.misses_if_data_fits()).flatten();
         let filling = misses.is_some_and(|misses| {
             earlier.rotate_left(1);
             let earlier = std::mem::replace(&mut earlier[2], misses);
             let first_touches = misses.first_touches.wrapping_sub(earlier.first_touches);
             first_touches > misses.all.wrapping_sub(earlier.all) / MISSES_PER_FIRST_TOUCH
         });
-        if steps < share || operations < FEWEST_OPERATIONS && steps / MOST_OVERRUN < share {
+        if steps < share || operations < MIN_OPERATIONS && steps / MAX_OVERRUN_FACTOR < share {
             WarmUp::Running
-        } else if filling && steps / MOST_FILLING < effort {
+        } else if filling && steps / MAX_FILLING_FACTOR < effort {
             WarmUp::Filling
         } else {
             WarmUp::Done
@@ -183,5 +185,5 @@ fn write_traffic(traffic: &Traffic, record: &mut Record) {
     });
     record.contended_lines = lines.collect();
     record.contended_lines.sort_by_key(|line| Reverse(line.stall_ns));
-    record.contended_lines.truncate(MOST_LINES);
+    record.contended_lines.truncate(MAX_REPORTED_LINES);
 }

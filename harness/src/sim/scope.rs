@@ -11,25 +11,25 @@ use super::labels::Labels;
 
 // Neither has a destructor, so the allocator may use them at any point of a thread's life.
 thread_local! {
-    static SESSIONS: Cell<usize> = const { Cell::new(0) };
+    static OPEN_SCOPES: Cell<usize> = const { Cell::new(0) };
     static LABELS: ManuallyDrop<RefCell<Labels>> =
         const { ManuallyDrop::new(RefCell::new(Labels::new())) };
 }
 
 /// While one exists, this thread's allocations get whole lines and its labels are kept.
 #[derive(Debug)]
-pub(super) struct Session(PhantomData<*const ()>);
+pub(super) struct SimulationScope(PhantomData<*const ()>);
 
-impl Session {
+impl SimulationScope {
     pub(super) fn open() -> Self {
-        SESSIONS.set(SESSIONS.get() + 1);
+        OPEN_SCOPES.set(OPEN_SCOPES.get() + 1);
         Self(PhantomData)
     }
 }
 
-impl Drop for Session {
+impl Drop for SimulationScope {
     fn drop(&mut self) {
-        if SESSIONS.replace(SESSIONS.get() - 1) == 1 {
+        if OPEN_SCOPES.replace(OPEN_SCOPES.get() - 1) == 1 {
             LABELS.with(|labels| labels.take());
         }
     }
@@ -37,7 +37,7 @@ impl Drop for Session {
 
 #[inline]
 pub(super) fn simulating() -> bool {
-    SESSIONS.get() > 0
+    OPEN_SCOPES.get() > 0
 }
 
 /// Does nothing outside a session, or when the labels' own map is what allocates or frees.

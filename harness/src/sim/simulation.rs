@@ -8,16 +8,16 @@ use lockbench_profiles::machine::Machine;
 
 use super::caches::Caches;
 use super::context::{self, Fiber};
-use super::cpus::{Cpu, Cpus};
+use super::cpus::{CpuPool, VirtualCpu};
 use super::failure::{self, Cause, Failure};
 use super::hardware::Hardware;
-use super::scope::Session;
-use super::shaker::Shaker;
+use super::perturber::Perturber;
+use super::scheduler::{CostModel, Scheduler, VirtualThread};
+use super::scope::SimulationScope;
 use super::traffic::Traffic;
-use super::world::{Model, Thread, World};
 use crate::trial::panic_message;
 
-const DEFAULT_PATIENCE: u64 = 10_000_000;
+const DEFAULT_LIVELOCK_STEPS: u64 = 10_000_000;
 
 #[derive(Debug)]
 enum Mode {
@@ -35,11 +35,11 @@ enum Mode {
 pub struct Simulation {
     mode: Mode,
     seed: u64,
-    patience: u64,
+    livelock_steps: u64,
     pool: Option<Vec<usize>>,
     homes: Option<Vec<usize>>,
     footprint_bytes: Option<u64>,
-    _session: Session,
+    _scope: SimulationScope,
 }
 
 /// The threads of a simulation. They start together, once all are spawned.
@@ -105,22 +105,22 @@ impl Simulation {
     }
 
     fn new(mode: Mode, seed: u64) -> Self {
-        let _session = Session::open();
+        let _scope = SimulationScope::open();
         Self {
             mode,
             seed,
-            patience: DEFAULT_PATIENCE,
+            livelock_steps: DEFAULT_LIVELOCK_STEPS,
             pool: None,
             homes: None,
             footprint_bytes: None,
-            _session,
+            _scope,
         }
     }
 
     /// Reports a livelock after this many steps in which no thread ended or called
     /// [`progress`](super::progress). The default is ten million.
     pub fn patience(self, steps: u64) -> Self {
-        Self { patience: steps, ..self }
+        Self { livelock_steps: steps, ..self }
     }
 
     /// Confines the floating threads to these CPUs, which they fill in this order.
@@ -234,39 +234,40 @@ impl Simulation {
         spawn(&mut threads);
         let Threads { names, pins, bodies, progress } = threads;
         context::begin();
-        let world = RefCell::new(self.world(&pins));
+        let scheduler = RefCell::new(self.new_scheduler(&pins));
         // SAFETY: `Ok` is returned only if every fiber ended. The caller answers for the other cases.
         let fibers = bodies.into_iter().map(|body| unsafe { Fiber::new(body) });
         let cause = match fibers.collect::<Result<Vec<_>, _>>() {
-            Ok(mut fibers) => schedule(&world, &mut fibers, &names, &progress),
+            Ok(mut fibers) => schedule(&scheduler, &mut fibers, &names, &progress),
             Err(error) => Some(Cause::NoStack(error.to_string())),
         };
-        let mut world = world.into_inner();
-        let elapsed = world.latest_clock().nanos();
+        let mut scheduler = scheduler.into_inner();
+        let elapsed = scheduler.latest_clock().nanos();
         if let Some(cause) = cause {
-            let waits = failure::waits(&world, &names);
+            let waits = failure::waits(&scheduler, &names);
             return Err(Failure { cause, seed: self.seed, elapsed, waits });
         }
-        let traffic = world.hardware().map(|hardware| hardware.caches.tally.take());
-        Ok(Outcome { elapsed, steps: world.steps, traffic: traffic.unwrap_or_default() })
+        let traffic = scheduler.hardware().map(|hardware| hardware.caches.traffic.take());
+        Ok(Outcome { elapsed, steps: scheduler.steps, traffic: traffic.unwrap_or_default() })
     }
 
-    fn world(&self, pins: &[Option<usize>]) -> World {
-        let shaker = match &self.mode {
-            Mode::Timed(machine) => return self.timed_world(machine, pins),
-            Mode::Perturbed => Shaker::new(self.seed, pins.len()),
-            Mode::Steady => Shaker::still(),
+    fn new_scheduler(&self, pins: &[Option<usize>]) -> Scheduler {
+        let perturber = match &self.mode {
+            Mode::Timed(machine) => return self.new_timed_scheduler(machine, pins),
+            Mode::Perturbed => Perturber::new(self.seed, pins.len()),
+            Mode::Steady => Perturber::constant(),
         };
-        let threads = pins.iter().map(|_| Thread::new(Cpu::default(), false)).collect();
-        World::new(threads, Model::Shaken(shaker), self.patience)
+        let threads =
+            pins.iter().map(|_| VirtualThread::new(VirtualCpu::default(), false)).collect();
+        Scheduler::new(threads, CostModel::Untimed(perturber), self.livelock_steps)
     }
 
-    fn timed_world(&self, machine: &Machine, pins: &[Option<usize>]) -> World {
+    fn new_timed_scheduler(&self, machine: &Machine, pins: &[Option<usize>]) -> Scheduler {
         let pool = self.pool.clone().unwrap_or_else(|| (0..machine.threads()).collect());
         let mut starts = pool.iter().copied().cycle();
-        let cpus: Vec<Cpu> = pins
+        let cpus: Vec<VirtualCpu> = pins
             .iter()
-            .map(|pin| Cpu::of(machine, pin.or_else(|| starts.next()).unwrap_or(0)))
+            .map(|pin| VirtualCpu::of(machine, pin.or_else(|| starts.next()).unwrap_or(0)))
             .collect();
         let used: BTreeSet<u8> = cpus.iter().map(|cpu| cpu.socket).collect();
         let homes = match &self.homes {
@@ -277,16 +278,18 @@ impl Simulation {
         if let Some(bytes) = self.footprint_bytes {
             caches.warm(bytes);
         }
-        let pool = Cpus::new(machine.cores(), pool.iter().map(|&id| Cpu::of(machine, id)));
+        let pool =
+            CpuPool::new(machine.cores(), pool.iter().map(|&id| VirtualCpu::of(machine, id)));
         let hardware = Hardware::new(machine, caches, pool, self.seed);
-        let threads = cpus.into_iter().zip(pins).map(|(cpu, pin)| Thread::new(cpu, pin.is_none()));
-        World::new(threads.collect(), Model::Timed(Box::new(hardware)), self.patience)
+        let threads =
+            cpus.into_iter().zip(pins).map(|(cpu, pin)| VirtualThread::new(cpu, pin.is_none()));
+        Scheduler::new(threads.collect(), CostModel::Timed(Box::new(hardware)), self.livelock_steps)
     }
 }
 
 /// Resumes whichever thread is due, until all have ended or something else stops them.
 fn schedule(
-    world: &RefCell<World>,
+    scheduler: &RefCell<Scheduler>,
     fibers: &mut [Fiber<'_>],
     names: &[String],
     progress: &dyn Fn() -> u64,
@@ -295,20 +298,20 @@ fn schedule(
     let mut unended = fibers.len();
     while unended > 0 {
         let thread = {
-            let mut world = world.borrow_mut();
-            if world.halted {
+            let mut scheduler = scheduler.borrow_mut();
+            if scheduler.halted {
                 return Some(Cause::Halted);
             }
-            if world.out_of_patience() {
+            if scheduler.past_livelock_limit() {
                 if std::mem::replace(&mut seen, progress()) == seen {
                     return Some(Cause::Livelock);
                 }
-                world.progress();
+                scheduler.progress();
             }
-            let Some(thread) = world.advance() else { return Some(Cause::Deadlock) };
+            let Some(thread) = scheduler.advance() else { return Some(Cause::Deadlock) };
             thread.0
         };
-        match fibers[thread].resume(world) {
+        match fibers[thread].resume(scheduler) {
             None => {}
             Some(Ok(())) => unended -= 1,
             Some(Err(payload)) => {

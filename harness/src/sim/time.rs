@@ -3,8 +3,6 @@
 use std::ops::{Add, AddAssign, Sub};
 
 use lockbench_kernels::platform::Nanos;
-use rand::rngs::Xoshiro256PlusPlus;
-use rand::{Rng, SeedableRng};
 
 /// A span, or a time since the simulation began, in picoseconds. Arithmetic saturates.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -54,35 +52,5 @@ impl Sub for Picos {
     #[inline]
     fn sub(self, other: Self) -> Self {
         Self(self.0.saturating_sub(other.0))
-    }
-}
-
-/// A seeded source of small random choices.
-pub(super) struct Dice(Xoshiro256PlusPlus);
-
-impl Dice {
-    pub(super) fn new(seed: u64) -> Self {
-        Self(Xoshiro256PlusPlus::seed_from_u64(seed))
-    }
-
-    /// A number under `bound`, or 0 if there is none.
-    #[inline]
-    pub(super) fn below(&mut self, bound: u64) -> u64 {
-        ((u128::from(self.0.next_u64()) * u128::from(bound)) >> 64) as u64
-    }
-
-    pub(super) fn pick<T: Copy>(&mut self, choices: &[T]) -> T {
-        choices[self.below(choices.len() as u64) as usize]
-    }
-
-    #[inline]
-    pub(super) fn up_to(&mut self, span: Picos) -> Picos {
-        Picos(self.below(span.0))
-    }
-
-    /// `span`, give or take an eighth. Exact costs would let threads fall into lockstep.
-    #[inline]
-    pub(super) fn about(&mut self, span: Picos) -> Picos {
-        Picos(span.0 - span.0 / 8 + self.below(span.0 / 4))
     }
 }

@@ -49,18 +49,18 @@ impl Traffic {
     }
 }
 
-/// A name's place in a [`Tally`].
+/// A name's place in a [`TrafficCounter`].
 #[derive(Clone, Copy)]
 pub(super) struct NameId(u16);
 
 #[derive(Default)]
-pub(super) struct Tally {
+pub(super) struct TrafficCounter {
     pub(super) accesses: u64,
     pub(super) memory_reads: u64,
     names: Vec<(&'static str, Transfers)>,
 }
 
-impl Tally {
+impl TrafficCounter {
     #[cold]
     pub(super) fn name_of(&mut self, address: usize) -> NameId {
         let line = address - address % LINE_BYTES;

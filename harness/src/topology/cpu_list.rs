@@ -1,7 +1,7 @@
 //! Linux's two ways to write a set of CPUs.
 
 /// Far above any kernel's limit. It keeps `0-99999999999` from filling memory.
-const MOST_CPUS: usize = 1 << 16;
+const MAX_CPUS: usize = 1 << 16;
 
 /// Reads a list such as `0,2,4-7`, keeping its order.
 pub(crate) fn parse(text: &str) -> Option<Vec<usize>> {
@@ -10,7 +10,7 @@ pub(crate) fn parse(text: &str) -> Option<Vec<usize>> {
         let (first, last) = part.split_once('-').unwrap_or((part, part));
         let [first, last] = [first, last].map(|id| id.trim().parse::<usize>().ok());
         let (first, last) = (first?, last?);
-        if first > last || last >= MOST_CPUS || ids.len() >= MOST_CPUS {
+        if first > last || last >= MAX_CPUS || ids.len() >= MAX_CPUS {
             return None;
         }
         ids.extend(first..=last);

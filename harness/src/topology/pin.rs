@@ -175,7 +175,7 @@ impl Placement {
 
     /// Where the background threads that have no CPU of their own float: away from the clients, if
     /// any CPU is spare.
-    pub(crate) fn for_others(&self) -> Vec<Cpu> {
+    pub(crate) fn background_pool(&self) -> Vec<Cpu> {
         let spare: Vec<_> = self.background.iter().flatten().copied().collect();
         if spare.is_empty() { self.pool.clone() } else { spare }
     }

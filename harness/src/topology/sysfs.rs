@@ -46,10 +46,10 @@ impl Topology {
         let cpu = |id| {
             let folder = file(id, "topology");
             let package =
-                Group::read(&folder, ["package_cpus", "core_siblings"], "physical_package_id");
+                GroupKey::read(&folder, ["package_cpus", "core_siblings"], "physical_package_id");
             let next = sockets.len();
             let socket = *sockets.entry(package).or_insert(next);
-            let core = Group::read(&folder, ["core_cpus", "thread_siblings"], "core_id")
+            let core = GroupKey::read(&folder, ["core_cpus", "thread_siblings"], "core_id")
                 .map_or(id, |core| *cores.entry((socket, core)).or_insert(id));
             let small = capacity(id).is_some_and(|own| own < largest * EFFICIENCY_CAPACITY);
             let efficiency = small || atoms.contains(&id);
@@ -84,12 +84,12 @@ fn read_caches(base: &Path, ids: &[usize]) -> Vec<Cache> {
 
 /// What the CPUs of one core or one package have in common.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
-enum Group {
+enum GroupKey {
     LowestMember(usize),
     Id(u64),
 }
 
-impl Group {
+impl GroupKey {
     fn read(folder: &Path, member_files: [&str; 2], id_file: &str) -> Option<Self> {
         let members = member_files.iter().find_map(|name| {
             list(&folder.join(format!("{name}_list")))

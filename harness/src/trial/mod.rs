@@ -19,7 +19,7 @@ use rand::{Rng, SeedableRng};
 
 use crate::Subject;
 pub use crate::meter::Rate;
-use crate::meter::{Edge, Meter, Seat};
+use crate::meter::{ClientInfo, Edge, Meter};
 use crate::record::{Flag, Record};
 use state::SharedState;
 pub use watchdog::Hang;
@@ -82,7 +82,7 @@ impl<P: Platform> Trial<P> {
 
     /// How many client threads it needs, extra ones included.
     pub fn clients(&self) -> usize {
-        self.state.books().ledgers.len()
+        self.state.results().client_stats.len()
     }
 
     /// The names of the background threads that it needs.
@@ -97,15 +97,17 @@ impl<P: Platform> Trial<P> {
         // Mixing first keeps the clients of neighbouring trial seeds from sharing streams.
         let mix = |seed| Xoshiro256PlusPlus::seed_from_u64(seed).next_u64();
         let seed = mix(mix(self.plan.seed).wrapping_add(id as u64));
-        let seat = Seat { id, clients: self.plan.threads, socket, seed, rate: self.plan.rate };
-        let mut meter = Meter::new(&self.state.signals, on_edge, seat, self.types.len());
-        let returned = self.guard(&format!("client {id}"), || self.subject.client(&mut meter));
-        let (ledger, stopped) = meter.close();
+        let info =
+            ClientInfo { id, clients: self.plan.threads, socket, seed, rate: self.plan.rate };
+        let mut meter = Meter::new(&self.state.signals, on_edge, info, self.types.len());
+        let returned =
+            self.catch_panic(&format!("client {id}"), || self.subject.client(&mut meter));
+        let (stats, stopped) = meter.into_stats();
         if returned.is_some() && !stopped {
             self.abandon(format!("client {id} returned before the trial stopped"));
         }
-        let counts = ledger.apart.is_none();
-        self.state.books().ledgers[id] = Some(ledger);
+        let counts = stats.separate_group.is_none();
+        self.state.results().client_stats[id] = Some(stats);
         self.state.signals.end(id);
         counts
     }
@@ -114,7 +116,7 @@ impl<P: Platform> Trial<P> {
     pub fn background(&self, index: usize) {
         let (name, ended) = &self.state.background[index];
         self.state.signals.arrive();
-        self.guard(&format!("the {name} thread"), || self.subject.background(index));
+        self.catch_panic(&format!("the {name} thread"), || self.subject.background(index));
         ended.store(true, Release);
         self.state.signals.coordinator.unpark();
     }
@@ -136,13 +138,14 @@ impl<P: Platform> Trial<P> {
     ) -> Result<(), Hang> {
         let signals = &self.state.signals;
         let clock_cost = clock_cost::<P>();
-        self.state.books().clock_cost = clock_cost;
+        self.state.results().clock_cost = clock_cost;
         let mut edge = |edge| {
-            self.guard("the window hook", || self.subject.window(edge));
+            self.catch_panic("the window hook", || self.subject.window(edge));
             on_edge(edge);
         };
-        let mut dog = Watchdog::new(&self.state, self.plan.patience);
-        let ready = dog.until("during set-up", || signals.unready() == 0 || self.state.abandoned());
+        let mut watchdog = Watchdog::new(&self.state, self.plan.patience);
+        let ready = watchdog
+            .wait_until("during set-up", || signals.unready() == 0 || self.state.abandoned());
         let start = signals.release();
         let measured = ready.and_then(|()| {
             let Plan { warmup, mut duration, .. } = self.plan;
@@ -157,31 +160,31 @@ impl<P: Platform> Trial<P> {
                         break;
                     }
                     span = warmup.min(SHORTEST_WARM_UP.max(span + Nanos(span.0 / 4)));
-                    dog.sleep("in the warm-up", start + span)?;
+                    watchdog.sleep_until("in the warm-up", start + span)?;
                 }
                 if let Some(share) = share {
                     duration = Nanos((duration.0 as f64 * share.0 as f64 / warmup.0 as f64) as u64);
                 }
             }
-            dog.sleep("in the warm-up", start + span)?;
+            watchdog.sleep_until("in the warm-up", start + span)?;
             signals.open();
             edge(Edge::Open);
-            dog.sleep("in the window", signals.window_seen().0 + duration)
+            watchdog.sleep_until("in the window", signals.window_relaxed().0 + duration)
         });
         signals.close();
         measured?;
         edge(Edge::Close);
-        dog.until("after the window closed", || signals.all_ended())?;
-        let drain = P::now() - signals.window_seen().1;
-        self.state.books().drain = drain;
-        self.guard("stopping the background threads", || self.subject.stop_background());
+        watchdog.wait_until("after the window closed", || signals.all_ended())?;
+        let drain = P::now() - signals.window_relaxed().1;
+        self.state.results().drain = drain;
+        self.catch_panic("stopping the background threads", || self.subject.stop_background());
         let stopped = || self.state.background.iter().all(|(_, ended)| ended.load(Acquire));
-        dog.until("after the clients ended", stopped)
+        watchdog.wait_until("after the clients ended", stopped)
     }
 
     /// Fails the trial and ends it early, as when a thread cannot be started.
     pub(crate) fn abandon(&self, reason: String) {
-        self.state.books().faults.push(reason);
+        self.state.results().faults.push(reason);
         self.state.signals.coordinator.unpark();
     }
 
@@ -190,9 +193,10 @@ impl<P: Platform> Trial<P> {
     /// ended well. Otherwise the trial has no figures.
     pub fn conclude(&self, outcome: Result<(), Hang>, record: &mut Record) {
         if outcome.is_ok() && !self.state.abandoned() {
-            let (opened, closed) = self.state.signals.window_seen();
-            let totals = summary::write(&self.state.books(), &self.types, closed - opened, record);
-            if let Some(findings) = self.guard("the check", || self.subject.finish(&totals)) {
+            let (opened, closed) = self.state.signals.window_relaxed();
+            let totals =
+                summary::write(&self.state.results(), &self.types, closed - opened, record);
+            if let Some(findings) = self.catch_panic("the check", || self.subject.finish(&totals)) {
                 if let Some(completed) = findings.completed {
                     record.completed = completed;
                     record.throughput = completed as f64 / record.seconds.max(f64::MIN_POSITIVE);
@@ -205,10 +209,10 @@ impl<P: Platform> Trial<P> {
                 record.flag(Flag::CompletedNothing);
             }
         }
-        let books = self.state.books();
+        let results = self.state.results();
         // When one bug fells a thousand clients, the first few say all there is to say.
-        books.faults.iter().take(3).for_each(|fault| record.fail(fault));
-        if books.panicked {
+        results.faults.iter().take(3).for_each(|fault| record.fail(fault));
+        if results.panicked {
             record.flag(Flag::Panicked);
         }
         if let Err(hang) = outcome {
@@ -223,14 +227,14 @@ impl<P: Platform> Trial<P> {
     }
 
     /// Runs the subject's code, and turns a panic into a failed trial.
-    fn guard<T>(&self, who: &str, code: impl FnOnce() -> T) -> Option<T> {
+    fn catch_panic<T>(&self, who: &str, code: impl FnOnce() -> T) -> Option<T> {
         let payload = match panic::catch_unwind(AssertUnwindSafe(code)) {
             Ok(value) => return Some(value),
             Err(payload) => payload,
         };
         // Anything but a message is a runner unwinding a virtual thread, and must pass.
         let Some(message) = panic_message(&*payload) else { panic::resume_unwind(payload) };
-        self.state.books().panicked = true;
+        self.state.results().panicked = true;
         self.abandon(format!("{who} panicked: {message}"));
         None
     }

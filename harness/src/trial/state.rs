@@ -5,20 +5,20 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use lockbench_kernels::platform::{Nanos, Platform};
 
-use crate::meter::ledger::Ledger;
 use crate::meter::signals::Signals;
+use crate::meter::stats::ClientStats;
 
 pub(super) struct SharedState<P: Platform> {
     /// The name of each background thread, and whether it has ended.
     pub(super) background: Vec<(&'static str, AtomicBool)>,
     pub(super) signals: Signals<P>,
-    books: Mutex<Books>,
+    results: Mutex<ThreadResults>,
 }
 
 /// What the threads hand in. Its lock is never held across a call into the platform.
 #[derive(Default)]
-pub(super) struct Books {
-    pub(super) ledgers: Vec<Option<Ledger>>,
+pub(super) struct ThreadResults {
+    pub(super) client_stats: Vec<Option<ClientStats>>,
     pub(super) faults: Vec<String>,
     pub(super) panicked: bool,
     pub(super) clock_cost: Nanos,
@@ -27,20 +27,20 @@ pub(super) struct Books {
 
 impl<P: Platform> SharedState<P> {
     pub(super) fn new(clients: usize, background: Vec<&'static str>) -> Self {
-        let ledgers = (0..clients).map(|_| None).collect();
+        let client_stats = (0..clients).map(|_| None).collect();
         Self {
             signals: Signals::new(clients, background.len()),
             background: background.into_iter().map(|name| (name, false.into())).collect(),
-            books: Mutex::new(Books { ledgers, ..Books::default() }),
+            results: Mutex::new(ThreadResults { client_stats, ..ThreadResults::default() }),
         }
     }
 
     /// Whether the trial has already failed, and so should end early.
     pub(super) fn abandoned(&self) -> bool {
-        !self.books().faults.is_empty()
+        !self.results().faults.is_empty()
     }
 
-    pub(super) fn books(&self) -> MutexGuard<'_, Books> {
-        self.books.lock().unwrap_or_else(PoisonError::into_inner)
+    pub(super) fn results(&self) -> MutexGuard<'_, ThreadResults> {
+        self.results.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

@@ -5,10 +5,10 @@ use std::sync::atomic::Ordering;
 
 use lockbench_kernels::platform::{Moment, Native};
 
-use super::state::Books;
+use super::state::ThreadResults;
 use super::*;
-use crate::meter::ledger::Ledger;
 use crate::meter::signals::Signals;
+use crate::meter::stats::ClientStats;
 use crate::record::{USEFUL, WAITING};
 use crate::{Op, Totals};
 
@@ -75,14 +75,17 @@ fn script_at(
     let pass = |span| Scripted::sleep(Nanos(span));
     let mut edges = Vec::new();
     let mut on_edge = |edge| edges.push(edge);
-    let seat = Seat { id: 0, clients: 1, socket: 0, seed: 7, rate };
-    let mut meter = Meter::new(&signals, &mut on_edge, seat, 2);
+    let info = ClientInfo { id: 0, clients: 1, socket: 0, seed: 7, rate };
+    let mut meter = Meter::new(&signals, &mut on_edge, info, 2);
     meter.drive(|op| operation(op, &pass));
-    let books = Books { ledgers: vec![Some(meter.close().0)], ..Books::default() };
+    let results = ThreadResults {
+        client_stats: vec![Some(meter.into_stats().0)],
+        ..ThreadResults::default()
+    };
     assert_eq!(edges, [Edge::Open, Edge::Close]);
     let mut record = Record::default();
     let totals =
-        summary::write(&books, &["a".into(), "b".into()], Nanos(closes - opens), &mut record);
+        summary::write(&results, &["a".into(), "b".into()], Nanos(closes - opens), &mut record);
     (record, totals)
 }
 
@@ -209,11 +212,18 @@ fn long_operations_are_all_timed_and_an_outlier_is_clamped() {
 
 #[test]
 fn fairness_is_jains_index_over_the_clients_that_count() {
-    let ledger = |completed, apart| Some(Ledger { completed, apart, ..Ledger::default() });
-    let ledgers =
-        vec![ledger(30, None), ledger(10, None), ledger(0, None), ledger(5, Some("bulk"))];
+    let stats = |completed, separate_group| {
+        Some(ClientStats { completed, separate_group, ..ClientStats::default() })
+    };
+    let client_stats =
+        vec![stats(30, None), stats(10, None), stats(0, None), stats(5, Some("bulk"))];
     let mut record = Record::default();
-    summary::write(&Books { ledgers, ..Books::default() }, &[], Nanos(MS), &mut record);
+    summary::write(
+        &ThreadResults { client_stats, ..ThreadResults::default() },
+        &[],
+        Nanos(MS),
+        &mut record,
+    );
     assert_eq!(record.fairness, Some(1600.0 / 3000.0));
     assert_eq!((record.completed, record.apart["bulk"].completed), (40, 5));
     assert_eq!(record.time_ns[USEFUL], 3 * MS);
@@ -222,10 +232,12 @@ fn fairness_is_jains_index_over_the_clients_that_count() {
 #[test]
 fn unequal_shares_are_starvation_once_there_were_four_turns_a_client() {
     let starved = |shares: [u64; 4]| {
-        let ledgers = shares.map(|completed| Some(Ledger { completed, ..Ledger::default() }));
-        let books = Books { ledgers: ledgers.into(), ..Books::default() };
+        let client_stats =
+            shares.map(|completed| Some(ClientStats { completed, ..ClientStats::default() }));
+        let results =
+            ThreadResults { client_stats: client_stats.into(), ..ThreadResults::default() };
         let mut record = Record { threads: 4, ..Record::default() };
-        summary::write(&books, &[], Nanos(MS), &mut record);
+        summary::write(&results, &[], Nanos(MS), &mut record);
         record.has(Flag::Starved)
     };
     assert!(starved([16, 0, 0, 0]) && starved([51, 49, 0, 0]));
@@ -249,13 +261,16 @@ fn a_reported_wait_reaches_the_maximum_without_being_sampled() {
 fn a_queue_that_was_still_filling_is_flagged() {
     let flagged = [false, true].map(|started_cold| {
         let client = |_| {
-            let mut ledger = Ledger { started_cold, ..Ledger::default() };
-            ledger.latency(None).record(Nanos(MS), 1);
-            Some(ledger)
+            let mut stats = ClientStats { started_cold, ..ClientStats::default() };
+            stats.latency(None).record(Nanos(MS), 1);
+            Some(stats)
         };
-        let books = Books { ledgers: (0..8).map(client).collect(), ..Books::default() };
+        let results = ThreadResults {
+            client_stats: (0..8).map(client).collect(),
+            ..ThreadResults::default()
+        };
         let mut record = Record::default();
-        summary::write(&books, &[], Nanos(MS), &mut record);
+        summary::write(&results, &[], Nanos(MS), &mut record);
         record.has(Flag::LatencyTruncated)
     });
     assert_eq!(flagged, [false, true]);

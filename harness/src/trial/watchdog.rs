@@ -11,9 +11,9 @@ use lockbench_kernels::platform::{Moment, Nanos, Parker, Platform};
 use super::state::SharedState;
 
 /// How often progress is looked at, within one stretch of patience.
-const LOOKS: u64 = 20;
+const POLLS_PER_TIMEOUT: u64 = 20;
 /// After a panic, the others are probably waiting for a lock that will never be released.
-const LOOKS_AFTER_A_FAULT: u64 = 2;
+const POLLS_AFTER_A_FAULT: u64 = 2;
 const CLIENTS_NAMED: usize = 16;
 
 /// A trial that stopped making progress.
@@ -45,47 +45,47 @@ impl fmt::Display for Hang {
 pub(super) struct Watchdog<'a, P: Platform> {
     state: &'a SharedState<P>,
     interval: Nanos,
-    next_look: Moment,
+    next_poll: Moment,
     progress: u64,
     /// Looks are counted instead of time, so that a suspended process does not seem hung.
-    idle_looks: u64,
+    idle_polls: u64,
 }
 
 impl<'a, P: Platform> Watchdog<'a, P> {
-    pub(super) fn new(state: &'a SharedState<P>, patience: Nanos) -> Self {
-        let interval = Nanos((patience.0 / LOOKS).max(1));
-        Self { state, interval, next_look: P::now() + interval, progress: 0, idle_looks: 0 }
+    pub(super) fn new(state: &'a SharedState<P>, timeout: Nanos) -> Self {
+        let interval = Nanos((timeout.0 / POLLS_PER_TIMEOUT).max(1));
+        Self { state, interval, next_poll: P::now() + interval, progress: 0, idle_polls: 0 }
     }
 
     /// Waits until `done`, which must be followed by a wake-up of the coordinator.
-    pub(super) fn until(&mut self, when: &str, done: impl Fn() -> bool) -> Result<(), Hang> {
+    pub(super) fn wait_until(&mut self, when: &str, done: impl Fn() -> bool) -> Result<(), Hang> {
         while !done() {
-            self.doze(when, self.next_look)?;
+            self.park_and_poll(when, self.next_poll)?;
         }
-        self.idle_looks = 0;
+        self.idle_polls = 0;
         Ok(())
     }
 
     /// Waits until `deadline`, or until the trial is abandoned.
-    pub(super) fn sleep(&mut self, when: &str, deadline: Moment) -> Result<(), Hang> {
+    pub(super) fn sleep_until(&mut self, when: &str, deadline: Moment) -> Result<(), Hang> {
         while P::now() < deadline && !self.state.abandoned() {
-            self.doze(when, deadline.min(self.next_look))?;
+            self.park_and_poll(when, deadline.min(self.next_poll))?;
         }
         Ok(())
     }
 
-    fn doze(&mut self, when: &str, deadline: Moment) -> Result<(), Hang> {
+    fn park_and_poll(&mut self, when: &str, deadline: Moment) -> Result<(), Hang> {
         self.state.signals.coordinator.park_until(deadline);
         let now = P::now();
-        if now < self.next_look {
+        if now < self.next_poll {
             return Ok(());
         }
-        self.next_look = now + self.interval;
+        self.next_poll = now + self.interval;
         let progress = self.state.signals.progress();
-        self.idle_looks = if progress == self.progress { self.idle_looks + 1 } else { 0 };
+        self.idle_polls = if progress == self.progress { self.idle_polls + 1 } else { 0 };
         self.progress = progress;
-        let allowed = if self.state.abandoned() { LOOKS_AFTER_A_FAULT } else { LOOKS };
-        if self.idle_looks < allowed { Ok(()) } else { Err(self.hang(when)) }
+        let allowed = if self.state.abandoned() { POLLS_AFTER_A_FAULT } else { POLLS_PER_TIMEOUT };
+        if self.idle_polls < allowed { Ok(()) } else { Err(self.hang(when)) }
     }
 
     fn hang(&self, when: &str) -> Hang {
@@ -97,7 +97,7 @@ impl<'a, P: Platform> Watchdog<'a, P> {
         }
         let background = self.state.background.iter().filter(|(_, ended)| !ended.load(Acquire));
         running.extend(background.map(|(name, _)| format!("the {name} thread")));
-        let idle = Nanos(self.interval.0 * self.idle_looks);
+        let idle = Nanos(self.interval.0 * self.idle_polls);
         Hang(format!("hung {when}: no progress for {idle}. Still running: {}", running.join(", ")))
     }
 }

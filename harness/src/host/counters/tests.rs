@@ -1,8 +1,8 @@
 use lockbench_profiles::counters::{Encoding, Processor, select};
 use perf_event::events::{Cache, CacheOp, CacheResult, Hardware, Software, WhichCache};
 
+use super::super::counter_check::check_instruction_counter;
 use super::super::perf::{Perf, events};
-use super::super::proof::prove;
 use super::*;
 
 fn chosen(typed: &str) -> Vec<Event> {
@@ -21,7 +21,7 @@ struct Stepping {
     reads: u64,
 }
 
-impl<F: Fn(&str, Scope) -> Result<Reading, i32> + Send + Sync> Source for Fake<F> {
+impl<F: Fn(&str, Scope) -> Result<Reading, i32> + Send + Sync> CounterSource for Fake<F> {
     fn open(&self, event: Encoding, scope: Scope) -> io::Result<Box<dyn Counter>> {
         let known = basic_events().into_iter().find(|known| known.encoding == Some(event));
         let step = self.0(&known.unwrap().name, scope).map_err(io::Error::from_raw_os_error)?;
@@ -41,7 +41,7 @@ fn reading(count: u64, enabled_ns: u64, running_ns: u64) -> Reading {
     Reading { count, enabled_ns, running_ns }
 }
 
-fn count(source: impl Source + 'static, threads: usize, file_limit: usize) -> Sheet {
+fn count(source: impl CounterSource + 'static, threads: usize, file_limit: usize) -> CounterTotals {
     let counters = Counters::probe(Box::new(source), basic_events(), file_limit);
     let window = |_| {
         let mut probe = counters.attach(threads);
@@ -54,37 +54,39 @@ fn count(source: impl Source + 'static, threads: usize, file_limit: usize) -> Sh
     counters.total(&Vec::from_iter(&windows))
 }
 
-fn fake(rule: impl Fn(&str, Scope) -> Result<Reading, i32> + Send + Sync + 'static) -> Sheet {
+fn fake(
+    rule: impl Fn(&str, Scope) -> Result<Reading, i32> + Send + Sync + 'static,
+) -> CounterTotals {
     count(Fake(rule), 2, 1024)
 }
 
-fn reason<'a>(sheet: &'a Sheet, name: &str) -> &'a str {
-    assert_eq!(sheet.counters[name], None, "{name}");
-    sheet.notes[name].reason.as_deref().unwrap()
+fn reason<'a>(totals: &'a CounterTotals, name: &str) -> &'a str {
+    assert_eq!(totals.counters[name], None, "{name}");
+    totals.notes[name].reason.as_deref().unwrap()
 }
 
 #[test]
 fn only_the_window_counts_and_threads_add_up() {
-    let sheet = fake(|_, _| Ok(reading(100, 10, 10)));
-    assert_eq!(sheet.counters["cycles"], Some(200));
+    let totals = fake(|_, _| Ok(reading(100, 10, 10)));
+    assert_eq!(totals.counters["cycles"], Some(200));
     let note = CounterNote { reason: None, scope: Some(Scope::UserAndKernel), scaled: false };
-    assert_eq!(sheet.notes["cycles"], note);
+    assert_eq!(totals.notes["cycles"], note);
 }
 
 #[test]
 fn multiplexed_counts_are_scaled_and_flagged() {
-    let sheet = fake(|_, _| Ok(reading(100, 40, 10)));
-    assert_eq!(sheet.counters["cycles"], Some(800));
-    assert!(sheet.notes["cycles"].scaled);
+    let totals = fake(|_, _| Ok(reading(100, 40, 10)));
+    assert_eq!(totals.counters["cycles"], Some(800));
+    assert!(totals.notes["cycles"].scaled);
 }
 
 #[test]
 fn an_event_that_never_ran_is_not_counted_and_spares_the_others() {
-    let sheet = fake(|name, _| {
+    let totals = fake(|name, _| {
         Ok(if name == "cache-misses" { reading(0, 9, 0) } else { reading(7, 9, 9) })
     });
-    assert!(reason(&sheet, "cache-misses").contains("never got a hardware counter"));
-    assert_eq!(sheet.counters["branch-misses"], Some(14));
+    assert!(reason(&totals, "cache-misses").contains("never got a hardware counter"));
+    assert_eq!(totals.counters["branch-misses"], Some(14));
 }
 
 #[test]
@@ -97,49 +99,49 @@ fn a_thread_on_an_efficiency_core_is_not_added_as_zero() {
 
 #[test]
 fn zero_cycles_is_a_dead_counter_but_zero_misses_is_a_count() {
-    let sheet = fake(|_, _| Ok(reading(0, 10, 10)));
-    assert!(reason(&sheet, "cycles").contains("never advanced"));
-    assert_eq!(sheet.counters["cache-misses"], Some(0));
+    let totals = fake(|_, _| Ok(reading(0, 10, 10)));
+    assert!(reason(&totals, "cycles").contains("never advanced"));
+    assert_eq!(totals.counters["cache-misses"], Some(0));
 }
 
 #[test]
 fn a_refusal_is_told_from_a_missing_event() {
-    let sheet = fake(|name, _| Err(if name == "cycles" { libc::EACCES } else { libc::ENOENT }));
-    assert!(reason(&sheet, "cycles").contains("perf_event_paranoid"));
-    assert!(reason(&sheet, "instructions").contains("does not offer"));
+    let totals = fake(|name, _| Err(if name == "cycles" { libc::EACCES } else { libc::ENOENT }));
+    assert!(reason(&totals, "cycles").contains("perf_event_paranoid"));
+    assert!(reason(&totals, "instructions").contains("does not offer"));
 }
 
 #[test]
 fn user_only_counts_are_labelled() {
-    let sheet = fake(
+    let totals = fake(
         |_, scope| if scope == Scope::User { Ok(reading(1, 1, 1)) } else { Err(libc::EACCES) },
     );
-    assert_eq!(sheet.notes["cycles"].scope, Some(Scope::User));
+    assert_eq!(totals.notes["cycles"].scope, Some(Scope::User));
 }
 
 #[test]
 fn switches_and_cpu_time_need_no_perf_events() {
-    let sheet = fake(|_, _| Err(libc::EACCES));
-    assert!(sheet.counters[SWITCHES] >= Some(1));
-    assert!(sheet.counters[TASK_CLOCK] > Some(0));
+    let totals = fake(|_, _| Err(libc::EACCES));
+    assert!(totals.counters[SWITCHES] >= Some(1));
+    assert!(totals.counters[TASK_CLOCK] > Some(0));
 }
 
 #[test]
 fn events_that_would_exhaust_the_descriptors_are_left_out() {
-    let sheet = count(Fake(|_: &str, _| Ok(reading(1, 1, 1))), 4, RESERVED_FILES + 9);
-    assert_eq!(sheet.counters["instructions"], Some(4));
-    assert!(reason(&sheet, "cache-misses").contains("ulimit -n"));
+    let totals = count(Fake(|_: &str, _| Ok(reading(1, 1, 1))), 4, RESERVED_FILES + 9);
+    assert_eq!(totals.counters["instructions"], Some(4));
+    assert!(reason(&totals, "cache-misses").contains("ulimit -n"));
 }
 
 #[test]
 fn each_real_counter_has_a_count_or_a_reason() {
-    let sheet = count(Perf, 1, 1024);
-    assert_eq!(sheet.counters.len(), 7);
-    for (name, value) in &sheet.counters {
-        let reason = sheet.notes.get(name).and_then(|note| note.reason.as_ref());
+    let totals = count(Perf, 1, 1024);
+    assert_eq!(totals.counters.len(), 7);
+    for (name, value) in &totals.counters {
+        let reason = totals.notes.get(name).and_then(|note| note.reason.as_ref());
         assert_ne!(value.is_some(), reason.is_some(), "{name}");
     }
-    assert_ne!(sheet.counters["cycles"], Some(0));
+    assert_ne!(totals.counters["cycles"], Some(0));
 }
 
 #[test]
@@ -163,7 +165,8 @@ fn sockets_add_up_to_the_whole() {
 #[test]
 #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 fn the_known_loop_catches_a_counter_that_lies() {
-    let passed = |step| prove(&Fake(move |_: &str, _| step)).map(|proof| proof.passed);
+    let passed =
+        |step| check_instruction_counter(&Fake(move |_: &str, _| step)).map(|proof| proof.passed);
     assert_eq!(passed(Ok(reading(20_000_400, 9, 9))), Some(true));
     assert_eq!(passed(Ok(reading(10_000_000, 9, 9))), Some(false));
     assert_eq!(passed(Ok(reading(0, 9, 9))), Some(false));

@@ -11,4 +11,4 @@ use super::{LineAllocator, Simulated};
 static ALLOCATOR: LineAllocator = LineAllocator;
 
 type Word = <Simulated as Platform>::AtomicU64;
-type Bed = <Simulated as Platform>::Parker;
+type SimParker = <Simulated as Platform>::Parker;

@@ -11,7 +11,7 @@ use lockbench_kernels::platform::{
     Atomic, AtomicInt, Moment, Mutex, Nanos, Native, Parker, Platform,
 };
 
-use super::{Bed, Word};
+use super::{SimParker, Word};
 use crate::sim::{Cause, Failure, Simulated, Simulation, progress};
 
 fn interleaving(seed: u64) -> Vec<usize> {
@@ -106,7 +106,7 @@ fn the_shared_value_outlives_a_deadlock_for_the_real_threads_that_borrow_it() {
         threads.spawn("lender", move || {
             thread::scope(|scope| {
                 scope.spawn(move || await_go.recv().map(|()| answer.send(**value)));
-                Bed::default().park();
+                SimParker::default().park();
             });
         });
     });
@@ -131,9 +131,9 @@ fn the_shared_value_is_returned_on_success_and_leaked_if_the_scheduler_panics() 
 
 #[test]
 fn endless_parks_and_spins_are_deadlocks() {
-    let shared = (Bed::default(), Word::new(0));
-    let run = Simulation::steady().run_with(shared, |(bed, word), threads| {
-        threads.spawn("sleeper", || bed.park());
+    let shared = (SimParker::default(), Word::new(0));
+    let run = Simulation::steady().run_with(shared, |(parker, word), threads| {
+        threads.spawn("sleeper", || parker.park());
         threads.spawn("spinner", || _ = word.spin_while(SeqCst, |value| value == 0));
     });
     let failure = run.unwrap_err();
@@ -157,9 +157,9 @@ fn retrying_without_progress_is_a_livelock() {
 #[test]
 fn a_panic_is_an_error_and_releases_its_locks() {
     let lock = Rc::new(Mutex::<Simulated, ()>::new(()));
-    let shared = (Rc::clone(&lock), Bed::default());
-    let run = Simulation::perturbed(7).run_with(shared, |(lock, bed), threads| {
-        threads.spawn("bystander", || bed.park());
+    let shared = (Rc::clone(&lock), SimParker::default());
+    let run = Simulation::perturbed(7).run_with(shared, |(lock, parker), threads| {
+        threads.spawn("bystander", || parker.park());
         threads.spawn("culprit", || {
             let _held = lock.lock();
             panic!("on purpose");
@@ -172,17 +172,17 @@ fn a_panic_is_an_error_and_releases_its_locks() {
 
 #[test]
 fn a_driver_that_sleeps_lets_the_others_run_until_they_block() {
-    let shared = (Bed::default(), Cell::new(0));
+    let shared = (SimParker::default(), Cell::new(0));
     let hour = Nanos::from_millis(3_600_000);
-    let run = Simulation::steady().run_with(shared, |(bed, stage), threads| {
+    let run = Simulation::steady().run_with(shared, |(parker, stage), threads| {
         threads.spawn("driver", move || {
             for expected in 1..=3 {
                 Simulated::sleep(hour);
                 assert_eq!(stage.get(), expected);
-                bed.unpark();
+                parker.unpark();
             }
         });
-        threads.spawn("worker", || (1..=3).for_each(|next| _ = (stage.set(next), bed.park())));
+        threads.spawn("worker", || (1..=3).for_each(|next| _ = (stage.set(next), parker.park())));
     });
     assert_eq!(run.unwrap().1.elapsed.0 / hour.0, 3);
 }
@@ -190,8 +190,8 @@ fn a_driver_that_sleeps_lets_the_others_run_until_they_block() {
 #[test]
 fn timed_waits_end_at_their_deadlines() {
     let body = || {
-        let (bed, word) = (Bed::default(), Word::new(0));
-        assert!(!bed.park_until(Moment(5_000)));
+        let (parker, word) = (SimParker::default(), Word::new(0));
+        assert!(!parker.park_until(Moment(5_000)));
         assert!((5_000..5_100).contains(&Simulated::now().0));
         assert_eq!(word.spin_while_for(SeqCst, Nanos(5_000), |value| value == 0), None);
         assert!((10_000..10_200).contains(&Simulated::now().0));
@@ -201,13 +201,13 @@ fn timed_waits_end_at_their_deadlines() {
 
 #[test]
 fn the_platform_works_outside_a_virtual_thread() {
-    let (bed, word) = (Bed::default(), Word::new(1));
+    let (parker, word) = (SimParker::default(), Word::new(1));
     assert_eq!((word.fetch_add(1, SeqCst), word.load(SeqCst)), (1, 2));
     Simulated::sleep(Nanos(u64::MAX));
     Simulated::busy(Nanos(u64::MAX));
-    assert!(!bed.park_until(Moment(u64::MAX)));
-    bed.unpark();
-    bed.park();
+    assert!(!parker.park_until(Moment(u64::MAX)));
+    parker.unpark();
+    parker.park();
     assert_eq!(Simulated::now(), Moment(0));
 }
 

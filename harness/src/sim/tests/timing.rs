@@ -8,7 +8,7 @@ use crossbeam_utils::CachePadded;
 use lockbench_kernels::platform::{Access, Atomic, AtomicInt, Mutex, Nanos, Parker, Platform};
 use lockbench_profiles::machine::Machine;
 
-use super::{Bed, Word};
+use super::{SimParker, Word};
 use crate::sim::{Outcome, Simulated, Simulation, context};
 
 const SIBLING: usize = 48;
@@ -138,7 +138,7 @@ fn caches_have_a_capacity_and_so_does_the_table_of_lines() {
     let (simulation, table) = (timed(), vec![[0u8; 64]; 50_000]);
     let body = move || {
         Simulated::touch(&table[..], Access::Write);
-        let known = context::with(|world| world.hardware().unwrap().caches.lines_known());
+        let known = context::with(|scheduler| scheduler.hardware().unwrap().caches.lines_known());
         assert!(known.unwrap() <= 2 * 1_024 + 1);
     };
     simulation.run_with((), |(), threads| threads.spawn("writer", body)).unwrap();
@@ -148,12 +148,12 @@ fn caches_have_a_capacity_and_so_does_the_table_of_lines() {
 fn a_wake_up_costs_the_waker_a_call_and_the_sleeper_a_delay() {
     let times = Rc::new([Cell::new(0.0), Cell::new(0.0)]);
     let [called, woke] = &*Rc::clone(&times);
-    on(&[0, NEIGHBOUR], Bed::default, move |me, bed| {
+    on(&[0, NEIGHBOUR], SimParker::default, move |me, parker| {
         if me == 0 {
             Simulated::busy(Nanos(10_000));
-            bed.unpark();
+            parker.unpark();
         } else {
-            bed.park();
+            parker.park();
         }
         times[me].set(Simulated::now().0 as f64 - 10_000.0);
     });
@@ -185,9 +185,9 @@ fn a_spinner_is_preempted_for_the_thread_that_it_waits_for() {
 
 #[test]
 fn the_state_of_the_heap_changes_nothing() {
-    let churn = |litter: usize| {
-        let _litter: Vec<_> =
-            (0..litter).map(|size| vec![0u8; size * 7 % 200]).step_by(2).collect();
+    let churn = |garbage: usize| {
+        let _garbage: Vec<_> =
+            (0..garbage).map(|size| vec![0u8; size * 7 % 200]).step_by(2).collect();
         let build = Mutex::<Simulated, Vec<Vec<Word>>>::default;
         on(&[0, 1, 24, 48], build, |me, list| {
             for round in 0..200 {

@@ -2,11 +2,11 @@
 
 use serde::Serialize;
 
-use super::perf::{INSTRUCTIONS, Source};
+use super::perf::{CounterSource, INSTRUCTIONS};
 use crate::record::Scope;
 
-const TURNS: u64 = 10_000_000;
-const INSTRUCTIONS_A_TURN: u64 = 2;
+const ITERATIONS: u64 = 10_000_000;
+const INSTRUCTIONS_PER_ITERATION: u64 = 2;
 /// Reading the counter and taking interrupts add a few hundred.
 const TOLERANCE: f64 = 0.005;
 /// Another profiler may have the counter for a while.
@@ -25,31 +25,32 @@ pub struct CounterProof {
 }
 
 /// `None` if there is no such counter, it was always shared, or this architecture has no loop.
-pub(super) fn prove(source: &dyn Source) -> Option<CounterProof> {
+pub(super) fn check_instruction_counter(source: &dyn CounterSource) -> Option<CounterProof> {
     let mut counter = source.open(INSTRUCTIONS, Scope::User).ok()?;
     let attempt = |_| {
         let before = counter.read().ok()?;
-        count_down(TURNS)?;
+        count_down(ITERATIONS)?;
         let after = counter.read().ok()?;
         let ran = after.running_ns - before.running_ns;
         (ran > 0 && ran == after.enabled_ns - before.enabled_ns).then(|| after.count - before.count)
     };
-    let (counted, expected) = ((0..ATTEMPTS).find_map(attempt)?, TURNS * INSTRUCTIONS_A_TURN);
+    let (counted, expected) =
+        ((0..ATTEMPTS).find_map(attempt)?, ITERATIONS * INSTRUCTIONS_PER_ITERATION);
     let passed = counted.abs_diff(expected) as f64 <= expected as f64 * TOLERANCE;
     Some(CounterProof { expected, counted, passed })
 }
 
-/// Runs two instructions `turns` times.
-fn count_down(turns: u64) -> Option<()> {
+/// Runs two instructions `iterations` times.
+fn count_down(iterations: u64) -> Option<()> {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: the loop changes only its own register and the flags.
     unsafe {
-        std::arch::asm!("2:", "sub {0}, 1", "jnz 2b", inout(reg) turns => _, options(nostack));
+        std::arch::asm!("2:", "sub {0}, 1", "jnz 2b", inout(reg) iterations => _, options(nostack));
     }
     #[cfg(target_arch = "aarch64")]
     // SAFETY: the loop changes only its own register and the flags.
     unsafe {
-        std::arch::asm!("2:", "subs {0}, {0}, 1", "b.ne 2b", inout(reg) turns => _, options(nostack));
+        std::arch::asm!("2:", "subs {0}, {0}, 1", "b.ne 2b", inout(reg) iterations => _, options(nostack));
     }
-    (turns > 0 && cfg!(any(target_arch = "x86_64", target_arch = "aarch64"))).then_some(())
+    (iterations > 0 && cfg!(any(target_arch = "x86_64", target_arch = "aarch64"))).then_some(())
 }

@@ -9,7 +9,7 @@ use lockbench_kernels::platform::{Moment, Nanos, Platform};
 /// A sleep overshoots by up to this much, so a client with a CPU of its own spins through it.
 const SPIN: Nanos = Nanos::from_micros(150);
 /// A waiting client looks at the phase this often.
-const LONGEST_NAP: Nanos = Nanos::from_millis(5);
+const LONGEST_SLEEP: Nanos = Nanos::from_millis(5);
 
 /// The load of an open loop.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,35 +20,36 @@ pub struct Rate {
     pub spin: bool,
 }
 
-pub(super) struct Pace {
+pub(super) struct Pacer {
     rate: Rate,
     clients: u64,
     /// The number of this client's next operation, among those of all clients.
-    turn: u64,
+    next_operation: u64,
 }
 
-impl Pace {
+impl Pacer {
     pub(super) fn new(rate: Rate, id: usize, clients: usize) -> Self {
-        Self { rate, clients: clients as u64, turn: id as u64 }
+        Self { rate, clients: clients as u64, next_operation: id as u64 }
     }
 
     /// When the next operation should begin, in a trial that began at `start`.
     pub(super) fn due(&self, start: Moment) -> Moment {
-        let after = u128::from(self.turn) * 1_000_000_000 / u128::from(self.rate.per_second.max(1));
+        let after = u128::from(self.next_operation) * 1_000_000_000
+            / u128::from(self.rate.per_second.max(1));
         start + Nanos(u64::try_from(after).unwrap_or(u64::MAX))
     }
 
     /// Moves past a call that completed so many operations. One that gave up still used a turn.
     pub(super) fn advance(&mut self, completed: u64) {
-        self.turn += completed.max(1) * self.clients;
+        self.next_operation += completed.max(1) * self.clients;
     }
 
     /// Lets some of `left` pass.
-    pub(super) fn nap<P: Platform>(&self, left: Nanos) {
+    pub(super) fn wait_briefly<P: Platform>(&self, left: Nanos) {
         match self.rate.spin {
             true if left <= SPIN => P::busy(left),
-            true => P::sleep((left - SPIN).min(LONGEST_NAP)),
-            false => P::sleep(left.min(LONGEST_NAP)),
+            true => P::sleep((left - SPIN).min(LONGEST_SLEEP)),
+            false => P::sleep(left.min(LONGEST_SLEEP)),
         }
     }
 }

@@ -9,9 +9,9 @@ use super::time::Picos;
 pub(super) struct ThreadId(pub(super) usize);
 
 /// Each node holds the least `time << 64 | thread` below it. Node 1 is the root.
-pub(super) struct Agenda(Vec<u128>);
+pub(super) struct EventQueue(Vec<u128>);
 
-impl Agenda {
+impl EventQueue {
     /// No thread is due.
     pub(super) fn new(threads: usize) -> Self {
         Self(vec![u128::MAX; 2 * threads.next_power_of_two()])
@@ -46,7 +46,7 @@ impl Agenda {
 
     /// When the first of the other threads is due.
     #[inline]
-    pub(super) fn first_but(&self, thread: ThreadId) -> Picos {
+    pub(super) fn earliest_except(&self, thread: ThreadId) -> Picos {
         let (mut node, mut least) = (self.leaf(thread), Picos::NEVER);
         while node > 1 {
             least = least.min(time_of(self.0[node ^ 1]));
@@ -63,24 +63,25 @@ fn time_of(key: u128) -> Picos {
 
 #[cfg(test)]
 mod tests {
-    use super::super::time::Dice;
+    use super::super::rng::SeededRng;
     use super::*;
 
     #[test]
     fn it_agrees_with_a_linear_search() {
-        let mut dice = Dice::new(1);
+        let mut rng = SeededRng::new(1);
         for threads in [1, 2, 5, 96] {
-            let (mut agenda, mut due) = (Agenda::new(threads), vec![Picos::NEVER; threads]);
-            assert_eq!(agenda.first(), None);
+            let (mut event_queue, mut due) =
+                (EventQueue::new(threads), vec![Picos::NEVER; threads]);
+            assert_eq!(event_queue.first(), None);
             for _ in 0..500 {
-                let thread = dice.below(threads as u64) as usize;
-                due[thread] = Picos(dice.below(50));
-                agenda.set(ThreadId(thread), due[thread]);
+                let thread = rng.below(threads as u64) as usize;
+                due[thread] = Picos(rng.below(50));
+                event_queue.set(ThreadId(thread), due[thread]);
                 let first = (0..threads).min_by_key(|&other| due[other]).unwrap();
-                assert_eq!(agenda.first(), Some((ThreadId(first), due[first])));
+                assert_eq!(event_queue.first(), Some((ThreadId(first), due[first])));
                 let others = (0..threads).filter(|&other| other != thread).map(|other| due[other]);
                 assert_eq!(
-                    agenda.first_but(ThreadId(thread)),
+                    event_queue.earliest_except(ThreadId(thread)),
                     others.min().unwrap_or(Picos::NEVER)
                 );
             }

@@ -10,11 +10,11 @@ use std::panic::Location;
 
 use rustc_hash::FxHashMap;
 
-use super::agenda::{Agenda, ThreadId};
-use super::cpus::Cpu;
-use super::hardware::{Hardware, Instruction, Pipeline, Work};
+use super::cpus::VirtualCpu;
+use super::event_queue::{EventQueue, ThreadId};
+use super::hardware::{FixedCost, Hardware, Instruction, Pipeline};
 use super::line::LINE_BYTES;
-use super::shaker::Shaker;
+use super::perturber::Perturber;
 use super::time::Picos;
 
 /// How far a timed thread may run past the others before it gives way. No write could reach it
@@ -22,15 +22,15 @@ use super::time::Picos;
 const LOOKAHEAD: Picos = Picos::from_nanos(10);
 
 /// What decides how long things take.
-pub(super) enum Model {
+pub(super) enum CostModel {
     Timed(Box<Hardware>),
     /// Chance alone. Nothing depends on an address, and every thread has a CPU.
-    Shaken(Shaker),
+    Untimed(Perturber),
 }
 
 /// What a thread is doing. The addresses are those of the words waited on.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum State {
+pub(super) enum ThreadState {
     Running,
     Sleeping,
     Parked(usize),
@@ -39,45 +39,45 @@ pub(super) enum State {
     Ended,
 }
 
-pub(super) struct Thread {
-    pub(super) state: State,
+pub(super) struct VirtualThread {
+    pub(super) state: ThreadState,
     /// Where it last began to wait, or retried.
-    pub(super) place: Option<&'static Location<'static>>,
+    pub(super) wait_location: Option<&'static Location<'static>>,
     /// The addresses of the mutexes that it holds.
-    pub(super) holds: Vec<usize>,
+    pub(super) held_mutexes: Vec<usize>,
     /// How long it has waited for latches, once it has asked for that to be timed.
     pub(super) latch_waits: Option<Picos>,
     /// Its clock when it last stopped running.
     clock: Picos,
     pipeline: Pipeline,
-    floats: bool,
+    unpinned: bool,
     /// Whether it waits in a queue of `sleepers` or `spinners`.
     queued: bool,
     slice_ends: Picos,
 }
 
-impl Thread {
-    pub(super) fn new(cpu: Cpu, floats: bool) -> Self {
+impl VirtualThread {
+    pub(super) fn new(cpu: VirtualCpu, unpinned: bool) -> Self {
         let mut pipeline = Pipeline::default();
         pipeline.cpu = cpu;
         Self {
-            state: State::Running,
-            place: None,
-            holds: Vec::new(),
+            state: ThreadState::Running,
+            wait_location: None,
+            held_mutexes: Vec::new(),
             latch_waits: None,
             clock: Picos::ZERO,
             pipeline,
-            floats,
+            unpinned,
             queued: false,
             slice_ends: Picos::NEVER,
         }
     }
 }
 
-pub(super) struct World {
-    pub(super) threads: Vec<Thread>,
-    pub(super) model: Model,
-    agenda: Agenda,
+pub(super) struct Scheduler {
+    pub(super) threads: Vec<VirtualThread>,
+    pub(super) model: CostModel,
+    event_queue: EventQueue,
     current: ThreadId,
     /// The clock of the current thread.
     pub(super) now: Picos,
@@ -89,109 +89,112 @@ pub(super) struct World {
     spinners: FxHashMap<usize, VecDeque<ThreadId>>,
     pub(super) steps: u64,
     /// The step at which the run counts as a livelock, and how far progress moves it.
-    last_step: u64,
-    patience: u64,
+    livelock_limit: u64,
+    livelock_steps: u64,
     pub(super) halted: bool,
 }
 
-impl World {
-    pub(super) fn new(threads: Vec<Thread>, model: Model, patience: u64) -> Self {
-        let mut agenda = Agenda::new(threads.len());
-        (0..threads.len()).for_each(|thread| agenda.set(ThreadId(thread), Picos::ZERO));
+impl Scheduler {
+    pub(super) fn new(threads: Vec<VirtualThread>, model: CostModel, livelock_steps: u64) -> Self {
+        let mut event_queue = EventQueue::new(threads.len());
+        (0..threads.len()).for_each(|thread| event_queue.set(ThreadId(thread), Picos::ZERO));
         Self {
-            lookahead: if matches!(model, Model::Timed(_)) { LOOKAHEAD } else { Picos::ZERO },
+            lookahead: if matches!(model, CostModel::Timed(_)) { LOOKAHEAD } else { Picos::ZERO },
             threads,
             model,
-            agenda,
+            event_queue,
             current: ThreadId(0),
             now: Picos::ZERO,
             horizon: Picos::ZERO,
             sleepers: FxHashMap::default(),
             spinners: FxHashMap::default(),
             steps: 0,
-            last_step: patience,
-            patience,
+            livelock_limit: livelock_steps,
+            livelock_steps,
             halted: false,
         }
     }
 
     #[inline]
-    pub(super) fn me(&mut self) -> &mut Thread {
+    pub(super) fn current_thread(&mut self) -> &mut VirtualThread {
         &mut self.threads[self.current.0]
     }
 
     pub(super) fn progress(&mut self) {
-        self.last_step = self.steps.saturating_add(self.patience);
+        self.livelock_limit = self.steps.saturating_add(self.livelock_steps);
     }
 
     #[inline]
-    pub(super) fn out_of_patience(&self) -> bool {
-        self.steps > self.last_step
+    pub(super) fn past_livelock_limit(&self) -> bool {
+        self.steps > self.livelock_limit
     }
 
     /// Makes the thread that is due first the current one.
     #[inline]
     pub(super) fn advance(&mut self) -> Option<ThreadId> {
-        let (thread, due) = self.agenda.first()?;
+        let (thread, due) = self.event_queue.first()?;
         (self.current, self.now) = (thread, due);
-        self.look_ahead();
+        self.update_horizon();
         Some(thread)
     }
 
     #[inline]
-    fn look_ahead(&mut self) {
-        let others = self.agenda.first_but(self.current) + self.lookahead;
-        self.horizon = others.min(self.me().slice_ends);
+    fn update_horizon(&mut self) {
+        let others = self.event_queue.earliest_except(self.current) + self.lookahead;
+        self.horizon = others.min(self.current_thread().slice_ends);
     }
 
     /// Begins a step. Returns whether the thread must give way first.
     #[inline]
     pub(super) fn step(&mut self) -> bool {
         self.steps += 1;
-        if let Model::Shaken(shaker) = &mut self.model {
-            self.now += shaker.delay(self.current, self.now);
+        if let CostModel::Untimed(perturber) = &mut self.model {
+            self.now += perturber.delay(self.current, self.now);
         }
-        self.now > self.horizon || self.out_of_patience()
+        self.now > self.horizon || self.past_livelock_limit()
     }
 
     /// Books the current thread to go on at `due`, or when woken.
     #[inline]
-    pub(super) fn stop_until(&mut self, due: Picos) {
-        self.me().clock = self.now;
-        self.agenda.set(self.current, due.max(self.now));
+    pub(super) fn suspend_until(&mut self, due: Picos) {
+        self.current_thread().clock = self.now;
+        self.event_queue.set(self.current, due.max(self.now));
     }
 
     fn wake(&mut self, thread: ThreadId, at: Picos) {
         let at = at.max(self.threads[thread.0].clock);
         self.threads[thread.0].queued = false;
-        if at < self.agenda.due(thread) {
-            self.agenda.set(thread, at);
+        if at < self.event_queue.due(thread) {
+            self.event_queue.set(thread, at);
             self.horizon = self.horizon.min(at + self.lookahead);
         }
     }
 
     #[inline]
-    pub(super) fn charge(&mut self, work: Work, count: u64) {
-        if let Model::Timed(hardware) = &self.model {
+    pub(super) fn charge(&mut self, work: FixedCost, count: u64) {
+        if let CostModel::Timed(hardware) = &self.model {
             self.now += hardware.cost(work, self.threads[self.current.0].pipeline.cpu).times(count);
         }
     }
 
     /// Lets the hardware, if there is any, move the current thread's clock.
     #[inline]
-    pub(super) fn run(&mut self, work: impl FnOnce(&mut Hardware, &mut Pipeline, Picos) -> Picos) {
-        if let Model::Timed(hardware) = &mut self.model {
-            self.now = work(hardware, &mut self.threads[self.current.0].pipeline, self.now);
-            if !hardware.disturbed.is_empty() {
-                self.wake_disturbed();
+    pub(super) fn run_on_hardware(
+        &mut self,
+        cost: impl FnOnce(&mut Hardware, &mut Pipeline, Picos) -> Picos,
+    ) {
+        if let CostModel::Timed(hardware) = &mut self.model {
+            self.now = cost(hardware, &mut self.threads[self.current.0].pipeline, self.now);
+            if !hardware.spinner_wakeups.is_empty() {
+                self.wake_pending_spinners();
             }
         }
     }
 
     #[inline]
     pub(super) fn execute(&mut self, instruction: Instruction, address: usize) {
-        if let Model::Timed(_) = self.model {
-            self.run(|hardware, pipeline, now| {
+        if let CostModel::Timed(_) = self.model {
+            self.run_on_hardware(|hardware, pipeline, now| {
                 hardware.execute(pipeline, instruction, address, now)
             });
         } else if instruction != Instruction::Load {
@@ -199,8 +202,10 @@ impl World {
         }
     }
 
-    fn wake_disturbed(&mut self) {
-        while let Some((line, at)) = self.hardware().and_then(|hardware| hardware.disturbed.pop()) {
+    fn wake_pending_spinners(&mut self) {
+        while let Some((line, at)) =
+            self.hardware().and_then(|hardware| hardware.spinner_wakeups.pop())
+        {
             self.wake_spinners(line, at);
         }
     }
@@ -228,31 +233,31 @@ impl World {
 
     pub(super) fn hardware(&mut self) -> Option<&mut Hardware> {
         match &mut self.model {
-            Model::Timed(hardware) => Some(hardware),
-            Model::Shaken(_) => None,
+            CostModel::Timed(hardware) => Some(hardware),
+            CostModel::Untimed(_) => None,
         }
     }
 
-    fn queue_of(&mut self, state: State) -> Option<&mut VecDeque<ThreadId>> {
+    fn queue_of(&mut self, state: ThreadState) -> Option<&mut VecDeque<ThreadId>> {
         match state {
-            State::Parked(address) | State::Locking(address) => {
+            ThreadState::Parked(address) | ThreadState::Locking(address) => {
                 Some(self.sleepers.entry(address).or_default())
             }
-            State::Spinning(address) => {
+            ThreadState::Spinning(address) => {
                 let grain = if self.hardware().is_some() { LINE_BYTES } else { 1 };
                 Some(self.spinners.entry(address / grain).or_default())
             }
-            State::Running | State::Sleeping | State::Ended => None,
+            ThreadState::Running | ThreadState::Sleeping | ThreadState::Ended => None,
         }
     }
 
     /// Begins to wait in `state`, until woken or until `deadline`. A spinner keeps its CPU.
-    pub(super) fn begin_wait(&mut self, state: State, mut deadline: Picos) {
-        let (current, cpu) = (self.current, self.me().pipeline.cpu);
+    pub(super) fn begin_wait(&mut self, state: ThreadState, mut deadline: Picos) {
+        let (current, cpu) = (self.current, self.current_thread().pipeline.cpu);
         let queued = self.queue_of(state).map(|queue| queue.push_back(current)).is_some();
-        (self.me().state, self.me().queued) = (state, queued);
-        if let State::Spinning(address) = state {
-            deadline = deadline.min(self.me().slice_ends);
+        (self.current_thread().state, self.current_thread().queued) = (state, queued);
+        if let ThreadState::Spinning(address) = state {
+            deadline = deadline.min(self.current_thread().slice_ends);
             if let Some(hardware) = self.hardware() {
                 hardware.caches.watch(address);
                 hardware.cpus.stop_work(cpu);
@@ -261,19 +266,19 @@ impl World {
             deadline += self.hardware().map_or(Picos::ZERO, |hardware| hardware.timer_slack);
             self.leave_cpu();
         }
-        self.stop_until(deadline);
+        self.suspend_until(deadline);
     }
 
     /// Ends a wait. Returns whether the thread has a CPU.
     pub(super) fn end_wait(&mut self) -> bool {
-        let (current, cpu) = (self.current, self.me().pipeline.cpu);
-        let state = std::mem::replace(&mut self.me().state, State::Running);
-        if std::mem::take(&mut self.me().queued)
+        let (current, cpu) = (self.current, self.current_thread().pipeline.cpu);
+        let state = std::mem::replace(&mut self.current_thread().state, ThreadState::Running);
+        if std::mem::take(&mut self.current_thread().queued)
             && let Some(queue) = self.queue_of(state)
         {
             queue.retain(|&thread| thread != current);
         }
-        let spun = matches!(state, State::Spinning(_));
+        let spun = matches!(state, ThreadState::Spinning(_));
         if spun && let Some(hardware) = self.hardware() {
             hardware.cpus.start_work(cpu);
         }
@@ -282,19 +287,19 @@ impl World {
 
     /// Takes a CPU, or queues for one and returns false. Then call [`begin_slice`](Self::begin_slice).
     pub(super) fn ask_for_cpu(&mut self) -> bool {
-        let me = &mut self.threads[self.current.0];
-        if let (Model::Timed(hardware), true) = (&mut self.model, me.floats) {
-            let Some(cpu) = hardware.cpus.take(self.current, me.pipeline.cpu) else {
-                self.stop_until(Picos::NEVER);
+        let thread = &mut self.threads[self.current.0];
+        if let (CostModel::Timed(hardware), true) = (&mut self.model, thread.unpinned) {
+            let Some(cpu) = hardware.cpus.acquire(self.current, thread.pipeline.cpu) else {
+                self.suspend_until(Picos::NEVER);
                 return false;
             };
-            me.pipeline.cpu = cpu;
+            thread.pipeline.cpu = cpu;
         }
         true
     }
 
     pub(super) fn begin_slice(&mut self) {
-        let cpu = self.me().pipeline.cpu;
+        let cpu = self.current_thread().pipeline.cpu;
         if let Some(hardware) = self.hardware() {
             hardware.cpus.start_work(cpu);
             self.renew_slice();
@@ -302,44 +307,45 @@ impl World {
     }
 
     pub(super) fn renew_slice(&mut self) {
-        if self.me().floats
+        if self.current_thread().unpinned
             && let Some(slice) = self.hardware().map(|hardware| hardware.time_slice)
         {
-            self.me().slice_ends = self.now + slice;
-            self.look_ahead();
+            self.current_thread().slice_ends = self.now + slice;
+            self.update_horizon();
         }
     }
 
     #[inline]
     pub(super) fn slice_left(&mut self) -> Picos {
-        self.me().slice_ends - self.now
+        self.current_thread().slice_ends - self.now
     }
 
     /// Whether another thread is queued for the current one's CPU.
     pub(super) fn cpu_wanted(&mut self) -> bool {
-        self.me().floats && self.hardware().is_some_and(|hardware| hardware.cpus.anyone_queued())
+        self.current_thread().unpinned
+            && self.hardware().is_some_and(|hardware| hardware.cpus.anyone_queued())
     }
 
     pub(super) fn leave_cpu(&mut self) {
-        let (cpu, floats) = (self.me().pipeline.cpu, self.me().floats);
-        let Model::Timed(hardware) = &mut self.model else { return };
-        let switched = self.now + hardware.cost(Work::Switch, cpu);
+        let (cpu, unpinned) = (self.current_thread().pipeline.cpu, self.current_thread().unpinned);
+        let CostModel::Timed(hardware) = &mut self.model else { return };
+        let switched = self.now + hardware.cost(FixedCost::Switch, cpu);
         hardware.cpus.stop_work(cpu);
-        if floats && let Some(next) = hardware.cpus.give(cpu) {
+        if unpinned && let Some(next) = hardware.cpus.release(cpu) {
             self.threads[next.0].pipeline.cpu = cpu;
             self.wake(next, switched);
         }
     }
 
     pub(super) fn end_thread(&mut self) {
-        self.me().state = State::Ended;
+        self.current_thread().state = ThreadState::Ended;
         self.leave_cpu();
-        self.stop_until(Picos::NEVER);
+        self.suspend_until(Picos::NEVER);
         self.progress();
     }
 
     pub(super) fn has_deadline(&self, thread: ThreadId) -> bool {
-        self.threads[thread.0].queued && self.agenda.due(thread) != Picos::NEVER
+        self.threads[thread.0].queued && self.event_queue.due(thread) != Picos::NEVER
     }
 
     pub(super) fn latest_clock(&self) -> Picos {
@@ -347,7 +353,7 @@ impl World {
     }
 
     pub(super) fn allocated(&mut self, bytes: Range<usize>) {
-        let cpu = self.me().pipeline.cpu;
+        let cpu = self.current_thread().pipeline.cpu;
         if let Some(hardware) = self.hardware() {
             hardware.caches.allocated(bytes, cpu);
         }
