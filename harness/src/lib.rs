@@ -1,8 +1,10 @@
-//! Runs a concurrent subject and records what it did. It names no kernel and no protocol.
+//! Runs a concurrent benchmark and records what it did. This crate depends on no particular lock or
+//! concurrency-control protocol.
 //!
-//! A [`Subject`] supplies the bodies of its threads. A [`trial::Trial`] starts them together, opens
-//! one window of time and counts what falls inside it, on any platform. The result is a
-//! [`record::Record`].
+//! The code under test is a [`Subject`], which supplies the bodies of its threads. A
+//! [`trial::Trial`] starts them together, lets them warm up, and then counts what happens during
+//! one interval of time, the *window*. It does so in the same way on real threads and on those of
+//! the [simulator](sim). The result is a [`record::Record`].
 
 #[doc(hidden)]
 pub mod calibrate;

@@ -38,7 +38,7 @@ pub trait Subject<P: Platform>: Send + Sync {
     fn client(&self, meter: &mut Meter<'_, P>);
 
     /// Clients to run on top of the trial's threads, such as long readers. Their ids follow the
-    /// others', and their figures are [set apart](Meter::set_apart).
+    /// others', and their results are [reported separately](Meter::set_apart).
     fn extra_clients(&self) -> usize {
         0
     }
@@ -64,8 +64,8 @@ pub trait Subject<P: Platform>: Send + Sync {
     /// flushes, say) can cover the same window. It must not wait for anything.
     fn window(&self, _edge: Edge) {}
 
-    /// Who waits for what, a line each, when the trial hangs. It may block: the watchdog will not
-    /// wait long for it.
+    /// Describes which threads wait for what, a line for each, when the trial hangs. It may block:
+    /// the watchdog will not wait long for it.
     fn waits(&self) -> String {
         String::new()
     }
@@ -94,7 +94,8 @@ impl Totals {
         self.completed
     }
 
-    /// What all clients completed from start to end, including warm-up, drain and those set apart.
+    /// How many operations were completed in the whole trial. This includes the warm-up, the time
+    /// after the window closed, and the clients that are [reported separately](Meter::set_apart).
     pub fn completed_ever(&self) -> u64 {
         self.completed_ever
     }
@@ -104,18 +105,19 @@ impl Totals {
         self.tallies.get(name).copied().unwrap_or(0)
     }
 
-    /// A tally for each completed operation. `None` if none completed.
+    /// The tally of this name divided by the number of completed operations. `None` if none
+    /// completed.
     pub fn per_operation(&self, name: &str) -> Option<f64> {
         (self.completed > 0).then(|| self.tally(name) as f64 / self.completed as f64)
     }
 
-    /// One tally over another. `None` if the second is zero.
+    /// The tally `above` divided by the tally `below`. `None` if the second is zero.
     pub fn ratio(&self, above: &str, below: &str) -> Option<f64> {
         (self.tally(below) > 0).then(|| self.tally(above) as f64 / self.tally(below) as f64)
     }
 }
 
-/// What a subject has to say after a trial.
+/// A subject's verdict on its invariants after a trial, and any statistics of its own.
 #[derive(Clone, Debug, PartialEq)]
 #[must_use]
 pub struct Findings {
@@ -137,7 +139,7 @@ impl Findings {
         Self { completed: Some(completed), ..self }
     }
 
-    /// Adds a figure. One that is `None` or not finite is left out.
+    /// Adds a statistic. One that is `None` or not finite is left out.
     pub fn stat(mut self, name: &str, value: impl Into<Option<f64>>, unit: &str) -> Self {
         if let Some(value) = value.into().filter(|value| value.is_finite()) {
             self.stats.insert(name.to_owned(), Statistic { value, unit: unit.to_owned() });
@@ -145,8 +147,8 @@ impl Findings {
         self
     }
 
-    /// Adds a modelled delay that happened `times` times and took `total` in all. One that was not
-    /// asked for is left out.
+    /// Adds a modelled delay, such as a log flush, that was meant to last `asked`, happened `times`
+    /// times and took `total` in all. It is left out if `asked` is zero.
     pub fn delay(mut self, name: &str, asked: Nanos, total: Nanos, times: u64) -> Self {
         if asked > Nanos::ZERO {
             let delay = Delay { asked_ns: asked.0, achieved_ns: total.0.checked_div(times) };

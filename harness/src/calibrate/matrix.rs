@@ -1,8 +1,8 @@
-//! How long a cache line takes from each CPU to each other.
+//! Measures the time to transfer a cache line between each pair of CPUs.
 //!
-//! Two pinned threads bounce a counter. The time depends on which slice of cache, and which
-//! socket's memory, is the line's home. So a pair uses lines on many pages, half of them first
-//! touched by each side, and takes the median.
+//! Two pinned threads take turns to increment a counter. The time depends on which slice of the
+//! shared cache, and which socket's memory, the line belongs to. So each pair is timed on lines
+//! from many pages, half of them first touched by each thread, and the median is taken.
 
 use std::sync::OnceLock;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -17,7 +17,8 @@ use super::timing::{mean_ns, median, run_pinned_pair};
 use crate::topology::Cpu;
 
 const LINES_PER_SIDE: usize = 6;
-/// A page and a line, in words, so that the lines differ in both page and set.
+/// The distance between the timed lines, in words. It is a page plus a line, so that they differ in
+/// both page and cache set.
 const STRIDE: usize = (4096 + 64) / size_of::<u64>();
 /// Enough that the allocator maps fresh pages for it.
 const REGION_WORDS: usize = 1 << 15;
@@ -25,7 +26,8 @@ const BATCHES: u64 = 3;
 const ROUND_TRIPS: u64 = 64;
 /// How long a pair may take on a busy machine before it is given up.
 const TIMEOUT: Duration = Duration::from_secs(2);
-/// Less is a broken clock or loop. More is two threads that took turns on one CPU.
+/// The plausible latencies. A lower one means a broken clock or loop, and a higher one that the two
+/// threads shared a CPU.
 const POSSIBLE_NS: std::ops::RangeInclusive<f64> = 1.0..=5_000.0;
 
 /// How far apart two CPUs are.
@@ -115,7 +117,8 @@ fn latencies(one: Cpu, other: Cpu) -> Vec<f64> {
         regions.iter().flat_map(|region| region.wait().iter().step_by(STRIDE).take(LINES_PER_SIDE))
     };
     let (began, given_up) = (Instant::now(), AtomicBool::new(false));
-    // There is no pause in this loop, since one lasts as long as a transfer.
+    // This loop has no pause instruction, since one takes about as long as the transfer being
+    // timed.
     let await_value = |line: &AtomicU64, value| {
         let mut spins = 0u32;
         while line.load(Acquire) != value && !given_up.load(Relaxed) {

@@ -1,4 +1,5 @@
-//! The cost of a miss, by chasing a random cycle of lines that no prefetcher can follow.
+//! Measures the latency of caches and memory by pointer chasing: each load gives the address of the
+//! next, in a random cycle of lines that no prefetcher can predict.
 
 use std::hint::black_box;
 use std::path::Path;

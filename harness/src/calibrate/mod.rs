@@ -1,7 +1,7 @@
 //! Measures this machine's costs, as the constants of a machine profile.
 //!
-//! Every figure is the best of several short batches, since noise only ever adds time. One that is
-//! physically impossible is dropped, and left to the profile's base.
+//! Most costs are the best of several short batches, since noise only ever adds time. A result that
+//! is physically impossible is dropped, so the profile takes that constant from its base profile.
 
 mod matrix;
 mod memory;

@@ -20,7 +20,8 @@ pub struct Cost {
 pub struct Calibration {
     /// The core-to-core latencies.
     pub matrix: Matrix,
-    /// The constants that this machine could show. A lone socket has no cross-socket cost.
+    /// The constants that could be measured here. A machine with one socket has no cross-socket
+    /// cost, for example.
     pub costs: Vec<Cost>,
 }
 

@@ -27,7 +27,8 @@ struct PingPong {
 }
 
 impl PingPong {
-    /// The samples that `sample` takes on the first of `cpus`, with the echo on the second.
+    /// Calls `sample` repeatedly on the first of `cpus`, while a thread on the second answers its
+    /// wake-ups.
     fn sample<T: Send>(cpus: (Cpu, Cpu), sample: impl Fn(&Self) -> T + Sync) -> Vec<T> {
         let ping_pong = Self::default();
         let lead = || {
@@ -92,7 +93,8 @@ fn sibling_slowdown(home: Cpu, sibling: Cpu) -> Option<f64> {
         while !started.load(Acquire) {
             std::thread::yield_now();
         }
-        // The best batch would be one in which the sibling was interrupted.
+        // This takes the median, because the best batch would be one in which the sibling was
+        // interrupted.
         let beside = median((0..BATCHES).map(|_| work()).collect());
         done.store(true, Release);
         beside

@@ -36,6 +36,7 @@ pub(super) fn mean_ns(turns: u64, call: impl FnMut(u64)) -> f64 {
     began.elapsed().as_nanos() as f64 / turns as f64
 }
 
+/// The least of [`BATCHES`] measurements.
 pub(super) fn best_of_batches(mut batch: impl FnMut() -> f64) -> Option<f64> {
     (0..BATCHES).map(|_| batch()).reduce(f64::min)
 }

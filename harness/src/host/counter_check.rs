@@ -12,7 +12,7 @@ const TOLERANCE: f64 = 0.005;
 /// Another profiler may have the counter for a while.
 const ATTEMPTS: usize = 5;
 
-/// What the instruction counter made of a known loop.
+/// The result of counting the instructions of a loop whose length is known.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct CounterProof {
@@ -24,7 +24,8 @@ pub struct CounterProof {
     pub passed: bool,
 }
 
-/// `None` if there is no such counter, it was always shared, or this architecture has no loop.
+/// Counts the loop. `None` if there is no instruction counter, if it was multiplexed in every
+/// attempt, or if the loop is not written for this architecture.
 pub(super) fn check_instruction_counter(source: &dyn CounterSource) -> Option<CounterProof> {
     let mut counter = source.open(INSTRUCTIONS, Scope::User).ok()?;
     let attempt = |_| {

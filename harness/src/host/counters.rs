@@ -1,4 +1,10 @@
-//! Per-thread counters, and their totals. What was not counted is null with a reason, never 0.
+//! Per-thread performance counters, and their totals over the window.
+//!
+//! Each event is probed once, to learn whether this machine can count it and at which privilege
+//! levels. Each thread then opens its own counters, which are read at both ends of the window. When
+//! there are more events than hardware counters the kernel multiplexes them, and the counts are
+//! scaled up to the whole window. An event that could not be counted is recorded as null with a
+//! reason, never as 0.
 
 use std::collections::BTreeMap;
 use std::io;
@@ -17,7 +23,7 @@ const RESERVED_FILES: usize = 64;
 /// The share of thread time that may go wholly uncounted, and be made up for by scaling.
 const MAX_UNCOUNTED_SHARE: f64 = 0.01;
 
-/// A figure, or the reason that there is none.
+/// A value, or the reason that it could not be counted.
 type OrReason<T> = Result<T, String>;
 
 /// The events, and what probing each of them found.
@@ -50,7 +56,8 @@ impl Counters {
 
     /// Starts counting for the calling thread, which is one of `threads`.
     pub(super) fn attach(&self, threads: usize) -> ThreadCounters {
-        // Either every thread gets an event or none does, and the subject keeps its descriptors.
+        // Each counter takes a file descriptor. Every thread gets the same quota, so that an event
+        // is counted on all threads or on none, and some descriptors remain for the subject.
         let mut affordable = self.file_limit.saturating_sub(RESERVED_FILES) / threads.max(1);
         let open = |(event, scope): &(Event, OrReason<Scope>)| {
             let scope = scope.clone()?;
@@ -98,7 +105,8 @@ impl Counters {
                 scale(event, &readings.collect::<OrReason<Vec<_>>>()?)
             });
             if event.name == TASK_CLOCK {
-                // It runs on in the kernel whatever its scope, and the scheduler keeps it too.
+                // The task clock includes kernel time whatever scope it was opened with. If perf
+                // cannot supply it, the scheduler's own count of CPU time is used.
                 totals.put(&event.name, total.or(on_cpu.clone()), Some(Scope::UserAndKernel));
             } else {
                 totals.put(&event.name, total, scope.clone().ok());

@@ -1,4 +1,5 @@
-//! Turns Ctrl-C, or a scheduler's request to stop, into something that a run can finish up after.
+//! Catches Ctrl-C, or a job scheduler's request to stop, so that a run can save its work before it
+//! exits.
 
 use std::sync::atomic::AtomicI32;
 use std::sync::atomic::Ordering::Relaxed;
@@ -12,14 +13,15 @@ extern "C" fn record_signal(signal: i32) {
     RECEIVED.store(signal, Relaxed);
 }
 
-/// While it lives, the first request to stop is only noted. A second one ends the process.
+/// While this exists, the first signal to stop only sets a flag. A second one ends the process.
 #[derive(Debug)]
 pub struct Interrupts {
     caught: Vec<i32>,
 }
 
 impl Interrupts {
-    /// Catches the signals that would have ended the process. One that `nohup` ignores stays so.
+    /// Catches the signals that would have ended the process. A signal that is already ignored, as
+    /// under `nohup`, stays ignored.
     pub fn catch() -> Self {
         let catch = |&signal: &i32| {
             // SAFETY: zero is a valid `sigaction`, and the handler only stores to an atomic.
@@ -41,7 +43,8 @@ impl Interrupts {
     }
 }
 
-/// A noted signal takes its course now, so that a calling script sees what ended the process.
+/// Raises the caught signal again, with its default action, so that a calling script sees what
+/// ended the process.
 impl Drop for Interrupts {
     fn drop(&mut self) {
         // SAFETY: both calls take only integers.

@@ -11,7 +11,8 @@ use super::procfs::{cgroup_files, kibibytes};
 pub struct Limits {
     /// The least of available memory, the cgroups' limits and `ulimit -v`.
     pub memory_bytes: Option<u64>,
-    /// The same with installed memory for available, so it is equal on like machines.
+    /// As `memory_bytes`, but from installed instead of available memory, so that identical
+    /// machines give the same value.
     pub installed_bytes: Option<u64>,
     /// The least of the kernel's limit, the cgroups' and `ulimit -u`.
     pub threads: Option<u64>,

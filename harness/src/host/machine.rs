@@ -70,12 +70,13 @@ impl Host {
         Processor::new(vendor, number("cpu family"), number("model"))
     }
 
-    /// The CPUs, with those allowed that the process was started with.
+    /// The CPUs. Those in the affinity mask that the process started with are marked as allowed.
     pub fn topology(&self) -> &Topology {
         &self.topology
     }
 
-    /// The settings, and the load and steal time seen in a moment of watching the allowed CPUs.
+    /// The machine's settings, and the load and steal time seen by briefly sampling the allowed
+    /// CPUs.
     pub fn noise_sources(&self) -> Vec<NoiseSource> {
         NoiseSource::observe(&self.topology)
     }
@@ -105,7 +106,8 @@ impl Host {
             machine.details.extend(state.map(|state| (name.to_owned(), state)));
         }
 
-        // Like nodes of a cluster get one id, so that the shards of a campaign can be pooled.
+        // Identical nodes of a cluster get the same id, so that shards of one run that were
+        // measured on different nodes can be pooled.
         let mut hasher = rustc_hash::FxHasher::default();
         let Machine { model, packages, nodes, cores, threads, .. } = &machine;
         hasher

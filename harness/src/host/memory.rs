@@ -76,7 +76,7 @@ impl fmt::Display for Memory {
 }
 
 impl Memory {
-    /// Checks that this process can follow it, by trying on a thread of its own.
+    /// Checks that this process may use the policy, by applying it on a temporary thread.
     pub fn check(self) -> Result<(), MemoryError> {
         thread::spawn(move || self.apply()).join().unwrap_or(Ok(()))
     }
@@ -106,7 +106,8 @@ impl Memory {
         let bits = (mask.len() * c_ulong::BITS as usize + 1) as c_ulong;
         // SAFETY: the call reads no more bits than the mask has.
         let set = unsafe { libc::syscall(libc::SYS_set_mempolicy, mode, mask.as_ptr(), bits) };
-        // With one node every page is where it was asked to be, whatever a sandbox refuses.
+        // With only one node every policy gives the same placement, so it does not matter if a
+        // sandbox refuses the call.
         if set == 0 || usable.len() == 1 {
             Ok(())
         } else {
@@ -116,8 +117,8 @@ impl Memory {
 }
 
 impl Host {
-    /// Runs `build` under `memory`, for a trial of so many `clients`. The policy stays with the
-    /// calling thread and the threads that it starts.
+    /// Runs `build` under the policy `memory`, for a trial with this pin order and number of
+    /// clients. The policy stays with the calling thread and the threads that it starts.
     pub fn placing<T>(
         &self,
         memory: Memory,

@@ -1,4 +1,8 @@
-//! What competes with a trial for its CPUs, from the kernel's own accounts.
+//! Measures how much CPU time other work took from a trial.
+//!
+//! The kernel's CPU times are read before and after. Whatever part of the trial's CPUs was neither
+//! idle, nor used by this process, nor stolen by a hypervisor must have gone to other processes.
+//! Throttling by a cgroup's quota is read as well.
 
 use std::path::Path;
 use std::time::{Duration, Instant};
@@ -12,11 +16,12 @@ const TICK: Duration = Duration::from_millis(10);
 /// A trial that lost more than this share of its CPUs' time is noisy.
 pub(super) const TOLERATED_SHARE: f64 = 0.05;
 
-/// The accounts of some CPUs at one moment.
+/// The cumulative times of some CPUs at one moment.
 pub(super) struct CpuTimes {
     at: Instant,
     cpus: u32,
-    /// Idle time is kept exactly even where busy time is only sampled, so it is what is read.
+    /// Busy time is derived from this, because some kernels only sample busy time but all keep idle
+    /// time exactly.
     idle: Duration,
     steal: Duration,
     own: Duration,
@@ -47,8 +52,8 @@ impl CpuTimes {
         times
     }
 
-    /// The noise since `earlier`, and whether it is beyond both tolerance and rounding. `None` if
-    /// the span is so short that its figures would be mostly rounding.
+    /// The noise since `earlier`, and whether it exceeds the tolerated share by more than rounding
+    /// could explain. `None` if the span is so short that its figures would be mostly rounding.
     pub(super) fn since(&self, earlier: &Self) -> Option<(Noise, bool)> {
         let whole = (self.at - earlier.at) * self.cpus;
         let steal = self.steal.saturating_sub(earlier.steal);

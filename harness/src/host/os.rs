@@ -51,7 +51,8 @@ pub(super) fn current_cpu() -> Option<usize> {
 
 /// Stops the kernel from adding its default 50 µs to each of the calling thread's sleeps.
 pub(crate) fn minimise_timer_slack() {
-    // SAFETY: this option takes one integer. If it fails, the achieved delays show it.
+    // SAFETY: this option takes one integer. A failure is ignored, since it shows in the recorded
+    // lengths of modelled delays.
     unsafe { libc::prctl(libc::PR_SET_TIMERSLACK, 1 as c_ulong) };
 }
 
@@ -93,7 +94,8 @@ impl Task {
         Self { id: id as libc::pid_t, clock }
     }
 
-    /// Perf's own count of switches reads 0 when the kernel is excluded, so it is never used.
+    /// The thread's CPU time and context switches. These come from the scheduler, because perf's
+    /// count of switches reads 0 when kernel code is excluded.
     pub(super) fn usage(self) -> io::Result<ThreadUsage> {
         let (voluntary_switches, involuntary_switches) =
             if self.id == Self::current().id { own_switches()? } else { self.switches()? };

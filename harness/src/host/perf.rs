@@ -68,7 +68,8 @@ pub(super) trait Counter: Send {
     fn read(&mut self) -> io::Result<Reading>;
 }
 
-/// Each event is opened alone: in a group, one event too many silences all of them.
+/// Linux's perf events. Each event is opened by itself, because a group that needs more hardware
+/// counters than exist counts nothing at all.
 pub(super) struct Perf;
 
 impl CounterSource for Perf {

@@ -19,10 +19,13 @@ use std::{fmt, fs, mem, thread};
 use super::interrupt::STOP_SIGNALS;
 use super::procfs::field;
 
-/// How often children are looked at. Looks are counted, so a suspended run does not seem hung.
+/// How often children are polled. A child's age is counted in polls, not by the clock, so that a
+/// run that was suspended does not seem hung.
 const POLL_INTERVAL: Duration = Duration::from_secs(1);
 const START_ATTEMPTS: u32 = 6;
-/// A scheduler kills a job's processes one by one. If the parent is next, nothing crashed.
+/// How long to wait before reporting that a child was killed. A job scheduler kills a job's
+/// processes one by one, and if the parent is next, the child's death should not be recorded as a
+/// crash.
 const KILL_GRACE: Duration = Duration::from_millis(300);
 
 /// The kernel still counts a thread for a moment after it has been joined. The count is read again
@@ -110,7 +113,7 @@ pub struct Allowance {
     pub total: Duration,
 }
 
-/// Why a child gave no answer.
+/// Why a child returned no output.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Death {
@@ -149,7 +152,7 @@ impl fmt::Display for Death {
     }
 }
 
-/// A child at work. Dropping it kills it.
+/// A running child process. Dropping it kills the process.
 struct Child {
     /// Zero once it has been reaped.
     pid: libc::pid_t,
@@ -161,7 +164,7 @@ struct Child {
     cpu_time: (libc::time_t, libc::c_long),
 }
 
-/// Children, each known by a key.
+/// A set of child processes, each identified by a key.
 pub struct Children<K> {
     policy: ForkPolicy,
     running: Vec<(K, Child)>,
@@ -204,9 +207,9 @@ impl<K> Children<K> {
         for attempt in 0..START_ATTEMPTS {
             let (pipe, result_pipe) = io::pipe()?;
             let parent = std::process::id();
-            // SAFETY: either this is the only thread, as just checked, or the maker of the policy has
-            // promised that `work` uses nothing of the others'. The child never returns from `run_child`,
-            // so it drops nothing of its parent's.
+            // SAFETY: either this is the only thread, as just checked, or whoever made the policy
+            // has promised that `work` uses nothing of the other threads. The child never returns
+            // from `run_child`, so it drops nothing of its parent's.
             let pid = match unsafe { libc::fork() } {
                 ..0 => return Err(io::Error::last_os_error()),
                 0 => run_child(parent, result_pipe, work),
@@ -316,10 +319,12 @@ fn readable(pipes: &[RawFd], timeout: Duration) -> Option<usize> {
     watched.iter().position(|pipe| pipe.revents != 0)
 }
 
-/// The whole life of a child.
+/// The main function of a child: it sets the process up, tells the parent that it is ready, runs
+/// `work` and sends back the output.
 fn run_child(parent: u32, mut result_pipe: PipeWriter, work: impl FnOnce() -> Vec<u8>) -> ! {
     let body = || {
-        // SAFETY: these calls take only integers. The parent decides what a request to stop means.
+        // SAFETY: these calls take only integers. Signals to stop are ignored, since the parent
+        // decides what to do about them.
         unsafe {
             libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL as libc::c_ulong);
             STOP_SIGNALS.iter().for_each(|&signal| _ = libc::signal(signal, libc::SIG_IGN));
@@ -328,7 +333,8 @@ fn run_child(parent: u32, mut result_pipe: PipeWriter, work: impl FnOnce() -> Ve
             return Err(io::Error::other("the parent has gone"));
         }
         close_files_but(result_pipe.as_raw_fd());
-        // When memory runs out, the kernel should pick the trial and spare the campaign.
+        // When memory runs out, the kernel should kill this trial, not the parent that runs them
+        // all.
         fs::write("/proc/self/oom_score_adj", "1000").ok();
         thread::Builder::new().spawn(|| ())?.join().ok();
         result_pipe.write_all(&[1])?;

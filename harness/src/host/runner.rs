@@ -25,12 +25,12 @@ use crate::trial::{Plan, Trial};
 pub const CLIENT_BYTES: u64 = 128 << 10;
 /// Address space. Only the pages that are touched take memory.
 const STACK_BYTES: usize = 512 << 10;
-/// How long a hung subject gets to say who waits for what.
+/// How long a hung subject is given to describe which threads wait for what.
 const WAITS_TIMEOUT: Duration = Duration::from_secs(2);
 /// The part of the time in which oversubscribed clients had work but no CPU.
 const OFF_CPU: &str = "off-cpu";
 
-/// What became of a trial's threads.
+/// Whether all of a trial's threads ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[must_use]
 pub enum Ending {
@@ -45,7 +45,7 @@ struct NativeTrial {
     trial: Trial<Native>,
     placement: Placement,
     counters: Arc<Counters>,
-    /// With the socket of each.
+    /// Each client's socket, and its counts over the window.
     client_windows: Mutex<Vec<(usize, CounterSnapshot)>>,
     /// Background threads do not watch the phase, so the coordinator reads their counters.
     background_counters: Mutex<Vec<Option<ThreadCounters>>>,
@@ -79,7 +79,8 @@ impl Host {
         let clients = (0..clients)
             .map(|id| shared.spawn(format!("client {id}"), move |shared| shared.client(id)));
         let threads: Vec<_> = helpers.chain(clients).map_while(|thread| thread).collect();
-        // The accounts are slow to read on a large machine, so that is done outside the window.
+        // The kernel's CPU times are slow to read on a large machine, so that is done outside the
+        // window.
         let spare = shared.placement.background.iter().flatten().map(|cpu| cpu.id);
         let cpus: Vec<_> = record.cpus.iter().copied().chain(spare).collect();
         let before = CpuTimes::read(Path::new("/"), &cpus);
@@ -131,7 +132,8 @@ impl NativeTrial {
         builder.spawn(move || body(&shared)).map_err(refused).ok()
     }
 
-    /// Readies the calling thread to run on `cpu`, or else to float over `others`.
+    /// Pins the calling thread to `cpu`, or else lets it run on any of `others`, and opens its
+    /// counters.
     fn prepare_thread(&self, cpu: Option<Cpu>, others: &[Cpu]) -> ThreadCounters {
         let cpus = if cpu.is_some() { cpu.as_slice() } else { others };
         if !os::set_affinity(&cpus.iter().map(|cpu| cpu.id).collect::<Vec<_>>()) {
@@ -166,7 +168,8 @@ impl NativeTrial {
         self.trial.background(index);
     }
 
-    /// Asks on a thread of its own, since the answer may need a latch that a stuck thread holds.
+    /// Asks the subject which threads wait for what. It does so on a new thread, since the answer
+    /// may need a latch that a stuck thread holds.
     fn waits(self: &Arc<Self>) -> String {
         let (sender, receiver) = mpsc::channel();
         self.spawn("watchdog".to_owned(), move |shared| {
@@ -204,8 +207,8 @@ impl NativeTrial {
     }
 }
 
-/// A client in the run queue reports no wait, yet does nothing useful. Useful time cannot exceed
-/// the time spent on a CPU, so the excess is moved to a part of its own.
+/// A client that is waiting for a CPU reports no wait, so that time would count as useful. Useful
+/// time cannot exceed the time spent on a CPU, so the excess is moved to [`OFF_CPU`].
 fn set_aside_time_off_cpu(on_cpu: Nanos, cpus: usize, record: &mut Record) {
     let on_cpu = on_cpu.0.min((record.seconds * 1e9 * cpus as f64) as u64);
     if let Some(useful) = record.time_ns.get_mut(USEFUL).filter(|useful| **useful > on_cpu) {

@@ -1,4 +1,4 @@
-//! The settings and neighbours that disturb measurements, each with its remedy.
+//! The system settings and competing workloads that disturb measurements, each with its remedy.
 
 use std::collections::BTreeSet;
 use std::path::Path;
@@ -21,9 +21,9 @@ const WATCH: Duration = Duration::from_millis(400);
 pub struct NoiseSource {
     /// What it is, such as `governor`.
     pub name: &'static str,
-    /// How it stands. `None` if the machine does not say.
+    /// Its current value. `None` if the machine does not say.
     pub state: Option<String>,
-    /// What to do, if it stands badly.
+    /// What to do, if that value disturbs measurements.
     pub remedy: Option<&'static str>,
 }
 
@@ -96,7 +96,8 @@ impl NoiseSource {
         ]
     }
 
-    /// The settings, and the load and steal time seen in a moment of watching the allowed CPUs.
+    /// The machine's settings, and the load and steal time seen by briefly sampling the allowed
+    /// CPUs.
     pub(super) fn observe(topology: &Topology) -> Vec<Self> {
         let root = Path::new("/");
         let allowed = topology.cpus().iter().filter(|cpu| cpu.allowed);

@@ -1,10 +1,11 @@
 //! Which operations are timed, and the distribution of their times.
 //!
-//! Timing an operation costs two clock reads, more than many operations do. So short ones are
-//! sampled. The gap to the next sample is drawn before that operation runs, and at random, so that
-//! it can neither depend on the operation nor fall in step with a periodic one. The mean gap follows
-//! the rate, and each sample is weighted by it, so that fast and slow stretches of a trial count by
-//! their operations and not by their samples.
+//! Timing an operation takes two clock reads, which cost more than many operations do, so short
+//! operations are sampled. The *gap*, the number of operations until the next sample, is drawn at
+//! random and in advance. So it can neither depend on the sampled operation nor fall in step with a
+//! periodic workload. The mean gap adapts to the throughput, and each sample is weighted by it.
+//! Fast and slow stretches of a trial therefore count in proportion to their operations, not to
+//! their samples.
 
 use lockbench_kernels::platform::{Moment, Nanos};
 use rand::rngs::Xoshiro256PlusPlus;
@@ -12,15 +13,16 @@ use rand::{RngExt, SeedableRng};
 
 use crate::record::{Histogram, Latency};
 
-/// The time aimed at between samples. Operations that take over half of it are all timed.
+/// The target interval between samples. If operations take over half of it, all are timed.
 const SAMPLE_EVERY: Nanos = Nanos::from_micros(10);
 /// Bounds how long a sudden slowdown can go unsampled.
 const LONGEST_MEAN_GAP: u64 = 256;
 const LONGEST_SAMPLE: Nanos = Nanos::from_millis(3_600_000);
 const SIGNIFICANT_DIGITS: u8 = 2;
-/// A record's histogram has two to this power buckets to a doubling.
+/// The histogram in a record has `2^STORED_BITS` buckets for each doubling of latency.
 const STORED_BITS: u32 = 3;
 
+/// Chooses which operations are timed.
 pub(super) struct Sampler {
     random: Xoshiro256PlusPlus,
     mean_gap: u32,
@@ -54,7 +56,8 @@ impl Sampler {
     }
 }
 
-/// Weighted samples. It starts at 2 KiB and grows by 1 KiB for each doubling of the slowest.
+/// A histogram of weighted latency samples. It starts at 2 KiB, and grows by 1 KiB for each
+/// doubling of the slowest sample.
 pub(crate) struct LatencyHistogram {
     weights: hdrhistogram::Histogram<u64>,
     samples: u64,
@@ -78,7 +81,8 @@ impl LatencyHistogram {
         self.weights.record_n(span.0, weight).expect("the histogram grows to fit");
     }
 
-    /// An operation that reports a long wait shows in the maximum, even if it was not sampled.
+    /// Raises the maximum to `span`, so that an operation that reports a long wait shows there even
+    /// if it was not sampled.
     pub(super) fn saw_at_least(&mut self, span: Nanos) {
         self.slowest = self.slowest.max(span.min(LONGEST_SAMPLE));
     }

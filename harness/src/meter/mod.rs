@@ -1,11 +1,20 @@
-//! A client's loop.
+//! The loop that runs and measures one client's operations.
 //!
-//! After each operation the loop reads the phase word and counts down. Only when the phase has
-//! changed, the countdown has run out or the operation reported time does it leave the inlined path.
+//! An operation may take only a few nanoseconds, so the loop must add almost nothing to it. It runs
+//! operations in batches. After each one it only reads the shared phase word and decrements a
+//! counter. It leaves this inlined path to read the clock and update the statistics only when the
+//! batch is over, the phase has changed, or the operation reported how it spent its time.
 //!
-//! Everything belongs to one window. An operation counts if it *ends* inside it; an abort or a
-//! tally, if it happens inside it. The time that an operation reports is cut to the share of the
-//! operation that lay inside it.
+//! All statistics cover the same window. An operation counts if it *ends* inside the window, and an
+//! abort or a tally counts if it happens inside it. Time that an operation reports, such as a wait,
+//! is scaled by the fraction of the operation that lay inside the window:
+//!
+//! ```text
+//! phase        WARMING_UP    |      MEASURING      |    STOPPING
+//! operations      [--a--][---b---][--c--][---------d---------]
+//! completed          no     yes     yes            no
+//! reported time     none    half    all           half
+//! ```
 
 mod edge;
 pub(crate) mod latency;
@@ -41,11 +50,12 @@ pub struct Meter<'a, P: Platform> {
     clock: Moment,
     /// Whether the current operation began at `clock`.
     timed: bool,
-    /// The thread's latch waits when they were last booked, or `None` if they are not timed.
+    /// The thread's total latch wait when it was last added to the statistics, or `None` if latch
+    /// waits are not timed.
     latch_waits: Option<Nanos>,
 }
 
-/// Who a client is.
+/// A client's identity, and the settings that it gets from the trial.
 #[derive(Clone, Copy)]
 pub(crate) struct ClientInfo {
     pub(crate) id: usize,
@@ -89,7 +99,8 @@ impl<'a, P: Platform> Meter<'a, P> {
         self.info.clients
     }
 
-    /// The socket that this client runs on, from 0. One that floats gets its starting socket.
+    /// The socket that this client runs on, from 0. An unpinned client gets the one that it started
+    /// on.
     pub fn socket(&self) -> usize {
         self.info.socket
     }
@@ -99,7 +110,8 @@ impl<'a, P: Platform> Meter<'a, P> {
         self.info.seed
     }
 
-    /// Reports this client's figures under `group`, and leaves them out of the trial's own.
+    /// Reports this client's results under `group`, and leaves them out of the trial's main
+    /// results.
     pub fn set_apart(&mut self, group: &'static str) {
         self.stats.separate_group = Some(group);
     }
@@ -139,7 +151,7 @@ impl<'a, P: Platform> Meter<'a, P> {
         }
     }
 
-    /// Passes the barrier. Returns how many operations to run before settling.
+    /// Waits at the start barrier. Returns the size of the first batch, or 0 to stop.
     fn begin(&mut self) -> u32 {
         self.signals.await_start(self.info.id);
         if let Some(recorded) = &mut self.latch_waits {
@@ -153,13 +165,14 @@ impl<'a, P: Platform> Meter<'a, P> {
         }
         self.clock = P::now();
         self.sampler.start(self.clock);
-        // Clients that are set apart are the scenery, and keep their own pace.
+        // Clients that are reported separately only supply background load, so the open loop's rate
+        // does not apply to them.
         self.pacer.take_if(|_| self.stats.separate_group.is_some());
         self.await_next_operation(None)
     }
 
-    /// Waits until the next operation of an open loop is due, after one that `completed` so many.
-    /// Returns 1 to run it, or 0 to stop.
+    /// In an open loop, waits until the next operation is due. `completed` is what the previous
+    /// call of the operation completed, if there was one. Returns 1 to run the next, or 0 to stop.
     fn await_next_operation(&mut self, completed: Option<u64>) -> u32 {
         let Some(pacer) = &mut self.pacer else { return u32::from(self.phase != STOPPING) };
         completed.inspect(|&completed| pacer.advance(completed));
@@ -185,8 +198,9 @@ impl<'a, P: Platform> Meter<'a, P> {
         u32::from(self.phase != STOPPING)
     }
 
-    /// Books the operation that just ended in `phase`, and `earlier` completions before it.
-    /// Returns how many operations to run before settling again, or 0 to stop.
+    /// Adds a batch to the statistics. Its last operation ended in `phase` and reported `completed`
+    /// completions, those before it reported `earlier`, and `left` of the batch were not run.
+    /// Returns the size of the next batch, or 0 to stop.
     #[inline(never)]
     fn record_batch(
         &mut self,
@@ -199,7 +213,8 @@ impl<'a, P: Platform> Meter<'a, P> {
         let crossed = phase != self.phase;
         let ended = if self.timed || crossed { P::now() } else { self.clock };
         let reported = self.stats.total_pending_time();
-        // After `reported`, which is of one operation, since these may be spread over many.
+        // Latch waits are added only after `reported` is read. That must be the time of the last
+        // operation alone, and these waits may be spread over the whole batch.
         if let Some(recorded) = &mut self.latch_waits {
             let total = P::latch_waits();
             self.stats.pending_time.add(WAITING, (total - std::mem::replace(recorded, total)).0);
@@ -224,7 +239,8 @@ impl<'a, P: Platform> Meter<'a, P> {
                 self.stats.types[index].completed += completed;
             }
         }
-        // Samples of the warm-up are taken too, and dropped, so that histograms have grown by then.
+        // Latency is sampled in the warm-up too, and then discarded, so that the histograms have
+        // done their allocating before the window opens.
         let latency = ended - self.clock + std::mem::take(&mut self.stats.answered_after);
         if self.timed && completed > 0 && phase != STOPPING {
             self.stats.latency(of_type).record(latency, self.sampler.weight());
@@ -258,12 +274,13 @@ impl<'a, P: Platform> Meter<'a, P> {
         self.stats.commit_pending_time(inside.0 as f64 / length.0.max(1) as f64);
         if phase == STOPPING {
             (self.on_edge)(Edge::Close);
-            // Untimed operations are short, so a long silence belongs to the last of them.
+            // Untimed operations are short, so if the last clock reading is long ago, the time
+            // since then is attributed to the last of them.
             self.stats.unfinished = Some(closed - self.clock);
         }
     }
 
-    /// The books, and whether the client ran until the trial stopped.
+    /// Returns the statistics, and whether the client ran until the trial stopped.
     pub(crate) fn into_stats(self) -> (ClientStats, bool) {
         (self.stats, self.phase == STOPPING)
     }
@@ -320,9 +337,10 @@ impl<P: Platform> Op<'_, P> {
         self.spent(WASTED, span);
     }
 
-    /// Reports time spent on a named part, such as `log`. Parts must not overlap; what none of
-    /// them claims is useful time. Report it even if the operation is given up. Waits for the
-    /// platform's mutex are counted as waiting without being reported.
+    /// Reports time spent on a named activity, such as `log`. These parts of a client's time must
+    /// not overlap, and time that is in none of them counts as useful. Report it even if the
+    /// operation is given up. Waits for the platform's mutex are counted as waiting without being
+    /// reported.
     #[inline]
     pub fn spent(&mut self, part: &'static str, span: Nanos) {
         if span > Nanos::ZERO {
@@ -331,8 +349,8 @@ impl<P: Platform> Op<'_, P> {
         }
     }
 
-    /// Reports that the operation's answer follows `span` after this client has moved on. That is
-    /// part of its latency, but none of the client's time.
+    /// Reports that the operation is acknowledged `span` after this client has moved on, as with an
+    /// asynchronous commit. That adds to its latency, but takes none of the client's time.
     #[inline]
     pub fn answered_after(&mut self, span: Nanos) {
         self.stats.answered_after += span;

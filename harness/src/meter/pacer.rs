@@ -1,14 +1,15 @@
-//! The schedule of an open loop.
+//! The arrival schedule of an open loop, in which operations are due at a fixed rate however long
+//! earlier ones take.
 //!
-//! Each client owes an equal share of the rate, at even intervals, and the clients' turns are
-//! staggered. The schedule never slips: a client that is late starts at once, and the lateness
-//! counts in the operation's latency.
+//! Each client issues an equal share of the operations, at even intervals, and the clients' start
+//! times are staggered. The schedule never slips: a client that is late starts at once, and the
+//! lateness counts in the operation's latency. That avoids coordinated omission.
 
 use lockbench_kernels::platform::{Moment, Nanos, Platform};
 
 /// A sleep overshoots by up to this much, so a client with a CPU of its own spins through it.
 const SPIN: Nanos = Nanos::from_micros(150);
-/// A waiting client looks at the phase this often.
+/// A waiting client checks the phase at least this often.
 const LONGEST_SLEEP: Nanos = Nanos::from_millis(5);
 
 /// The load of an open loop.
@@ -39,12 +40,14 @@ impl Pacer {
         start + Nanos(u64::try_from(after).unwrap_or(u64::MAX))
     }
 
-    /// Moves past a call that completed so many operations. One that gave up still used a turn.
+    /// Advances the schedule past a call that reported `completed` operations. A call that
+    /// completed none still uses up one place in the schedule.
     pub(super) fn advance(&mut self, completed: u64) {
         self.next_operation += completed.max(1) * self.clients;
     }
 
-    /// Lets some of `left` pass.
+    /// Sleeps or spins for at most `left`, returning early enough for the caller to check the
+    /// phase.
     pub(super) fn wait_briefly<P: Platform>(&self, left: Nanos) {
         match self.rate.spin {
             true if left <= SPIN => P::busy(left),

@@ -1,7 +1,8 @@
-//! What the coordinator and the clients tell each other.
+//! How the coordinator and the clients of a trial synchronise: the start barrier, the phase word
+//! that tells clients whether the window is open, and the heartbeats that the watchdog reads.
 //!
-//! Only the phase word and the parkers belong to the platform. The rest is the harness's own
-//! bookkeeping, which a simulator should neither see nor charge for.
+//! Only the phase word and the parkers use the platform's types. The rest is the harness's own
+//! bookkeeping and uses std's atomics, so that the simulator neither sees it nor charges for it.
 
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
@@ -17,12 +18,13 @@ pub(super) const MEASURING: u32 = 1;
 pub(super) const STOPPING: u32 = 2;
 
 const NEVER: u64 = u64::MAX;
-/// Generous for waking one thread, so that all are awake before any starts.
+/// The time allowed for waking each client. It is generous, so that all are awake before any
+/// starts.
 const WAKE_ALLOWANCE: Nanos = Nanos::from_micros(25);
 
 struct ClientSignals<P: Platform> {
     parker: P::Parker,
-    /// Rises while the client ends operations. Only it writes here.
+    /// Increases as the client finishes operations. Only that client writes it.
     heartbeats: AtomicU64,
     ended: AtomicBool,
 }
@@ -72,8 +74,9 @@ impl<P: Platform> Signals<P> {
         self.unready.load(Acquire)
     }
 
-    /// The barrier. Clients that began as they were woken would take the CPUs from the thread that
-    /// is waking the rest, so each sleeps again until a moment that all share.
+    /// Waits at the start barrier. If clients started as soon as they were woken, they would take
+    /// the CPUs from the coordinator while it is still waking the rest. So each one sleeps again,
+    /// until a start time that all share.
     pub(super) fn await_start(&self, id: usize) {
         if self.start.load(Acquire) == NEVER {
             self.arrive();
@@ -110,9 +113,10 @@ impl<P: Platform> Signals<P> {
         self.phase.store(STOPPING, Release);
     }
 
-    /// When the window opened and closed. What has not happened yet lies at the end of time.
+    /// When the window opened and closed. An end that has not happened yet reads as `u64::MAX`.
     pub(super) fn window(&self) -> (Moment, Moment) {
-        // The loop reads the phase without ordering, so this read pairs with `open` and `close`.
+        // The client's loop reads the phase with relaxed ordering, so this acquire load is what
+        // pairs with the release in `open` and `close`.
         self.phase.load(Acquire);
         self.window_relaxed()
     }

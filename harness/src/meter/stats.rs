@@ -1,4 +1,5 @@
-//! One client's private counts.
+//! The statistics of one client. No other thread touches them until the client has ended, so
+//! updating them needs no synchronisation.
 
 use std::collections::BTreeMap;
 
@@ -16,7 +17,7 @@ impl NamedSums {
     pub(super) fn add(&mut self, name: &'static str, amount: u64) {
         match self.0.iter_mut().find(|(known, _)| std::ptr::eq(*known, name)) {
             Some((_, sum)) => *sum = sum.saturating_add(amount),
-            // Equal names at two addresses get two entries, which `add_to` joins.
+            // Equal names at two addresses get two entries, which `add_to` merges.
             None => self.0.push((name, amount)),
         }
     }
@@ -47,19 +48,24 @@ pub(crate) struct ClientStats {
     pub(crate) slices: TimeSlices,
     /// How far an open loop was behind its schedule when the window closed.
     pub(crate) backlog: Nanos,
+    /// The counts of each transaction type that the subject names.
     pub(crate) types: Vec<TypeStats>,
     /// Aborts and latencies of operations that named no type.
     pub(crate) untyped: TypeStats,
+    /// The client's time by activity, such as waiting.
     pub(crate) time_ns: NamedSums,
-    /// Time that the current operation has reported.
+    /// Time that the current operation has reported. It moves to `time_ns` when the operation ends,
+    /// and it is known how much of it lay inside the window.
     pub(crate) pending_time: NamedSums,
-    /// What the current operation adds to its latency.
+    /// Latency of the current operation that lies outside its call: a late start in an open loop,
+    /// or an asynchronous acknowledgement.
     pub(crate) answered_after: Nanos,
     pub(crate) tallies: NamedSums,
-    /// The age of the operation that the end of the window cut off.
+    /// How long the operation that was in progress when the window closed had been running.
     pub(crate) unfinished: Option<Nanos>,
     /// Whether the client completed nothing in the warm-up, but did inside the window.
     pub(crate) started_cold: bool,
+    /// The group that this client is reported under, if it is left out of the main results.
     pub(crate) separate_group: Option<&'static str>,
 }
 
@@ -88,14 +94,16 @@ impl ClientStats {
         self.pending_time.0.iter().fold(Nanos::ZERO, |sum, &(_, span)| sum + Nanos(span))
     }
 
-    /// Books `share` of the current operation's time, and drops the rest.
+    /// Adds the fraction `share` of the current operation's reported time to `time_ns`, and
+    /// discards the rest.
     pub(super) fn commit_pending_time(&mut self, share: f64) {
         for (part, span) in self.pending_time.0.drain(..) {
             self.time_ns.add(part, (span as f64 * share) as u64);
         }
     }
 
-    /// Clears the counts that are kept without looking at the phase.
+    /// Clears the counts that the loop updates in every phase, because testing the phase would slow
+    /// it.
     pub(super) fn discard_warm_up(&mut self) {
         for type_stats in self.types.iter_mut().chain([&mut self.untyped]) {
             type_stats.completed = 0;

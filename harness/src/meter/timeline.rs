@@ -1,8 +1,8 @@
-//! Completions over time, in fixed space.
+//! Counts completed operations over time, in a fixed number of time slices.
 //!
-//! The length of a simulated window is not known until it closes. So slices start short, and
-//! double whenever time runs past the last. Their lengths are powers of two, so any two clients'
-//! slices can be brought to one length exactly.
+//! The length of a simulated window is not known until it closes. So the slices start short, and
+//! whenever time runs past the last one, neighbours are merged and the length doubles. Lengths are
+//! powers of two, so any two clients' slices can be converted to a common length exactly.
 
 use lockbench_kernels::platform::Nanos;
 
@@ -13,13 +13,14 @@ const SLICES: usize = 1 << SLICE_BITS;
 
 #[derive(Clone, Default)]
 pub(crate) struct TimeSlices {
-    /// A slice lasts two to this power nanoseconds.
+    /// A slice lasts `2^shift` nanoseconds.
     shift: u32,
     counts: [u64; SLICES],
 }
 
 impl TimeSlices {
-    /// Books `count` completions, `at` this long after the window opened.
+    /// Adds `count` operations that completed at time `at`, measured from the opening of the
+    /// window.
     #[inline]
     pub(super) fn add(&mut self, at: Nanos, count: u64) {
         self.extend_to(at);
@@ -41,7 +42,7 @@ impl TimeSlices {
     }
 }
 
-/// The clients' slices together. `None` if the window holds fewer than two.
+/// Sums the clients' slices. `None` if the window holds fewer than two whole slices.
 pub(crate) fn join<'a>(
     clients: impl Iterator<Item = &'a TimeSlices> + Clone,
     window: Nanos,

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-/// Histories by protocols.
+/// A table with a row for each history and a column for each protocol.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct AnomalyMatrix {
@@ -32,7 +32,7 @@ pub struct AnomalyRow {
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Handled {
-    /// In a word.
+    /// The outcome.
     pub outcome: Handling,
     /// The cause of the first abort, or the anomalies that occurred.
     pub detail: Option<String>,
@@ -40,7 +40,7 @@ pub struct Handled {
     pub fault: Option<String>,
 }
 
-/// What became of a history. The last that applies is the one given.
+/// What became of a history. If several of these apply, the last in this list is recorded.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Handling {

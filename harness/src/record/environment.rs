@@ -1,4 +1,5 @@
-//! The parts of a record that say what the machine did around the trial.
+//! The parts of a record that describe the machine during the trial: competing work, and how
+//! counters and memory were spread over its sockets.
 
 use std::collections::BTreeMap;
 

@@ -54,7 +54,8 @@ impl Folder {
     /// Reads the folder at `path`, which may also name the records file itself.
     ///
     /// A record of an earlier release gets the parameters that it lacks, at the values that were
-    /// built in then, and is judged for starvation.
+    /// built in then, and is flagged as [starved](super::Flag::Starved) by the same rule as a new
+    /// one.
     pub fn read(path: &Path) -> Result<Self, FolderError> {
         let records_path = Self::records_path(path);
         let mut folder = Self::default();
@@ -126,7 +127,8 @@ fn decompress(path: &Path) -> Result<String, FolderError> {
     })
 }
 
-/// A line that ends inside a number is reported as a bad number at its last column.
+/// Whether `error` means that the line was truncated. serde_json reports a line that ends inside a
+/// number as a bad number at its last column, not as an early end.
 fn cut_short(error: &serde_json::Error, json: &str) -> bool {
     let in_a_number = json.starts_with('{') && json.ends_with(['-', '+', '.', 'e', 'E']);
     error.is_eof() || (error.is_syntax() && error.column() == json.len() && in_a_number)

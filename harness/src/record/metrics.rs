@@ -1,4 +1,4 @@
-//! The parts of a record.
+//! The measurements in a record: latency, throughput over time, counters and the like.
 
 use std::collections::BTreeMap;
 
@@ -56,7 +56,7 @@ pub struct Unfinished {
     pub oldest_ns: u64,
 }
 
-/// The figures of one transaction type, or of clients that were set apart.
+/// The results of one transaction type, or of a group of clients that is reported separately.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Group {
@@ -70,7 +70,7 @@ pub struct Group {
     pub latency_ns: Option<Latency>,
 }
 
-/// One of a subject's own figures.
+/// A statistic that the subject itself reports.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Statistic {
@@ -80,7 +80,7 @@ pub struct Statistic {
     pub unit: String,
 }
 
-/// A modelled delay.
+/// A delay that stands in for real work, such as a log flush.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Delay {
@@ -122,7 +122,7 @@ pub enum Scope {
 pub struct Background {
     /// Its job, such as `detector`.
     pub name: String,
-    /// The spare CPU that it was pinned to. `None` if it floated.
+    /// The spare CPU that it was pinned to. `None` if it was not pinned.
     pub cpu: Option<usize>,
     /// Its totals. `None` is "not counted".
     pub counters: BTreeMap<String, Option<u64>>,

@@ -1,11 +1,13 @@
-//! What older records leave unsaid.
+//! Upgrades the records of earlier releases as they are read.
 //!
-//! When a habit of the engine becomes a parameter, the records from before lack it. They are read
-//! as having the value that was built in then, so they are never taken for trials of a new default.
+//! When a fixed behaviour of the engine becomes a parameter, earlier records lack that parameter.
+//! They are read as having the value that was built in then, so they are never mistaken for trials
+//! of a new default.
 
 use super::{ParamValue, Record, Run};
 
-/// Every workload has had this parameter since the first release, and no built-in kernel has it.
+/// This parameter identifies the records of workloads: every workload has had it since the first
+/// release, and no built-in kernel has it.
 const WORKLOAD_ONLY_PARAM: &str = "backoff";
 
 /// A parameter that workloads gained after a release.

@@ -77,7 +77,7 @@ pub struct Machine {
     pub details: BTreeMap<String, String>,
 }
 
-/// The most clients that a pin order holds before it crosses each boundary of the machine.
+/// For one pin order, the largest number of clients that stays within each boundary of the machine.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Boundaries {
@@ -161,7 +161,7 @@ pub struct SubjectInfo {
     pub unit: String,
     /// Each variant's name and description, in the catalogue's order.
     pub variants: Vec<(String, String)>,
-    /// Variants that skip the real work, and so are drawn but never ranked.
+    /// The baselines: variants that skip the real work, and so are drawn but never ranked.
     pub floors: Vec<String>,
     /// One line on each parameter.
     pub params: BTreeMap<String, String>,

@@ -1,4 +1,4 @@
-//! Tells when a few clients did a trial's work while the others waited.
+//! Detects starvation: trials in which a few clients did the work while the others waited.
 //!
 //! The rule reads only the record, so records from before [`Flag::Starved`] are judged like new ones.
 
@@ -6,7 +6,8 @@ use super::{Flag, ParamValue, Record};
 
 /// Jain's index is a half when half the clients share all the work equally.
 const MIN_FAIRNESS: f64 = 0.5;
-/// With fewer turns than this for each client, chance alone can make the shares unequal.
+/// With fewer operations or time slices than this for each client, chance alone can make the shares
+/// unequal.
 const MIN_TURNS: u64 = 4;
 /// How long a scheduler lets a thread run while others queue for its CPU: Linux's base slice.
 const TIME_SLICE_SECONDS: f64 = 0.003;
@@ -16,7 +17,7 @@ const BACK_OFF: &str = "back-off";
 const BUSY_SHARE: f64 = 0.75;
 
 impl Record {
-    /// What to do about it, as a clause, if the trial is [starved](Flag::Starved).
+    /// If the trial is [starved](Flag::Starved), the remedy, worded to be part of a sentence.
     pub fn starvation_remedy(&self) -> Option<&'static str> {
         self.has(Flag::Starved).then(|| match self.params.get("retry") {
             Some(ParamValue::Text(retry)) if retry != "adaptive" => "run with --set retry=adaptive",

@@ -25,7 +25,8 @@ pub const WASTED: &str = "wasted";
 /// The part of the clients' time in which an open loop had nothing due.
 pub const IDLE: &str = "idle";
 
-/// One trial: one repeat of one point. All counts share one window of `seconds`.
+/// The result of one trial: one run of a subject with one variant, thread count and set of
+/// parameters, which together are a *point*. All counts cover the same window of `seconds`.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Record {
     /// The version of this layout.
@@ -34,7 +35,7 @@ pub struct Record {
     pub subject: String,
     /// Its variant or protocol.
     pub variant: String,
-    /// Clients. Background threads and a subject's extra clients come on top.
+    /// The number of clients. Background threads and a subject's extra clients are not included.
     pub threads: usize,
     /// Every parameter, defaults included.
     #[serde(default)]
@@ -83,10 +84,11 @@ pub struct Record {
     /// The pin policy, as `--pin` takes it.
     #[serde(default)]
     pub pin: String,
-    /// The CPU of each client in turn or, if they floated, the CPUs that they shared.
+    /// The CPU of each client in turn or, if they were not pinned, the CPUs that they shared.
     #[serde(default)]
     pub cpus: Vec<usize>,
-    /// Where this pin order meets the machine's boundaries.
+    /// The thread counts at which this pin order reaches a second socket, shares a core and runs
+    /// out of CPUs.
     #[serde(default)]
     pub boundaries: Boundaries,
     /// The name of the machine that was simulated.
@@ -147,7 +149,7 @@ pub struct Record {
     /// Where the pages really were.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub memory_nodes: Vec<NodeMemory>,
-    /// The clients' counters by socket. It is empty if they floated.
+    /// The clients' counters by socket. It is empty if they were not pinned.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub sockets: Vec<SocketCounters>,
     /// What competed for the trial's CPUs.
@@ -214,9 +216,9 @@ pub enum Flag {
     Oversubscribed,
     /// Nothing completed inside the window.
     CompletedNothing,
-    /// The history was recorded and judged, which costs speed.
+    /// The transaction history was recorded and checked, which costs speed.
     Verified,
-    /// Its schedule was shaken to find bugs, so its times mean nothing.
+    /// Its threads were delayed at random to find bugs, so its times mean nothing.
     Perturbed,
     /// The watchdog gave up on it.
     Hung,

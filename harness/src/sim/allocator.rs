@@ -1,8 +1,9 @@
-//! Cache lines whose identity does not depend on where malloc puts things.
+//! An allocator under which simulated costs do not depend on where malloc puts things.
 //!
-//! Whether two words share a line decides what they cost. So on a thread that holds a
-//! [`Simulation`](super::Simulation), every allocation gets whole lines, and a line's history and
-//! name end when it is freed. Which words share a line then follows from the types alone.
+//! The cost of an access depends on which other words share its cache line. So on a thread that
+//! holds a [`Simulation`](super::Simulation), every allocation gets whole lines, and freeing it
+//! discards those lines' cache state and labels. Which words share a line then follows from the
+//! layout of their types alone.
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::ops::Range;
@@ -11,7 +12,7 @@ use super::context;
 use super::line::LINE_BYTES;
 use super::scope::{simulating, with_labels};
 
-/// Ends the history and the names of memory that is being given back.
+/// Discards the cache state and the labels of memory that is being freed.
 pub(super) fn forget(bytes: Range<usize>) {
     with_labels(|labels| {
         labels.remove(bytes.clone());

@@ -1,4 +1,7 @@
-//! Shared words that tell the simulator of each access.
+//! Atomic words that report each access to the simulator.
+//!
+//! Each operation first lets earlier threads run and pays its cost, and then acts on a real atomic.
+//! No other thread runs between the two, so every execution is sequentially consistent.
 
 use std::ptr;
 use std::sync::atomic::{AtomicPtr, AtomicU32, AtomicU64, Ordering};
@@ -10,13 +13,15 @@ use super::hardware::Instruction::{Load, ReadModifyWrite, Store};
 use super::scheduler::ThreadState;
 use super::time::Picos;
 
-/// One of std's atomics, in its own place and nothing more.
+/// One of std's atomics, with exactly its layout. The simulator knows it only by its address.
 #[derive(Debug, Default)]
 #[repr(transparent)]
 pub struct Word<A>(A);
 
 impl<A> Word<A> {
-    /// Reads the word after each write to its line, and takes no host time in between.
+    /// Waits while `waiting` holds, for at most `limit`. Instead of polling, the thread is
+    /// suspended and reads the word again after each write to its line, so a long spin takes no
+    /// real time.
     #[track_caller]
     fn spin<T: Copy>(&self, limit: Picos, waiting: impl Fn(T) -> bool) -> Option<T>
     where

@@ -1,4 +1,8 @@
-//! The mutex and the parker of virtual threads. Each takes the steps that the native one takes.
+//! The mutex and the parker of virtual threads.
+//!
+//! Each makes the same atomic accesses, spins and system calls as its native counterpart, so that
+//! it costs what that one would. Where the native one sleeps in the kernel, these wait in the
+//! simulator's scheduler.
 
 use std::ptr;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -15,14 +19,17 @@ use super::time::Picos;
 
 const LOCKED: u8 = 1;
 const SLEEPERS: u8 = 2;
-/// parking_lot 0.13 pauses in so many rounds, doubling each time, then yields until this round.
+/// Before it sleeps, parking_lot 0.13 spins for `SPINNING_ROUNDS` rounds. In the first
+/// `PAUSING_ROUNDS` it pauses, twice as long each time, and in the rest it yields.
 const PAUSING_ROUNDS: u32 = 3;
 const SPINNING_ROUNDS: u32 = 10;
-/// How long a real thread waits for a mutex before it blames a virtual thread that never ended.
+/// How long a real thread waits for a mutex before it concludes that the holder is a virtual thread
+/// that was leaked by a failed simulation.
 const REAL_THREAD_TIMEOUT: Duration = Duration::from_secs(2);
 
-/// A byte that behaves as parking_lot's mutex: a newcomer may barge in, spins only while nobody
-/// sleeps, and an unlock wakes the longest sleeper to try again.
+/// A one-byte mutex that behaves as parking_lot's does. A new arrival may take it ahead of the
+/// sleepers, and spins only while there are none. An unlock wakes the thread that has slept
+/// longest, which must then compete for the mutex again.
 #[derive(Debug, Default)]
 #[repr(transparent)]
 pub struct SimulatedMutex(AtomicU8);
@@ -132,7 +139,8 @@ const EMPTY: u32 = 0;
 const TOKEN: u32 = 1;
 const ASLEEP: u32 = 2;
 
-/// A token whose wake-up call is paid for only when its owner is asleep.
+/// A binary semaphore for one thread. As with a futex, `unpark` pays for a system call only if that
+/// thread is asleep.
 #[derive(Debug, Default)]
 #[repr(transparent)]
 pub struct SimulatedParker(AtomicU32);

@@ -1,13 +1,57 @@
-//! Who holds each cache line, and how long it takes to get it.
+//! The cache-coherence model: which cores hold each line, and how long an access to it takes.
 //!
-//! A core holds a line alone, and may write it, or shares it for reading. A miss has a *latency*,
-//! set by distance, and a shorter *service time* during which the line serves nobody else. It ends
-//! at `max(now + latency, the previous miss's end + service)`. So a lone miss pays the latency,
-//! and a crowd is served in order of arrival at the rate of the service time.
+//! As in the MESI protocol, a line is either *exclusive* to one core, which may read and write it,
+//! or *shared* by cores that may only read it. Any other access is a miss. When the line is in
+//! another core's cache, the miss has a *latency*, set by distance, and a shorter *service time*,
+//! during which the line serves nobody else. The miss ends at:
 //!
-//! Capacity is judged by age. A line has left the private caches once its last user has fetched a
-//! cacheful of others, and the shared caches once a cacheful has come from memory. Such a line is
-//! the same as one never seen, so the table can drop it, and stays small for any amount of data.
+//! ```text
+//! max(now + latency, the previous miss's end + service)
+//! ```
+//!
+//! So a lone miss pays the latency, and concurrent misses are served in order of arrival, one for
+//! each service time.
+//!
+//! # An example
+//!
+//! Cores A and B are on socket 0, whose memory holds the line, and C and D are on socket 1. The
+//! costs are those of `xeon-8275cl`, rounded, in nanoseconds:
+//!
+//! ```text
+//!                                        within a socket   across sockets
+//! latency of a transfer                        47               134
+//! service, if ownership changes                24                40
+//! service, to copy a shared line                9                 9
+//! latency of memory                            85               140
+//!
+//!    now  access    held afterwards  kind of access          ends at
+//! 1    0  A reads   A, exclusive     from memory             0 + 85                   =  85
+//! 2  100  A writes  A, exclusive     hit                                                100
+//! 3  200  B reads   A B              near, A is downgraded   max(200 +  47, 100 + 24) = 247
+//! 4  300  C reads   A B C            far copy                max(300 + 134, 247 +  9) = 434
+//! 5  310  D reads   A B C D          near copy, from C       max(310 +  47, 434 +  9) = 443
+//! 6  500  A reads   A B C D          hit                                                500
+//! 7  600  A writes  A, exclusive     far invalidation        max(600 + 134, 443 + 40) = 734
+//! 8  610  B writes  B, exclusive     near, from A            max(610 +  47, 734 + 24) = 758
+//! 9  620  C writes  C, exclusive     far, from B             max(620 + 134, 758 + 40) = 798
+//! ```
+//!
+//! Since a reader asks the nearest copy, step 5 stays within a socket, although it queues behind
+//! step 4. A writer must invalidate the farthest copy, so step 7 crosses sockets even though A has
+//! the line. Steps 7 to 9 are a contended latch: the writes end 24 and 40 ns apart, not 47 and 134.
+//! The state changes as soon as an access is made, and only the thread's clock waits for its end.
+//!
+//! The example leaves out three things. Each transfer's latency is varied at random by up to an
+//! eighth. A hit on a line that the core's other hardware thread has just written pays the sibling
+//! transfer. And [`hardware`](super::hardware) adds the cost of the instruction itself.
+//!
+//! # Capacity
+//!
+//! Eviction is estimated from a line's age, without modelling sets or ways. A line has left the
+//! private caches once the core that last used it has fetched as many other lines as a private
+//! cache holds. It has left the shared caches once as many lines as they hold have come from
+//! memory. Such a line behaves like one that was never seen, so the table can drop it, and stays
+//! small for any amount of data.
 
 use std::ops::Range;
 
@@ -24,26 +68,29 @@ const NOBODY: u16 = u16::MAX;
 /// Larger blocks come fresh from the system, not from a free list that is still in cache.
 const LARGEST_WARM_BLOCK: usize = 1_024;
 
+/// The directory entry of one cache line.
 #[derive(Clone, Copy, Default)]
 struct LineState {
     /// A bit for each core with a copy.
     cores: [u64; MOST_CORES / 64],
-    /// When the latest miss ends.
+    /// When the latest miss or write ends. The next miss queues behind it.
     busy_until: Picos,
-    /// When the latest write ends. Nobody else sees it sooner.
+    /// When the latest write ends. No other thread can read the line sooner.
     write_ends: Picos,
-    /// The fetch counts of `last_core` and of memory, at the latest use.
+    /// How many lines `last_core` had fetched, and how many had come from memory, when this line
+    /// was last used. Its age is measured from these.
     core_fetches_at_use: u32,
     memory_fetches_at_use: u32,
-    /// The core of the latest use, and that of the latest miss.
+    /// The core that last used the line, and the one that last missed on it.
     last_core: u16,
     last_fetcher: u16,
-    /// The CPU whose write nobody has read yet.
+    /// The CPU that last wrote the line, or `NOBODY` once another CPU has read that write.
     writer: u16,
     name: Option<NameId>,
     /// A bit for each socket with a copy.
     sockets: u8,
     exclusive: bool,
+    /// Whether a thread is spinning on the line, and must be woken by the next write.
     watched: bool,
 }
 
@@ -67,6 +114,7 @@ impl LineState {
 
 /// The outcome of one access.
 pub(super) struct AccessResult {
+    /// When the access ends.
     pub(super) at: Picos,
     /// The line's latency, which is zero for a hit.
     pub(super) latency: Picos,
@@ -74,25 +122,29 @@ pub(super) struct AccessResult {
     pub(super) wakes_spinners: bool,
 }
 
-/// Counts of lines fetched. They wrap.
+/// Counts of cache misses, which wrap on overflow.
 #[derive(Clone, Copy, Default)]
 pub(super) struct MissCounts {
     pub(super) all: u32,
-    /// Those that no core had used.
+    /// The misses on lines that were in no cache of the model.
     pub(super) first_touches: u32,
 }
 
 /// Costs within a socket and across sockets, in that order.
 type ByDistance = [Picos; 2];
 
+/// All the caches of a machine.
 pub(super) struct Caches {
     lines: FxHashMap<usize, LineState>,
-    /// Lines fetched by each core, and from memory by all. They wrap.
+    /// How many lines each core has fetched, and how many all cores have fetched from memory. These
+    /// are the clocks by which lines age, and they wrap on overflow.
     fetches: Vec<u32>,
     memory_fetches: u32,
+    /// The capacity, in lines, of one private cache and of all the shared caches in use.
     private_lines: u32,
     shared_lines: u32,
-    /// How many unseen lines are still taken to be in a shared cache, and out of how many.
+    /// For a warm start: how many more first accesses may hit in a shared cache instead of going to
+    /// memory, and the size of the data in lines, which sets the chance that one does.
     resident: u64,
     footprint: u64,
     /// The sockets whose memory holds the data, in equal parts.
@@ -131,7 +183,7 @@ impl Caches {
         }
     }
 
-    /// Fills the shared caches with a random part of so much data.
+    /// Treats the shared caches as already filled with a random part of `footprint_bytes` of data.
     pub(super) fn warm(&mut self, footprint_bytes: u64) {
         self.footprint = footprint_bytes / LINE_BYTES as u64;
         self.resident = self.shared_lines.into();
@@ -241,13 +293,14 @@ impl Caches {
         });
     }
 
-    /// Makes the next write to the line of `address` report that it disturbs somebody.
+    /// Makes the next write to the line of `address` report that it wakes spinners.
     pub(super) fn watch(&mut self, address: usize) {
         self.lines.entry(address / LINE_BYTES).or_default().watched = true;
     }
 
-    /// Puts a new block in the cache of `cpu`. It counts for nothing else, since a library may
-    /// allocate only on its first use in a process, and that must not change a result.
+    /// Puts a newly allocated block in the cache of `cpu`. This takes no time and ages no other
+    /// line, because a library may allocate only on its first use in a process, and that must not
+    /// change a result.
     pub(super) fn allocated(&mut self, bytes: Range<usize>, cpu: VirtualCpu) {
         if bytes.len() <= LARGEST_WARM_BLOCK {
             let mut line = LineState {
@@ -261,6 +314,7 @@ impl Caches {
         }
     }
 
+    /// Drops the state of the lines of a block that has been freed.
     pub(super) fn forget(&mut self, bytes: Range<usize>) {
         let numbers = lines_of(&bytes);
         if numbers.len() > self.lines.capacity() {
@@ -275,5 +329,42 @@ impl Caches {
     #[cfg(test)]
     pub(super) fn lines_known(&self) -> usize {
         self.lines.len()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_example_in_the_opening_is_what_the_model_does() {
+        let machine = Machine::find("xeon-8275cl").unwrap();
+        let mut caches = Caches::new(&machine, 2, vec![0], 1);
+        let [a, b, c, d] = [0, 1, 24, 25].map(|id| VirtualCpu::of(&machine, id));
+        let (near, far) = (machine.socket_transfer_ns, machine.cross_transfer_ns);
+        // The time, the core, whether it writes, the latency, the service time and the holders.
+        let steps: [(u64, _, _, f64, u64, &[_]); 9] = [
+            (0, a, false, 85.0, 0, &[a]),
+            (100, a, true, 0.0, 0, &[a]),
+            (200, b, false, near, 24, &[a, b]),
+            (300, c, false, far, 9, &[a, b, c]),
+            (310, d, false, near, 9, &[a, b, c, d]),
+            (500, a, false, 0.0, 0, &[a, b, c, d]),
+            (600, a, true, far, 40, &[a]),
+            (610, b, true, near, 24, &[b]),
+            (620, c, true, far, 40, &[c]),
+        ];
+        let mut previous = Picos::ZERO;
+        for (now, cpu, write, latency, service, holders) in steps {
+            let (now, latency) = (Picos::from_nanos(now), Picos::of(latency));
+            let access = caches.access(0, cpu, write, now, Picos::ZERO);
+            assert!(access.latency.0.abs_diff(latency.0) <= latency.0 / 8, "{now:?}");
+            let ends = (now + access.latency).max(previous + Picos::from_nanos(service));
+            assert_eq!(access.at, ends, "{now:?}");
+            let line = caches.lines[&0];
+            let found: Vec<_> = [a, b, c, d].into_iter().filter(|&cpu| line.held_by(cpu)).collect();
+            assert_eq!((&*found, line.exclusive), (holders, holders.len() == 1), "{now:?}");
+            previous = access.at;
+        }
     }
 }

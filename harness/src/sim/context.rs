@@ -1,6 +1,12 @@
-//! The running virtual thread's way to its [`Scheduler`], and to the other threads.
+//! Context switching: how a virtual thread reaches the [`Scheduler`], and lets other threads run.
 //!
-//! Outside a virtual thread there is no world, and each function here does nothing.
+//! Each virtual thread is a [`Fiber`], a coroutine with a stack of its own, and all of a
+//! simulation's fibers share one real thread. The platform's operations take no handle to the
+//! simulation, so they find the scheduler through a thread-local pointer. Before each operation,
+//! [`step`] asks the scheduler whether another thread is now earlier in virtual time. If one is,
+//! the fiber suspends itself, and the simulation's main loop resumes that other thread.
+//!
+//! Outside a virtual thread the pointer is null, and each function here does nothing.
 
 use std::cell::{Cell, RefCell};
 use std::io;
@@ -31,13 +37,14 @@ fn with_cell<T>(work: impl FnOnce(&RefCell<Scheduler>) -> T) -> Option<T> {
     unsafe { SCHEDULER.get().as_ref() }.map(work)
 }
 
-/// Runs `work` on the world. It must not switch threads.
+/// Runs `work` on the scheduler, or returns `None` outside a virtual thread. `work` must not switch
+/// threads.
 #[inline]
 pub(super) fn with<T>(work: impl FnOnce(&mut Scheduler) -> T) -> Option<T> {
     with_cell(|scheduler| work(&mut scheduler.borrow_mut()))
 }
 
-/// As [`with`], for the allocator: it does nothing if the world itself is allocating.
+/// As [`with`], for the allocator: it does nothing if the scheduler itself is what allocates.
 pub(super) fn try_with(work: impl FnOnce(&mut Scheduler)) {
     with_cell(|scheduler| {
         scheduler.try_borrow_mut().map(|mut scheduler| work(&mut scheduler)).is_ok()
@@ -48,11 +55,12 @@ pub(super) fn in_virtual_thread() -> bool {
     !SCHEDULER.get().is_null()
 }
 
-/// Returns to the scheduler, until the agenda names this thread again.
+/// Suspends this fiber until it is first in the event queue again.
 #[inline]
 fn switch() {
     let yielder = YIELDER.get();
-    // SAFETY: callers have found a world, so a fiber runs, and it set the pointer to its own yielder.
+    // SAFETY: callers have found a scheduler, so a fiber is running, and that fiber set the pointer
+    // to its own yielder.
     unsafe { &*yielder }.suspend(());
     YIELDER.set(yielder);
 }
@@ -67,7 +75,8 @@ pub(super) fn step() {
 
 #[inline(never)]
 fn switch_to_earliest() {
-    // A panic belongs to the real thread, so the others should not run in the middle of one.
+    // All fibers share the real thread's panic state, so the others should not run while this one
+    // unwinds, unless the unwinding itself makes no progress.
     let unwinding = std::thread::panicking() && !WAS_PANICKING.get();
     if unwinding && with(|scheduler| scheduler.past_livelock_limit()) == Some(false) {
         return;
@@ -79,7 +88,8 @@ fn switch_to_earliest() {
     }
 }
 
-/// Goes to the back of the queue for a CPU, if there is one.
+/// If another thread is waiting for a CPU, gives it this one and joins the back of the run queue.
+/// Otherwise starts a new time slice.
 fn offer_cpu() {
     if with(Scheduler::cpu_wanted) == Some(true) {
         with(Scheduler::leave_cpu);
@@ -96,7 +106,8 @@ fn take_cpu() {
     with(Scheduler::begin_slice);
 }
 
-/// Accounts for an instruction on `word`. The caller carries it out next, before anyone else runs.
+/// Charges for an instruction on `word`. The caller must carry it out next, before any other thread
+/// runs.
 #[inline]
 pub(super) fn execute<T>(instruction: Instruction, word: &T) {
     execute_at(instruction, ptr::from_ref(word).addr());
@@ -112,7 +123,8 @@ pub(super) fn charge(work: FixedCost, count: u64) {
     with(|scheduler| scheduler.charge(work, count));
 }
 
-/// The thread's clock less its latch waits, if it times them.
+/// Starts timing a wait for a latch. Returns the thread's clock minus its total latch wait so far,
+/// or `None` if the thread does not time such waits.
 pub(super) fn begin_latch_wait() -> Option<Picos> {
     with(|scheduler| scheduler.current_thread().latch_waits.map(|total| scheduler.now - total))
         .flatten()

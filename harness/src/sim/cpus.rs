@@ -1,7 +1,7 @@
-//! Which thread is on which CPU.
+//! The simulated operating system's assignment of threads to CPUs.
 //!
-//! A pinned thread always has its CPU. Floating threads share a pool through one first-come queue,
-//! as under a scheduler that balances its load perfectly.
+//! A pinned thread always has its CPU. Unpinned (*floating*) threads share a pool of CPUs through
+//! one FIFO run queue, as under a scheduler that balances its load perfectly.
 
 use std::collections::VecDeque;
 
@@ -26,6 +26,7 @@ impl VirtualCpu {
     }
 }
 
+/// The idle CPUs, and the run queue of threads that wait for one.
 pub(super) struct CpuPool {
     /// For each core, how many of its threads are executing, rather than asleep or paused in a spin.
     working: Vec<u32>,
@@ -46,6 +47,7 @@ impl CpuPool {
         self.working[usize::from(cpu.core)] -= 1;
     }
 
+    /// Whether more than one thread is executing on the core of `cpu`, which slows each of them.
     #[inline]
     pub(super) fn shares_core(&self, cpu: VirtualCpu) -> bool {
         self.working[usize::from(cpu.core)] > 1

@@ -1,6 +1,8 @@
-//! Which thread is due next: a tournament tree with a leaf for each thread.
+//! The scheduler's event queue: a priority queue of threads, ordered by when each next runs.
 //!
-//! The running thread keeps its stale leaf, so a switch costs one walk up the tree.
+//! It is a tournament tree with a leaf for each thread, and ties go to the lower thread number. The
+//! running thread is not removed. Its leaf is out of date until it stops, and is then overwritten,
+//! so a thread switch costs one update from leaf to root.
 
 use super::time::Picos;
 
@@ -12,7 +14,7 @@ pub(super) struct ThreadId(pub(super) usize);
 pub(super) struct EventQueue(Vec<u128>);
 
 impl EventQueue {
-    /// No thread is due.
+    /// A queue in which no thread is scheduled.
     pub(super) fn new(threads: usize) -> Self {
         Self(vec![u128::MAX; 2 * threads.next_power_of_two()])
     }
@@ -44,7 +46,7 @@ impl EventQueue {
         (due != Picos::NEVER).then_some((ThreadId(self.0[1] as u64 as usize), due))
     }
 
-    /// When the first of the other threads is due.
+    /// The earliest time at which a thread other than `thread` is scheduled.
     #[inline]
     pub(super) fn earliest_except(&self, thread: ThreadId) -> Picos {
         let (mut node, mut least) = (self.leaf(thread), Picos::NEVER);

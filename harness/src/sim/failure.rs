@@ -8,7 +8,7 @@ use super::event_queue::ThreadId;
 use super::scheduler::{Scheduler, ThreadState};
 use super::scope::with_labels;
 
-/// So many threads are listed. A thousand more would say nothing new.
+/// A report lists at most this many waiting threads, since more would add nothing.
 const MAX_LISTED_THREADS: usize = 24;
 
 /// What stopped a simulation.
@@ -17,13 +17,14 @@ const MAX_LISTED_THREADS: usize = 24;
 pub enum Cause {
     /// Every thread that has not ended waits for another, with no deadline.
     Deadlock,
-    /// The threads used up their [patience](super::Simulation::patience) without progress.
+    /// The threads made no progress for the number of steps set by
+    /// [`patience`](super::Simulation::patience).
     Livelock,
     /// A thread panicked.
     Panic {
         /// Its name.
         thread: String,
-        /// What it said.
+        /// The panic's message.
         message: String,
     },
     /// The harness stopped it.
@@ -75,7 +76,8 @@ impl fmt::Debug for Failure {
 
 impl std::error::Error for Failure {}
 
-/// A line for each thread that has not ended. None holds an address, so they repeat exactly.
+/// Describes what each unfinished thread is doing, a line for each. The lines contain no addresses,
+/// so the same seed gives the same text.
 pub(super) fn waits(scheduler: &Scheduler, names: &[String]) -> Vec<String> {
     let named = |address: usize, otherwise: &str| {
         let name = with_labels(|labels| labels.find(address..address + 1)).flatten();

@@ -1,7 +1,9 @@
 //! What each instruction and system call costs on a machine.
 //!
-//! A plain store retires into a store buffer, so its miss delays only a later atomic or fence. The
-//! lines of one large touch, and prefetches, are fetched several at a time.
+//! This models a core's pipeline, on top of the coherence model in [`caches`](super::caches). A
+//! load waits for its line. A plain store retires into a store buffer, so its miss delays only a
+//! later atomic instruction or fence. The misses of prefetches, and of one access to a large range,
+//! overlap: several lines are fetched at a time.
 
 use std::ops::Range;
 
@@ -36,36 +38,39 @@ pub(super) enum FixedCost {
     Switch,
 }
 
-/// One thread's place, and what it has in flight.
+/// The CPU that a thread runs on, and the memory operations that it has in flight.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Pipeline {
     pub(super) cpu: VirtualCpu,
     /// When its store buffer will be empty.
     stores_drain_at: Picos,
-    /// When it can start another miss without waiting for it.
+    /// The earliest time at which its next prefetch can start.
     next_fetch: Picos,
-    /// The line that its latest atomic instruction won, which a plain access can still use.
+    /// The line of its latest read-modify-write, and when that ended. A plain access that follows
+    /// at once still finds the line in this core's cache.
     last_atomic: Option<(usize, Picos)>,
 }
 
 pub(super) struct Hardware {
     pub(super) caches: Caches,
     pub(super) cpus: CpuPool,
-    /// By [`FixedCost`]: its cost with the core to itself, and beside a working sibling.
+    /// Indexed by [`FixedCost`]: the cost when the thread has its core to itself, and the cost
+    /// while the core's other hardware thread is executing.
     costs: [[Picos; 2]; 9],
     parallel_misses: u64,
     wake_latency: Picos,
     pub(super) timer_slack: Picos,
     pub(super) time_slice: Picos,
     rng: SeededRng,
-    /// Lines that somebody spins on, each with the time of the write that has just hit it.
+    /// The lines that have just been written while a thread spins on them, each with the time of
+    /// the write. The scheduler takes these and wakes the spinners.
     pub(super) spinner_wakeups: Vec<(usize, Picos)>,
 }
 
 impl Hardware {
     pub(super) fn new(machine: &Machine, caches: Caches, cpus: CpuPool, seed: u64) -> Self {
         let shared = |ns: f64| [ns, ns * machine.sibling_slowdown].map(Picos::of);
-        // These mostly wait, which a sibling does not slow.
+        // These instructions mostly stall, so a busy sibling does not slow them.
         let fixed = |ns: f64| [Picos::of(ns); 2];
         Self {
             caches,
@@ -95,12 +100,12 @@ impl Hardware {
         self.costs[work as usize][usize::from(self.cpus.shares_core(cpu))]
     }
 
-    /// From a wake-up call until the sleeper runs.
+    /// The time from a wake-up call until the sleeper runs.
     pub(super) fn wake_latency(&mut self) -> Picos {
         self.rng.jitter(self.wake_latency)
     }
 
-    /// From a write until a spinner next looks.
+    /// The time from a write until a spinner next reads the word, which is up to one pause.
     pub(super) fn spin_latency(&mut self) -> Picos {
         self.rng.up_to(self.costs[FixedCost::Pause as usize][0])
     }
@@ -127,7 +132,8 @@ impl Hardware {
                 now + self.cost(FixedCost::Hit, cpu)
             }
             Instruction::ReadModifyWrite => {
-                // A transfer's latency was measured with an atomic, so it includes one.
+                // Transfer latencies were measured with atomic instructions, so they already
+                // include the cost of one.
                 let ends = access.at.max(now + self.cost(FixedCost::Atomic, cpu));
                 pipeline.last_atomic = Some((address / LINE_BYTES, ends));
                 ends

@@ -1,9 +1,11 @@
-//! Names for ranges of memory.
+//! The names that code gives to ranges of memory with `Platform::label`. Reports of contended lines
+//! and of deadlocks show these instead of addresses.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-/// Disjoint byte ranges by their start, each with its end and name. A later name wins.
+/// Maps the start of each range to its end and name. The ranges are disjoint: a new label replaces
+/// the parts of older ones that it overlaps.
 #[derive(Default)]
 pub(super) struct Labels(BTreeMap<usize, (usize, &'static str)>);
 
@@ -32,7 +34,7 @@ impl Labels {
         }
     }
 
-    /// The name of some byte among `bytes`.
+    /// The name of the last labelled range that overlaps `bytes`.
     pub(super) fn find(&self, bytes: Range<usize>) -> Option<&'static str> {
         self.last_overlap(&bytes).map(|(_, _, name)| name)
     }

@@ -1,17 +1,19 @@
-//! Random delays that shake a schedule.
+//! Random delays that perturb the thread schedule, to expose concurrency bugs.
 //!
-//! No one distribution finds every bug: some need many small reorderings, others one thread frozen
-//! at one point while the rest run on. So the seed first picks a temperament (how often a thread
-//! stalls, for how long at most, and how unequal the threads' speeds are), and then the delays.
-//! During half of the stalls nobody else stalls, so that the others get far ahead.
+//! No single distribution of delays finds every bug. Some bugs need many small reorderings, and
+//! others need one thread to be stopped at one point while the rest run on. So each seed first
+//! chooses the distribution: how often a thread stalls, how long a stall can be, and how much the
+//! threads' speeds differ. The individual delays are then drawn from it. During half of the stalls
+//! no other thread may stall, so that the others get far ahead of the stalled one.
 
 use super::event_queue::ThreadId;
 use super::rng::SeededRng;
 use super::time::Picos;
 
-/// What a step takes when nothing is shaken.
+/// The time that a step takes when the schedule is not perturbed.
 const STEP: Picos = Picos::from_nanos(20);
-/// One step in so many stalls, for up to two to this power steps. The longest is 1.3 ms.
+/// The distributions of stalls. With `(n, k)`, one step in `n` stalls, for at most `2^k` times
+/// [`STEP`]. The longest possible stall is 1.3 ms.
 const STALL_PROFILES: [(u64, u64); 10] = [
     (2, 3),
     (4, 7),
@@ -29,8 +31,8 @@ pub(super) struct Perturber {
     rng: SeededRng,
     /// `None` if every step takes the same time.
     stall_profile: Option<(u64, u64)>,
-    /// Each thread's longest ordinary step.
-    max_steps: Vec<Picos>,
+    /// For each thread, the longest that a step takes when it does not stall.
+    longest_step: Vec<Picos>,
     /// No stall begins before this time.
     no_stalls_until: Picos,
 }
@@ -40,15 +42,16 @@ impl Perturber {
         let mut rng = SeededRng::new(seed);
         let stall_profile = Some(rng.pick(&STALL_PROFILES));
         let speeds = rng.pick(&[1, 1, 3, 6]);
-        let max_steps = (0..threads).map(|_| STEP.times(2 << rng.below(speeds))).collect();
-        Self { rng, stall_profile, max_steps, no_stalls_until: Picos::ZERO }
+        let longest_step = (0..threads).map(|_| STEP.times(2 << rng.below(speeds))).collect();
+        Self { rng, stall_profile, longest_step, no_stalls_until: Picos::ZERO }
     }
 
+    /// Adds no randomness: every step takes exactly [`STEP`].
     pub(super) fn constant() -> Self {
         Self {
             rng: SeededRng::new(0),
             stall_profile: None,
-            max_steps: Vec::new(),
+            longest_step: Vec::new(),
             no_stalls_until: Picos::ZERO,
         }
     }
@@ -58,7 +61,7 @@ impl Perturber {
     pub(super) fn delay(&mut self, thread: ThreadId, now: Picos) -> Picos {
         let Some((one_in, scales)) = self.stall_profile else { return STEP };
         if now < self.no_stalls_until || self.rng.below(one_in) != 0 {
-            return Picos(1) + self.rng.up_to(self.max_steps[thread.0]);
+            return Picos(1) + self.rng.up_to(self.longest_step[thread.0]);
         }
         let longest = STEP.times(2 << self.rng.below(scales));
         let stall = Picos(1) + self.rng.up_to(longest);

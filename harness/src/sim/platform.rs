@@ -1,4 +1,8 @@
 //! The [`Platform`] of virtual threads.
+//!
+//! Each function turns a request from the simulated code into a cost on the calling thread's clock.
+//! Those that another thread could observe are also *steps*: points at which the scheduler may
+//! switch threads.
 
 use std::ops::Range;
 use std::ptr;

@@ -13,7 +13,7 @@ impl SeededRng {
         Self(Xoshiro256PlusPlus::seed_from_u64(seed))
     }
 
-    /// A number under `bound`, or 0 if there is none.
+    /// A uniform number below `bound`, or 0 if `bound` is 0.
     #[inline]
     pub(super) fn below(&mut self, bound: u64) -> u64 {
         ((u128::from(self.0.next_u64()) * u128::from(bound)) >> 64) as u64

@@ -1,4 +1,10 @@
 //! Runs one trial of a subject on virtual threads.
+//!
+//! The clients, the background threads and the coordinator each get a virtual thread, and run the
+//! same [`Trial`] code as on real threads. What differs is the trial's length. The real time that a
+//! simulation takes depends on its steps, not on its virtual time, so a trial can be given a budget
+//! of steps, its [effort](Stage::effort). The warm-up then ends when it has used its share of the
+//! budget, and the window is scaled to match.
 
 use std::cell::{Cell, RefCell};
 use std::cmp::Reverse;
@@ -14,15 +20,17 @@ use crate::topology::{Pin, PinError, Placement, Topology};
 use crate::trial::{Hang, Plan, Trial, WarmUp};
 use crate::{Edge, Subject};
 
-/// The steps without a finished operation that stand for a second of the watchdog's patience.
+/// Converts the watchdog's timeout into a livelock limit: this many steps without a finished
+/// operation count as one second.
 const STEPS_PER_SECOND: f64 = 5e6;
-/// A warm-up goes on past its share of the effort, up to this many times over, until the clients
-/// have finished [`MIN_OPERATIONS`]. Retries alone can use up a share within one slow commit.
+/// The warm-up may use up to this many times its share of the step budget, if the clients have not
+/// yet finished [`MIN_OPERATIONS`]. The retries of one slow commit can use up a whole share.
 const MAX_OVERRUN_FACTOR: u64 = 10;
 const MIN_OPERATIONS: u64 = 16;
-/// It also goes on, to at most this many times the whole effort, while over one miss in
-/// [`MISSES_PER_FIRST_TOUCH`] is for a line that nobody has used. Once it has been used, such a line
-/// lies in some core's cache, and costs the others more.
+/// The warm-up may also use up to this many times the whole budget while the caches are still
+/// filling, which is while over one miss in [`MISSES_PER_FIRST_TOUCH`] is on a line that no core
+/// has used. Measuring sooner would understate costs, because once a line has been used it lies in
+/// some core's cache, and costs the other cores more.
 const MAX_FILLING_FACTOR: u64 = 2;
 const MISSES_PER_FIRST_TOUCH: u32 = 16;
 const MAX_REPORTED_LINES: usize = 8;
@@ -139,11 +147,13 @@ impl Simulation {
     }
 }
 
-/// Says how far the warm-up has got, counting from the first time it is asked.
+/// Returns a function that says how far the warm-up has got. It counts steps and operations from
+/// its own first call.
 fn warm_up_monitor(trial: &Trial<Simulated>, plan: Plan, effort: u64) -> impl FnMut() -> WarmUp {
     let share = plan.warmup.as_seconds() / (plan.warmup + plan.duration).as_seconds();
     let share = (effort as f64 * share) as u64;
-    // It is asked at times that grow by a quarter, so these reach back over half of the warm-up.
+    // Each call comes a quarter later in the warm-up than the one before, so the miss counts from
+    // three calls ago cover about the latest half of it.
     let (mut start, mut earlier) = (None, [MissCounts::default(); 3]);
     move || {
         let now = (context::with(|scheduler| scheduler.steps).unwrap_or(0), trial.progress());

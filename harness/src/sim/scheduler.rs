@@ -1,8 +1,13 @@
-//! The state of a running simulation: every thread's clock, and who waits for what.
+//! The discrete-event scheduler: every thread's virtual clock, and who waits for what.
 //!
-//! The thread whose clock is earliest runs, until it is past another's. An access takes effect in
-//! that order, at once; its cost then moves the thread's clock. Nothing here switches stacks:
-//! [`context`](super::context) does, when a function here says so.
+//! The thread whose clock is earliest runs, until its clock passes another thread's. Each access
+//! takes effect at once, in that order, and its cost is then added to the thread's clock. A thread
+//! that blocks is scheduled for its deadline, if it has one, and joins a wait queue for the address
+//! that it waits on. Waking it schedules it for an earlier time. If no unfinished thread is
+//! scheduled at all, the simulation has deadlocked.
+//!
+//! This file only keeps the state and makes the decisions. [`context`](super::context) switches
+//! stacks when a function here says that it must.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -17,14 +22,16 @@ use super::line::LINE_BYTES;
 use super::perturber::Perturber;
 use super::time::Picos;
 
-/// How far a timed thread may run past the others before it gives way. No write could reach it
-/// from another core in this time, and it saves most switches between cache hits.
+/// How far a thread in a timed simulation may run ahead of the others before it must let them run.
+/// No write could reach it from another core in this time, and allowing it avoids most thread
+/// switches between cache hits.
 const LOOKAHEAD: Picos = Picos::from_nanos(10);
 
 /// What decides how long things take.
 pub(super) enum CostModel {
     Timed(Box<Hardware>),
-    /// Chance alone. Nothing depends on an address, and every thread has a CPU.
+    /// Steps take a random or a constant time. No cost depends on an address, and every thread has
+    /// a CPU.
     Untimed(Perturber),
 }
 
@@ -41,7 +48,7 @@ pub(super) enum ThreadState {
 
 pub(super) struct VirtualThread {
     pub(super) state: ThreadState,
-    /// Where it last began to wait, or retried.
+    /// The place in the source where it last began to wait, or retried.
     pub(super) wait_location: Option<&'static Location<'static>>,
     /// The addresses of the mutexes that it holds.
     pub(super) held_mutexes: Vec<usize>,
@@ -81,14 +88,17 @@ pub(super) struct Scheduler {
     current: ThreadId,
     /// The clock of the current thread.
     pub(super) now: Picos,
-    /// Past this time the current thread must give way, to another or to its time slice's end.
+    /// Once its clock passes this time the current thread must stop, either because another thread
+    /// is earlier or because its time slice has ended.
     horizon: Picos,
     lookahead: Picos,
-    /// Sleepers by address. Spinners by line when timed, and by address when shaken.
+    /// The wait queues. Sleepers are keyed by address. Spinners are keyed by cache line in a timed
+    /// simulation, where any write to the line makes them read again, and otherwise by address.
     sleepers: FxHashMap<usize, VecDeque<ThreadId>>,
     spinners: FxHashMap<usize, VecDeque<ThreadId>>,
     pub(super) steps: u64,
-    /// The step at which the run counts as a livelock, and how far progress moves it.
+    /// The step past which the run counts as a livelock. Each sign of progress moves it to
+    /// `livelock_steps` after the current step.
     livelock_limit: u64,
     livelock_steps: u64,
     pub(super) halted: bool,
@@ -144,7 +154,7 @@ impl Scheduler {
         self.horizon = others.min(self.current_thread().slice_ends);
     }
 
-    /// Begins a step. Returns whether the thread must give way first.
+    /// Begins a step. Returns whether the thread must first let another run.
     #[inline]
     pub(super) fn step(&mut self) -> bool {
         self.steps += 1;
@@ -154,13 +164,14 @@ impl Scheduler {
         self.now > self.horizon || self.past_livelock_limit()
     }
 
-    /// Books the current thread to go on at `due`, or when woken.
+    /// Schedules the current thread to resume at `due`, unless it is woken sooner.
     #[inline]
     pub(super) fn suspend_until(&mut self, due: Picos) {
         self.current_thread().clock = self.now;
         self.event_queue.set(self.current, due.max(self.now));
     }
 
+    /// Schedules a waiting thread to resume at `at`, unless it is already due sooner.
     fn wake(&mut self, thread: ThreadId, at: Picos) {
         let at = at.max(self.threads[thread.0].clock);
         self.threads[thread.0].queued = false;
@@ -177,7 +188,8 @@ impl Scheduler {
         }
     }
 
-    /// Lets the hardware, if there is any, move the current thread's clock.
+    /// In a timed simulation, sets the current thread's clock to the time that `cost` returns, and
+    /// wakes the threads that spin on any line that it wrote.
     #[inline]
     pub(super) fn run_on_hardware(
         &mut self,
@@ -285,7 +297,8 @@ impl Scheduler {
         spun
     }
 
-    /// Takes a CPU, or queues for one and returns false. Then call [`begin_slice`](Self::begin_slice).
+    /// Takes a CPU, or joins the run queue and returns false. Once the thread has a CPU, the caller
+    /// must call [`begin_slice`](Self::begin_slice).
     pub(super) fn ask_for_cpu(&mut self) -> bool {
         let thread = &mut self.threads[self.current.0];
         if let (CostModel::Timed(hardware), true) = (&mut self.model, thread.unpinned) {

@@ -40,7 +40,8 @@ pub(super) fn simulating() -> bool {
     OPEN_SCOPES.get() > 0
 }
 
-/// Does nothing outside a session, or when the labels' own map is what allocates or frees.
+/// Runs `work` on this thread's labels. It does nothing outside a [`SimulationScope`], or when the
+/// allocator calls it because the map of labels is itself allocating or freeing.
 pub(super) fn with_labels<T>(work: impl FnOnce(&mut Labels) -> T) -> Option<T> {
     let borrow =
         |labels: &ManuallyDrop<RefCell<_>>| Some(work(&mut *labels.try_borrow_mut().ok()?));

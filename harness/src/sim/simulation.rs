@@ -1,4 +1,8 @@
 //! Sets up virtual threads and runs them to their end.
+//!
+//! A [`Simulation`] holds the settings. Running it builds a [`Scheduler`] with the chosen cost
+//! model and a [`Fiber`] for each thread. The main loop then resumes whichever thread is earliest
+//! in virtual time, until all have ended or it detects a deadlock, a livelock or a panic.
 
 use std::cell::RefCell;
 use std::collections::BTreeSet;
@@ -51,7 +55,7 @@ pub struct Threads<'env> {
 }
 
 impl<'env> Threads<'env> {
-    /// Adds a thread that floats over the CPUs.
+    /// Adds a thread that is not pinned, and so runs on any free CPU.
     pub fn spawn(&mut self, name: impl Into<String>, body: impl FnOnce() + 'env) {
         self.spawn_on(None, name, body);
     }
@@ -134,8 +138,8 @@ impl Simulation {
         Self { homes: Some(sockets).filter(|sockets| !sockets.is_empty()), ..self }
     }
 
-    /// Starts with warm shared caches, as if the threads had long been using this much data at random.
-    /// A short simulation would otherwise see little but its own first misses.
+    /// Starts with warm shared caches, as if the threads had long been using this much data at
+    /// random. A short simulation would otherwise see little but its own first misses.
     pub fn warm(self, footprint_bytes: u64) -> Self {
         Self { footprint_bytes: Some(footprint_bytes), ..self }
     }
@@ -235,7 +239,8 @@ impl Simulation {
         let Threads { names, pins, bodies, progress } = threads;
         context::begin();
         let scheduler = RefCell::new(self.new_scheduler(&pins));
-        // SAFETY: `Ok` is returned only if every fiber ended. The caller answers for the other cases.
+        // SAFETY: `Ok` is returned only if every fiber ended. In every other case the caller keeps
+        // the borrows valid.
         let fibers = bodies.into_iter().map(|body| unsafe { Fiber::new(body) });
         let cause = match fibers.collect::<Result<Vec<_>, _>>() {
             Ok(mut fibers) => schedule(&scheduler, &mut fibers, &names, &progress),

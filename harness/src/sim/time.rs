@@ -1,4 +1,4 @@
-//! Virtual time, and the seeded draws that shift it.
+//! Virtual time. It is kept in picoseconds, since the cheapest operations take under a nanosecond.
 
 use std::ops::{Add, AddAssign, Sub};
 
@@ -10,14 +10,14 @@ pub(super) struct Picos(pub(super) u64);
 
 impl Picos {
     pub(super) const ZERO: Self = Self(0);
-    /// Any time past 213 days.
+    /// Later than any event. All times past 213 days saturate to this.
     pub(super) const NEVER: Self = Self(u64::MAX);
 
     pub(super) const fn from_nanos(nanos: u64) -> Self {
         Self(nanos.saturating_mul(1_000))
     }
 
-    /// A constant of a machine profile.
+    /// Converts a cost from a machine profile, which gives it in nanoseconds.
     pub(super) fn of(nanos: f64) -> Self {
         Self((nanos * 1e3).round() as u64)
     }

@@ -49,10 +49,11 @@ impl Traffic {
     }
 }
 
-/// A name's place in a [`TrafficCounter`].
+/// The index of a label in a [`TrafficCounter`].
 #[derive(Clone, Copy)]
 pub(super) struct NameId(u16);
 
+/// The running counts from which a [`Traffic`] is taken.
 #[derive(Default)]
 pub(super) struct TrafficCounter {
     pub(super) accesses: u64,
@@ -61,6 +62,7 @@ pub(super) struct TrafficCounter {
 }
 
 impl TrafficCounter {
+    /// Finds the label of a line at its first transfer, and counts one more line under that label.
     #[cold]
     pub(super) fn name_of(&mut self, address: usize) -> NameId {
         let line = address - address % LINE_BYTES;
@@ -84,7 +86,7 @@ impl TrafficCounter {
         transfers.time += time.nanos();
     }
 
-    /// The counts so far. They start again from zero.
+    /// Returns the counts so far, and resets all but the number of lines under each label.
     pub(super) fn take(&mut self) -> Traffic {
         use std::mem::{replace, take};
         let lines = self.names.iter_mut().map(|(name, transfers)| {

@@ -1,4 +1,5 @@
-//! Pin policies. They work on the operating system's CPU ids, never on positions in a list.
+//! The policies for pinning threads to CPUs, and the placement that one gives a trial's threads.
+//! They work on the operating system's CPU ids, never on positions in a list.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
@@ -87,7 +88,8 @@ impl Topology {
         if let Pin::List(ids) = pin {
             return ids.iter().map(|&id| self.listed(id)).collect();
         }
-        // Each CPU's rank among its core's threads, and its turn among its socket's of that rank.
+        // A CPU's `rank` is its position among the hardware threads of its core. Its `turn` is its
+        // position among the CPUs of that rank on its socket.
         let (mut ranks, mut turns) = (BTreeMap::new(), BTreeMap::new());
         let mut order = Vec::new();
         for cpu in self.cpus.iter().filter(|cpu| cpu.allowed) {
@@ -105,7 +107,8 @@ impl Topology {
         Ok(order.into_iter().map(|(_, cpu)| cpu).collect())
     }
 
-    /// Where the order of `pin` meets a second socket, a sibling and its own end.
+    /// How many clients `pin` places before it reaches a second socket, shares a core and runs out
+    /// of CPUs.
     pub fn boundaries(&self, pin: &Pin) -> Result<Boundaries, PinError> {
         let order = self.order(pin)?;
         let mut cores = BTreeSet::new();
@@ -126,7 +129,8 @@ impl Topology {
     }
 }
 
-/// Where each thread of one trial runs. `None` is a thread that floats.
+/// Where each thread of one trial runs. `None` is a thread that *floats*: it is not pinned, and the
+/// scheduler moves it among a set of CPUs.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Placement {
@@ -173,8 +177,8 @@ impl Placement {
         self.clients.len() > self.pool.len()
     }
 
-    /// Where the background threads that have no CPU of their own float: away from the clients, if
-    /// any CPU is spare.
+    /// The CPUs that background threads share when they have none of their own. These exclude the
+    /// clients' CPUs, if any CPU is spare.
     pub(crate) fn background_pool(&self) -> Vec<Cpu> {
         let spare: Vec<_> = self.background.iter().flatten().copied().collect();
         if spare.is_empty() { self.pool.clone() } else { spare }

@@ -1,9 +1,17 @@
-//! One trial, on any platform.
+//! One run of a subject, from starting its threads to filling in its record, on any platform.
 //!
 //! A runner makes a [`Trial`], and gives a thread to each [`client`](Trial::client), to each
 //! [`background`](Trial::background) and to [`coordinate`](Trial::coordinate). When the last
 //! returns, [`conclude`](Trial::conclude) fills in the record. Real and virtual threads differ in
 //! nothing else.
+//!
+//! The coordinator takes the trial through these stages, under a watchdog that detects hangs:
+//!
+//! ```text
+//! set-up --> start barrier --> warm-up --> window --> drain --> background threads stop
+//! ```
+//!
+//! Only the window is measured. In the drain, clients finish the operations that they have begun.
 
 mod state;
 mod summary;
@@ -25,7 +33,7 @@ use state::SharedState;
 pub use watchdog::Hang;
 use watchdog::Watchdog;
 
-/// The first point at which a warm-up of open length may end.
+/// A warm-up that is sized by a step budget is first checked after this long.
 const SHORTEST_WARM_UP: Nanos = Nanos::from_micros(20);
 
 /// The size and length of a trial.
@@ -53,11 +61,12 @@ pub struct Trial<P: Platform> {
     state: SharedState<P>,
 }
 
-/// How far a warm-up that is sized by effort has got.
+/// The progress of a warm-up that is sized by a budget of simulated steps.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum WarmUp {
     Running,
-    /// It has had its share, which sets the window's length, but the caches are still filling.
+    /// It has used its share of the budget, which fixes the window's length, but it goes on because
+    /// the caches are still filling.
     Filling,
     Done,
 }
@@ -92,9 +101,11 @@ impl<P: Platform> Trial<P> {
 
     /// The body of client `id`. It calls `on_edge` between two operations when it notices each end
     /// of the window, so as many operations lie between the calls as the client is credited with.
-    /// Returns whether the client's figures count in the trial's own, rather than apart.
+    /// Returns whether the client counts in the trial's main results, rather than in a separate
+    /// group.
     pub fn client(&self, id: usize, socket: usize, on_edge: &mut dyn FnMut(Edge)) -> bool {
-        // Mixing first keeps the clients of neighbouring trial seeds from sharing streams.
+        // Hashing the trial's seed first keeps trials with consecutive seeds from giving their
+        // clients the same random streams.
         let mix = |seed| Xoshiro256PlusPlus::seed_from_u64(seed).next_u64();
         let seed = mix(mix(self.plan.seed).wrapping_add(id as u64));
         let info =
@@ -210,7 +221,7 @@ impl<P: Platform> Trial<P> {
             }
         }
         let results = self.state.results();
-        // When one bug fells a thousand clients, the first few say all there is to say.
+        // One bug can make a thousand clients fail alike, so only the first few are reported.
         results.faults.iter().take(3).for_each(|fault| record.fail(fault));
         if results.panicked {
             record.flag(Flag::Panicked);
@@ -232,7 +243,8 @@ impl<P: Platform> Trial<P> {
             Ok(value) => return Some(value),
             Err(payload) => payload,
         };
-        // Anything but a message is a runner unwinding a virtual thread, and must pass.
+        // A payload that is not a message means that a runner is unwinding a virtual thread, so it
+        // must not be caught.
         let Some(message) = panic_message(&*payload) else { panic::resume_unwind(payload) };
         self.state.results().panicked = true;
         self.abandon(format!("{who} panicked: {message}"));

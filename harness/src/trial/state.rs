@@ -15,13 +15,16 @@ pub(super) struct SharedState<P: Platform> {
     results: Mutex<ThreadResults>,
 }
 
-/// What the threads hand in. Its lock is never held across a call into the platform.
+/// The results and failures that the threads report. Its lock is a real one, so it is never held
+/// across a call into the platform, where the simulator may switch threads.
 #[derive(Default)]
 pub(super) struct ThreadResults {
     pub(super) client_stats: Vec<Option<ClientStats>>,
+    /// The reasons for which the trial was abandoned.
     pub(super) faults: Vec<String>,
     pub(super) panicked: bool,
     pub(super) clock_cost: Nanos,
+    /// How long the clients took to end after the window closed.
     pub(super) drain: Nanos,
 }
 

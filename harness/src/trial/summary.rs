@@ -1,4 +1,5 @@
-//! Adds up the clients' ledgers.
+//! Combines the clients' statistics into a record's throughput, latency, fairness and breakdown of
+//! time, and flags results that should not be trusted.
 
 use std::collections::BTreeMap;
 
@@ -11,7 +12,7 @@ use crate::meter::stats::{ClientStats, TypeStats};
 use crate::meter::timeline;
 use crate::record::{Flag, Group, Record, USEFUL, Unfinished, WAITING, WASTED};
 
-/// An open loop has fallen behind once it is late by one part in this many of its window.
+/// An open loop has fallen behind once it is late by more than the window divided by this.
 const BACKLOGS_PER_WINDOW: u64 = 20;
 
 /// Writes the figures of a trial whose window lasted `window`.
@@ -50,7 +51,8 @@ pub(super) fn write(
         record.apart.insert(name.unwrap_or_default().to_owned(), of_clients(&members, window).0);
     }
     record_unfinished(&clients, window, record);
-    // First operations met a queue that was still filling, so many of them understate the wait.
+    // A client's first operation meets queues that are still filling. If many samples are of first
+    // operations, the latency is understated.
     let cold = clients.iter().filter(|stats| stats.started_cold).count() as u64;
     let samples = record.histogram.as_ref().map_or(0, |histogram| histogram.samples);
     if cold > 1 && cold > samples / 4 {
@@ -82,7 +84,7 @@ fn of_type_stats<'a>(
     (Group { completed, throughput, aborts, latency_ns: latencies.percentiles() }, latencies)
 }
 
-/// 1 when all shares are equal, and 1/n when one has everything.
+/// Jain's fairness index: 1 when all shares are equal, and 1/n when one of n has everything.
 fn jain_index(shares: impl Iterator<Item = u64>) -> Option<f64> {
     let (count, sum, squares) = shares
         .map(|share| share as f64)
@@ -103,7 +105,8 @@ fn record_unfinished(clients: &[&ClientStats], window: Nanos, record: &mut Recor
     let ages = || clients.iter().filter_map(|stats| stats.unfinished);
     let Some(Nanos(oldest_ns)) = ages().max() else { return };
     record.unfinished = Some(Unfinished { count: ages().count() as u64, oldest_ns });
-    // Some operation is always under way. It matters if it is both long and unlike any sample.
+    // Some operation is always in progress when the window closes. That hides latency only if it
+    // has run for much of the window, and for far longer than any sample.
     let slowest = record.latency_ns.map_or(0, |latency| latency.max);
     if oldest_ns > 2 * slowest && oldest_ns > window.0 / 4 {
         record.flag(Flag::LatencyTruncated);

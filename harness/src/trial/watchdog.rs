@@ -1,4 +1,5 @@
-//! The coordinator's waits, each of which gives up when nothing moves.
+//! Hang detection. The coordinator does all its waiting through a [`Watchdog`], which polls the
+//! clients' heartbeats and gives up when they have not changed for the plan's timeout.
 //!
 //! A slow trial is not a hung one. A thousand queued clients may take minutes to drain, and that is
 //! fine for as long as one of them ends now and then.
@@ -10,9 +11,10 @@ use lockbench_kernels::platform::{Moment, Nanos, Parker, Platform};
 
 use super::state::SharedState;
 
-/// How often progress is looked at, within one stretch of patience.
+/// How many times progress is polled within one timeout.
 const POLLS_PER_TIMEOUT: u64 = 20;
-/// After a panic, the others are probably waiting for a lock that will never be released.
+/// After a panic the watchdog gives up sooner, because the other threads are probably waiting for a
+/// lock that will never be released.
 const POLLS_AFTER_A_FAULT: u64 = 2;
 const CLIENTS_NAMED: usize = 16;
 
@@ -26,7 +28,7 @@ impl Hang {
         Self(description)
     }
 
-    /// Adds the subject's account of who waits for what.
+    /// Appends the subject's description of which threads wait for what.
     #[must_use]
     pub(crate) fn with_waits(self, waits: &str) -> Self {
         match waits.trim_end() {
@@ -47,7 +49,8 @@ pub(super) struct Watchdog<'a, P: Platform> {
     interval: Nanos,
     next_poll: Moment,
     progress: u64,
-    /// Looks are counted instead of time, so that a suspended process does not seem hung.
+    /// Consecutive polls that saw no progress. Polls are counted instead of time, so that a process
+    /// that was suspended does not seem hung.
     idle_polls: u64,
 }
 
@@ -57,7 +60,8 @@ impl<'a, P: Platform> Watchdog<'a, P> {
         Self { state, interval, next_poll: P::now() + interval, progress: 0, idle_polls: 0 }
     }
 
-    /// Waits until `done`, which must be followed by a wake-up of the coordinator.
+    /// Waits until `done` returns true. Whichever thread makes it true must then wake the
+    /// coordinator.
     pub(super) fn wait_until(&mut self, when: &str, done: impl Fn() -> bool) -> Result<(), Hang> {
         while !done() {
             self.park_and_poll(when, self.next_poll)?;

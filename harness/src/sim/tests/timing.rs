@@ -1,4 +1,4 @@
-//! Timed simulations: each part of the model shows in a program made to show it.
+//! Timed simulations. Each test runs a small program that isolates one part of the cost model.
 
 use std::cell::Cell;
 use std::rc::Rc;
