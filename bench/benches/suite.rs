@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::process::ExitCode;
 
-use lockbench::{Console, catalogue, suite};
+use lockbench::{Console, suite};
 
 fn main() -> ExitCode {
     // Cargo starts us in the package's folder, but people think of paths from the workspace's.
@@ -11,5 +11,5 @@ fn main() -> ExitCode {
     if workspace.join("Cargo.toml").exists() {
         std::env::set_current_dir(workspace).expect("the workspace is a folder");
     }
-    suite::main(&catalogue::built_in(), std::env::args_os(), &mut Console::standard()).into()
+    suite::main(std::env::args_os(), &mut Console::standard()).into()
 }

@@ -1,238 +1,149 @@
-//! What can be run: each subject's description, its rules and its constructor.
-//!
-//! A subject is a file in `subjects/` that implements [`Definition`], and a line in
-//! `subjects/mod.rs`.
+//! What can be run: the built-in kernels, workloads and protocols, and any that a program adds.
 
-use std::error::Error;
-use std::path::Path;
-use std::sync::Arc;
-use std::time::Duration;
+use lockbench_engine::protocols::{self, Compiled, ProtocolFactory};
+use lockbench_engine::workloads;
+use lockbench_input::names;
+use lockbench_input::params::Spec;
 
-use lockbench_harness::Subject;
-use lockbench_harness::sim::Simulated;
-use lockbench_input::names::{self, UnknownName};
-use lockbench_input::params::{ParamError, Params, Spec};
-use lockbench_kernels::platform::{Native, Platform};
-
-/// A subject that is ready to run, or why it could not be set up.
-pub type Built<P> = Result<Box<dyn Subject<P>>, Box<dyn Error + Send + Sync>>;
-
-/// The file in a trial's scratch folder that is kept with the results, if the subject writes it.
-pub const HISTORY_FILE: &str = "history.txt";
-
-/// A kernel or a workload, with all its variants.
-pub trait Definition: Send + Sync + 'static {
-    /// Its name, variants and parameters.
-    fn about(&self) -> About;
-
-    /// Checks the rules that span parameters, and says what a trial would need. This runs for every
-    /// point before any work starts, so it must be quick. The scratch folder does not exist yet.
-    fn validate(&self, setup: &Setup<'_>) -> Result<Needs, ParamError>;
-
-    /// Sets up one trial of a point that passed [`validate`](Self::validate).
-    fn build<P: Platform>(&self, setup: &Setup<'_>) -> Built<P>;
-}
-
-/// Whether a subject is one structure or runs on the engine.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
-    /// One concurrent structure. It completes operations.
-    Kernel,
-    /// Transactions on the engine. Its variants are the protocols, and it completes commits.
-    Workload,
-}
-
-impl Kind {
-    pub(crate) fn name(self) -> &'static str {
-        match self {
-            Self::Kernel => "kernel",
-            Self::Workload => "workload",
-        }
-    }
-}
-
-/// The description of a subject.
-#[derive(Clone, Debug)]
-pub struct About {
-    /// The name that `run` takes.
-    pub name: &'static str,
-    /// Kernel or workload.
-    pub kind: Kind,
-    /// One line on what it is.
-    pub summary: &'static str,
-    /// One line on what `completed` counts, and on what a latency sample covers if that differs.
-    pub operation: &'static str,
-    /// Its variants, baseline first.
-    pub variants: Vec<Variant>,
-    /// Its parameters. A workload adds the engine's and the protocols'.
-    pub params: Vec<Spec>,
-    /// Whether it can record its history for `--verify`.
-    pub verifiable: bool,
-}
-
-impl About {
-    /// The variant that `typed` names, by its name or an alias.
-    pub fn variant(&self, typed: &str) -> Result<&Variant, UnknownName> {
-        let aliased = |variant: &&Variant| variant.aliases.iter().any(|a| names::same(a, typed));
-        let kind = if self.kind == Kind::Workload { "protocol" } else { "variant" };
-        names::find(kind, typed, &self.variants, |variant| variant.name)
-            .or_else(|unknown| self.variants.iter().find(aliased).ok_or(unknown))
-    }
-}
-
-/// One design of a kernel, or one protocol.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct Variant {
-    /// The name that `--variant` takes.
-    pub name: &'static str,
-    /// One line on the design.
-    pub description: &'static str,
-    /// Whether it runs when no variant is named.
-    pub by_default: bool,
-    /// Why it cannot be simulated, if it cannot.
-    pub unsimulated: Option<&'static str>,
-    /// Other names that `--variant` takes.
-    pub aliases: &'static [&'static str],
-    /// A protocol's guarantee: `serializable`, `snapshot`, `read-committed` or `none`.
-    pub isolation: Option<&'static str>,
-    /// Whether it skips the real work, to show the least that any variant could cost.
-    pub floor: bool,
-}
-
-impl Variant {
-    /// A variant that runs by default and can be simulated.
-    pub const fn new(name: &'static str, description: &'static str) -> Self {
-        Self {
-            name,
-            description,
-            by_default: true,
-            unsimulated: None,
-            aliases: &[],
-            isolation: None,
-            floor: false,
-        }
-    }
-
-    /// It skips the real work, so it is drawn but never ranked.
-    pub const fn floor(self) -> Self {
-        Self { floor: true, ..self }
-    }
-
-    /// It runs only when named.
-    pub const fn on_request(self) -> Self {
-        Self { by_default: false, ..self }
-    }
-
-    /// It cannot be simulated, for this reason.
-    pub const fn native_only(self, reason: &'static str) -> Self {
-        Self { unsimulated: Some(reason), ..self }
-    }
-
-    /// It also answers to these names.
-    pub const fn aliases(self, aliases: &'static [&'static str]) -> Self {
-        Self { aliases, ..self }
-    }
-
-    /// It is a protocol with this guarantee.
-    pub const fn isolation(self, level: &'static str) -> Self {
-        Self { isolation: Some(level), ..self }
-    }
-}
-
-/// One trial, as its subject sees it.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct Setup<'a> {
-    /// The variant's own name, never an alias.
-    pub variant: &'static str,
-    /// A value for each of [`About::params`].
-    pub params: &'a Params,
-    /// Clients, at least 1.
-    pub threads: usize,
-    /// The CPUs that the clients can use. With more clients than this, spinning is wasted.
-    pub cpus: usize,
-    /// The sockets of the real or simulated machine. Every client's socket is below this.
-    pub sockets: usize,
-    /// The seed for whatever is not a client's own.
-    pub seed: u64,
-    /// Warm-up plus window, for a subject whose memory grows as it runs.
-    pub length: Duration,
-    /// If given, a simulated trial ends sooner, after about this many steps.
-    pub effort: Option<u64>,
-    /// An empty folder on the disk that holds the results. It is removed after the trial.
-    pub scratch: &'a Path,
-    /// Whether to record the history, and judge it as part of the check.
-    pub verify: bool,
-    /// Whether to save even a valid history. One that is saved goes to [`HISTORY_FILE`].
-    pub keep_history: bool,
-}
-
-/// What a trial would take. The planner refuses one that does not fit.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct Needs {
-    /// The subject's peak memory. The harness adds its own.
-    pub memory_bytes: u64,
-    /// The most clients that it can serve.
-    pub max_threads: usize,
-}
-
-impl Needs {
-    /// About this much memory, for any number of clients. Use saturating arithmetic to get it.
-    pub const fn memory(bytes: u64) -> Self {
-        Self { memory_bytes: bytes, max_threads: usize::MAX }
-    }
-
-    /// It serves at most this many clients.
-    pub const fn max_threads(self, max_threads: usize) -> Self {
-        Self { max_threads, ..self }
-    }
-}
-
-/// A [`Definition`] without its type: one constructor for each platform.
-pub trait Constructors: Send + Sync {
-    /// See [`Definition::validate`].
-    fn needs(&self, setup: &Setup<'_>) -> Result<Needs, ParamError>;
-
-    /// Builds the subject for real threads.
-    fn native(&self, setup: &Setup<'_>) -> Built<Native>;
-
-    /// Builds the subject for virtual threads.
-    fn simulated(&self, setup: &Setup<'_>) -> Built<Simulated>;
-}
-
-impl<D: Definition> Constructors for D {
-    fn needs(&self, setup: &Setup<'_>) -> Result<Needs, ParamError> {
-        self.validate(setup)
-    }
-
-    fn native(&self, setup: &Setup<'_>) -> Built<Native> {
-        self.build(setup)
-    }
-
-    fn simulated(&self, setup: &Setup<'_>) -> Built<Simulated> {
-        self.build(setup)
-    }
-}
-
-/// A subject in the catalogue.
-#[derive(Clone)]
-pub struct Entry {
-    /// Its description.
-    pub about: About,
-    /// Its rules and constructors.
-    pub constructors: Arc<dyn Constructors>,
-}
-
-impl Entry {
-    /// Enrols a subject on every platform.
-    pub fn new(definition: impl Definition) -> Self {
-        Self { about: definition.about(), constructors: Arc::new(definition) }
-    }
-}
+pub use crate::definition::{
+    About, Built, Constructors, Definition, Entry, HISTORY_FILE, Kind, Needs, Setup, Variant,
+};
+use crate::kernels::{self, KernelVariant};
+use crate::subjects::{self, workload};
 
 /// The subjects that ship with lockbench.
 pub fn built_in() -> Vec<Entry> {
-    crate::subjects::all()
+    Catalogue::built_in().entries()
+}
+
+/// The subjects and protocols that a program offers. Pass it to [`cli::run`](crate::cli::run).
+///
+/// Every workload runs under every protocol, in whatever order they were added. A name that is taken
+/// or cannot be typed is reported when a command starts, as bad input.
+#[derive(Clone)]
+#[must_use]
+pub struct Catalogue {
+    /// The kernels, and any other subject that brings its own variants.
+    subjects: Vec<Entry>,
+    workloads: Vec<workloads::About>,
+    protocols: Vec<Compiled>,
+    /// Whether it has more than the `lockbench` command does.
+    extended: bool,
+    /// What went wrong with the first addition that could not be made.
+    fault: Option<String>,
+}
+
+impl Catalogue {
+    /// All that ships with lockbench.
+    pub fn built_in() -> Self {
+        Self { workloads: workloads::ALL.to_vec(), ..Self::of_entries(subjects::kernels()) }
+    }
+
+    /// Adds a protocol to every workload, to `.tx` files and to the anomaly lab.
+    pub fn with_protocol<F: ProtocolFactory>(mut self) -> Self {
+        self.protocols.push(Compiled::of::<F>());
+        Self { extended: true, ..self }
+    }
+
+    /// Adds a workload.
+    pub fn with_workload(mut self, workload: workloads::About) -> Self {
+        self.workloads.push(workload);
+        Self { extended: true, ..self }
+    }
+
+    /// Adds a variant to a kernel that is already in the catalogue.
+    pub fn with_variant<V: KernelVariant>(mut self) -> Self {
+        let place = names::find("kernel", V::KERNEL, self.subjects.iter().enumerate(), |(_, it)| it.about.name);
+        match place.map(|(place, _)| place) {
+            Ok(place) => kernels::extend::<V>(&mut self.subjects[place]),
+            Err(unknown) => {
+                self.fault.get_or_insert(format!("the variant `{}`: {unknown}", V::VARIANT.name));
+            }
+        }
+        Self { extended: true, ..self }
+    }
+
+    /// Adds a whole new kernel, with its own variants.
+    pub fn with_kernel(mut self, kernel: impl Definition) -> Self {
+        self.subjects.push(Entry::new(kernel));
+        Self { extended: true, ..self }
+    }
+
+    /// Just these subjects. The built-in protocols are there for `.tx` files and the anomaly lab.
+    pub(crate) fn of_entries(subjects: Vec<Entry>) -> Self {
+        let protocols = protocols::COMPILED.to_vec();
+        Self { subjects, workloads: Vec::new(), protocols, extended: false, fault: None }
+    }
+
+    pub(crate) fn entries(&self) -> Vec<Entry> {
+        let workloads = self.workloads.iter().map(|&about| workload::of_code(about, &self.protocols));
+        self.subjects.iter().cloned().chain(workloads).collect()
+    }
+
+    pub(crate) fn protocols(&self) -> &[Compiled] {
+        &self.protocols
+    }
+
+    pub(crate) fn is_extended(&self) -> bool {
+        self.extended
+    }
+
+    /// Checks that every name can be typed, and means one thing.
+    pub(crate) fn validate(&self) -> Result<(), String> {
+        if let Some(fault) = &self.fault {
+            return Err(fault.clone());
+        }
+        let entries = self.entries();
+        distinct("subject", "", entries.iter().map(|entry| entry.about.name).chain(RESERVED))?;
+        for Entry { about, .. } in &entries {
+            let place = &format!(" of `{}`", about.name);
+            let variants = about.variants.iter().flat_map(|it| [&[it.name], it.aliases].concat());
+            match about.kind {
+                Kind::Kernel => distinct("variant", place, variants)?,
+                Kind::Workload => distinct("protocol", "", variants.chain(["all"]))?,
+            }
+            distinct("parameter", place, about.params.iter().map(|spec| spec.name))?;
+            for spec in &about.params {
+                spec.parse(spec.default).map_err(|error| format!("a default{place}: {error}"))?;
+            }
+        }
+        self.validate_shared_params()
+    }
+
+    /// Protocols may share a parameter, and then the first one's description stands for all.
+    fn validate_shared_params(&self) -> Result<(), String> {
+        let kept = protocols::params_of(self.protocols.iter().map(|protocol| &protocol.about));
+        let meaning = |spec: &Spec| (spec.name, spec.default, spec.accepts(), spec.help);
+        for Compiled { about, .. } in &self.protocols {
+            let differs = |own: &&Spec| kept.iter().all(|spec| meaning(spec) != meaning(own));
+            if let Some(Spec { name, .. }) = about.params.iter().find(differs) {
+                let protocol = about.name;
+                return Err(format!(
+                    "the parameter `{name}` of `{protocol}` already means something else; rename it"
+                ));
+            }
+        }
+        Ok(())
+    }
+}
+
+/// What `run` takes to mean a set of experiments.
+const RESERVED: [&str; 3] = ["default", "full", "reproduce"];
+
+fn distinct(kind: &str, place: &str, all: impl Iterator<Item = &'static str>) -> Result<(), String> {
+    let mut earlier = Vec::new();
+    for name in all {
+        let plain = |letter: char| matches!(letter, 'a'..='z' | '0'..='9' | '-');
+        if name.is_empty() || name.starts_with('-') || !name.chars().all(plain) {
+            return Err(format!(
+                "the {kind} `{name}`{place} cannot be typed as an option; name it with a-z, 0-9 and \
+                 inner hyphens"
+            ));
+        }
+        if earlier.iter().any(|&taken| names::same(taken, name)) {
+            return Err(format!("the name of the {kind} `{name}`{place} is taken; choose another"));
+        }
+        earlier.push(name);
+    }
+    Ok(())
 }

@@ -1,7 +1,7 @@
 //! The published claims, as `run reproduce` and `report --claims` name them.
 
-use std::path::Path;
 use std::thread;
+use std::path::Path;
 
 use lockbench_harness::record::Folder;
 use lockbench_input::names;
@@ -11,7 +11,7 @@ use lockbench_reports::{Score, scores, tally};
 
 use crate::Console;
 use crate::console::Failure;
-use crate::run::select::is_file;
+use crate::paths::is_file;
 use crate::text::{columns, counted};
 
 /// What `run` calls the tests of all claims. `reproduce:WHICH` picks one paper or file.

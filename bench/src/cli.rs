@@ -1,14 +1,16 @@
 //! The command line.
 
 use std::ffi::OsString;
+use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use clap_complete::Shell;
+use lockbench_harness::host::ForkPolicy;
 
-use crate::catalogue::Entry;
-use crate::{
-    Console, Exit, anomalies, calibrate, check, compare, list, machine, plan, report, run,
-};
+use crate::{Console, Exit, anomalies, calibrate, check, compare, list, machine, plan, report, run};
+use crate::catalogue::Catalogue;
+use crate::definition::Entry;
+use crate::invocation::Invocation;
 
 /// Which lock-manager design holds up on this server, under this contention, and why?
 #[derive(Parser)]
@@ -51,38 +53,71 @@ enum Command {
     Plan(plan::Args),
 }
 
-/// Runs the command in `args`, whose first item is the program's name, over these subjects.
+/// The whole body of a program's `main`: runs the process's own arguments over `catalogue`.
+pub fn run(catalogue: &Catalogue) -> ExitCode {
+    run_with(catalogue, std::env::args_os(), &mut Console::standard()).into()
+}
+
+/// Runs the command in `args`, whose first item is the program's name.
+///
+/// Each trial is a forked process, and a fork is sound only in a process with one thread. With more,
+/// as in a test, `run` refuses to start. A test can run its program's binary, or call
+/// [`conformance`](crate::conformance), which does not fork.
+pub fn run_with(
+    catalogue: &Catalogue,
+    args: impl IntoIterator<Item = impl Into<OsString>>,
+    console: &mut Console<'_>,
+) -> Exit {
+    let args: Vec<_> = args.into_iter().map(Into::into).collect();
+    match Invocation::new(catalogue, args.first()) {
+        Ok(invocation) => dispatch(&invocation, args, console),
+        Err(failure) => console.conclude(Err(failure)),
+    }
+}
+
+/// As [`run_with`] over just these subjects, but it forks whatever other threads there are.
+///
+/// That is unsound if a subject borrows from another thread's stack, or uses what another thread is
+/// changing at that moment.
+#[deprecated(note = "it forks beside other threads, which is unsound; use `cli::run_with`")]
 pub fn main(
     catalogue: &[Entry],
     args: impl IntoIterator<Item = impl Into<OsString>>,
     console: &mut Console<'_>,
 ) -> Exit {
-    let cli: Cli = match parse(args.into_iter().map(Into::into), console) {
+    let mut invocation = Invocation::unchecked(&Catalogue::of_entries(catalogue.to_vec()));
+    // SAFETY: nothing here can promise this, which is why the function is deprecated.
+    invocation.forks = unsafe { ForkPolicy::beside_threads() };
+    dispatch(&invocation, args.into_iter().map(Into::into).collect(), console)
+}
+
+fn dispatch(invocation: &Invocation, args: Vec<OsString>, console: &mut Console<'_>) -> Exit {
+    let cli: Cli = match parse(args, console) {
         Ok(cli) => cli,
         Err(exit) => return exit,
     };
     console.json = cli.json;
     let outcome = match cli.command {
-        Command::List(args) => list::main(catalogue, &args, console),
-        Command::Run(args) => run::main(catalogue, &args, console),
+        Command::List(args) => list::main(&invocation.entries, &args, console),
+        Command::Run(args) => run::main(invocation, &args, console),
         Command::Report(args) => report::main(&args, console),
         Command::Compare(args) => compare::main(&args, console),
         Command::Machine(args) => machine::main(&args, console),
         Command::Calibrate(args) => calibrate::main(&args, console),
         Command::Completions { shell } => {
-            completions(shell, console);
+            completions(shell, &invocation.program, console);
             Ok(())
         }
         Command::Check(args) => check::main(&args, console),
-        Command::Anomalies(args) => anomalies::main(&args, console),
+        Command::Anomalies(args) => anomalies::main(invocation, &args, console),
         Command::Plan(args) => plan::main(&args, console),
     };
     console.conclude(outcome)
 }
 
-fn completions(shell: Shell, console: &mut Console<'_>) {
+fn completions(shell: Shell, program: &str, console: &mut Console<'_>) {
     let mut script = Vec::new();
-    clap_complete::generate(shell, &mut Cli::command(), "lockbench", &mut script);
+    clap_complete::generate(shell, &mut Cli::command(), program, &mut script);
     let script = String::from_utf8_lossy(&script);
     console.emit(&serde_json::json!({ "shell": shell.to_string(), "script": script }));
     if !console.json {

@@ -90,6 +90,12 @@ pub(crate) struct Failure {
     message: String,
 }
 
+impl Display for Failure {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(&self.message)
+    }
+}
+
 impl Failure {
     /// Bad input. The message names the cause, the place and the remedy.
     pub(crate) fn input(message: impl Display) -> Self {

@@ -7,8 +7,8 @@ use lockbench_profiles::machine::Machine;
 use serde_json::{Value, json};
 
 use crate::Console;
-use crate::catalogue::{About, Entry, Kind, Variant};
 use crate::console::Failure;
+use crate::definition::{About, Entry, Kind, Variant};
 use crate::text::columns;
 
 #[derive(clap::Args)]

@@ -2,8 +2,8 @@
 
 use std::process::ExitCode;
 
-use lockbench::{Console, catalogue, cli};
+use lockbench::{Catalogue, cli};
 
 fn main() -> ExitCode {
-    cli::main(&catalogue::built_in(), std::env::args_os(), &mut Console::standard()).into()
+    cli::run(&Catalogue::built_in())
 }

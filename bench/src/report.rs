@@ -7,10 +7,9 @@ use lockbench_harness::record::{Check, Folder, RECORDS_FILE, Record};
 use lockbench_reports::site;
 use serde_json::json;
 
+use crate::{store, Console, claims};
 use crate::console::Failure;
-use crate::run::store;
 use crate::text::counted;
-use crate::{Console, claims};
 
 /// Starts the name of each shard's folder within a campaign's.
 const SHARD_PREFIX: &str = "shard-";

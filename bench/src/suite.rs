@@ -5,10 +5,13 @@ use std::ffi::OsString;
 use clap::Parser;
 use lockbench_profiles::experiment::Experiment;
 
-use crate::catalogue::Entry;
-use crate::console::Failure;
-use crate::run::{self, select};
 use crate::{Console, Exit, cli};
+use crate::catalogue::Catalogue;
+use crate::console::Failure;
+use crate::definition::Entry;
+use crate::invocation::Invocation;
+use crate::paths::is_file;
+use crate::run::{self, select};
 
 /// Runs the default experiments and writes the report.
 #[derive(Parser)]
@@ -29,22 +32,22 @@ struct Suite {
 
 /// Runs the suite. `args` is what Cargo passed, after the program's name.
 pub fn main(
-    catalogue: &[Entry],
     args: impl IntoIterator<Item = impl Into<OsString>>,
     console: &mut Console<'_>,
 ) -> Exit {
+    let invocation = &Invocation::unchecked(&Catalogue::built_in());
     let (marks, args): (Vec<OsString>, Vec<_>) =
         args.into_iter().map(Into::into).partition(|arg| arg == "--bench");
     if marks.is_empty() {
         // This is `cargo test`, whose arguments are meant for the test harness.
         let listing = args.iter().any(|arg| arg == "--list" || arg == "--ignored");
-        let outcome = if listing { Ok(()) } else { rehearse(catalogue, console) };
+        let outcome = if listing { Ok(()) } else { rehearse(invocation, console) };
         return console.conclude(outcome);
     }
     match cli::parse::<Suite>(args, console) {
         Ok(suite) => {
             console.json = suite.json;
-            let outcome = bench(catalogue, &suite, console);
+            let outcome = bench(invocation, &suite, console);
             console.conclude(outcome)
         }
         Err(exit) => exit,
@@ -52,16 +55,16 @@ pub fn main(
 }
 
 /// The quick path: plans the default experiments, which checks them, and runs nothing.
-fn rehearse(catalogue: &[Entry], console: &mut Console<'_>) -> Result<(), Failure> {
+fn rehearse(invocation: &Invocation, console: &mut Console<'_>) -> Result<(), Failure> {
     let args = Suite::parse_from(["suite", "--dry-run"]);
-    run::start(catalogue, select::filtered(catalogue, "")?, &args.options, console)
+    run::start(invocation, select::filtered(&invocation.entries, "")?, &args.options, console)
 }
 
-fn bench(catalogue: &[Entry], suite: &Suite, console: &mut Console<'_>) -> Result<(), Failure> {
+fn bench(invocation: &Invocation, suite: &Suite, console: &mut Console<'_>) -> Result<(), Failure> {
     let filter = suite.filter.as_deref().unwrap_or_default();
-    let selection = match select::filtered(catalogue, filter) {
+    let selection = match select::filtered(&invocation.entries, filter) {
         // Cargo gives the filter to every benchmark, and criterion's names look like this.
-        Err(_) if filter.contains('/') && !select::is_file(filter) => {
+        Err(_) if filter.contains('/') && !is_file(filter) => {
             console.note(format_args!("No experiment matches `{filter}`."));
             return Ok(());
         }
@@ -73,5 +76,5 @@ fn bench(catalogue: &[Entry], suite: &Suite, console: &mut Console<'_>) -> Resul
         selection.experiments().iter().for_each(name);
         return Ok(());
     }
-    run::start(catalogue, selection, &suite.options, console)
+    run::start(invocation, selection, &suite.options, console)
 }

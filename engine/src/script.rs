@@ -3,21 +3,23 @@
 //! Each transaction is a procedure on a client of its own, and each step sleeps until its slot in
 //! the history. So a protocol that looks ahead sees the whole transaction, as it would in a
 //! workload. A transaction that blocks falls behind, and catches up when it is let go. One that
-//! aborts is not retried. On a simulated platform the slots cost no real time.
+//! aborts is not retried. It runs on the simulator, so the slots cost no real time.
 
-use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::sync::{Arc, OnceLock};
+use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::sync::atomic::Ordering::Relaxed;
 
-use lockbench_checker::small::{History, Op};
 use lockbench_checker::{Guarantees, Level, Verdict};
+use lockbench_checker::small::{History, Op};
+use lockbench_core::{Abort, Observer, OpenError, Setup, TableId, Transaction};
 use lockbench_core::procedure::{Procedure, Step, Target, Use};
 use lockbench_core::workload::{Program, Rows, TableSpec, Workload};
-use lockbench_core::{Abort, Observer, OpenError, Setup, TableId, Transaction};
+use lockbench_harness::sim::{Simulated, Simulation, Failure};
 use lockbench_input::params::Params;
 use lockbench_kernels::platform::{Moment, Nanos, Platform};
 
-use crate::{Database, protocols};
+use crate::Database;
+use crate::protocols::Compiled;
 
 /// Long enough for anything that a step sets off, a deadlock detector's pass included, to settle.
 const SLOT: Nanos = Nanos::from_millis(50);
@@ -47,13 +49,8 @@ pub struct Played {
 }
 
 impl Script {
-    /// Loads a row for each item. `P` is the platform that `open` is for, and `params` holds the [engine's](crate::params).
-    pub fn new<P: Platform>(
-        history: &History,
-        protocol: &protocols::About,
-        open: protocols::Opener,
-        params: &Params,
-    ) -> Result<Self, OpenError> {
+    /// Loads a row for each item. Make the simulation first.
+    pub fn new(history: &History, protocol: &Compiled, params: &Params) -> Result<Self, OpenError> {
         let mut by_txn = vec![Vec::new(); history.txns()];
         for (slot, &op) in (1..).zip(history.ops()) {
             by_txn[op.txn().index()].push((Nanos(slot * SLOT.0), op));
@@ -62,32 +59,35 @@ impl Script {
             by_txn,
             items: history.items() as u64,
             start: OnceLock::new(),
-            now: P::now,
-            sleep: P::sleep,
             blocked: AtomicBool::new(false),
         });
         let setup = Setup::new(params, history.txns()).with(|it| it.record = true);
         Ok(Self {
             database: Database::open_with(
                 Box::new(Scheduled(Arc::clone(&schedule))),
-                open,
-                &setup,
+                protocol.simulated, &setup,
             )?,
             schedule,
-            promised: protocol.guarantees(),
+            promised: protocol.about.guarantees(),
             running: AtomicUsize::new(history.txns()),
             abort: OnceLock::new(),
         })
     }
 
-    /// The name of each thread that must run: the transactions, then the protocol's own.
-    pub fn threads(&self) -> Vec<String> {
-        let transactions = (0..self.schedule.by_txn.len()).map(|txn| format!("client {txn}"));
-        transactions.chain(self.database.background_threads().into_iter().map(Into::into)).collect()
+    /// Plays it to its end, with a thread for each transaction and the protocol's own threads.
+    pub fn play(self, simulation: &Simulation) -> Result<Played, Failure> {
+        let ended = simulation.run_with(self, |script, threads| {
+            let clients = (0..script.schedule.by_txn.len()).map(|txn| format!("client {txn}"));
+            let background = script.database.background_threads().into_iter().map(Into::into);
+            for (index, name) in clients.chain(background).enumerate() {
+                threads.spawn(name, move || script.run(index));
+            }
+        });
+        ended.map(|(script, _)| script.finish())
     }
 
-    /// The whole body of the thread at `index` in that list.
-    pub fn run(&self, index: usize) {
+    /// The whole body of one of those threads.
+    fn run(&self, index: usize) {
         let Some(steps) = self.schedule.by_txn.get(index) else {
             return self.database.background(index - self.schedule.by_txn.len());
         };
@@ -100,13 +100,8 @@ impl Script {
         }
     }
 
-    /// Who waits for what, should it hang.
-    pub fn waits(&self) -> String {
-        self.database.waits()
-    }
-
     /// Judges what happened, once every thread has ended.
-    pub fn finish(self) -> Played {
+    fn finish(self) -> Played {
         let history = self.database.take_history().and_then(Result::ok);
         let history = history.expect("a script is recorded, and is too short to overflow");
         let promise = self.promised.map(|promised| history.check_guarantees(promised));
@@ -141,20 +136,18 @@ struct Schedule {
     by_txn: Vec<Vec<(Nanos, Op)>>,
     items: u64,
     start: OnceLock<Moment>,
-    now: fn() -> Moment,
-    sleep: fn(Nanos),
     blocked: AtomicBool,
 }
 
 impl Schedule {
     fn elapsed(&self) -> Nanos {
-        let now = (self.now)();
+        let now = Simulated::now();
         now - *self.start.get_or_init(|| now)
     }
 
     fn await_slot(&self, slot: Nanos) {
         self.note_if_late(slot);
-        (self.sleep)(slot - self.elapsed());
+        Simulated::sleep(slot - self.elapsed());
     }
 
     fn note_if_late(&self, slot: Nanos) {

@@ -7,12 +7,12 @@ use lockbench_checker::small::{History, Source};
 use lockbench_harness::record::{AnomalyMatrix, AnomalyRow, FORMAT, Folder, Handling, Run};
 use serde_json::json;
 
+use crate::{Console, report};
+use crate::console::Failure;
+use crate::store::Store;
+use crate::text::{columns, counted};
 use super::judge;
 use super::protocols::Lab;
-use crate::console::Failure;
-use crate::run::store::Store;
-use crate::text::{columns, counted};
-use crate::{Console, report, run};
 
 const OUTCOMES: [Handling; 5] =
     [Handling::Avoided, Handling::Blocked, Handling::Aborted, Handling::Occurred, Handling::Hung];
@@ -68,10 +68,10 @@ impl Totals {
 pub(super) fn each(
     lab: &Lab,
     histories: &[History],
+    command: String,
     out: Option<&Path>,
     console: &mut Console<'_>,
 ) -> Result<(), Failure> {
-    let command = run::command();
     let matrix = lab.matrix(histories, &command)?;
     let mut totals = Totals::default();
     for (history, row) in histories.iter().zip(&matrix.rows) {

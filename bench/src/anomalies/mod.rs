@@ -12,8 +12,10 @@ use serde_json::json;
 
 use crate::Console;
 use crate::console::Failure;
-pub(crate) use protocols::Lab;
+use crate::invocation::Invocation;
 use source::Histories;
+
+pub(crate) use protocols::Lab;
 
 /// The most histories to print: some hundreds of megabytes.
 const MAX_PRINTED: u64 = 10_000_000;
@@ -38,13 +40,13 @@ pub(crate) struct Args {
     out: Option<PathBuf>,
 }
 
-pub(crate) fn main(args: &Args, console: &mut Console<'_>) -> Result<(), Failure> {
+pub(crate) fn main(invocation: &Invocation, args: &Args, console: &mut Console<'_>) -> Result<(), Failure> {
     let histories = args.source.histories(console)?;
     if args.print {
         return print(&histories, console);
     }
     if !args.protocol.is_empty() {
-        return play(args, &histories, console);
+        return play(invocation, args, &histories, console);
     }
     match &histories {
         Histories::Listed(listed) => judge::each(listed, console),
@@ -53,15 +55,15 @@ pub(crate) fn main(args: &Args, console: &mut Console<'_>) -> Result<(), Failure
     Ok(())
 }
 
-fn play(args: &Args, histories: &Histories, console: &mut Console<'_>) -> Result<(), Failure> {
-    let lab = Lab::new(&args.protocol, &args.set)?;
+fn play(invocation: &Invocation, args: &Args, histories: &Histories, console: &mut Console<'_>) -> Result<(), Failure> {
+    let lab = Lab::new(&invocation.protocols, &args.protocol, &args.set)?;
     match histories {
         _ if histories.count() > MAX_PLAYED => {
             let count = histories.count();
             let problem = format!("{count} histories are too many; ask for at most {MAX_PLAYED}");
             Err(Failure::at("--protocol", problem))
         }
-        Histories::Listed(listed) => matrix::each(&lab, listed, args.out.as_deref(), console),
+        Histories::Listed(listed) => matrix::each(&lab, listed, invocation.command(), args.out.as_deref(), console),
         Histories::Generated(source) => matrix::in_bulk(&lab, source, console),
     }
 }

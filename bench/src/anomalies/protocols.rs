@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use lockbench_checker::small::{CASES, Case, History, classify};
-use lockbench_engine::protocols::{self, About};
+use lockbench_engine::protocols::{self, About, Compiled};
 use lockbench_engine::script::{Played, Script};
 use lockbench_harness::record::{AnomalyMatrix, AnomalyRow, Handled, Handling};
 use lockbench_harness::sim::{Simulated, Simulation};
@@ -11,6 +11,7 @@ use lockbench_input::names;
 use lockbench_input::params::Params;
 
 use crate::console::Failure;
+use crate::invocation::Invocation;
 
 /// A few transactions would never make a row hot, and need no large table.
 const DEFAULTS: [(&str, &str); 2] = [("hot-threshold", "0"), ("cells", "64")];
@@ -19,17 +20,17 @@ const FIXED: [&str; 4] = ["commit", "op-delay", "replica-delay", "cross-shard"];
 
 /// Some protocols, and the parameters to run them with.
 pub(crate) struct Lab {
-    protocols: Vec<&'static About>,
+    protocols: Vec<Compiled>,
     params: Params,
 }
 
 impl Lab {
     /// `names` may be `all`. Each setting is `NAME=VALUE`.
-    pub(super) fn new(names: &[String], settings: &[String]) -> Result<Self, Failure> {
-        let mut chosen = Vec::<&About>::new();
+    pub(crate) fn new(known: &[Compiled], names: &[String], settings: &[String]) -> Result<Self, Failure> {
+        let mut chosen = Vec::<Compiled>::new();
         for name in names {
-            for protocol in named(name)? {
-                if chosen.iter().all(|earlier| earlier.name != protocol.name) {
+            for protocol in named(known, name)? {
+                if chosen.iter().all(|earlier| earlier.about.name != protocol.about.name) {
                     chosen.push(protocol);
                 }
             }
@@ -43,18 +44,19 @@ impl Lab {
             }
             pairs.push(pair);
         }
-        let params = Params::new(&lockbench_engine::params(), pairs);
+        let params = Params::new(&protocols::params_of(known.iter().map(|it| &it.about)), pairs);
         Ok(Self { protocols: chosen, params: params.map_err(|error| Failure::at("--set", error))? })
     }
 
     /// Every protocol on a case of each named anomaly.
-    pub(crate) fn standard_matrix() -> Result<AnomalyMatrix, Failure> {
+    pub(crate) fn standard_matrix(invocation: &Invocation) -> Result<AnomalyMatrix, Failure> {
         let cases: Vec<_> = CASES.iter().map(Case::history).collect();
-        Self::new(&["all".to_owned()], &[])?.matrix(&cases, "lockbench anomalies --protocol all")
+        let replay = format!("{} anomalies --protocol all", invocation.program);
+Self::new(&invocation.protocols, &["all".to_owned()], &[])?.matrix(&cases, &replay)
     }
 
     pub(super) fn names(&self) -> impl Iterator<Item = &'static str> {
-        self.protocols.iter().map(|protocol| protocol.name)
+        self.protocols.iter().map(|protocol| protocol.about.name)
     }
 
     pub(super) fn matrix(
@@ -62,7 +64,7 @@ impl Lab {
         histories: &[History],
         replay: &str,
     ) -> Result<AnomalyMatrix, Failure> {
-        let describe = |about: &&About| (about.name.to_owned(), about.isolation.name().to_owned());
+        let describe = |Compiled { about, .. }: &Compiled| (about.name.to_owned(), about.isolation.name().to_owned());
         Ok(AnomalyMatrix {
             protocols: self.protocols.iter().map(describe).collect(),
             rows: histories.iter().map(|history| self.row(history)).collect::<Result<_, _>>()?,
@@ -70,48 +72,34 @@ impl Lab {
         })
     }
 
-    pub(super) fn row(&self, history: &History) -> Result<AnomalyRow, Failure> {
+    pub(crate) fn row(&self, history: &History) -> Result<AnomalyRow, Failure> {
         let mut protocols = BTreeMap::new();
         for protocol in &self.protocols {
-            protocols.insert(protocol.name.to_owned(), self.play(history, protocol)?);
+            protocols.insert(protocol.about.name.to_owned(), self.play(history, protocol)?);
         }
         let anomaly = classify(history).map(|anomaly| anomaly.to_string());
         Ok(AnomalyRow { history: history.to_string(), anomaly, protocols })
     }
 
-    fn play(&self, history: &History, protocol: &About) -> Result<Handled, Failure> {
+    fn play(&self, history: &History, protocol: &Compiled) -> Result<Handled, Failure> {
         let simulation = Simulation::steady();
-        let script = Script::new::<Simulated>(
-            history,
-            protocol,
-            protocols::COMPILED.iter().find(|it| it.about.name == protocol.name).unwrap().simulated,
-            &self.params,
-        )
-        .map_err(Failure::input)?;
-        let ran = simulation.run(|threads| {
-            for (index, name) in script.threads().into_iter().enumerate() {
-                let script = &script;
-                threads.spawn(name, move || script.run(index));
-            }
-        });
-        Ok(match ran {
-            Ok(_) => handled(script.finish()),
+        let script = Script::new(history, protocol, &self.params).map_err(Failure::input)?;
+        Ok(match script.play(&simulation) {
+            Ok(played) => handled(played),
             Err(failure) => {
-                // Its threads were abandoned, and may hold anything that dropping it would need.
-                std::mem::forget(script);
                 Handled { outcome: Handling::Hung, detail: None, fault: Some(failure.to_string()) }
             }
         })
     }
 }
 
-fn named(name: &str) -> Result<Vec<&'static About>, Failure> {
-    let aliased = |about: &&About| about.aliases.iter().any(|alias| names::same(alias, name));
-    match names::find("protocol", name, protocols::ALL, |about| about.name) {
-        _ if names::same(name, "all") => Ok(protocols::ALL.iter().collect()),
-        Ok(protocol) => Ok(vec![protocol]),
-        Err(unknown) => match protocols::ALL.iter().find(aliased) {
-            Some(protocol) => Ok(vec![protocol]),
+fn named(known: &[Compiled], name: &str) -> Result<Vec<Compiled>, Failure> {
+    let aliased = |it: &&Compiled| it.about.aliases.iter().any(|alias| names::same(alias, name));
+    match names::find("protocol", name, known, |it| it.about.name) {
+        _ if names::same(name, "all") => Ok(known.to_vec()),
+        Ok(&protocol) => Ok(vec![protocol]),
+        Err(unknown) => match known.iter().find(aliased) {
+            Some(&protocol) => Ok(vec![protocol]),
             None => Err(Failure::at("--protocol", format_args!("{unknown}, or all"))),
         },
     }

@@ -12,7 +12,7 @@ use lockbench_reports::plan::PlanPage;
 
 use crate::Console;
 use crate::console::Failure;
-use crate::run::store::new_folder;
+use crate::store::new_folder;
 use crate::text::columns;
 use outcome::Outcome;
 

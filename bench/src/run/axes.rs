@@ -6,8 +6,8 @@ use lockbench_input::params::Value;
 use lockbench_input::units::parse_count;
 use lockbench_profiles::experiment::Typed;
 
-use crate::catalogue::{About, Variant};
 use crate::console::Failure;
+use crate::definition::{About, Variant};
 
 const MOST_VALUES: usize = 1000;
 const HIGHEST_RATE: u64 = 1_000_000_000_000;

@@ -11,10 +11,10 @@ use lockbench_input::units::{parse_count, parse_duration, show_duration};
 use lockbench_profiles::counters::{self, Event};
 use lockbench_profiles::experiment::{Sweep, Typed};
 
-use super::plan::Planner;
-use super::shard::Shard;
-use super::site::Site;
 use crate::console::Failure;
+use super::Options;
+use super::shard::Shard;
+use super::target::TargetMachine;
 
 const DAY: Duration = Duration::from_secs(86_400);
 const MOST_REPEATS: u64 = 10_000;
@@ -34,9 +34,11 @@ const LEAST_EFFORT: u64 = 1_000;
 
 /// What the points of a sweep share.
 pub(super) struct Conditions {
+    /// What a replay command starts with.
+    pub(super) program: String,
     /// The names of the experiment and the sweep.
     pub(super) origin: Option<(String, String)>,
-    pub(super) site: Arc<Site>,
+    pub(super) target: Arc<TargetMachine>,
     pub(super) pin: Pin,
     /// How many CPUs the pin policy offers.
     pub(super) cpus: usize,
@@ -81,43 +83,45 @@ impl Conditions {
     }
 }
 
-impl Planner<'_, '_> {
-    pub(super) fn conditions(
-        &self,
-        sweep: &Sweep,
+impl Conditions {
+    /// The conditions of `sweep`. `host` is where it runs unless it is simulated.
+    pub(super) fn new(
+ sweep: &Sweep,
+ (program, host): (&str, &Arc<TargetMachine>),
+ command_line: &Options,
         origin: Option<(String, String)>,
         budgeted: bool,
     ) -> Result<Arc<Conditions>, Failure> {
         let options = &sweep.options;
-        let site =
-            options.simulate.as_ref().map_or_else(|| Ok(self.host.clone()), Site::simulated)?;
+        let target =
+            options.simulate.as_ref().map_or_else(|| Ok(host.clone()), TargetMachine::simulated)?;
         let pin = read(&options.pin, |text| {
-            text.parse::<Pin>().and_then(|pin| site.topology.order(&pin).map(|_| pin))
+            text.parse::<Pin>().and_then(|pin| target.topology.order(&pin).map(|_| pin))
         })?
         .unwrap_or_default();
         let windows = Duration::from_micros(1)..=DAY;
         let floor = span(&options.min_duration, windows.clone())?.unwrap_or(SHORTEST_WINDOW);
         let window = match span(&options.duration, windows)? {
             Some(window) => Window::Fixed(window),
-            None if budgeted && site.source == Source::Measured => Window::AtLeast(floor),
-            None if site.source == Source::Measured => {
-                Window::Fixed(site.default_window.max(floor))
+            None if budgeted && target.source == Source::Measured => Window::AtLeast(floor),
+            None if target.source == Source::Measured => {
+                Window::Fixed(target.default_window.max(floor))
             }
-            None => Window::Fixed(site.default_window),
+            None => Window::Fixed(target.default_window),
         };
         let repeats = read(&options.repeats, |text| match parse_count(text) {
             Ok(repeats @ 1..=MOST_REPEATS) => Ok(repeats as u32),
             _ => Err(format!("`{text}` is not a number of repeats; use 1 to {MOST_REPEATS}")),
         })?;
-        let patience = span(&self.options.watchdog(), Duration::from_millis(1)..=DAY)?;
-        let perturb = self.options.perturb;
+        let patience = span(&command_line.watchdog(), Duration::from_millis(1)..=DAY)?;
+        let perturb = command_line.perturb;
         let effort = read(&options.effort, |text| match parse_count(text) {
             Ok(steps @ LEAST_EFFORT..) => Ok(steps),
             _ => Err(format!(
                 "`{text}` is not a number of steps; use {LEAST_EFFORT} or more, as in 2M"
             )),
         })?;
-        let open_ended = site.source == Source::Simulated && options.duration.is_none();
+        let open_ended = target.source == Source::Simulated && options.duration.is_none();
         let window = match window {
             // An open-ended trial takes its length from its warm-up, so a given one fixes it.
             Window::Fixed(_)
@@ -130,7 +134,7 @@ impl Planner<'_, '_> {
         };
         let usual = if perturb { PERTURBED_EFFORT } else { DEFAULT_EFFORT };
         // A file's `memory` and `counters` are meant for its measured sweeps.
-        let measured = site.source == Source::Measured;
+        let measured = target.source == Source::Measured;
         let memory = read(&options.memory, |text| {
             let memory: Memory = text.parse()?;
             if measured { memory.check().map(|()| Some(memory)) } else { Ok(None) }
@@ -140,21 +144,22 @@ impl Planner<'_, '_> {
             None => events(DEFAULT_COUNTERS).map_err(Failure::input)?,
         };
         Ok(Arc::new(Conditions {
+program: program.to_owned(),
             memory: memory.flatten(),
             counters,
             counters_typed: options.counters.clone().filter(|_| measured).map(|typed| typed.text),
-            shard: self.options.shard.unwrap_or_default(),
+            shard: command_line.shard.unwrap_or_default(),
             effort: (open_ended && options.warmup.is_none()).then_some(effort.unwrap_or(usual)),
             perturb,
-            cpus: site.topology.order(&pin).map_err(Failure::input)?.len(),
+            cpus: target.topology.order(&pin).map_err(Failure::input)?.len(),
             repeats: repeats.unwrap_or(DEFAULT_REPEATS),
             seed: read(&options.seed, parse_count)?.unwrap_or(DEFAULT_SEED),
             warmup: span(&options.warmup, Duration::ZERO..=DAY)?,
-            verify: self.options.verify,
-            keep_history: self.options.keep_history,
+            verify: command_line.verify,
+            keep_history: command_line.keep_history,
             patience: patience.unwrap_or(DEFAULT_PATIENCE),
             origin,
-            site,
+            target,
             pin,
             window,
         }))

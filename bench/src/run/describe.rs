@@ -1,47 +1,36 @@
 //! The description that is stored beside a run's records.
 
+use std::{env, fs};
 use std::collections::BTreeMap;
 use std::hash::{DefaultHasher, Hasher};
 use std::sync::LazyLock;
-use std::{env, fs};
 
 use lockbench_harness::record::{Build, FORMAT, Machine, Run, Source, SubjectInfo};
 
-use super::plan::Batch;
-use crate::catalogue::{About, Kind};
+use crate::definition::{About, Kind};
 use crate::text::shell_word;
+use super::plan::Batch;
 
-pub(super) fn run(batches: &[Batch<'_>], machine: &Machine) -> Run {
+pub(super) fn run(command: String, batches: &[Batch<'_>], machine: &Machine) -> Run {
     let mut run = Run {
         format: FORMAT,
         started: jiff::Timestamp::now().strftime("%Y-%m-%dT%H:%M:%SZ").to_string(),
-        command: command(),
+        command,
         machine: machine.clone(),
         build: build(),
         experiments: batches.iter().filter_map(|batch| batch.experiment.clone()).collect(),
         ..Run::default()
     };
     for point in batches.iter().flat_map(Batch::points) {
-        let (about, site) = (&point.entry.about, &point.how.site);
+        let (about, target) = (&point.entry.about, &point.how.target);
         run.subjects.entry(about.name.to_owned()).or_insert_with(|| subject(about));
-        if site.source == Source::Simulated {
+        if target.source == Source::Simulated {
             run.simulated_machines
-                .entry(site.machine.id.clone())
-                .or_insert_with(|| site.machine.clone());
+                .entry(target.machine.id.clone())
+                .or_insert_with(|| target.machine.clone());
         }
     }
     run
-}
-
-/// The command as it was typed, without the path of the binary.
-pub(crate) fn command() -> String {
-    let args = env::args_os().skip(1).map(|arg| shell_word(&arg.to_string_lossy()));
-    let (marks, args): (Vec<_>, Vec<_>) = args.partition(|arg| arg == "--bench");
-    match (marks.is_empty(), args.join(" ")) {
-        (true, args) => format!("lockbench {args}"),
-        (false, args) if args.is_empty() => "cargo bench".to_owned(),
-        (false, args) => format!("cargo bench --bench suite -- {args}"),
-    }
 }
 
 fn build() -> Build {

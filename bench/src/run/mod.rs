@@ -4,6 +4,7 @@ mod axes;
 pub(crate) mod conditions;
 mod describe;
 mod execute;
+pub(crate) mod in_process;
 mod options;
 mod plan;
 mod preview;
@@ -13,14 +14,14 @@ mod resume;
 mod schedule;
 pub(crate) mod select;
 mod shard;
-mod site;
-pub(crate) mod store;
 mod table;
+mod target;
 mod threads;
+mod trial;
 
+use std::slice;
 use std::ops::ControlFlow;
 use std::path::Path;
-use std::slice;
 use std::time::Duration;
 
 use lockbench_harness::host::{Host, Interrupts, Limits};
@@ -28,21 +29,23 @@ use lockbench_harness::record::{Campaign, Check, Folder, RECORDS_FILE, Record};
 use lockbench_input::units::parse_count;
 use lockbench_kernels::platform::{Nanos, Native, Platform};
 
-use crate::anomalies::Lab;
-use crate::catalogue::Entry;
-use crate::console::Failure;
-use crate::text::counted;
 use crate::{Console, report};
-pub(crate) use describe::command;
+use crate::anomalies::Lab;
+use crate::console::Failure;
+use crate::definition::Entry;
+use crate::invocation::Invocation;
+use crate::store::{Store, self};
+use crate::text::counted;
 use execute::Executor;
-pub(crate) use options::Options;
 use plan::{Batch, Planner};
 use progress::Progress;
 use schedule::Schedule;
 use select::Selection;
 use shard::Shard;
-use site::Site;
-use store::Store;
+use target::TargetMachine;
+use trial::TrialRunner;
+
+pub(crate) use options::Options;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -55,21 +58,21 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn main(
-    catalogue: &[Entry],
+    invocation: &Invocation,
     args: &Args,
     console: &mut Console<'_>,
 ) -> Result<(), Failure> {
-    start(catalogue, select::named(catalogue, &args.subject)?, &args.options, console)
+    start(invocation, select::named(&invocation.entries, &args.subject)?, &args.options, console)
 }
 
 /// Runs `selection` under `options`, and writes its report.
 pub(crate) fn start(
-    catalogue: &[Entry],
+    invocation: &Invocation,
     mut selection: Selection,
     options: &Options,
     console: &mut Console<'_>,
 ) -> Result<(), Failure> {
-    let catalogue = &selection.enrol_files(catalogue, console)?;
+    let catalogue = &selection.enrol_files(invocation, console)?;
     let mut options = options.clone();
     let resumed =
         options.out.clone().filter(|out| options.resume && out.join(RECORDS_FILE).exists());
@@ -91,12 +94,13 @@ pub(crate) fn start(
     let stored = earlier.as_ref().and_then(|earlier| earlier.run.campaign.scaled_to_bytes);
     let shrinks = selection.experiments().iter().any(|experiment| experiment.shrink);
     let shrink_to_bytes = stored.or(usable).filter(|_| shrinks);
-    let site = Site::of_host(&host);
-    let planner = Planner { catalogue, options: &options, host: site, limits, shrink_to_bytes };
+    let target = TargetMachine::of_host(&host);
+    let program = &invocation.program;
+let planner = Planner { catalogue, program, options: &options, host: target, limits, shrink_to_bytes };
     selection.apply(catalogue, &options)?;
     let (mut batches, scaling) = planner.plan(&selection)?;
     scaling.iter().for_each(|cut| console.warn(cut));
-    let mut run = describe::run(&batches, &planner.host.machine);
+    let mut run = describe::run(invocation.command(), &batches, &planner.host.machine);
     run.campaign = Campaign {
         seed: options.seed.as_deref().and_then(|seed| parse_count(seed).ok()),
         shard: options.shard.map(Shard::stored),
@@ -116,8 +120,9 @@ pub(crate) fn start(
         return Ok(());
     }
 
+    invocation.forks.check().map_err(|error| Failure::at("cannot run trials", error))?;
     if selection.experiments().iter().any(|experiment| experiment.anomalies) {
-        run.anomalies = Some(Lab::standard_matrix()?);
+        run.anomalies = Some(Lab::standard_matrix(invocation)?);
     }
     run.papers = crate::claims::tested_by(selection.experiments());
     let folder = options.out.clone().map_or_else(|| store::new_folder(selection.label()), Ok)?;
@@ -129,7 +134,8 @@ pub(crate) fn start(
         console.warn("this is a debug build, so its speeds mean nothing; build with --release");
     }
     let interrupts = &Interrupts::catch();
-    let executor = Executor { host: &host, build_id: &run.build.id, folder: &folder, interrupts };
+    let runner = TrialRunner { host: &host, build_id: &run.build.id };
+let executor = Executor { runner, forks: invocation.forks, folder: &folder, interrupts };
     let flow = campaign(&batches, &executor, console, &mut |record| store.append(record))?;
     store.flush()?;
     if flow.is_break() {
@@ -232,13 +238,14 @@ mod tests {
     use lockbench_profiles::experiment::Experiment;
 
     use super::*;
+    use crate::definition::Entry;
 
     /// The plan of the experiment file `text`.
     fn planned<'a>(catalogue: &'a [Entry], text: &str) -> Batch<'a> {
         let matches = Options::augment_args(clap::Command::new("run")).get_matches_from(["run"]);
         let options = &Options::from_arg_matches(&matches).unwrap();
-        let (host, limits) = (Site::of_host(&Host::detect()), Limits::default());
-        let planner = Planner { catalogue, options, host, limits, shrink_to_bytes: None };
+        let (host, limits) = (TargetMachine::of_host(&Host::detect()), Limits::default());
+        let planner = Planner { catalogue, program: "lockbench", options, host, limits, shrink_to_bytes: None };
         let selection = Selection::Experiments(vec![Experiment::parse("e", text).unwrap()]);
         planner.plan(&selection).unwrap().0.remove(0)
     }
@@ -267,10 +274,10 @@ mod tests {
         let catalogue = &crate::catalogue::built_in();
         let matches = Options::augment_args(clap::Command::new("run")).get_matches_from(["run"]);
         let options = &Options::from_arg_matches(&matches).unwrap();
-        let mut host = Site::of_host(&Host::detect());
+        let mut host = TargetMachine::of_host(&Host::detect());
         Arc::get_mut(&mut host).unwrap().topology = Topology::uniform(2, 24, 2);
         let (limits, shrink_to_bytes) = (Limits::default(), Some(256 << 30));
-        let planner = Planner { catalogue, options, host, limits, shrink_to_bytes };
+        let planner = Planner { catalogue, program: "lockbench", options, host, limits, shrink_to_bytes };
         let (batches, left_out) = planner.plan(&select::named(catalogue, "full").unwrap()).unwrap();
         let time: Duration = batches.iter().map(|batch| Schedule::new(batch).time_left()).sum();
         println!("{}", crate::text::wall_time(time));

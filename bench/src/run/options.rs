@@ -55,7 +55,7 @@ pub(crate) struct Options {
     #[arg(long, value_name = "MACHINE")]
     simulate: Option<String>,
     /// About how many steps a simulated trial takes, when no --duration is given [default: 2M]
-    #[arg(long, value_name = "STEPS")]
+    #[arg(long, visible_alias = "step-budget", value_name = "STEPS")]
     effort: Option<String>,
     /// Look for bugs: simulate with random delays, a new schedule each repeat. Times mean nothing
     #[arg(long)]

@@ -11,14 +11,14 @@ use lockbench_input::names;
 use lockbench_input::params::Params;
 use lockbench_profiles::experiment::{Sweep, Typed};
 
+use crate::text;
+use crate::console::Failure;
+use crate::definition::{Entry, Setup, Variant};
+use super::{Options, threads};
 use super::axes::{self, Axis, combinations, variants};
 use super::conditions::{Conditions, LONGEST_WINDOW, read};
 use super::select::{Selection, entry_of};
-use super::site::Site;
-use super::{Options, threads};
-use crate::catalogue::{Entry, Setup, Variant};
-use crate::console::Failure;
-use crate::text;
+use super::target::TargetMachine;
 
 const MOST_POINTS: usize = 100_000;
 
@@ -77,7 +77,7 @@ impl Point<'_> {
 
     /// What the records of all its trials have in common.
     pub(super) fn blank_record(&self) -> Record {
-        let (how, site) = (&self.how, &self.how.site);
+        let (how, target) = (&self.how, &self.how.target);
         let (experiment, sweep) = how.origin.clone().unzip();
         let flags = [how.verify.then_some(Flag::Verified), how.perturb.then_some(Flag::Perturbed)];
         let mut record = Record {
@@ -85,10 +85,10 @@ impl Point<'_> {
             subject: self.entry.about.name.to_owned(),
             variant: self.variant.name.to_owned(),
             threads: self.threads,
-            source: site.source,
+            source: target.source,
             pin: how.pin.to_string(),
-            machine_id: site.machine.id.clone(),
-            simulated_machine: site.profile.as_ref().map(|_| site.machine.id.clone()),
+            machine_id: target.machine.id.clone(),
+            simulated_machine: target.profile.as_ref().map(|_| target.machine.id.clone()),
             flags: flags.into_iter().flatten().collect(),
             memory: how.memory.map(|memory| memory.to_string()),
             rate: self.rate,
@@ -107,7 +107,7 @@ impl Point<'_> {
             params: &self.params,
             threads: self.threads,
             cpus: self.how.cpus,
-            sockets: self.how.site.topology.sockets(),
+            sockets: self.how.target.topology.sockets(),
             verify: self.how.verify,
             keep_history: self.how.keep_history,
             effort: self.how.effort,
@@ -121,8 +121,9 @@ impl Point<'_> {
 /// What sweeps are checked against.
 pub(super) struct Planner<'a, 'o> {
     pub(super) catalogue: &'a [Entry],
+    pub(super) program: &'o str,
     pub(super) options: &'o Options,
-    pub(super) host: Arc<Site>,
+    pub(super) host: Arc<TargetMachine>,
     pub(super) limits: Limits,
     /// The memory that the points of an experiment with `shrink` must fit in.
     pub(super) shrink_to_bytes: Option<u64>,
@@ -130,7 +131,7 @@ pub(super) struct Planner<'a, 'o> {
 
 /// What planning has used up and left out so far.
 #[derive(Default)]
-struct Tally {
+struct Totals {
     points: usize,
     turns: usize,
     left_out: Vec<String>,
@@ -142,10 +143,10 @@ impl<'a> Planner<'a, '_> {
         &self,
         selection: &Selection,
     ) -> Result<(Vec<Batch<'a>>, Vec<String>), Failure> {
-        let mut tally = Tally::default();
+        let mut totals = Totals::default();
         if let Selection::Subject(sweep) = selection {
             let groups =
-                self.sweep(sweep, self.conditions(sweep, None, false)?, false, &mut tally)?.0;
+                self.sweep(sweep, self.conditions(sweep, None, false)?, false, &mut totals)?.0;
             let batch = Batch { experiment: None, budget: None, elastic: false, groups };
             return Ok((vec![batch], Vec::new()));
         }
@@ -155,7 +156,7 @@ impl<'a> Planner<'a, '_> {
             for sweep in &experiment.sweeps {
                 let origin = Some((experiment.name.clone(), sweep.name.clone()));
                 let how = self.conditions(sweep, origin, experiment.budget.is_some())?;
-                let (points, info) = self.sweep(sweep, how, experiment.shrink, &mut tally)?;
+                let (points, info) = self.sweep(sweep, how, experiment.shrink, &mut totals)?;
                 groups.extend(points);
                 if sweeps.iter().all(|earlier: &SweepInfo| earlier.name != info.name) {
                     sweeps.push(info);
@@ -175,10 +176,19 @@ impl<'a> Planner<'a, '_> {
             });
         }
         batches.retain(|batch| !batch.groups.is_empty());
-        match tally.left_out.first() {
+        match totals.left_out.first() {
             Some(reason) if batches.is_empty() => Err(Failure::input(reason)),
-            _ => Ok((batches, tally.left_out)),
+            _ => Ok((batches, totals.left_out)),
         }
+    }
+
+    fn conditions(
+        &self,
+        sweep: &Sweep,
+        origin: Option<(String, String)>,
+        budgeted: bool,
+    ) -> Result<Arc<Conditions>, Failure> {
+        Conditions::new(sweep, (self.program, &self.host), self.options, origin, budgeted)
     }
 
     /// The points of a sweep, less those that are too large if it may `shrink`.
@@ -187,7 +197,7 @@ impl<'a> Planner<'a, '_> {
         sweep: &Sweep,
         how: Arc<Conditions>,
         shrink: bool,
-        tally: &mut Tally,
+        totals: &mut Totals,
     ) -> Result<(Vec<Vec<Point<'a>>>, SweepInfo), Failure> {
         let entry = entry_of(self.catalogue, sweep)?;
         let about = &entry.about;
@@ -196,8 +206,8 @@ impl<'a> Planner<'a, '_> {
             let problem = format_args!("`{}` records no history; leave the option out", about.name);
             return Err(Failure::at("--verify", problem));
         }
-        let variants = variants(about, sweep.variants.as_ref(), how.site.source)?;
-        let boundaries = how.site.topology.boundaries(&how.pin).map_err(Failure::input)?;
+        let variants = variants(about, sweep.variants.as_ref(), how.target.source)?;
+        let boundaries = how.target.topology.boundaries(&how.pin).map_err(Failure::input)?;
         let every_cpu = Typed { text: "1..cpus".to_owned(), place: place.to_owned() };
         let typed = sweep.options.threads.as_ref().unwrap_or(&every_cpu);
         let counts =
@@ -208,8 +218,8 @@ impl<'a> Planner<'a, '_> {
 
         let sizes = axes.iter().map(|axis| axis.values.len()).chain([rates.len()]);
         let size = sizes.fold(variants.len() * counts.len(), usize::saturating_mul);
-        tally.points = tally.points.saturating_add(size);
-        if tally.points > MOST_POINTS {
+        totals.points = totals.points.saturating_add(size);
+        if totals.points > MOST_POINTS {
             let problem = format_args!("this makes over {MOST_POINTS} points; sweep fewer values");
             return Err(Failure::at(place, problem));
         }
@@ -228,7 +238,7 @@ impl<'a> Planner<'a, '_> {
                         memory_bytes: 0,
                         loaded_bytes: 0,
                         how: Arc::clone(&how),
-                        first_turn: tally.turns,
+                        first_turn: totals.turns,
                         done: BTreeSet::new(),
                     };
                     match self.admit(&mut point, shrink) {
@@ -239,13 +249,13 @@ impl<'a> Planner<'a, '_> {
                         }
                     }
                 }
-                tally.turns += how.repeats as usize;
+                totals.turns += how.repeats as usize;
                 groups.extend((!group.is_empty()).then_some(group));
             }
         }
         if let (Some(first), Some((experiment, sweep))) = (left_out.first(), &how.origin) {
             let count = left_out.len();
-            (tally.left_out)
+            (totals.left_out)
                 .push(format!("{experiment}/{sweep} leaves out {count} of {size} points: {first}"));
         }
 
@@ -300,7 +310,7 @@ impl<'a> Planner<'a, '_> {
                 "`{name}` serves at most {most} clients, not {threads}; lower --threads"
             )));
         }
-        let real = point.how.site.source == Source::Measured;
+        let real = point.how.target.source == Source::Measured;
         if let Some(most) = self.limits.threads.filter(|&most| real && threads as u64 >= most) {
             return Err(Refusal::TooLarge(format!(
                 "{threads} clients do not fit in this process's limit of {most} threads; lower \

@@ -27,7 +27,7 @@ pub(super) fn show(batches: &[Batch<'_>], console: &mut Console<'_>) {
         }
         let points: Vec<_> = batch.points().collect();
         let together = |a: &&Point<'_>, b: &&Point<'_>| {
-            (&a.how.origin, &a.how.site.machine.id) == (&b.how.origin, &b.how.site.machine.id)
+            (&a.how.origin, &a.how.target.machine.id) == (&b.how.origin, &b.how.target.machine.id)
         };
         for sweep in points.chunk_by(together) {
             let first = sweep[0];
@@ -70,7 +70,7 @@ fn describe(job: &Job<'_>) -> serde_json::Value {
         "params": params.collect::<serde_json::Map<_, _>>(),
         "repeat": job.repeat,
         "seed": job.seed(),
-        "source": point.how.site.source,
+        "source": point.how.target.source,
         "experiment": experiment,
         "sweep": sweep,
         "duration_ns": job.window.as_nanos() as u64,

@@ -20,7 +20,7 @@ pub(super) fn command(job: &Job<'_>) -> String {
             options.push(("set", format!("{name}={value}")));
         }
     }
-    options.extend(how.site.profile.iter().map(|(_, found_by)| ("simulate", found_by.clone())));
+    options.extend(how.target.profile.iter().map(|(_, found_by)| ("simulate", found_by.clone())));
     match how.effort {
         Some(steps) => options.push(("effort", show_count(steps))),
         None => options.extend([
@@ -39,7 +39,7 @@ pub(super) fn command(job: &Job<'_>) -> String {
     if how.patience != DEFAULT_PATIENCE {
         options.push(("watchdog", show_duration(how.patience)));
     }
-    let mut command = format!("lockbench run {}", shell_word(about.name));
+    let mut command = format!("{} run {}", how.program, shell_word(about.name));
     command.extend(options.iter().map(|(name, value)| format!(" --{name} {}", shell_word(value))));
     command.extend(how.verify.then_some(" --verify"));
     command.extend(how.perturb.then_some(" --perturb"));
@@ -48,7 +48,7 @@ pub(super) fn command(job: &Job<'_>) -> String {
 
 /// Under `taskset` a policy picks other CPUs than it would without, so they are spelled out.
 fn pin(how: &Conditions) -> Pin {
-    let topology = &how.site.topology;
+    let topology = &how.target.topology;
     let confined = topology.cpus().iter().any(|cpu| !cpu.allowed && !cpu.isolated);
     match topology.order(&how.pin) {
         Ok(order) if confined && how.pin != Pin::None => {

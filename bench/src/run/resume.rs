@@ -45,7 +45,7 @@ pub(super) fn mark_done(
             let problem = format_args!("this command would not run its `{}`", record.replay);
             return Err(refusal(&earlier.run, problem));
         };
-        if record.machine_id != point.how.site.machine.id {
+        if record.machine_id != point.how.target.machine.id {
             return Err(from_another("kind of machine"));
         }
         point.done.insert(record.repeat);

@@ -42,7 +42,7 @@ impl Job<'_> {
     }
 
     pub(super) fn is_measured(&self) -> bool {
-        self.point.how.site.source == Source::Measured
+        self.point.how.target.source == Source::Measured
     }
 
     /// The wall time that is known beforehand. Virtual time takes none.
@@ -73,7 +73,7 @@ impl<'a> Schedule<'a> {
                 + Duration::from_nanos(point.how.effort.unwrap_or(0).saturating_mul(STEP_NS))
         };
         let overheads = batch.points().map(guess).collect();
-        let measured = || batch.points().filter(|point| point.how.site.source == Source::Measured);
+        let measured = || batch.points().filter(|point| point.how.target.source == Source::Measured);
         let due: f64 = measured().map(|point| f64::from(point.due_from(0))).sum();
         let all: f64 = measured().map(|point| f64::from(point.how.repeats)).sum();
         let budget =

@@ -5,11 +5,14 @@ use std::path::Path;
 use lockbench_input::names;
 use lockbench_profiles::experiment::{Experiment, Sweep, Typed};
 
-use super::Options;
-use crate::catalogue::Entry;
+use crate::{Console, plan};
 use crate::claims::{self, REPRODUCE};
 use crate::console::Failure;
-use crate::{Console, plan, subjects};
+use crate::definition::Entry;
+use crate::invocation::Invocation;
+use crate::paths::{is_file, ends_in};
+use crate::subjects::workload;
+use super::Options;
 
 /// Names the experiments that `cargo bench` runs.
 const DEFAULT_SET: &str = "default";
@@ -28,15 +31,6 @@ pub(crate) enum Selection {
     Subject(Box<Sweep>),
     /// At least one experiment.
     Experiments(Vec<Experiment>),
-}
-
-/// Whether `typed` is meant as a path.
-pub(crate) fn is_file(typed: &str) -> bool {
-    ends_in(typed, "toml") || ends_in(typed, "tx")
-}
-
-fn ends_in(typed: &str, wanted: &str) -> bool {
-    Path::new(typed).extension().is_some_and(|extension| extension.eq_ignore_ascii_case(wanted))
 }
 
 /// What `run` means by `typed`.
@@ -131,8 +125,8 @@ impl Selection {
     /// The catalogue, with a workload for each `.tx` file that is the subject of a sweep.
     pub(super) fn enrol_files(
         &self,
-        catalogue: &[Entry],
-        console: &mut Console<'_>,
+ invocation: &Invocation,
+ console: &mut Console<'_>,
     ) -> Result<Vec<Entry>, Failure> {
         let subjects: Vec<&Typed> = match self {
             Self::Subject(sweep) => vec![&sweep.subject],
@@ -140,7 +134,7 @@ impl Selection {
                 all.iter().flat_map(|e| &e.sweeps).map(|s| &s.subject).collect()
             }
         };
-        let mut catalogue = catalogue.to_vec();
+        let mut catalogue = invocation.entries.clone();
         for Typed { text, place } in subjects.into_iter().filter(|it| ends_in(&it.text, "tx")) {
             match catalogue.iter().map(|it| it.about.name).find(|it| names::same(it, text)) {
                 Some(known) if known == text => {}
@@ -148,7 +142,8 @@ impl Selection {
                     return Err(Failure::at(place, format_args!("too like `{known}`; rename one")));
                 }
                 None => {
-                    catalogue.push(subjects::of_file(text, plan::read(Path::new(text), console)?))
+                    let file = plan::read(Path::new(text), console)?;
+catalogue.push(workload::of_file(text, file, &invocation.protocols));
                 }
             }
         }

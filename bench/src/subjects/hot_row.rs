@@ -6,17 +6,17 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use crossbeam_utils::CachePadded;
-use lockbench_engine::keys::Random;
 use lockbench_engine::{locks, pause};
+use lockbench_engine::keys::Random;
 use lockbench_harness::{Findings, Meter, Op, Subject, Totals};
 use lockbench_input::params::{Param, ParamError};
 use lockbench_kernels::hot_row::{HotLocker, HotRows, Strategy};
 use lockbench_kernels::lock_table::{Age, Denied, LockKey, MAX_LOCKERS, Mode};
 use lockbench_kernels::platform::{Access, Nanos, Platform};
-use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
+use rand::seq::SliceRandom;
 
-use crate::catalogue::{About, Built, Definition, Kind, Needs, Setup, Variant};
+use crate::definition::{About, Built, Definition, Kind, Needs, Setup, Variant};
 
 const HOT_ROWS: Param<u64> =
     Param::count("hot-rows", "1", 1..=64, "Rows that every transaction touches, in random order");
@@ -83,7 +83,7 @@ impl Definition for HotRow {
             _ => Strategy::Plain,
         };
         let table = locks::table_config(params, setup.threads, setup.cpus);
-        Ok(Box::new(Running::<P> {
+        Ok(Box::new(HotRowTrial::<P> {
             rows: HotRows::new(table, locks::hot_config(params, strategy)),
             strategy,
             counters: Counters::new::<P>(params.get(HOT_ROWS) as usize),
@@ -100,11 +100,11 @@ impl Definition for HotRow {
 /// of them, and `n` committed writers must have seen 0 to `n - 1` once each.
 struct Counters {
     rows: Box<[CachePadded<AtomicU64>]>,
-    ledger: Mutex<Ledger>,
+    expected: Mutex<ExpectedCounts>,
 }
 
 #[derive(Default)]
-struct Ledger {
+struct ExpectedCounts {
     writers: u64,
     /// The wrapping sum of the values that writers saw.
     sum_seen: u64,
@@ -112,7 +112,7 @@ struct Ledger {
     torn: u64,
 }
 
-impl Ledger {
+impl ExpectedCounts {
     fn commit(&mut self, seen: &[u64], writes: bool) {
         self.torn += u64::from(seen.iter().any(|&value| value != seen[0]));
         if writes {
@@ -126,7 +126,7 @@ impl Counters {
     fn new<P: Platform>(rows: usize) -> Self {
         let rows: Box<[_]> = (0..rows).map(|_| CachePadded::default()).collect();
         P::label(&*rows, "hot row");
-        Self { rows, ledger: Mutex::default() }
+        Self { rows, expected: Mutex::default() }
     }
 
     fn get<P: Platform>(&self, row: usize) -> u64 {
@@ -142,16 +142,16 @@ impl Counters {
         old
     }
 
-    fn hand_in(&self, own: &Ledger) {
-        let mut all = self.ledger.lock().expect("no client panics under it");
+    fn submit(&self, own: &ExpectedCounts) {
+        let mut all = self.expected.lock().expect("no client panics under it");
         all.writers += own.writers;
         all.sum_seen = all.sum_seen.wrapping_add(own.sum_seen);
         all.torn += own.torn;
     }
 
     fn verdict(&self) -> Result<(), String> {
-        let Ledger { writers, sum_seen, torn } =
-            *self.ledger.lock().expect("no client panics under it");
+        let ExpectedCounts { writers, sum_seen, torn } =
+            *self.expected.lock().expect("no client panics under it");
         let each_once = (u128::from(writers) * u128::from(writers.saturating_sub(1)) / 2) as u64;
         if let Some(value) = self.rows.iter().map(|row| row.load(Relaxed)).find(|&v| v != writers) {
             Err(format!("a hot row is at {value} after {writers} committed updates"))
@@ -165,7 +165,7 @@ impl Counters {
     }
 }
 
-struct Running<P: Platform> {
+struct HotRowTrial<P: Platform> {
     rows: HotRows<P>,
     strategy: Strategy,
     counters: Counters,
@@ -174,17 +174,17 @@ struct Running<P: Platform> {
     hold: Nanos,
 }
 
-struct Client<'a, P: Platform> {
-    subject: &'a Running<P>,
+struct HotRowClient<'a, P: Platform> {
+    subject: &'a HotRowTrial<P>,
     locker: HotLocker<'a, P>,
     random: Random,
     order: Vec<usize>,
     /// The values of the first rows in `order`, as this attempt found them.
     seen: Vec<u64>,
-    ledger: Ledger,
+    expected: ExpectedCounts,
 }
 
-impl<P: Platform> Client<'_, P> {
+impl<P: Platform> HotRowClient<'_, P> {
     /// Draws a transaction, and retries it at once until it ends as it meant to.
     fn transact(&mut self, op: &mut Op<'_, P>) {
         let subject = self.subject;
@@ -217,7 +217,7 @@ impl<P: Platform> Client<'_, P> {
                 return;
             }
         }
-        self.ledger.commit(&self.seen, writes);
+        self.expected.commit(&self.seen, writes);
         op.complete(1);
     }
 
@@ -262,18 +262,18 @@ impl<P: Platform> Client<'_, P> {
     }
 }
 
-impl<P: Platform> Subject<P> for Running<P> {
+impl<P: Platform> Subject<P> for HotRowTrial<P> {
     fn client(&self, meter: &mut Meter<'_, P>) {
-        let mut client = Client {
+        let mut client = HotRowClient {
             subject: self,
             locker: self.rows.locker(meter.id()),
             random: Random::seed_from_u64(meter.seed()),
             order: (0..self.counters.rows.len()).collect(),
             seen: Vec::new(),
-            ledger: Ledger::default(),
+            expected: ExpectedCounts::default(),
         };
         meter.drive(|op| client.transact(op));
-        self.counters.hand_in(&client.ledger);
+        self.counters.submit(&client.expected);
     }
 
     fn background_threads(&self) -> Vec<&'static str> {
@@ -315,10 +315,10 @@ mod tests {
 
     /// The verdict on two rows left at `values` by writers that saw `commits`.
     fn verdict(values: [u64; 2], commits: &[[u64; 2]]) -> Result<(), String> {
-        let (counters, mut ledger) = (Counters::new::<Native>(2), Ledger::default());
+        let (counters, mut expected) = (Counters::new::<Native>(2), ExpectedCounts::default());
         (0..2).for_each(|row| _ = counters.change::<Native>(row, |_| values[row]));
-        commits.iter().for_each(|seen| ledger.commit(seen, true));
-        counters.hand_in(&ledger);
+        commits.iter().for_each(|seen| expected.commit(seen, true));
+        counters.submit(&expected);
         counters.verdict()
     }
 

@@ -12,12 +12,10 @@ use std::time::Duration;
 use crossbeam_utils::CachePadded;
 use lockbench_harness::{Findings, Meter, Op, Subject, Totals};
 use lockbench_input::params::{Param, ParamError};
-use lockbench_kernels::latch::{
-    Cohort, Empty, FetchAdd, Latch, Mcs, Parking, Std, Swap, Ticket, Ttas, Waiting,
-};
+use lockbench_kernels::latch::{Cohort, Empty, FetchAdd, Latch, Mcs, Parking, Std, Swap, Ticket, Ttas, Waiting};
 use lockbench_kernels::platform::{Atomic, Nanos, Platform};
 
-use crate::catalogue::{About, Built, Definition, Kind, Needs, Setup, Variant};
+use crate::definition::{About, Built, Definition, Kind, Needs, Setup, Variant};
 
 const LONGEST: Duration = Duration::from_millis(100);
 const HOLD: Param<Duration> =
@@ -72,21 +70,21 @@ impl Definition for Latches {
         let waiting = if setup.threads > setup.cpus { Waiting::Yield } else { Waiting::Spin };
         let passes = u16::try_from(setup.params.get(PASSES))?;
         Ok(match setup.variant {
-            "swap" => contest(Swap::<P>::new(waiting), setup),
-            "ttas" => contest(Ttas::<P>::new(waiting), setup),
-            "ticket" => contest(Ticket::<P>::new(waiting), setup),
-            "mcs" => contest(Mcs::<P>::new(waiting), setup),
-            "cohort" => contest(Cohort::<P>::new(setup.sockets, passes, waiting), setup),
-            "parking-lot" => contest(Parking::<P>::default(), setup),
-            "std" if !P::VIRTUAL => contest(Std::default(), setup),
-            "fetch-add" => contest(FetchAdd::<P>::default(), setup),
-            "empty" => contest(Empty, setup),
+            "swap" => latch(Swap::<P>::new(waiting), setup),
+            "ttas" => latch(Ttas::<P>::new(waiting), setup),
+            "ticket" => latch(Ticket::<P>::new(waiting), setup),
+            "mcs" => latch(Mcs::<P>::new(waiting), setup),
+            "cohort" => latch(Cohort::<P>::new(setup.sockets, passes, waiting), setup),
+            "parking-lot" => latch(Parking::<P>::default(), setup),
+            "std" if !P::VIRTUAL => latch(Std::default(), setup),
+            "fetch-add" => latch(FetchAdd::<P>::default(), setup),
+            "empty" => latch(Empty, setup),
             other => return Err(format!("`{other}` cannot run on this platform").into()),
         })
     }
 }
 
-struct Contest<P: Platform, L> {
+struct LatchTrial<P: Platform, L> {
     latch: CachePadded<L>,
     /// One more than the id of the client inside a marked section.
     witness: CachePadded<P::AtomicU64>,
@@ -97,8 +95,9 @@ struct Contest<P: Platform, L> {
     overlaps: AtomicU64,
 }
 
-fn contest<P: Platform>(latch: impl Latch + 'static, setup: &Setup<'_>) -> Box<dyn Subject<P>> {
-    let contest = Box::new(Contest::<P, _> {
+/// A trial of the `latch` kernel around this latch.
+pub fn latch<P: Platform>(latch: impl Latch + 'static, setup: &Setup<'_>) -> Box<dyn Subject<P>> {
+    let trial = Box::new(LatchTrial::<P, _> {
         latch: CachePadded::new(latch),
         witness: CachePadded::default(),
         lines: (0..setup.params.get(LINES)).map(|_| CachePadded::default()).collect(),
@@ -106,10 +105,10 @@ fn contest<P: Platform>(latch: impl Latch + 'static, setup: &Setup<'_>) -> Box<d
         pause: setup.params.get(PAUSE).into(),
         overlaps: AtomicU64::new(0),
     });
-    P::label(&contest.latch, "latch");
-    P::label(&contest.witness, "exclusion check");
-    P::label(&*contest.lines, "guarded data");
-    contest
+    P::label(&trial.latch, "latch");
+    P::label(&trial.witness, "exclusion check");
+    P::label(&*trial.lines, "guarded data");
+    trial
 }
 
 /// Works for `span`, and returns how long that took, less the cost of asking.
@@ -122,7 +121,7 @@ fn timed<P: Platform>(span: Nanos) -> Nanos {
     (P::now() - second) - (second - first)
 }
 
-impl<P: Platform, L: Latch> Contest<P, L> {
+impl<P: Platform, L: Latch> LatchTrial<P, L> {
     #[inline(always)]
     fn expect(&self, mark: u64) {
         if L::EXCLUDES && self.witness.load(Relaxed) != mark {
@@ -153,7 +152,7 @@ impl<P: Platform, L: Latch> Contest<P, L> {
     }
 }
 
-impl<P: Platform, L: Latch> Subject<P> for Contest<P, L> {
+impl<P: Platform, L: Latch> Subject<P> for LatchTrial<P, L> {
     fn client(&self, meter: &mut Meter<'_, P>) {
         meter.ignore_latch_waits();
         let mut worker = self.latch.worker(meter.socket());
@@ -258,7 +257,7 @@ mod tests {
         let stage =
             Stage { topology: &Topology::uniform(1, 4, 1), pin: &Pin::default(), effort: None };
         let mut record = Record::default();
-        simulation.run_trial(contest(latch, &setup), plan, stage, &mut record).unwrap();
+        simulation.run_trial(super::latch(latch, &setup), plan, stage, &mut record).unwrap();
         assert!(record.completed > 0);
         record.failure
     }

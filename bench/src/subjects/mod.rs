@@ -1,24 +1,25 @@
-//! Every kernel and workload that can be run: a file and a line each.
+//! Every kernel that can be run, a file each, and the subject that runs any workload.
 
 mod hot_row;
-mod latch;
-mod lock_hash;
-mod purge_queue;
-mod range_registry;
-mod support;
-mod trx_table;
-mod visibility;
-mod workload;
+mod interval_timer;
+pub(crate) mod latch;
+pub(crate) mod lock_hash;
+mod open_rows;
+pub(crate) mod purge_queue;
+pub(crate) mod range_registry;
+mod ratio;
+#[cfg(test)]
+mod trials;
+pub(crate) mod trx_table;
+mod violation;
+pub(crate) mod visibility;
+pub(crate) mod workload;
 
-use lockbench_engine::tx::TxFile;
-use lockbench_engine::workloads;
+use crate::definition::Entry;
 
-use crate::catalogue::Entry;
-use workload::Workload;
-
-/// The subjects, in the order that `list` shows them.
-pub(crate) fn all() -> Vec<Entry> {
-    let mut all = vec![
+/// The kernels, in the order that `list` shows them.
+pub(crate) fn kernels() -> Vec<Entry> {
+    vec![
         Entry::new(lock_hash::LockHash),
         Entry::new(hot_row::HotRow),
         Entry::new(trx_table::TrxTables),
@@ -26,12 +27,5 @@ pub(crate) fn all() -> Vec<Entry> {
         Entry::new(range_registry::Registries),
         Entry::new(purge_queue::PurgeQueues),
         Entry::new(latch::Latches),
-    ];
-    all.extend(workloads::ALL.iter().map(|about| Entry::new(Workload::BuiltIn(about))));
-    all
-}
-
-/// The workload that was read from `path`.
-pub(crate) fn of_file(path: &str, file: TxFile) -> Entry {
-    Entry::new(Workload::File(path.to_owned().leak(), file.into()))
+    ]
 }

@@ -4,19 +4,21 @@
 //! is always `view-age` old. A client whose backlog is full waits, but until then appends can
 //! outrun the purge, so a record counts only when it is purged.
 
+use std::sync::{Mutex, MutexGuard};
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Mutex, MutexGuard};
 use std::time::Duration;
 
 use lockbench_harness::{Edge, Findings, Meter, Subject, Totals};
 use lockbench_input::params::{Param, ParamError};
 use lockbench_kernels::platform::{Moment, Nanos, Platform};
-use lockbench_kernels::purge_queue::{self, Config, Coordinator, Producer, Purger};
+use lockbench_kernels::purge_queue::{self, Config, Coordinator, Producer, Purger, Handles, Dispatch};
 use lockbench_kernels::trx_table::CommitNo;
 
-use super::support::{Rest, Violation, named, ratio};
-use crate::catalogue::{About, Built, Definition, Kind, Needs, Setup, Variant};
+use crate::definition::{About, Built, Definition, Kind, Needs, Setup, Variant};
+use super::interval_timer::IntervalTimer;
+use super::ratio::ratio;
+use super::violation::Violation;
 
 const WORKERS: Param<u64> = Param::count("workers", "4", 1..=1_024, "Purge worker threads");
 const BATCH: Param<u64> = Param::count("batch", "300", 1..=1_000_000, "Most records in a task");
@@ -72,8 +74,15 @@ impl Definition for PurgeQueues {
     }
 
     fn build<P: Platform>(&self, setup: &Setup<'_>) -> Built<P> {
-        Ok(Box::new(Running::<P>::new(setup)))
+        let variant = purge_queue::Variant::ALL.iter().find(|variant| variant.name() == setup.variant);
+ let variant = *variant.ok_or("the kernel has no such variant")?;
+ Ok(Box::new(PurgeTrial::<P>::new(|config| variant.build(config), setup)))
     }
+}
+
+/// A trial of the `purge-queue` kernel, whose tasks reach the purgers through what `build` makes.
+pub fn purge_queue<P: Platform>(build: impl FnOnce(Config) -> Box<dyn Dispatch>, setup: &Setup<'_>) -> Box<dyn Subject<P>> {
+    Box::new(PurgeTrial::<P>::new(|config| Handles::new(config, build(config)), setup))
 }
 
 #[derive(Clone, Copy)]
@@ -84,12 +93,12 @@ struct Undo {
 
 /// A fingerprint of some records, in any order. Losing one and repeating another changes it.
 #[derive(Clone, Copy, Default, PartialEq)]
-struct Digest {
+struct Checksum {
     count: u64,
     sum: u64,
 }
 
-impl Digest {
+impl Checksum {
     #[inline]
     fn of(serial: u64) -> Self {
         let product = u128::from(serial) * 0x9E37_79B9_7F4A_7C15;
@@ -123,58 +132,57 @@ impl Work {
 }
 
 /// The handles that threads take when they start, and the figures that they leave when they end.
-struct Books<P: Platform> {
+struct SharedState<P: Platform> {
     producers: Vec<Producer<P, Undo>>,
     coordinator: Option<Coordinator<P, Undo>>,
     purgers: Vec<Purger<P, Undo>>,
-    appended: Digest,
-    purged: Digest,
+    appended: Checksum,
+    purged: Checksum,
     work: Work,
 }
 
-struct Running<P: Platform> {
-    books: Mutex<Books<P>>,
+struct PurgeTrial<P: Platform> {
+    state: Mutex<SharedState<P>>,
     workers: usize,
     view_age: Nanos,
     record_delay: Nanos,
     measuring: AtomicBool,
-    idle: Rest<P>,
+    idle: IntervalTimer<P>,
     violation: Violation,
 }
 
-impl<P: Platform> Running<P> {
-    fn new(setup: &Setup<'_>) -> Self {
+impl<P: Platform> PurgeTrial<P> {
+    fn new(build: impl FnOnce(Config) -> Handles<P, Undo>, setup: &Setup<'_>) -> Self {
         let params = setup.params;
         let mut config = Config::new(setup.threads, params.get(WORKERS) as usize);
         (config.batch, config.backlog) = (params.get(BATCH) as usize, params.get(BACKLOG) as usize);
-        let variant = named(purge_queue::Variant::ALL, purge_queue::Variant::name, setup.variant);
-        let handles = variant.build(config);
+        let handles = build(config);
         Self {
-            books: Mutex::new(Books {
+            state: Mutex::new(SharedState {
                 producers: handles.producers,
                 coordinator: Some(handles.coordinator),
                 purgers: handles.purgers,
-                appended: Digest::default(),
-                purged: Digest::default(),
+                appended: Checksum::default(),
+                purged: Checksum::default(),
                 work: Work::default(),
             }),
             workers: config.purgers,
             view_age: params.get(VIEW_AGE).into(),
             record_delay: params.get(RECORD_DELAY).into(),
             measuring: AtomicBool::new(false),
-            idle: Rest::new(),
+            idle: IntervalTimer::new(),
             violation: Violation::default(),
         }
     }
 
-    fn books(&self) -> MutexGuard<'_, Books<P>> {
-        self.books.lock().expect("nothing panics while holding the books")
+    fn state(&self) -> MutexGuard<'_, SharedState<P>> {
+        self.state.lock().expect("nothing panics while holding this mutex")
     }
 
     fn coordinate(&self) {
-        let mut coordinator = self.books().coordinator.take().expect("one coordinator");
+        let mut coordinator = self.state().coordinator.take().expect("one coordinator");
         let horizon = || CommitNo(P::now().0.saturating_sub(self.view_age.0));
-        while coordinator.run_round(horizon()) > 0 || self.idle.take(IDLE) {}
+        while coordinator.run_round(horizon()) > 0 || self.idle.sleep(IDLE) {}
         // The clients have ended. Purge the rest, once no view needs it.
         let end = CommitNo(P::now().0 + 1);
         while horizon() < end {
@@ -184,8 +192,8 @@ impl<P: Platform> Running<P> {
     }
 
     fn purge(&self) {
-        let mut purger = self.books().purgers.pop().expect("a handle for each worker");
-        let (mut purged, mut work) = (Digest::default(), Work::default());
+        let mut purger = self.state().purgers.pop().expect("a handle for each worker");
+        let (mut purged, mut work) = (Checksum::default(), Work::default());
         loop {
             let (mut task, mut began) = (Work { tasks: 1, ..Work::default() }, None);
             let open = purger.purge_next(|_, undo| {
@@ -193,7 +201,7 @@ impl<P: Platform> Running<P> {
                 self.violation.unless(undo.committed + self.view_age < now, || {
                     "a record was purged while the oldest view needed it".to_owned()
                 });
-                purged.add(Digest::of(undo.serial));
+                purged.add(Checksum::of(undo.serial));
                 task.records += 1;
                 task.lag_ns += u128::from((now - undo.committed).0);
                 task.worst_lag = task.worst_lag.max(now - undo.committed);
@@ -209,26 +217,26 @@ impl<P: Platform> Running<P> {
                 work.add(&task);
             }
         }
-        let mut books = self.books();
-        books.purged.add(purged);
-        books.work.add(&work);
+        let mut state = self.state();
+        state.purged.add(purged);
+        state.work.add(&work);
     }
 }
 
-impl<P: Platform> Subject<P> for Running<P> {
+impl<P: Platform> Subject<P> for PurgeTrial<P> {
     fn client(&self, meter: &mut Meter<'_, P>) {
-        let mut producer = self.books().producers.pop().expect("a handle for each client");
-        let (first_serial, mut appended) = ((meter.id() as u64 + 1) << 44, Digest::default());
+        let mut producer = self.state().producers.pop().expect("a handle for each client");
+        let (first_serial, mut appended) = ((meter.id() as u64 + 1) << 44, Checksum::default());
         meter.drive(|op| {
             let undo = Undo { serial: first_serial + appended.count, committed: P::now() };
-            appended.add(Digest::of(undo.serial));
+            appended.add(Checksum::of(undo.serial));
             if !producer.append(CommitNo(undo.committed.0), undo) {
                 while !producer.wait_for_room(P::now() + PATIENCE) && !op.stopping() {}
                 op.waited(P::now() - undo.committed);
             }
             op.complete(1);
         });
-        self.books().appended.add(appended);
+        self.state().appended.add(appended);
     }
 
     fn background_threads(&self) -> Vec<&'static str> {
@@ -248,7 +256,7 @@ impl<P: Platform> Subject<P> for Running<P> {
     }
 
     fn finish(&self, totals: &Totals) -> Findings {
-        let Books { appended, purged, ref work, .. } = *self.books();
+        let SharedState { appended, purged, ref work, .. } = *self.state();
         self.violation.unless(appended == purged, || {
             let (appended, purged) = (appended.count, purged.count);
             format!("not each record was purged once: {appended} appended, {purged} purged")
@@ -271,7 +279,7 @@ impl<P: Platform> Subject<P> for Running<P> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::subjects::support::trials::{all_pass, is_caught, run};
+    use crate::subjects::trials::{all_pass, is_caught, run};
 
     const SMALL: &[(&str, &str)] = &[("workers", "3"), ("batch", "4"), ("backlog", "16")];
 
@@ -286,7 +294,7 @@ mod tests {
     fn records_that_are_appended_but_not_yet_purged_do_not_count() {
         let settings = [("view-age", "1s"), ("backlog", "64")];
         let record =
-            run(&PurgeQueues, ("global", 0), &settings, |setup| Box::new(Running::new(setup)));
+            run(&PurgeQueues, ("global", 0), &settings, |setup| Box::new(PurgeTrial::new(|config| purge_queue::Variant::ALL[0].build(config), setup)));
         assert!(record.completed == 0 && record.stats["appended"].value > 0.0);
     }
 
@@ -300,13 +308,13 @@ mod tests {
             (Some(1), Some(1), young, "the oldest view needed it"),
         ] {
             is_caught(&PurgeQueues, SMALL, said, |setup| {
-                let running = Running::new(setup);
-                let mut books = running.books();
+                let running = PurgeTrial::new(|config| purge_queue::Variant::ALL[0].build(config), setup);
+                let mut state = running.state();
                 if let Some(serial) = queued {
-                    books.producers[0].append(CommitNo(0), Undo { serial, committed });
+                    state.producers[0].append(CommitNo(0), Undo { serial, committed });
                 }
-                books.appended = expected.map(Digest::of).unwrap_or_default();
-                drop(books);
+                state.appended = expected.map(Checksum::of).unwrap_or_default();
+                drop(state);
                 running
             });
         }

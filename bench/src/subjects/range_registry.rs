@@ -12,13 +12,11 @@ use lockbench_engine::keys::{Keys, Random};
 use lockbench_harness::{Findings, Meter, Op, Subject, Totals};
 use lockbench_input::params::{Param, ParamError};
 use lockbench_kernels::platform::{Atomic, AtomicInt, Nanos, Platform};
-use lockbench_kernels::range_registry::{
-    self, Config, Conflict, Outcome, RangeId, RangeRegistry, RangeWorker, Write,
-};
+use lockbench_kernels::range_registry::{self, Config, Conflict, Outcome, RangeId, RangeRegistry, RangeWorker, Write};
 use rand::{RngExt, SeedableRng};
 
-use super::support::{Violation, named};
-use crate::catalogue::{About, Built, Definition, Kind, Needs, Setup, Variant};
+use crate::definition::{About, Built, Definition, Kind, Needs, Setup, Variant};
+use super::violation::Violation;
 
 const KEYS: Param<u64> = Param::count("keys", "1M", 1..=4_000_000_000, "Keys in the table");
 const RANGES: Param<u64> =
@@ -51,10 +49,14 @@ const DELAYED_NS: &str = "delayed ns";
 
 pub(super) struct Registries;
 
-fn variant_and_config(setup: &Setup<'_>) -> (range_registry::Variant, Config) {
+fn config(setup: &Setup<'_>) -> Config {
     let (ranges, ring) = (setup.params.get(RANGES) as usize, setup.params.get(RING) as usize);
-    let variant = named(range_registry::Variant::ALL, range_registry::Variant::name, setup.variant);
-    (variant, Config::new(setup.threads, ranges, ring))
+    Config::new(setup.threads, ranges, ring)
+}
+
+fn variant(setup: &Setup<'_>) -> range_registry::Variant {
+    let named = range_registry::Variant::ALL.iter().find(|variant| variant.name() == setup.variant);
+    *named.expect("a variant that `about` lists")
 }
 
 impl Definition for Registries {
@@ -88,7 +90,7 @@ impl Definition for Registries {
                 return Err(param.invalid(problem));
             }
         }
-        let (variant, config) = variant_and_config(setup);
+        let (variant, config) = (variant(setup), config(setup));
         let spanned = setup.params.get(SCAN) * config.ranges as u64 / keys;
         let predicates = (256 * spanned).saturating_mul(setup.threads as u64);
         let bytes = (variant.bytes(config) + 4 * keys / KEYS_PER_ROW).saturating_add(predicates);
@@ -96,11 +98,18 @@ impl Definition for Registries {
     }
 
     fn build<P: Platform>(&self, setup: &Setup<'_>) -> Built<P> {
-        Ok(Box::new(Running::<P>::new(setup)))
+        let variant = variant(setup);
+Ok(range_registry(|config| (variant.build::<P>(config), variant.bytes(config)), setup))
     }
 }
 
-struct Running<P: Platform> {
+/// A trial of the `range-registry` kernel. `build` makes the registry, and says how many bytes it
+/// takes.
+pub fn range_registry<P: Platform>(build: impl FnOnce(Config) -> (Box<dyn RangeRegistry>, u64), setup: &Setup<'_>) -> Box<dyn Subject<P>> {
+    Box::new(RegistryTrial::<P>::new(build, setup))
+}
+
+struct RegistryTrial<P: Platform> {
     registry: Box<dyn RangeRegistry>,
     registry_bytes: u64,
     rows: Box<[P::AtomicU32]>,
@@ -114,15 +123,13 @@ struct Running<P: Platform> {
     violation: Violation,
 }
 
-impl<P: Platform> Running<P> {
-    fn new(setup: &Setup<'_>) -> Self {
+impl<P: Platform> RegistryTrial<P> {
+    fn new(build: impl FnOnce(Config) -> (Box<dyn RangeRegistry>, u64), setup: &Setup<'_>) -> Self {
         let (params, keys) = (setup.params, setup.params.get(KEYS));
-        let (variant, config) = variant_and_config(setup);
         let rows: Box<[_]> = (0..keys.div_ceil(KEYS_PER_ROW)).map(|_| Atomic::new(0)).collect();
         P::label(&*rows, "rows");
-        Self {
-            registry: variant.build::<P>(config),
-            registry_bytes: variant.bytes(config),
+        let (registry, registry_bytes) = build(config(setup));
+Self { registry, registry_bytes,
             rows,
             draws: Keys::new(keys, params.get(THETA)),
             keys,
@@ -214,7 +221,7 @@ impl<P: Platform> Running<P> {
     }
 }
 
-impl<P: Platform> Subject<P> for Running<P> {
+impl<P: Platform> Subject<P> for RegistryTrial<P> {
     fn client(&self, meter: &mut Meter<'_, P>) {
         let worker = &mut *self.registry.worker();
         let mut random = Random::seed_from_u64(meter.seed());
@@ -251,8 +258,9 @@ impl<P: Platform> Subject<P> for Running<P> {
 
 #[cfg(test)]
 mod tests {
+    use lockbench_harness::sim::Simulated;
     use super::*;
-    use crate::subjects::support::trials::{all_pass, is_caught};
+    use crate::subjects::trials::{all_pass, is_caught};
 
     fn crowded(ring: &str) -> [(&str, &str); 6] {
         let sizes = [("keys", "256"), ("ranges", "4"), ("scan", "40"), ("writes", "2")];
@@ -301,8 +309,8 @@ mod tests {
     fn the_check_catches_a_missed_writer() {
         let settings = [("keys", "64"), ("ranges", "4"), ("scan", "20"), ("writes", "16")];
         is_caught(&Registries, &settings, "a writer had changed them", |setup| {
-            let sound = Running::new(setup);
-            Running { registry: Box::new(Forgetful(sound.registry)), scans: 0.5, ..sound }
+            let sound = RegistryTrial::new(|config| (variant(setup).build::<Simulated>(config), 0), setup);
+            RegistryTrial { registry: Box::new(Forgetful(sound.registry)), scans: 0.5, ..sound }
         });
     }
 }

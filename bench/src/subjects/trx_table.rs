@@ -7,8 +7,9 @@ use lockbench_kernels::platform::Platform;
 use lockbench_kernels::trx_table::{self, TrxId, TrxTable, TrxWorker};
 use rand::{RngExt, SeedableRng};
 
-use super::support::{Rows, Violation, named};
-use crate::catalogue::{About, Built, Definition, Kind, Needs, Setup, Variant};
+use crate::definition::{About, Built, Definition, Kind, Needs, Setup, Variant};
+use super::open_rows::Rows;
+use super::violation::Violation;
 
 const ACTIVE: Param<u64> =
     Param::count("active", "1", 1..=10_000_000, "Open transactions; each client has at least one");
@@ -52,11 +53,18 @@ impl Definition for TrxTables {
     }
 
     fn build<P: Platform>(&self, setup: &Setup<'_>) -> Built<P> {
-        Ok(Box::new(Running::<P>::new(setup)))
+        let variant = trx_table::Variant::ALL.iter().find(|variant| variant.name() == setup.variant);
+ let variant = *variant.ok_or("the kernel has no such variant")?;
+ Ok(trx_table(variant.build::<P>(setup.threads), setup))
     }
 }
 
-struct Running<P: Platform> {
+/// A trial of the `trx-table` kernel around this table. Each client makes one worker.
+pub fn trx_table<P: Platform>(table: Box<dyn TrxTable>, setup: &Setup<'_>) -> Box<dyn Subject<P>> {
+    Box::new(TrxTableTrial::<P>::new(table, setup))
+}
+
+struct TrxTableTrial<P: Platform> {
     table: Box<dyn TrxTable>,
     rows: Rows<P>,
     lookups: f64,
@@ -64,12 +72,11 @@ struct Running<P: Platform> {
     violation: Violation,
 }
 
-impl<P: Platform> Running<P> {
-    fn new(setup: &Setup<'_>) -> Self {
-        let variant = named(trx_table::Variant::ALL, trx_table::Variant::name, setup.variant);
+impl<P: Platform> TrxTableTrial<P> {
+    fn new(table: Box<dyn TrxTable>, setup: &Setup<'_>) -> Self {
         let active = (setup.params.get(ACTIVE) as usize).max(setup.threads);
         Self {
-            table: variant.build::<P>(setup.threads),
+            table,
             rows: Rows::new(setup.threads, active),
             lookups: setup.params.get(LOOKUPS),
             scans: setup.params.get(SCANS),
@@ -86,7 +93,7 @@ impl<P: Platform> Running<P> {
     }
 }
 
-impl<P: Platform> Subject<P> for Running<P> {
+impl<P: Platform> Subject<P> for TrxTableTrial<P> {
     fn client(&self, meter: &mut Meter<'_, P>) {
         let mut worker = self.table.worker();
         let mut open = self.rows.fill(meter.id(), || worker.begin());
@@ -129,10 +136,11 @@ impl<P: Platform> Subject<P> for Running<P> {
 
 #[cfg(test)]
 mod tests {
+    use lockbench_harness::sim::Simulated;
     use lockbench_kernels::trx_table::{CommitNo, Status, Trx};
 
     use super::*;
-    use crate::subjects::support::trials::{all_pass, is_caught};
+    use crate::subjects::trials::{all_pass, is_caught};
 
     const MIXED: &[(&str, &str)] = &[("active", "10"), ("lookups", "0.3"), ("scans", "0.2")];
 
@@ -187,8 +195,8 @@ mod tests {
             (Bug::LosesAnId, "9 ids for 10 open transactions, 1 lost"),
         ] {
             is_caught(&TrxTables, MIXED, expected, |setup| {
-                let sound = Running::new(setup);
-                Running { table: Box::new(Broken(sound.table, bug)), ..sound }
+                let sound = TrxTableTrial::new(trx_table::Variant::ALL[0].build::<Simulated>(setup.threads), setup);
+                TrxTableTrial { table: Box::new(Broken(sound.table, bug)), ..sound }
             });
         }
     }

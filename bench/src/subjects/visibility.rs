@@ -11,8 +11,11 @@ use lockbench_kernels::trx_table::TrxId;
 use lockbench_kernels::visibility::{self, CLEANING_INTERVAL, Tally, ViewWorker, Visibility};
 use rand::{RngExt, SeedableRng};
 
-use super::support::{Open, Rest, Rows, Violation, named, ratio};
-use crate::catalogue::{About, Built, Definition, Kind, Needs, Setup, Variant};
+use crate::definition::{About, Built, Definition, Kind, Needs, Setup, Variant};
+use super::interval_timer::IntervalTimer;
+use super::open_rows::{Open, Rows};
+use super::ratio::ratio;
+use super::violation::Violation;
 
 const ACTIVE: Param<u64> = Param::count("active", "100", 1..=10_000_000, "Open transactions");
 const CHECKS: Param<u64> = Param::count("checks", "10", 0..=1_000_000, "Checks in each view");
@@ -81,11 +84,19 @@ impl Definition for Views {
     }
 
     fn build<P: Platform>(&self, setup: &Setup<'_>) -> Built<P> {
-        Ok(Box::new(Running::<P>::new(setup)))
+        let variant = visibility::Variant::ALL.iter().find(|variant| variant.name() == setup.variant);
+ let variant = *variant.ok_or("the kernel has no such variant")?;
+ Ok(visibility(|config| variant.build::<P>(config), variant.has_cleaner(), setup))
     }
 }
 
-struct Running<P: Platform> {
+/// A trial of the `visibility` kernel around the read views that `build` makes. If they have a
+/// cleaner, a background thread calls [`ViewWorker::clean`] at intervals.
+pub fn visibility<P: Platform>(build: impl FnOnce(visibility::Config) -> Box<dyn Visibility>, has_cleaner: bool, setup: &Setup<'_>) -> Box<dyn Subject<P>> {
+    Box::new(VisibilityTrial::<P>::new(build, has_cleaner, setup))
+}
+
+struct VisibilityTrial<P: Platform> {
     visibility: Box<dyn Visibility>,
     has_cleaner: bool,
     rows: Rows<P>,
@@ -95,23 +106,22 @@ struct Running<P: Platform> {
     prepare: Nanos,
     readers: usize,
     reader_time: Nanos,
-    cleaner: Rest<P>,
+    cleaner: IntervalTimer<P>,
     violation: Violation,
     /// Each ended thread's views (none for a long reader or the cleaner) and slow steps.
     tallies: Mutex<Vec<(u64, Tally)>>,
 }
 
-impl<P: Platform> Running<P> {
-    fn new(setup: &Setup<'_>) -> Self {
+impl<P: Platform> VisibilityTrial<P> {
+    fn new(build: impl FnOnce(visibility::Config) -> Box<dyn Visibility>, has_cleaner: bool, setup: &Setup<'_>) -> Self {
         let params = setup.params;
-        let variant = named(visibility::Variant::ALL, visibility::Variant::name, setup.variant);
         let readers = params.get(READERS) as usize;
         let mut config =
-            visibility::Config::new(setup.threads + readers + usize::from(variant.has_cleaner()));
+            visibility::Config::new(setup.threads + readers + usize::from(has_cleaner));
         config.backlog = params.get(BACKLOG) as usize;
         Self {
-            visibility: variant.build::<P>(config),
-            has_cleaner: variant.has_cleaner(),
+            visibility: build(config),
+has_cleaner,
             rows: Rows::new(setup.threads, params.get(ACTIVE) as usize),
             checks: params.get(CHECKS),
             between: params.get(BETWEEN),
@@ -119,13 +129,13 @@ impl<P: Platform> Running<P> {
             prepare: params.get(PREPARE).into(),
             readers,
             reader_time: params.get(READER_TIME).into(),
-            cleaner: Rest::new(),
+            cleaner: IntervalTimer::new(),
             violation: Violation::default(),
             tallies: Mutex::default(),
         }
     }
 
-    fn hand_in(&self, views: u64, worker: &dyn ViewWorker) {
+    fn submit(&self, views: u64, worker: &dyn ViewWorker) {
         let tally = worker.tally();
         self.tallies.lock().expect("a push does not panic").push((views, tally));
     }
@@ -148,8 +158,8 @@ impl<P: Platform> Running<P> {
     }
 }
 
-struct Client<'a, P: Platform> {
-    subject: &'a Running<P>,
+struct VisibilityClient<'a, P: Platform> {
+    subject: &'a VisibilityTrial<P>,
     worker: &'a mut dyn ViewWorker,
     open: Open<'a, P>,
     random: Random,
@@ -160,10 +170,10 @@ struct Client<'a, P: Platform> {
     waited: Nanos,
 }
 
-impl<P: Platform> Client<'_, P> {
+impl<P: Platform> VisibilityClient<'_, P> {
     #[inline]
     fn view(&mut self, op: &mut Op<'_, P>) {
-        let Running { ref rows, ref violation, checks, between, writes, .. } = *self.subject;
+        let VisibilityTrial { ref rows, ref violation, checks, between, writes, .. } = *self.subject;
         self.owed += checks as f64 * between;
         let inside = (self.owed as u64).min(checks);
         self.owed -= inside as f64;
@@ -191,7 +201,7 @@ impl<P: Platform> Client<'_, P> {
 
     /// Commits a writer under the open view, which must see the one before but not this one.
     fn commit(&mut self, op: &mut Op<'_, P>) {
-        let Running { ref violation, prepare, .. } = *self.subject;
+        let VisibilityTrial { ref violation, prepare, .. } = *self.subject;
         let new = self.worker.begin();
         if prepare > Nanos::ZERO {
             // Its id stays on its row meanwhile, so that readers meet it.
@@ -210,7 +220,7 @@ impl<P: Platform> Client<'_, P> {
     }
 }
 
-impl<P: Platform> Subject<P> for Running<P> {
+impl<P: Platform> Subject<P> for VisibilityTrial<P> {
     fn client(&self, meter: &mut Meter<'_, P>) {
         let worker = &mut *self.visibility.worker();
         let mut random = Random::seed_from_u64(meter.seed());
@@ -220,7 +230,7 @@ impl<P: Platform> Subject<P> for Running<P> {
             return meter.drive(|op| self.read_for_long(worker, &mut random, op));
         }
         let open = self.rows.fill(meter.id(), || worker.begin());
-        let mut client = Client {
+        let mut client = VisibilityClient {
             subject: self,
             worker,
             open,
@@ -233,7 +243,7 @@ impl<P: Platform> Subject<P> for Running<P> {
             client.view(op);
             views += 1;
         });
-        self.hand_in(views, client.worker);
+        self.submit(views, client.worker);
     }
 
     fn extra_clients(&self) -> usize {
@@ -246,10 +256,10 @@ impl<P: Platform> Subject<P> for Running<P> {
 
     fn background(&self, _: usize) {
         let mut worker = self.visibility.worker();
-        while self.cleaner.take(CLEANING_INTERVAL) {
+        while self.cleaner.sleep(CLEANING_INTERVAL) {
             worker.clean();
         }
-        self.hand_in(0, &*worker);
+        self.submit(0, &*worker);
     }
 
     fn stop_background(&self) {
@@ -275,10 +285,11 @@ impl<P: Platform> Subject<P> for Running<P> {
 
 #[cfg(test)]
 mod tests {
+    use lockbench_harness::sim::Simulated;
     use lockbench_kernels::trx_table::{CommitNo, Trx};
 
     use super::*;
-    use crate::subjects::support::trials::{all_pass, is_caught};
+    use crate::subjects::trials::{all_pass, is_caught};
 
     const BUSY: &[(&str, &str)] = &[
         ("active", "3"),
@@ -334,8 +345,10 @@ mod tests {
     #[test]
     fn the_check_catches_a_view_that_changes_its_answer() {
         is_caught(&Views, BUSY, "which committed later", |setup| {
-            let sound = Running::new(setup);
-            Running { visibility: Box::new(Fickle(sound.visibility)), ..sound }
+            let variant = visibility::Variant::ALL[0];
+let build = |config| variant.build::<Simulated>(config);
+let sound = VisibilityTrial::new(build, variant.has_cleaner(), setup);
+            VisibilityTrial { visibility: Box::new(Fickle(sound.visibility)), ..sound }
         });
     }
 }

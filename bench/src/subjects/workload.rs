@@ -5,65 +5,102 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use lockbench_checker::{Guarantees, Level};
-use lockbench_engine::protocols::{self, Isolation};
+use lockbench_engine::{Database, Observer, Outcome};
+use lockbench_engine as engine;
+use lockbench_engine::protocols::{self, Isolation, Compiled, Opener};
 use lockbench_engine::tx::TxFile;
 use lockbench_engine::workloads::{self, Source};
-use lockbench_engine::{self as engine, Database, Observer, Outcome};
 use lockbench_harness::{Findings, Meter, Op, Subject, Totals};
+use lockbench_harness::sim::Simulated;
 use lockbench_input::params::ParamError;
 use lockbench_kernels::lock_table::MAX_LOCKERS;
-use lockbench_kernels::platform::{Nanos, Platform};
+use lockbench_kernels::platform::{Nanos, Platform, Native};
 
-use crate::catalogue::{About, Built, Definition, HISTORY_FILE, Kind, Needs, Setup, Variant};
+use crate::definition::{About, Built, Definition, HISTORY_FILE, Kind, Needs, Setup, Variant, Constructors, Entry};
 
-pub(super) enum Workload {
-    BuiltIn(&'static workloads::About),
-    /// It is named by its path, so that a replay command finds it.
-    File(&'static str, Arc<TxFile>),
+/// A workload of this description, under each of these protocols.
+pub(crate) fn of_code(about: workloads::About, protocols: &[Compiled]) -> Entry {
+    entry((about.name, about.summary, about.transaction), Origin::Code(about), protocols)
+}
+
+/// The workload that was read from `path`. That is its name, so that a replay command finds it.
+pub(crate) fn of_file(path: &str, file: TxFile, protocols: &[Compiled]) -> Entry {
+    let texts = (
+        &*path.to_owned().leak(),
+        "The transactions of a .tx file, on generated tables",
+        "One commit of any of the file's transactions",
+    );
+    entry(texts, Origin::File(file.into()), protocols)
+}
+
+fn entry(
+    (name, summary, operation): (&'static str, &'static str, &'static str),
+    origin: Origin,
+    protocols: &[Compiled],
+) -> Entry {
+    let workload = Workload { origin, protocols: protocols.to_vec() };
+    let abouts = || protocols.iter().map(|protocol| &protocol.about);
+    let about = About {
+        name,
+        kind: Kind::Workload,
+        summary,
+        operation,
+        variants: abouts().map(variant).collect(),
+        params: [workload.source().params(), &protocols::params_of(abouts())].concat(),
+        verifiable: true,
+    };
+    Entry { about, constructors: Arc::new(workload) }
+}
+
+enum Origin {
+    Code(workloads::About),
+    File(Arc<TxFile>),
+}
+
+struct Workload {
+    origin: Origin,
+    protocols: Vec<Compiled>,
 }
 
 impl Workload {
     fn source(&self) -> Source<'_> {
-        match self {
-            Self::BuiltIn(about) => Source::BuiltIn(about),
-            Self::File(_, file) => Source::File(file),
+        match &self.origin {
+            Origin::Code(about) => Source::BuiltIn(about),
+            Origin::File(file) => Source::File(file),
         }
+    }
+
+    fn protocol(&self, setup: &Setup<'_>) -> &Compiled {
+        let named = self.protocols.iter().find(|protocol| protocol.about.name == setup.variant);
+        named.expect("a workload's variants are the protocols")
+    }
+
+    /// `open` must be for `P`.
+    fn build<P: Platform>(&self, open: Opener, setup: &Setup<'_>) -> Built<P> {
+        let engine_setup = &engine_setup(setup);
+        let database = Database::open_with(self.source().make(engine_setup)?, open, engine_setup)?;
+        // A protocol that promises nothing is held to the strictest level, to show what it loses.
+        let promised = self.protocol(setup).about.guarantees();
+        let promised = promised.unwrap_or(Guarantees::new(Level::Serializable));
+        let history_file = setup.scratch.join(HISTORY_FILE);
+        let Setup { threads, keep_history, .. } = *setup;
+        Ok(Box::new(WorkloadTrial { database, threads, promised, history_file, keep_history }))
     }
 }
 
-impl Definition for Workload {
-    fn about(&self) -> About {
-        let (name, summary, operation) = match *self {
-            Self::BuiltIn(about) => (about.name, about.summary, about.transaction),
-            Self::File(path, _) => (
-                path,
-                "The transactions of a .tx file, on generated tables",
-                "One commit of any of the file's transactions",
-            ),
-        };
-        About {
-            name,
-            kind: Kind::Workload,
-            summary,
-            operation,
-            variants: protocols::ALL.iter().map(variant).collect(),
-            params: [self.source().params(), &engine::params()].concat(),
-            verifiable: true,
-        }
-    }
-
-    fn validate(&self, setup: &Setup<'_>) -> Result<Needs, ParamError> {
-        let memory = Database::memory_bytes(self.source(), protocol(setup), &engine_setup(setup))?;
+impl Constructors for Workload {
+    fn needs(&self, setup: &Setup<'_>) -> Result<Needs, ParamError> {
+        let protocol = &self.protocol(setup).about;
+        let memory = Database::memory_bytes(self.source(), protocol, &engine_setup(setup))?;
         Ok(Needs::memory(memory).max_threads(MAX_LOCKERS))
     }
 
-    fn build<P: Platform>(&self, setup: &Setup<'_>) -> Built<P> {
-        let database = Database::open::<P>(self.source(), protocol(setup), &engine_setup(setup))?;
-        // A protocol that promises nothing is held to the strictest level, to show what it loses.
-        let promised = protocol(setup).guarantees().unwrap_or(Guarantees::new(Level::Serializable));
-        let history_file = setup.scratch.join(HISTORY_FILE);
-        let Setup { threads, keep_history, .. } = *setup;
-        Ok(Box::new(Running { database, threads, promised, history_file, keep_history }))
+    fn native(&self, setup: &Setup<'_>) -> Built<Native> {
+        self.build(self.protocol(setup).native, setup)
+    }
+
+    fn simulated(&self, setup: &Setup<'_>) -> Built<Simulated> {
+        self.build(self.protocol(setup).simulated, setup)
     }
 }
 
@@ -72,11 +109,6 @@ fn variant(protocol: &protocols::About) -> Variant {
         .aliases(protocol.aliases)
         .isolation(protocol.isolation.name());
     if protocol.isolation == Isolation::None { variant.on_request().floor() } else { variant }
-}
-
-fn protocol(setup: &Setup<'_>) -> &'static protocols::About {
-    let named = protocols::ALL.iter().find(|protocol| protocol.name == setup.variant);
-    named.expect("a workload's variants are the protocols")
 }
 
 fn engine_setup<'a>(setup: &Setup<'a>) -> engine::Setup<'a> {
@@ -90,7 +122,7 @@ fn engine_setup<'a>(setup: &Setup<'a>) -> engine::Setup<'a> {
     engine
 }
 
-struct Running {
+struct WorkloadTrial {
     database: Database,
     /// Without the extra clients.
     threads: usize,
@@ -99,7 +131,7 @@ struct Running {
     keep_history: bool,
 }
 
-impl Running {
+impl WorkloadTrial {
     /// Figures by type would only repeat the totals of a workload with one procedure.
     fn has_types(&self) -> bool {
         self.database.procedures().len() > 1
@@ -126,7 +158,7 @@ impl Running {
     }
 }
 
-impl<P: Platform> Subject<P> for Running {
+impl<P: Platform> Subject<P> for WorkloadTrial {
     fn client(&self, meter: &mut Meter<'_, P>) {
         let mut client = self.database.client(meter.id(), meter.seed());
         if meter.id() >= self.threads {

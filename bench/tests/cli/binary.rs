@@ -15,7 +15,7 @@ fn cargo_passes(args: &[&str]) -> (Exit, Vec<u8>) {
     let mut out = Vec::new();
     let args = ["suite"].iter().chain(args);
     let exit =
-        suite::main(&catalogue::built_in(), args, &mut Console::new(&mut out, std::io::sink()));
+        suite::main(args, &mut Console::new(&mut out, std::io::sink()));
     (exit, out)
 }
 

@@ -12,18 +12,11 @@ fn abort_under(protocol: &str, history: &str) -> Option<&'static str> {
 }
 
 fn abort_with(protocol: &str, history: &str, settings: &[(&str, &str)]) -> Option<&'static str> {
-    let about = protocols::ALL.iter().find(|about| about.name == protocol).unwrap();
+    let about = protocols::COMPILED.iter().find(|it| it.about.name == protocol).unwrap();
     let params = Params::new(&params(), settings.iter().copied()).unwrap();
     let simulation = Simulation::steady();
-    let script = Script::new::<Simulated>(&history.parse().unwrap(), about, &params).unwrap();
-    let ran = simulation.run(|threads| {
-        for (index, name) in script.threads().into_iter().enumerate() {
-            let script = &script;
-            threads.spawn(name, move || script.run(index));
-        }
-    });
-    ran.unwrap();
-    let played = script.finish();
+    let script = Script::new(&history.parse().unwrap(), about, &params).unwrap();
+    let played = script.play(&simulation).unwrap();
     assert_eq!(played.fault, None, "{protocol}: {history}");
     played.abort
 }

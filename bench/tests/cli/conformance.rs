@@ -1,92 +1,23 @@
 //! What every protocol must do. A protocol joins these tests through its catalogue line.
 
-use lockbench::{Console, Exit, catalogue, cli};
-use lockbench_engine::protocols::{self, Isolation};
+use lockbench::{Console, Exit, catalogue, cli, Catalogue, conformance};
 use lockbench_engine::workloads;
+use lockbench_engine::protocols::{self, Isolation};
 use serde_json::Value;
 
-/// Settings that make each workload small and contended.
-const CONTENDED: &[(&str, &str)] = &[
-    ("hotspot", "hot-rows=2 cold-writes=2 rows=6 rollback=0.1"),
-    ("churn", "rows=8"),
-    ("churn", "rows=8 index=tree"),
-    ("ycsb", "rows=12 ops=4 index=hash"),
-    ("ycsb-scan", "rows=24 scan=6 scans=0.3 inserts=0.2 deletes=0.2 index=tree"),
-    ("tpcc", "items=20 customers=3"),
-    ("sysbench", "rows=30 range=5"),
-    ("bank", "accounts=6 audits=0.3"),
-    ("store", "players=6 hot=2 dynamic=0.2"),
-];
+use crate::command::lockbench;
 
-/// Runs a command, and returns how it ended, its lines of JSON and its messages.
-pub(crate) fn lockbench(command: &str) -> (Exit, Vec<Value>, String) {
-    let folder = tempfile::tempdir().unwrap();
-    let out_dir = folder.path().join("out");
-    let words = command
-        .split_whitespace()
-        .map(|it| if it == "DIR" { out_dir.to_str().unwrap() } else { it });
-    let (mut out, mut err) = (Vec::new(), Vec::new());
-    let arguments = ["lockbench"].into_iter().chain(words).chain(["--json"]);
-    let exit = cli::main(&catalogue::built_in(), arguments, &mut Console::new(&mut out, &mut err));
-    let lines =
-        str::from_utf8(&out).unwrap().lines().map(|line| serde_json::from_str(line).unwrap());
-    (exit, lines.collect(), String::from_utf8(err).unwrap())
-}
-
-/// Verifies a workload under every protocol that promises anything. Each must commit.
-fn verify(workload: &str, settings: &str, options: &str) {
-    let settings = settings.split_whitespace().flat_map(|setting| [" --set ", setting]);
-    let command =
-        format!("run {workload} --verify --out DIR {options}{}", String::from_iter(settings));
-    let (exit, records, messages) = lockbench(&command);
-    assert_eq!(exit, Exit::Fine, "{command}\n{messages}");
+#[test]
+fn every_protocol_that_promises_anything_conforms() {
     for protocol in protocols::ALL.iter().filter(|it| it.isolation != Isolation::None) {
-        let own = records.iter().filter(|record| record["variant"] == protocol.name);
-        let commits: f64 =
-            own.filter_map(|it| it["stats"]["verified history"]["value"].as_f64()).sum();
-        assert!(commits > 0.0, "{} verified nothing in {command}", protocol.name);
+        conformance::check(&Catalogue::built_in(), protocol.name).unwrap();
     }
 }
 
 #[test]
-fn every_workload_has_a_contended_setting() {
-    for workload in workloads::ALL {
-        assert!(CONTENDED.iter().any(|&(name, _)| name == workload.name), "{}", workload.name);
-    }
-}
-
-#[test]
-fn every_protocol_keeps_its_level_on_perturbed_schedules() {
-    for (workload, settings) in CONTENDED {
-        let settings = format!("{settings} hot-threshold=0 cells=64");
-        verify(workload, &settings, "--perturb --threads 5 --effort 15k --repeats 2");
-    }
-}
-
-#[test]
-fn every_protocol_keeps_its_level_with_a_log() {
-    let logged = "rows=8 commit=20us hot-threshold=1 cells=64 release=append,durable";
-    for more in ["", "flushes=2 replica-delay=30us cross-shard=0.2 shard-delay=10us"] {
-        verify(
-            "churn",
-            &format!("{logged} {more}"),
-            "--perturb --threads 5 --effort 15k --repeats 1",
-        );
-    }
-}
-
-/// `ssi` and `wsi` show such a commit before its two phases, and nothing else delays its readers.
-#[test]
-fn no_reader_is_answered_before_the_decision_of_a_cross_shard_commit_that_it_saw() {
-    let settings = "rows=4 ops=1 cross-shard=0.5 hot-threshold=0 cells=64";
-    verify("ycsb", settings, "--simulate xeon-8275cl --threads 8 --effort 20k --repeats 1");
-}
-
-/// A word names four readers, and further ones go into slots of their own, for a writer to find.
-#[test]
-fn every_protocol_keeps_its_level_among_many_readers_of_a_row() {
-    let settings = "rows=3 ops=2 writes=0.08 op-delay=1us hot-threshold=0 cells=64";
-    verify("ycsb", settings, "--perturb --threads 9 --effort 20k --repeats 2");
+fn no_concurrency_control_does_not_conform() {
+    let said = conformance::check(&Catalogue::built_in(), "NONE").unwrap_err().to_string();
+    assert!(said.contains("`none` failed") && said.contains("Replay: cargo run -- run"), "{said}");
 }
 
 /// With no CPU to spare, the clients take turns as its lock manager.
@@ -97,12 +28,6 @@ fn calvin_keeps_its_level_without_a_thread_for_its_locks() {
          --effort 150k --repeats 3 --verify --out DIR",
     );
     assert_eq!(exit, Exit::Fine, "{messages}");
-}
-
-#[test]
-fn every_protocol_keeps_its_level_on_real_threads() {
-    let options = "--threads 4 --duration 10ms --warmup 0 --repeats 1";
-    verify("churn", "rows=8 hot-threshold=0 backoff-max=1ms", options);
 }
 
 #[test]

@@ -105,7 +105,7 @@ fn execute(root: Rc<TempDir>, command: &str) -> Ran {
         command.split_whitespace().map(|word| word.replace('@', root.path().to_str().unwrap()));
     let (mut out, mut err) = (Vec::new(), Vec::new());
     let args = ["lockbench".to_owned()].into_iter().chain(words);
-    let exit = cli::main(&[Entry::new(Toy)], args, &mut Console::new(&mut out, &mut err));
+    let exit = crate::command::main(&[Entry::new(Toy)], args, &mut Console::new(&mut out, &mut err));
     let [out, err] = [out, err].map(|bytes| String::from_utf8(bytes).unwrap());
     Ran { exit, out, err, root }
 }

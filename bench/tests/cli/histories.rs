@@ -23,7 +23,7 @@ fn run(command: &str, file: impl AsRef<[u8]>) -> Output {
     let words =
         command.split(' ').map(|word| if word == "FILE" { path.to_str().unwrap() } else { word });
     let (mut out, mut err) = (Vec::new(), Vec::new());
-    let exit = cli::main(
+    let exit = crate::command::main(
         &[],
         ["lockbench"].into_iter().chain(words),
         &mut Console::new(&mut out, &mut err),

@@ -3,7 +3,7 @@
 use lockbench::Exit;
 use serde_json::Value;
 
-use crate::conformance::lockbench;
+use crate::command::lockbench;
 
 /// The outcome of a history under a protocol and its options, or the cause if it is an abort.
 fn outcome(protocol: &str, history: &str) -> String {

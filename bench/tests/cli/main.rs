@@ -3,10 +3,12 @@
 mod binary;
 mod campaigns;
 mod claims;
+mod command;
 mod commit;
 mod committing;
 mod conformance;
 mod experiments;
+mod extending;
 mod fairness;
 mod fake;
 mod files;

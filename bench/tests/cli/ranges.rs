@@ -2,7 +2,7 @@
 
 use lockbench::Exit;
 
-use crate::conformance::lockbench;
+use crate::command::lockbench;
 
 const PERTURBED: &str = "--perturb --threads 5 --effort 12k --repeats 2";
 const REAL: &str = "--threads 4 --duration 8ms --warmup 0 --repeats 1 --set backoff-max=1ms";

@@ -10,7 +10,7 @@ use std::ptr::{self, NonNull};
 
 use lockbench_kernels::lock_table::{Age, Denied, Mode, Waits};
 
-use super::manager::{Hand, Manager};
+use super::manager::{LockClient, LockManager};
 
 unsafe extern "C" {
     safe static lockbench_bdb_deadlock: c_int;
@@ -75,14 +75,14 @@ impl Drop for BerkeleyDb {
     }
 }
 
-impl Manager for BerkeleyDb {
-    type Hand<'a> = Client<'a>;
+impl LockManager for BerkeleyDb {
+    type Client<'a> = BerkeleyDbClient<'a>;
 
-    fn hand(&self, _: usize) -> Client<'_> {
+    fn client(&self, _: usize) -> BerkeleyDbClient<'_> {
         // SAFETY: the environment is open.
         let client = unsafe { lockbench_bdb_join(self.env, self.locks) };
         let client = client.expect("Berkeley DB has memory for a locker");
-        Client { client, modes: vec![None; self.locks as usize].into(), manager: PhantomData }
+        BerkeleyDbClient { client, modes: vec![None; self.locks as usize].into(), manager: PhantomData }
     }
 
     fn entries(&self) -> usize {
@@ -93,14 +93,14 @@ impl Manager for BerkeleyDb {
     }
 }
 
-pub(super) struct Client<'a> {
+pub(super) struct BerkeleyDbClient<'a> {
     client: NonNull<c_void>,
     /// What each of its requests is set to.
     modes: Box<[Option<Mode>]>,
     manager: PhantomData<&'a BerkeleyDb>,
 }
 
-impl Hand for Client<'_> {
+impl LockClient for BerkeleyDbClient<'_> {
     #[inline]
     fn lock_all(
         &mut self,
@@ -133,7 +133,7 @@ impl Hand for Client<'_> {
     }
 }
 
-impl Drop for Client<'_> {
+impl Drop for BerkeleyDbClient<'_> {
     fn drop(&mut self) {
         // SAFETY: it leaves once, while the environment is open.
         unsafe { lockbench_bdb_leave(self.client) }
@@ -152,12 +152,12 @@ mod tests {
         let manager = BerkeleyDb::open(Sizes { clients: 2, locks: 1, cells: 64, partitions: 2 });
         let (manager, both_hold) = (manager.unwrap(), Barrier::new(2));
         let upgrade = || {
-            let mut hand = manager.hand(0);
-            hand.lock_all(Age(0), &[7], &[Mode::Shared], |_, _| ()).unwrap();
+            let mut locker = manager.client(0);
+            locker.lock_all(Age(0), &[7], &[Mode::Shared], |_, _| ()).unwrap();
             both_hold.wait();
             assert!(manager.entries() > 0);
-            let upgraded = hand.lock_all(Age(0), &[7], &[Mode::Exclusive], |_, _| ());
-            hand.unlock_all();
+            let upgraded = locker.lock_all(Age(0), &[7], &[Mode::Exclusive], |_, _| ());
+            locker.unlock_all();
             upgraded
         };
         let outcomes =

@@ -3,11 +3,13 @@
 use lockbench_kernels::lock_table::{Age, Denied, LockKey, LockTable, Locker, Mode, Waits};
 use lockbench_kernels::platform::Platform;
 
-/// What the clients share.
-pub(super) trait Manager: Send + Sync + 'static {
-    type Hand<'a>: Hand;
+/// A lock manager, as the `lock-hash` kernel drives it. This is what its clients share.
+pub trait LockManager: Send + Sync + 'static {
+    /// One client's side of it.
+    type Client<'a>: LockClient;
 
-    fn hand(&self, client: usize) -> Self::Hand<'_>;
+    /// The side of client number `client`, made on that client's own thread.
+    fn client(&self, client: usize) -> Self::Client<'_>;
 
     /// How many keys are locked.
     fn entries(&self) -> usize;
@@ -22,16 +24,23 @@ pub(super) trait Manager: Send + Sync + 'static {
     }
 }
 
-pub(super) trait Detector {
+/// The deadlock detector of a [`LockManager`].
+pub trait Detector {
+    /// The whole body of its thread.
     fn run(&self);
+
+    /// Makes [`run`](Self::run) return.
     fn stop(&self);
+
+    /// How many times it has searched for deadlocks.
     fn passes(&self) -> u64;
+
     /// Who waits for what.
     fn waits(&self) -> String;
 }
 
-/// One client's side of a manager.
-pub(super) trait Hand {
+/// One client's side of a [`LockManager`].
+pub trait LockClient {
     /// Takes the locks in order, and tells `granted` of each while it is held.
     fn lock_all(
         &mut self,
@@ -45,10 +54,10 @@ pub(super) trait Hand {
     fn unlock_all(&mut self) -> Waits;
 }
 
-impl<P: Platform> Manager for LockTable<P> {
-    type Hand<'a> = Locker<'a, P>;
+impl<P: Platform> LockManager for LockTable<P> {
+    type Client<'a> = Locker<'a, P>;
 
-    fn hand(&self, client: usize) -> Locker<'_, P> {
+    fn client(&self, client: usize) -> Locker<'_, P> {
         self.locker(client)
     }
 
@@ -84,7 +93,7 @@ impl<P: Platform> Detector for LockTable<P> {
     }
 }
 
-impl<P: Platform> Hand for Locker<'_, P> {
+impl<P: Platform> LockClient for Locker<'_, P> {
     #[inline]
     fn lock_all(
         &mut self,

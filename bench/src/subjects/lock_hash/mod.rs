@@ -2,23 +2,23 @@
 
 #[cfg(feature = "berkeley-db")]
 mod berkeley_db;
-mod manager;
+pub(crate) mod manager;
 mod watch;
 
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
-use lockbench_engine::keys::{Keys, Random};
 use lockbench_engine::locks;
+use lockbench_engine::keys::{Keys, Random};
 use lockbench_harness::{Edge, Findings, Meter, Op, Subject, Totals};
 use lockbench_input::params::{Param, ParamError, Params};
 use lockbench_kernels::lock_table::{Age, LockKey, LockTable, MAX_LOCKERS, Mode};
 use lockbench_kernels::platform::Platform;
 use rand::{RngExt, SeedableRng};
 
-use crate::catalogue::{About, Built, Definition, Kind, Needs, Setup, Variant};
-use manager::{Detector, Hand, Manager};
-use watch::{Watch, Watcher};
+use crate::definition::{About, Built, Definition, Kind, Needs, Setup, Variant};
+use manager::{Detector, LockClient, LockManager};
+use watch::{ExclusionCheck, ExclusionChecker};
 
 const LOCKS: Param<u64> =
     Param::count("locks", "10", 1..=1_000, "Different keys that a transaction locks");
@@ -89,7 +89,7 @@ impl Definition for LockHash {
                 [LOCKS, locks::CELLS, locks::SHARDS].map(|param| params.get(param) as u32);
             let (clients, cells) = (setup.threads as u32, cells.max(partitions));
             let sizes = berkeley_db::Sizes { clients, locks, cells, partitions };
-            return Ok(Box::new(Running::new(berkeley_db::BerkeleyDb::open(sizes)?, params)));
+            return Ok(lock_hash(berkeley_db::BerkeleyDb::open(sizes)?, setup));
         }
         let mut config = locks::table_config(params, setup.threads, setup.cpus);
         config.latching = locks::latching(setup.variant, params);
@@ -98,13 +98,18 @@ impl Definition for LockHash {
             let shards = params.get(locks::SHARDS) as usize;
             config.latching = lockbench_kernels::lock_table::Latching::DashMap(shards);
         }
-        Ok(Box::new(Running::new(LockTable::<P>::new(config), params)))
+        Ok(lock_hash(LockTable::<P>::new(config), setup))
     }
 }
 
-struct Running<M> {
+/// A trial of the `lock-hash` kernel around this lock manager.
+pub fn lock_hash<P: Platform>(manager: impl LockManager, setup: &Setup<'_>) -> Box<dyn Subject<P>> {
+    Box::new(LockHashTrial::new(manager, setup.params))
+}
+
+struct LockHashTrial<M> {
     table: M,
-    watch: Watch,
+    watch: ExclusionCheck,
     keys: Keys,
     locks: usize,
     reads: f64,
@@ -113,11 +118,11 @@ struct Running<M> {
     passes: [AtomicU64; 2],
 }
 
-impl<M: Manager> Running<M> {
+impl<M: LockManager> LockHashTrial<M> {
     fn new(table: M, params: &Params) -> Self {
         Self {
             table,
-            watch: Watch::new(params.get(KEYS)),
+            watch: ExclusionCheck::new(params.get(KEYS)),
             keys: Keys::new(params.get(KEYS), params.get(THETA)),
             locks: params.get(LOCKS) as usize,
             reads: params.get(READS),
@@ -127,10 +132,10 @@ impl<M: Manager> Running<M> {
     }
 }
 
-struct Client<'a, M: Manager> {
-    subject: &'a Running<M>,
-    hand: M::Hand<'a>,
-    watcher: Watcher<'a>,
+struct LockHashClient<'a, M: LockManager> {
+    subject: &'a LockHashTrial<M>,
+    locker: M::Client<'a>,
+    watcher: ExclusionChecker<'a>,
     random: Random,
     keys: Vec<u64>,
     modes: Vec<Mode>,
@@ -139,7 +144,7 @@ struct Client<'a, M: Manager> {
     aborts: bool,
 }
 
-impl<M: Manager> Client<'_, M> {
+impl<M: LockManager> LockHashClient<'_, M> {
     /// Draws a transaction, and retries it at once until it has had all its locks.
     #[inline]
     fn transact<P: Platform>(&mut self, op: &mut Op<'_, P>) {
@@ -159,9 +164,9 @@ impl<M: Manager> Client<'_, M> {
         loop {
             let start = self.aborts.then(P::now_less_latch_waits);
             let granted = |key, mode| self.watcher.locked(key, mode);
-            let result = self.hand.lock_all(age, &self.keys, &self.modes, granted);
+            let result = self.locker.lock_all(age, &self.keys, &self.modes, granted);
             self.watcher.releasing();
-            let waits = self.hand.unlock_all();
+            let waits = self.locker.unlock_all();
             if waits.count > 0 {
                 op.waited(waits.time);
                 op.tally(WAITS, waits.count);
@@ -181,11 +186,11 @@ impl<M: Manager> Client<'_, M> {
     }
 }
 
-impl<P: Platform, M: Manager> Subject<P> for Running<M> {
+impl<P: Platform, M: LockManager> Subject<P> for LockHashTrial<M> {
     fn client(&self, meter: &mut Meter<'_, P>) {
-        let mut client = Client {
+        let mut client = LockHashClient {
             subject: self,
-            hand: self.table.hand(meter.id()),
+            locker: self.table.client(meter.id()),
             watcher: self.watch.watcher(),
             random: Random::seed_from_u64(meter.seed()),
             keys: Vec::new(),

@@ -13,12 +13,12 @@ use lockbench_kernels::lock_table::Mode;
 const ONE_KEY_IN: u64 = 64;
 const MOST_WATCHED: u64 = 16_384;
 
-pub(super) struct Watch {
+pub(super) struct ExclusionCheck {
     counters: Box<[AtomicU32]>,
     breached_key: OnceLock<u64>,
 }
 
-impl Watch {
+impl ExclusionCheck {
     pub(super) fn new(keys: u64) -> Self {
         let watched = keys.div_ceil(ONE_KEY_IN).min(MOST_WATCHED);
         Self {
@@ -27,8 +27,8 @@ impl Watch {
         }
     }
 
-    pub(super) fn watcher(&self) -> Watcher<'_> {
-        Watcher { watch: self, held: Vec::new() }
+    pub(super) fn watcher(&self) -> ExclusionChecker<'_> {
+        ExclusionChecker { watch: self, held: Vec::new() }
     }
 
     pub(super) fn verdict(&self) -> Result<(), String> {
@@ -39,13 +39,13 @@ impl Watch {
 }
 
 /// One client's part of the watch.
-pub(super) struct Watcher<'a> {
-    watch: &'a Watch,
+pub(super) struct ExclusionChecker<'a> {
+    watch: &'a ExclusionCheck,
     /// Each watched key that is held, its counter, and the counter's value when it was locked.
     held: Vec<(u64, Mode, &'a AtomicU32, u32)>,
 }
 
-impl Watcher<'_> {
+impl ExclusionChecker<'_> {
     #[inline]
     pub(super) fn locked(&mut self, key: u64, mode: Mode) {
         if key.is_multiple_of(ONE_KEY_IN)
@@ -78,7 +78,7 @@ mod tests {
         for (outer, inner, allowed) in
             [(Shared, Shared, true), (Shared, Exclusive, false), (Exclusive, Exclusive, false)]
         {
-            let watch = Watch::new(100);
+            let watch = ExclusionCheck::new(100);
             let (mut first, mut second) = (watch.watcher(), watch.watcher());
             first.locked(64, outer);
             second.locked(64, inner);

@@ -13,7 +13,7 @@ use lockbench_profiles::machine::Machine as Profile;
 use crate::console::Failure;
 
 /// This host, or a simulated machine.
-pub(super) struct Site {
+pub(super) struct TargetMachine {
     pub(super) source: Source,
     pub(super) topology: Topology,
     pub(super) machine: Machine,
@@ -23,7 +23,7 @@ pub(super) struct Site {
     pub(super) profile: Option<(Profile, String)>,
 }
 
-impl Site {
+impl TargetMachine {
     pub(super) fn of_host(host: &Host) -> Arc<Self> {
         Arc::new(Self {
             source: Source::Measured,

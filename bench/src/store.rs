@@ -2,19 +2,19 @@
 //!
 //! A run holds a lock on the records file, which the system releases however the process ends.
 
+use std::thread;
 use std::fs::{self, File, TryLockError};
 use std::io::{self, ErrorKind, Write};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
-use std::thread;
 use std::time::{Duration, Instant};
 
 use lockbench_harness::record::{RECORDS_FILE, RUN_FILE, Record, Run};
 use lockbench_input::text;
 use tempfile::TempDir;
 
-use crate::catalogue::HISTORY_FILE;
 use crate::console::Failure;
+use crate::definition::HISTORY_FILE;
 
 const RESULTS_ROOT: &str = "lockbench-results";
 const HISTORIES: &str = "histories";
@@ -59,7 +59,7 @@ impl Store {
     }
 
     /// Claims a `folder` that holds a records file, and changes nothing in it yet.
-    pub(super) fn reopen(folder: PathBuf) -> Result<Self, Failure> {
+    pub(crate) fn reopen(folder: PathBuf) -> Result<Self, Failure> {
         let records = File::options().append(true).open(folder.join(RECORDS_FILE));
         let records = records.map_err(|error| unwritable(&folder, &error))?;
         match lock(&records) {
@@ -75,7 +75,7 @@ impl Store {
     }
 
     /// Readies a reopened folder for more records of `run`.
-    pub(super) fn mend(&mut self, run: &Run) -> Result<(), Failure> {
+    pub(crate) fn mend(&mut self, run: &Run) -> Result<(), Failure> {
         for entry in fs::read_dir(&self.folder).into_iter().flatten().flatten() {
             if entry.file_name().to_string_lossy().starts_with(SCRATCH) {
                 // What cannot be removed only takes up space.
@@ -124,7 +124,7 @@ impl Store {
     }
 
     /// Appends a line in one write, so that a kill tears at most the last.
-    pub(super) fn append(&mut self, record: &Record) -> Result<(), Failure> {
+    pub(crate) fn append(&mut self, record: &Record) -> Result<(), Failure> {
         let line = serde_json::to_string(record).expect("a record has only text keys") + "\n";
         let whole = self.records.metadata().map_err(|error| halted(&self.folder, &error))?.len();
         self.records.write_all(line.as_bytes()).map_err(|error| {
@@ -136,7 +136,7 @@ impl Store {
     }
 
     /// Waits for the disk. A network file system may only now say that it is full.
-    pub(super) fn flush(&mut self) -> Result<(), Failure> {
+    pub(crate) fn flush(&mut self) -> Result<(), Failure> {
         self.flushed = Instant::now();
         self.records.sync_data().map_err(|error| halted(&self.folder, &error))
     }
@@ -155,13 +155,13 @@ fn lock(file: &File) -> Result<(), TryLockError> {
 }
 
 /// An empty folder for one trial, on the disk that holds the results.
-pub(super) fn scratch(folder: &Path) -> Result<TempDir, Failure> {
+pub(crate) fn scratch(folder: &Path) -> Result<TempDir, Failure> {
     let scratch = tempfile::Builder::new().prefix(SCRATCH).tempdir_in(folder);
     scratch.map_err(|error| halted(folder, &error))
 }
 
 /// Moves the history that a trial left in `scratch`, if any, into the results, and notes where.
-pub(super) fn keep_history(
+pub(crate) fn keep_history(
     folder: &Path,
     scratch: &Path,
     record: &mut Record,
@@ -228,7 +228,7 @@ fn halted(folder: &Path, error: &io::Error) -> Failure {
     Failure::at(folder.display(), problem)
 }
 
-pub(super) fn how_to_resume(folder: &Path) -> String {
+pub(crate) fn how_to_resume(folder: &Path) -> String {
     let folder = crate::text::shell_word(&folder.to_string_lossy());
     format!("repeat the command with --resume --out {folder} to run only what is missing")
 }

@@ -1,5 +1,6 @@
 //! Short trials on simulated, perturbed threads, for the subjects' own tests.
 
+use std::cell::Cell;
 use std::path::Path;
 use std::time::Duration;
 
@@ -10,7 +11,7 @@ use lockbench_harness::trial::{Plan, Trial};
 use lockbench_input::params::Params;
 use lockbench_kernels::platform::Nanos;
 
-use crate::catalogue::{Definition, Setup};
+use crate::definition::{Definition, Setup};
 
 const THREADS: usize = 4;
 
@@ -39,20 +40,19 @@ pub(crate) fn run(
     let (duration, patience) = (Nanos::from(setup.length), Nanos::from_millis(10_000));
     let plan = Plan { threads: THREADS, seed, warmup: Nanos::ZERO, duration, patience, rate: None };
     let simulation = Simulation::perturbed(seed);
-    let trial = &Trial::new(build(&setup), plan);
-    let mut outcome = Ok(());
-    let ran = simulation.run(|threads| {
+    let shared = (Trial::new(build(&setup), plan), Cell::new(Ok(())));
+    let ran = simulation.run_with(shared, |(trial, outcome), threads| {
         for id in 0..trial.clients() {
             threads.spawn("client", move || _ = trial.client(id, 0, &mut |_| ()));
         }
         for index in 0..trial.background_threads().len() {
             threads.spawn("background", move || trial.background(index));
         }
-        threads.spawn("coordinator", || outcome = trial.coordinate(&mut |_| ()));
+        threads.spawn("coordinator", || outcome.set(trial.coordinate(&mut |_| ())));
     });
-    ran.unwrap_or_else(|failure| panic!("{variant}, seed {seed}: {failure}"));
+    let ((trial, outcome), _) = ran.unwrap_or_else(|failure| panic!("{variant}, seed {seed}: {failure}"));
     let mut record = Record::default();
-    trial.conclude(outcome, &mut record);
+    trial.conclude(outcome.into_inner(), &mut record);
     record
 }
 
