@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::{Append, Atom, History, KeyId, Outcome, Step};
+use super::history::{Append, Atom, History, KeyId, Outcome, Step};
 use crate::graph::{
     Choice, Choices, Dependency, Edge, Fan, Graph, Moment, NONE, Narrator, Node, Order, Subject,
     Via,

@@ -3,10 +3,12 @@
 
 use std::borrow::Cow;
 
-use super::MAX_DEPTH;
 use super::value::Value;
 use crate::ParseError;
 use crate::syntax::excerpt;
+
+/// How deep collections may nest.
+const MAX_DEPTH: usize = 100;
 
 /// Gives `take` each top-level value with its offset, or each element if they are in one vector.
 pub(super) fn each_value<'a>(

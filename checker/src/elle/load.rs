@@ -2,11 +2,28 @@
 
 use rustc_hash::FxHashMap;
 
+use super::history::{Append, Atom, History, Key, KeyId, Outcome, Step, Txn};
 use super::value::Value;
-use super::{Append, Atom, History, Key, KeyId, Outcome, Step, Txn};
+use super::{edn, json};
 use crate::ParseError;
 use crate::graph::{NONE, Node};
 use crate::syntax::excerpt;
+
+impl History {
+    /// Reads operations in JSON: one array of them, or one after another.
+    pub fn from_json(text: &str) -> Result<Self, ParseError> {
+        let mut loader = Loader::new(text);
+        json::each_value(text, |offset, value| loader.operation(offset, value))?;
+        loader.finish()
+    }
+
+    /// Reads operations in EDN: one vector or list of them, or one after another.
+    pub fn from_edn(text: &str) -> Result<Self, ParseError> {
+        let mut loader = Loader::new(text);
+        edn::each_value(text, |offset, value| loader.operation(offset, value))?;
+        loader.finish()
+    }
+}
 
 /// A micro-operation: `[:append key element]` or `[:r key list]`.
 enum Micro {
@@ -21,7 +38,7 @@ struct Operation {
     micros: Vec<Micro>,
 }
 
-pub(super) struct Loader<'a> {
+struct Loader<'a> {
     text: &'a str,
     history: History,
     operations: i64,
@@ -34,7 +51,7 @@ pub(super) struct Loader<'a> {
 }
 
 impl<'a> Loader<'a> {
-    pub(super) fn new(text: &'a str) -> Self {
+    fn new(text: &'a str) -> Self {
         Self {
             text,
             history: History::default(),
@@ -46,7 +63,7 @@ impl<'a> Loader<'a> {
         }
     }
 
-    pub(super) fn operation(&mut self, offset: usize, value: Value) -> Result<(), ParseError> {
+    fn operation(&mut self, offset: usize, value: Value) -> Result<(), ParseError> {
         let text = self.text;
         let fail = |problem: &str| ParseError::at(text, offset, problem);
         let place = self.operations;
@@ -109,7 +126,7 @@ impl<'a> Loader<'a> {
         self.transaction(Operation { offset, label, micros: micros.unwrap_or_default() }, outcome)
     }
 
-    pub(super) fn finish(mut self) -> Result<History, ParseError> {
+    fn finish(mut self) -> Result<History, ParseError> {
         let mut unfinished: Vec<_> = std::mem::take(&mut self.pending).into_values().collect();
         unfinished.sort_by_key(|operation| operation.offset);
         for operation in unfinished {

@@ -2,7 +2,8 @@
 
 use std::collections::VecDeque;
 
-use super::{Adjacency, Edge, Graph, Lens, Moment, NONE};
+use super::view::Lens;
+use super::{Adjacency, Edge, Graph, Moment, NONE};
 
 /// Arcs to follow in the hope of a shorter cycle, for each edge of the graph and at the least.
 /// The exact problem takes quadratic time, so a huge graph yields the shortest cycle met by then.

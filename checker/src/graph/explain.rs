@@ -2,7 +2,8 @@
 
 use rustc_hash::FxHashMap;
 
-use super::{Dependency, Edge, Graph, Lens, Moment, NONE, Node, Via};
+use super::view::Lens;
+use super::{Dependency, Edge, Graph, Moment, NONE, Node, Via};
 use crate::{Anomaly, Finding};
 
 /// What an edge is about.

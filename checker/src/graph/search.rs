@@ -13,20 +13,14 @@ use std::collections::BinaryHeap;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::{Adjacency, Edge, Graph, Lens, NONE, Node};
+use super::view::Lens;
+use super::{Adjacency, Edge, Graph, Moment, NONE, Node};
 
 /// The search's budget in steps, for each vertex and at the least.
 const STEPS_PER_VERTEX: usize = 400;
 const LEAST_STEPS: usize = 100_000_000;
 /// What a round costs in steps, for each vertex.
 const STEPS_PER_ROUND: usize = 4;
-
-/// A transaction reads at its begin and writes at its commit. Only snapshots tell them apart.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Moment {
-    Begin,
-    Commit,
-}
 
 /// Two edges, of which one must hold. The first makes the better explanation.
 pub(crate) type Choice = [Edge; 2];

@@ -1,10 +1,12 @@
 //! Checks a recorded history: judges each read, builds the graph and looks for cycles.
 
-use super::index::{BATCH, Fate, Index, Successor, WriteId};
+use super::index::{BATCH, Index};
 use super::log::{Op, OpKind};
 use super::own::OwnWrites;
 use super::roots::Roots;
-use super::{History, Item, Version, durability, order, own_commits, real_time, scans, updates};
+use super::table_use::{Absence, TableUse};
+use super::write::{Fate, Successor, WriteId};
+use super::{History, Version, durability, order, own_commits, real_time, scans, updates};
 use crate::graph::{Choices, Dependency, Edge, Graph, NONE, Node, Via};
 use crate::verdict::{Findings, Untested};
 use crate::{Anomaly, Guarantees, Level, Verdict};
@@ -71,46 +73,6 @@ impl History {
             undecided: outcome.undecided,
             untested,
         }
-    }
-}
-
-/// Whether anybody found a key of a table empty, and how.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-enum Absence {
-    Never,
-    ByKey,
-    ByScan,
-}
-
-pub(super) struct TableUse(Vec<Absence>);
-
-impl TableUse {
-    fn of(history: &History) -> Self {
-        let mut tables = Vec::new();
-        for op in history.logs.iter().flat_map(|log| &log.ops) {
-            let absence = match op.kind {
-                OpKind::Scan => Absence::ByScan,
-                OpKind::Read | OpKind::LockingRead if !op.found => Absence::ByKey,
-                _ => continue,
-            };
-            let table = usize::from(op.table.0);
-            tables.resize(tables.len().max(table + 1), Absence::Never);
-            tables[table] = tables[table].max(absence);
-        }
-        Self(tables)
-    }
-
-    #[inline]
-    fn absence(&self, item: Item) -> Absence {
-        self.0.get(usize::from(item.table.0)).copied().unwrap_or(Absence::Never)
-    }
-
-    pub(super) fn is_scanned(&self, item: Item) -> bool {
-        self.absence(item) == Absence::ByScan
-    }
-
-    pub(super) fn any_scanned(&self) -> bool {
-        self.0.contains(&Absence::ByScan)
     }
 }
 

@@ -7,9 +7,10 @@
 
 use rustc_hash::FxHashSet;
 
-use super::index::{Index, WriteId};
+use super::index::Index;
 use super::log::{NEVER, OpKind};
 use super::scans::PassedDeletes;
+use super::write::WriteId;
 use crate::Anomaly;
 use crate::graph::{NONE, Node};
 use crate::verdict::Findings;

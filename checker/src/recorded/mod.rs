@@ -17,8 +17,10 @@ mod own_commits;
 mod real_time;
 mod roots;
 mod scans;
+mod table_use;
 mod text;
 mod updates;
+mod write;
 
 pub use ids::{AttemptId, ClientId, Item, Seen, TableId, Version};
 pub use log::{ClientLog, Mark};

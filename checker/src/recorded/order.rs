@@ -7,9 +7,10 @@ use std::collections::hash_map::Entry;
 
 use rustc_hash::FxHashMap;
 
-use super::index::{BATCH, Fate, Index, Successor, WriteId, write_ops};
+use super::index::{BATCH, Index, write_ops};
 use super::log::Op;
 use super::roots::Roots;
+use super::write::{Fate, Successor, WriteId};
 use super::{Item, Seen, Version};
 use crate::Anomaly;
 use crate::graph::{Adjacency, Dependency, Edge, Graph, NONE};

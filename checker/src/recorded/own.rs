@@ -1,7 +1,7 @@
 //! An attempt's latest write of each item.
 
 use super::Item;
-use super::index::{Write, WriteId};
+use super::write::{Write, WriteId};
 use crate::graph::NONE;
 
 /// A hash table that is asked once for each operation, so it is sparse and never cleared: attempts

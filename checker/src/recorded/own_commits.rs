@@ -12,11 +12,12 @@ use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
-use super::check::TableUse;
-use super::index::{Index, WriteId};
+use super::index::Index;
 use super::log::{Op, OpKind};
 use super::own::OwnWrites;
 use super::roots::Roots;
+use super::table_use::TableUse;
+use super::write::WriteId;
 use super::{Item, Version};
 use crate::Anomaly;
 use crate::graph::{NONE, Node};

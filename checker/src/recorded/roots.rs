@@ -7,8 +7,9 @@ use std::hint::black_box;
 
 use rustc_hash::FxHashSet;
 
-use super::index::{BATCH, Successor};
+use super::index::BATCH;
 use super::log::Op;
+use super::write::Successor;
 use super::{Item, TableId, Version};
 
 /// An item as loaded.
@@ -27,7 +28,7 @@ impl Root {
     }
 }
 
-/// The start of each item's order. The rest is in [`Write::next`](super::index::Write::next).
+/// The start of each item's order. The rest is in [`Write::next`](super::write::Write::next).
 #[derive(Debug)]
 pub(super) struct Roots {
     /// Open addressing, at most half full.

@@ -8,11 +8,12 @@
 use std::ops::{Range, RangeInclusive};
 
 use super::Item;
-use super::check::TableUse;
-use super::index::{Index, WriteId};
+use super::index::Index;
 use super::live::LiveSet;
 use super::log::{Op, OpKind};
 use super::roots::Roots;
+use super::table_use::TableUse;
+use super::write::WriteId;
 use crate::graph::{
     Adjacency, Choice, Choices, Dependency, Edge, Fan, Graph, Moment, NONE, Node, Order, Via,
 };

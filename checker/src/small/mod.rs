@@ -11,6 +11,7 @@ mod judges;
 mod parse;
 mod random;
 mod shape;
+mod source;
 mod survey;
 
 pub use cases::{CASES, Case};
@@ -19,7 +20,8 @@ pub use history::{History, ItemId, Op, TxnId};
 pub use judges::{Judge, Ruling};
 pub use parse::parse;
 pub use random::extend;
-pub use shape::{Endings, Shape, ShapeError, Source};
+pub use shape::{Endings, Shape, ShapeError};
+pub use source::Source;
 pub use survey::{Survey, Tally};
 
 /// The most transactions in a history: a set of them is one word.

@@ -1,5 +1,7 @@
 //! The judges: each accepts or rejects a history by its own rule.
 
+mod inline_vec;
+mod partial_order;
 mod precedence;
 mod serial;
 mod validation;
@@ -8,9 +10,9 @@ use std::fmt;
 use std::str::FromStr;
 
 use lockbench_input::names::{self, UnknownName};
-use smallvec::SmallVec;
 
-use super::{History, members};
+use super::History;
+pub(super) use precedence::first_cycle;
 
 /// A definition of correctness, or a protocol's validation rule.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -113,50 +115,5 @@ impl FromStr for Judge {
 
     fn from_str(typed: &str) -> Result<Self, UnknownName> {
         names::find("judge", typed, Self::ALL.iter().copied(), |judge| judge.name())
-    }
-}
-
-pub(super) use precedence::first_cycle;
-
-/// A value for each transaction or item. The usual handful needs no allocation.
-type Few<T> = SmallVec<[T; 8]>;
-
-fn few<T: Copy>(value: T, count: usize) -> Few<T> {
-    match count {
-        ..=8 => Few::from_buf_and_len([value; 8], count),
-        _ => Few::from_elem(value, count),
-    }
-}
-
-/// A strict partial order on transactions, kept transitively closed.
-#[derive(Clone)]
-struct Precedence {
-    /// The set of those before each transaction.
-    before: Few<u64>,
-}
-
-impl Precedence {
-    fn new(txns: usize) -> Self {
-        Self { before: few(0, txns) }
-    }
-
-    fn holds(&self, first: usize, second: usize) -> bool {
-        self.before[second] >> first & 1 == 1
-    }
-
-    /// Puts the set `earlier` before `txn`, and tells whether that leaves the order without a cycle.
-    #[must_use]
-    fn put(&mut self, earlier: u64, txn: usize) -> bool {
-        let before = &mut self.before[..];
-        let fresh = earlier & !before[txn];
-        if fresh == 0 {
-            return true;
-        }
-        let all = members(fresh).fold(fresh, |all, other| all | before[other]);
-        for set in before.iter_mut().filter(|set| **set >> txn & 1 == 1) {
-            *set |= all;
-        }
-        before[txn] |= all;
-        all >> txn & 1 == 0
     }
 }

@@ -1,6 +1,7 @@
 //! The judges that look for a cycle of conflicting accesses.
 
-use super::{Precedence, few};
+use super::inline_vec::few;
+use super::partial_order::Precedence;
 use crate::small::{History, Op, members};
 
 /// The textbook test, on the committed transactions.

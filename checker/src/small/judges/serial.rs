@@ -4,7 +4,8 @@
 //! before its reader, and every other writer of the item before the source or after the reader
 //! (Papadimitriou's polygraph). Most such choices force each other, and we branch on the rest.
 
-use super::{Precedence, few};
+use super::inline_vec::few;
+use super::partial_order::Precedence;
 use crate::small::{History, ItemId, Op, TxnId, members};
 
 /// What a read sees.

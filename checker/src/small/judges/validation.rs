@@ -1,7 +1,7 @@
 //! The optimistic protocols. Each reads from a snapshot, buffers its writes and validates at commit.
 //! A transaction that fails is rolled back, and the history goes on without it.
 
-use super::few;
+use super::inline_vec::few;
 use crate::small::{History, Op, members};
 
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -1,0 +1,55 @@
+//! The nodes and edges of the dependency graph.
+
+/// A transaction, or past the last of them a relay of a [`Fan`] or of the [`timeline`].
+pub(crate) type Node = u32;
+
+/// Stands for no node, write or edge.
+pub(crate) const NONE: u32 = u32::MAX;
+
+/// Why one node comes before another, the strongest reason first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Dependency {
+    /// The second overwrote the first's version.
+    Overwrite,
+    /// The second read the first's version.
+    Read,
+    /// The second overwrote a version that the first read.
+    Anti,
+    /// The first committed before the second began, by the clocks.
+    RealTime,
+    /// A link within a [`Fan`] or the [`timeline`]. A path of them carries the dependency of the one
+    /// other edge on it.
+    Relay,
+}
+
+/// How the reader at one end of an edge made its observation.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Via {
+    Key,
+    Scan,
+    /// By key, but under a lock and not from the snapshot. Only snapshot reads tell these apart.
+    Lock,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Edge {
+    pub(crate) from: Node,
+    pub(crate) to: Node,
+    /// The write that the edge is about, in the numbering of the [`Narrator`]: the one that was
+    /// read, or the one that overwrote.
+    pub(crate) write: u32,
+    pub(crate) dependency: Dependency,
+    pub(crate) via: Via,
+    /// The history leaves this order open, but the other one closes a cycle.
+    pub(crate) inferred: bool,
+}
+
+impl Edge {
+    pub(crate) fn new(from: Node, dependency: Dependency, to: Node, write: u32) -> Self {
+        Self { from, to, write, dependency, via: Via::Key, inferred: false }
+    }
+
+    pub(crate) fn via(self, via: Via) -> Self {
+        Self { via, ..self }
+    }
+}
