@@ -11,8 +11,8 @@ use lockbench_input::names;
 use lockbench_input::units::{parse_count, parse_duration};
 use serde::{Deserialize, Serialize};
 
-use crate::claims::Paper;
 use crate::document::{Document, Node, Table};
+use crate::paper::Paper;
 use crate::{Embedded, Place, ProfileError};
 
 const FILES: Embedded = include!(concat!(env!("OUT_DIR"), "/experiments.rs"));

@@ -10,6 +10,7 @@ pub mod counters;
 mod document;
 pub mod experiment;
 pub mod machine;
+mod paper;
 
 pub use document::{Place, ProfileError};
 

@@ -2,8 +2,8 @@
 
 use lockbench_input::units::parse_count;
 
-use super::{Claim, Paper, Spot, THREADS, VARIANT};
 use crate::experiment::{Experiment, Sweep, Typed};
+use crate::paper::{Claim, Paper, Spot, THREADS, VARIANT};
 
 /// Those of `all` that `papers` name, with only the points that their claims need, each once.
 /// A claim is measured only if it needs at most `cpus`; it is simulated on any host.

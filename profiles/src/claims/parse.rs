@@ -6,9 +6,11 @@ use std::path::Path;
 use lockbench_input::names;
 use lockbench_input::units::{parse_count, parse_number};
 
-use super::{Claim, Combine, Figure, MOST_SPOTS, Paper, Published, Settings, THREADS, VARIANT};
 use crate::document::{Document, Node, Table};
 use crate::experiment::{Experiment, STEP, Sweep, Typed};
+use crate::paper::{
+    Claim, Combine, Figure, MOST_SPOTS, Paper, Published, Settings, THREADS, VARIANT,
+};
 use crate::{Embedded, ProfileError};
 
 const FILES: Embedded = include!(concat!(env!("OUT_DIR"), "/claims.rs"));

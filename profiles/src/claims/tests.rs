@@ -1,5 +1,6 @@
 use super::*;
 use crate::experiment::Experiment;
+use crate::paper::MOST_SPOTS;
 
 const EXPERIMENT: &str = r#"
 [[sweep]]
