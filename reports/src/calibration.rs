@@ -7,9 +7,9 @@ use lockbench_harness::calibrate::Matrix;
 use lockbench_profiles::machine::Machine;
 
 use crate::chart::{Heading, HeatMap};
+use crate::output::{WriteError, save};
 use crate::page::{Block, Figure, Page, Section, Table};
 use crate::unit::{Unit, counted};
-use crate::{WriteError, save};
 
 /// Writes one self-contained page on the `matrix` and the `profile` that were measured on `model`.
 pub fn write_calibration(

@@ -2,13 +2,11 @@
 //!
 //! All text is escaped by the templates. The only markup that passes through is a chart's SVG.
 
-use std::collections::BTreeSet;
+use std::fmt;
 
 use askama::Template;
 
 use crate::chart::Style;
-use crate::scorecard::page::{Card, Overview};
-use crate::site::Entry;
 
 /// A self-contained page with an index.
 #[derive(Debug, Template)]
@@ -61,15 +59,17 @@ pub(crate) enum Block {
     /// Shell commands, a line each.
     Commands(Vec<String>),
     Findings(Vec<Finding>),
-    Overview(Overview),
-    Card(Box<Card>),
-    Entry(Entry),
+    Component(Box<dyn Component>),
     /// Pairs of a section's id and its name.
     Links {
         lead: &'static str,
         links: Vec<(String, String)>,
     },
 }
+
+/// A block that belongs to one kind of page and has its own template, such as a card of the
+/// scorecard. It is shown as markup, so only a [`Template`], which escapes its text, may be one.
+pub(crate) trait Component: fmt::Debug + fmt::Display {}
 
 impl Block {
     pub(crate) fn fold(title: &str, blocks: Vec<Self>) -> Self {
@@ -185,31 +185,5 @@ impl Table {
     /// The table as a block, unless it has no rows.
     pub(crate) fn block(self) -> Option<Block> {
         (!self.groups.is_empty()).then_some(Block::Table(self))
-    }
-}
-
-/// Hands out readable ids that are unique within a page.
-#[derive(Debug, Default)]
-pub(crate) struct Anchors(BTreeSet<String>);
-
-impl Anchors {
-    pub(crate) fn reserving(ids: &[&str]) -> Self {
-        Self(ids.iter().map(|&id| id.to_owned()).collect())
-    }
-
-    pub(crate) fn claim(&mut self, name: &str) -> String {
-        let words = name.split(|c: char| !c.is_ascii_alphanumeric()).filter(|w| !w.is_empty());
-        let mut stem = words.take(8).collect::<Vec<_>>().join("-").to_ascii_lowercase();
-        if stem.is_empty() {
-            stem.push_str("section");
-        }
-        let mut id = stem.clone();
-        for number in 2.. {
-            if self.0.insert(id.clone()) {
-                break;
-            }
-            id = format!("{stem}-{number}");
-        }
-        id
     }
 }

@@ -7,7 +7,7 @@ use std::path::Path;
 
 use askama::Template;
 
-use crate::WriteError;
+use crate::output::{WriteError, save};
 use crate::page::{Block, Page, Section, Table};
 
 /// A wider graph could not be read.
@@ -91,7 +91,7 @@ pub struct Edge {
 impl PlanPage {
     /// Saves the page as one self-contained file.
     pub fn write(&self, path: &Path) -> Result<(), WriteError> {
-        crate::save(path, self.page().map_err(askama::Error::custom).and_then(|page| page.render()))
+        save(path, self.page().map_err(askama::Error::custom).and_then(|page| page.render()))
     }
 
     fn page(&self) -> io::Result<Page> {

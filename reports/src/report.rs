@@ -2,18 +2,21 @@
 
 use std::collections::BTreeSet;
 use std::iter::once;
+use std::path::{Path, PathBuf};
 
 use askama::Template;
 use lockbench_harness::record::{AnomalyMatrix, Folder, Source};
 
+use crate::anchors::Anchors;
 use crate::findings::{self, alerts};
-use crate::page::{Anchors, Block, Page, Section, Table};
-use crate::scorecard::Scorecard;
+use crate::output::{PAGE_FILE, WriteError, save};
+use crate::page::{Block, Page, Section, Table};
 use crate::scorecard::page::SCORECARD;
+use crate::scorecard::{Score, Scorecard};
 use crate::study::level::{self, Level};
 use crate::study::{Experiment, Study, Sweep};
 use crate::topics::{self, Detail};
-use crate::unit::counted;
+use crate::unit::{counted, listed};
 use crate::{anomalies, provenance};
 
 /// Past this size, supporting charts give way to their tables.
@@ -29,12 +32,29 @@ const ANOMALIES: &str = "anomalies";
 const MACHINE: &str = "machine";
 const METHOD: &str = "method";
 
+/// Writes the report of `folders` to `index.html` in `out_dir`, and returns that path.
+///
+/// Trials from the same machine and build are merged, and others are overlaid. The same records
+/// always give the same bytes. An earlier report is replaced only once the new one is whole.
+pub fn write(folders: &[Folder], out_dir: &Path) -> Result<PathBuf, WriteError> {
+    let path = out_dir.join(PAGE_FILE);
+    save(&path, render(folders)).map(|()| path)
+}
+
+/// A score for each claim that `folders` store, in the order of their report.
+pub fn scores(folders: &[Folder]) -> Vec<Score> {
+    if folders.iter().all(|folder| folder.run.papers.is_empty()) {
+        return Vec::new();
+    }
+    Scorecard::new(&study(folders)).scores()
+}
+
 pub(crate) fn study(folders: &[Folder]) -> Study<'_> {
     let fixed = [FINDINGS, SCORECARD, ANOMALIES, MACHINE, METHOD, "tip"];
     Study::new(folders, &mut Anchors::reserving(&fixed))
 }
 
-pub(crate) fn render(folders: &[Folder]) -> askama::Result<String> {
+fn render(folders: &[Folder]) -> askama::Result<String> {
     let study = study(folders);
     let mut html = String::new();
     let all = usize::MAX;
@@ -110,7 +130,7 @@ pub(crate) fn summary(study: &Study) -> String {
     let mut parts = Vec::new();
     for ((source, verb), places) in sources.into_iter().zip(places) {
         if let count @ 1.. = study.count(source) {
-            let places = findings::listed(&Vec::from_iter(places));
+            let places = listed(&Vec::from_iter(places));
             parts.push(format!("{} {verb} on {places}", counted(count, "trial")));
         }
     }

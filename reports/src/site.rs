@@ -15,9 +15,10 @@ use flate2::Compression;
 use flate2::write::GzEncoder;
 use lockbench_harness::record::{Check, Folder, FolderError, PACKED_RECORDS_FILE, RUN_FILE};
 
-use crate::page::{Block, Page, Section};
+use crate::output::{PAGE_FILE, WriteError, save};
+use crate::page::{Block, Component, Page, Section};
 use crate::unit::counted;
-use crate::{PAGE_FILE, WriteError, report, save, scorecard};
+use crate::{report, scorecard};
 
 /// The folder of a report that holds a results folder for each of its runs.
 const RECORDS: &str = "records";
@@ -109,7 +110,7 @@ pub fn pack<'a>(
 /// One report in the index.
 #[derive(Debug, Template)]
 #[template(path = "entry.html")]
-pub(crate) struct Entry {
+struct Entry {
     /// The folder's name, as part of a link.
     folder: String,
     name: String,
@@ -120,6 +121,8 @@ pub(crate) struct Entry {
     /// The links to its records.
     records: Vec<String>,
 }
+
+impl Component for Entry {}
 
 /// Rebuilds the report of each folder in `site` that holds records, and writes an index over them.
 /// Returns the path of the index, and the names of the reports.
@@ -145,13 +148,13 @@ pub fn index(site: &Path) -> Result<(PathBuf, Vec<String>), SiteError> {
         let sources = sources(report);
         let folders =
             sources.iter().map(|path| Folder::read(path)).collect::<Result<Vec<_>, _>>()?;
-        crate::write(&folders, report)?;
+        report::write(&folders, report)?;
         let started = folders.iter().map(|folder| folder.run.started.clone()).max();
         entries.push((started, entry(report, &sources, &folders)));
     }
     entries.sort_by(|(a, _), (b, _)| b.cmp(a));
     let names = entries.iter().map(|(_, entry)| entry.name.clone()).collect();
-    let blocks = entries.into_iter().map(|(_, entry)| Block::Entry(entry)).collect();
+    let blocks = entries.into_iter().map(|(_, entry)| Block::Component(Box::new(entry))).collect();
     let page = Page {
         title: "lockbench reports".to_owned(),
         summary: "Which lock-manager design holds up, on which machine, under which contention"
@@ -165,7 +168,7 @@ pub fn index(site: &Path) -> Result<(PathBuf, Vec<String>), SiteError> {
 }
 
 fn entry(report: &Path, sources: &[PathBuf], folders: &[Folder]) -> Entry {
-    let (study, scores) = (report::study(folders), scorecard::scores(folders));
+    let (study, scores) = (report::study(folders), report::scores(folders));
     let titles: Vec<_> = study.experiments.iter().map(|experiment| experiment.title).collect();
     let link = |source: &PathBuf| {
         let file = Folder::records_path(source);

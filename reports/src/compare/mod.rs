@@ -10,12 +10,10 @@ mod pairs;
 mod student;
 
 use std::collections::BTreeMap;
-use std::path::Path;
 
 use lockbench_harness::record::{Check, Folder, Record};
 use serde::Serialize;
 
-use crate::WriteError;
 use crate::study::level;
 use pairs::Pair;
 use student::Spread;
@@ -227,11 +225,6 @@ impl Comparison {
         let counts = counts.iter().map(|(verdict, count)| format!("{}: {count}", verdict.name()));
         let points = crate::unit::counted(self.changes.len(), "point");
         format!("{points}. {}", counts.collect::<Vec<_>>().join(", "))
-    }
-
-    /// Writes it as one self-contained page. `names` are what to call the old and the new run.
-    pub fn write(&self, names: [&str; 2], path: &Path) -> Result<(), WriteError> {
-        crate::save(path, page::render(self, names))
     }
 }
 

@@ -1,19 +1,29 @@
 //! A comparison as a page: what changed first, then every point.
 
 use std::collections::BTreeSet;
+use std::path::Path;
 
 use askama::Template;
 
 use super::{Change, Comparison, RISK, Verdict};
+use crate::anchors::Anchors;
 use crate::chart::{Bar, BarChart, Heading, Styles};
-use crate::page::{Anchors, Block, Figure, Page, Section, Severity, Table};
+use crate::output::{WriteError, save};
+use crate::page::{Block, Figure, Page, Section, Severity, Table};
 use crate::stats::{Estimate, Interval};
 use crate::unit::{Unit, counted, percent};
 
 /// The most points charted for one sweep. The table has them all.
 const CHARTED: usize = 24;
 
-pub(super) fn render(comparison: &Comparison, [old, new]: [&str; 2]) -> askama::Result<String> {
+impl Comparison {
+    /// Writes it as one self-contained page. `names` are what to call the old and the new run.
+    pub fn write(&self, names: [&str; 2], path: &Path) -> Result<(), WriteError> {
+        save(path, render(self, names))
+    }
+}
+
+fn render(comparison: &Comparison, [old, new]: [&str; 2]) -> askama::Result<String> {
     let changes = &comparison.changes;
     let variants: BTreeSet<_> = changes.iter().map(|change| &*change.variant).collect();
     let styles = Styles::assign(&[variants], 1);

@@ -8,9 +8,10 @@ use std::path::{Path, PathBuf};
 
 use lockbench_harness::record::Folder;
 
+use crate::output::{WriteError, save};
 use crate::page::{Block, Figure, Section};
+use crate::report;
 use crate::topics::Detail;
-use crate::{WriteError, report, save};
 
 /// What [`export`] wrote.
 #[derive(Clone, Debug, PartialEq, Eq)]

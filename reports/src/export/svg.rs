@@ -9,8 +9,8 @@ use std::path::Path;
 
 use askama::Template;
 
+use crate::anchors::Anchors;
 use crate::chart::{LINE, Style, WIDTH, shortened, text_width};
-use crate::page::Anchors;
 
 const PAGE_CSS: &str = include_str!("../../templates/page.css");
 const SIGNATURE: &str = "<!-- Drawn by lockbench. -->";

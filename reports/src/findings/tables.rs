@@ -1,10 +1,10 @@
 //! The findings in full: the verdict at every level, and the peak and limit of every curve.
 
-use super::verdict::{After, Verdict};
-use super::{Contest, lead_over, limit, listed, peak};
+use super::group::{Contest, lead_over, peak};
+use super::verdict::{After, Verdict, limit};
 use crate::page::{Block, Table};
 use crate::study::{Point, Series};
-use crate::unit::percent;
+use crate::unit::{listed, percent};
 
 const NOTHING: &str = "–";
 

@@ -1,16 +1,16 @@
 //! The published claims that a run stored, each judged against its records.
 
+mod format;
 pub(crate) mod page;
 mod quantity;
 mod rule;
 
 use std::collections::BTreeSet;
 
-use lockbench_harness::record::{Folder, Source};
+use lockbench_harness::record::Source;
 use lockbench_profiles::claims::{Claim, Paper};
 use serde::Serialize;
 
-use crate::report;
 use crate::stats::Estimate;
 use crate::study::{Origin, Study, Sweep};
 use quantity::Quantity;
@@ -35,14 +35,6 @@ pub struct Score {
     pub ours: Option<Estimate>,
     /// Where `ours` comes from.
     pub source: Option<Source>,
-}
-
-/// A score for each claim that `folders` store, in the order of their report.
-pub fn scores(folders: &[Folder]) -> Vec<Score> {
-    if folders.iter().all(|folder| folder.run.papers.is_empty()) {
-        return Vec::new();
-    }
-    Scorecard::new(&report::study(folders)).scores()
 }
 
 /// How many of `scores` got each verdict, as a phrase.
@@ -87,7 +79,7 @@ impl<'s, 'a> Scorecard<'s, 'a> {
         Self { papers: papers.into_iter().map(judge).collect() }
     }
 
-    fn scores(&self) -> Vec<Score> {
+    pub(crate) fn scores(&self) -> Vec<Score> {
         let each = |(paper, all): &(&Paper, Vec<Judged>)| {
             all.iter().map(|judged| judged.score(paper)).collect::<Vec<_>>()
         };
@@ -130,9 +122,9 @@ impl<'s, 'a> Judged<'s, 'a> {
             paper: paper.name.clone(),
             claim: self.claim.name.clone(),
             verdict: test.verdict,
-            published: page::published(self.claim),
+            published: format::published(self.claim),
             shown: match &test.quantity {
-                Ok(quantity) => page::in_full(self.claim, quantity),
+                Ok(quantity) => format::in_full(self.claim, quantity),
                 Err(reason) => reason.clone(),
             },
             source: ours.and(Some(test.source)),

@@ -4,12 +4,13 @@ use askama::Template;
 use lockbench_harness::record::Source;
 use lockbench_profiles::claims::{Claim, Combine, Figure, Published, Settings, THREADS, VARIANT};
 
+use super::format::{in_full, published, show, unit};
 use super::quantity::{Quantity, read};
 use super::rule::{self, Band, Verdict};
 use super::{Judged, Score, Scorecard, Test, tally};
 use crate::findings::limit;
-use crate::page::{Block, Section, Table};
-use crate::unit::{Unit, counted, times};
+use crate::page::{Block, Component, Section, Table};
+use crate::unit::{Unit, counted};
 
 /// The id of the section.
 pub(crate) const SCORECARD: &str = "scorecard";
@@ -17,7 +18,7 @@ pub(crate) const SCORECARD: &str = "scorecard";
 /// One claim: the published result, and ours beside it.
 #[derive(Debug, Template)]
 #[template(path = "card.html")]
-pub(crate) struct Card {
+struct Card {
     id: String,
     verdict: Verdict,
     section: String,
@@ -44,7 +45,7 @@ struct Outcome {
 /// A row of marks for each paper, and one mark for each claim, which links to its card.
 #[derive(Debug, Template)]
 #[template(path = "overview.html")]
-pub(crate) struct Overview {
+struct Overview {
     headline: String,
     basis: String,
     rows: Vec<(String, String, Vec<Mark>)>,
@@ -56,6 +57,10 @@ struct Mark {
     verdict: Verdict,
     hint: String,
 }
+
+impl Component for Card {}
+
+impl Component for Overview {}
 
 impl Verdict {
     /// Its sign, and its class in the style sheet. Colour is never the only difference.
@@ -91,7 +96,7 @@ impl Scorecard<'_, '_> {
             });
             (paper_id(number), paper.title.clone(), marks.collect())
         });
-        (!scores.is_empty()).then_some(Block::Overview(Overview {
+        (!scores.is_empty()).then_some(Block::Component(Box::new(Overview {
             headline: format!("{}: {}.", counted(scores.len(), "published claim"), tally(&scores)),
             basis: format!(
                 "Judged on real threads: {}. On the simulator: {}.",
@@ -99,7 +104,7 @@ impl Scorecard<'_, '_> {
                 from(Source::Simulated)
             ),
             rows: rows.collect(),
-        }))
+        })))
     }
 
     /// Whether some claim rests on `experiment`.
@@ -180,7 +185,7 @@ impl Judged<'_, '_> {
             hint: fixed,
             blocks: vec![table],
         });
-        Block::Card(Box::new(Card {
+        Block::Component(Box::new(Card {
             id,
             verdict: decisive.verdict,
             section: claim.section.clone(),
@@ -235,37 +240,6 @@ fn add_points(table: &mut Table, group: &str, claim: &Claim, quantity: &Quantity
 
 fn source_name(source: Source) -> &'static str {
     if source == Source::Simulated { "simulated" } else { "measured" }
-}
-
-fn unit(claim: &Claim) -> Unit {
-    match claim.figure {
-        Figure::TimePerOperation | Figure::P50 | Figure::P95 => Unit::Nanos,
-        Figure::TimeShare => Unit::Share,
-        Figure::Throughput | Figure::Aborts | Figure::Statistic => Unit::Plain,
-    }
-}
-
-fn show(claim: &Claim, value: f64) -> String {
-    if claim.is_ratio() { times(value) } else { unit(claim).show(value) }
-}
-
-/// `quantity` with its interval, and any starvation that it rests on.
-pub(super) fn in_full(claim: &Claim, quantity: &Quantity) -> String {
-    let (low, high) = quantity.estimate.ends();
-    let [median, low, high] = [quantity.estimate.median, low, high].map(|value| show(claim, value));
-    let starvation = quantity.starvation().map(|clause| format!("; {clause}")).unwrap_or_default();
-    format!("{median} ({low} to {high}){starvation}")
-}
-
-pub(super) fn published(claim: &Claim) -> String {
-    match claim.published {
-        Published::About(value) => show(claim, value),
-        Published::AtLeast(value) => format!("≥ {}", show(claim, value)),
-        Published::AtMost(value) => format!("≤ {}", show(claim, value)),
-        Published::Higher => "> 1×".to_owned(),
-        Published::Lower => "< 1×".to_owned(),
-        Published::Alike => "alike".to_owned(),
-    }
 }
 
 /// `a, b at x=1, 2`: the variants by name, then the other settings.

@@ -5,12 +5,10 @@ use std::collections::BTreeSet;
 use lockbench_harness::record::Record;
 use lockbench_profiles::claims::{Claim, Combine, Figure, Spot, THREADS, VARIANT};
 
-use crate::findings::listed;
 use crate::stats::{Estimate, REPEATS_TO_RANK};
 use crate::study::level::is_value;
-use crate::study::{Origin, Point, Study, Sweep, share};
-use crate::topics::forced;
-use crate::unit::counted;
+use crate::study::{Origin, Point, Study, Sweep, forced, share};
+use crate::unit::{counted, listed};
 
 /// A claim's quantity on one machine.
 #[derive(Debug)]

@@ -6,7 +6,7 @@ use lockbench_harness::record::{Record, SweepInfo, default_has_changed};
 use lockbench_profiles::experiment::{STEP, Step};
 
 use super::level::{self, Conditions, Level, THREADS};
-use super::{Origin, Trial};
+use super::setup::{Origin, Trial};
 
 /// A trial, with the conditions that decide where it is drawn.
 pub(super) struct Placed<'a> {

@@ -14,11 +14,12 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use lockbench_harness::record::{Folder, Record, Source, SubjectInfo};
 
+use crate::anchors::Anchors;
 use crate::chart::Styles;
-use crate::page::Anchors;
 pub(crate) use defaults::default_in;
 pub use point::Point;
-pub(crate) use point::share;
+pub(crate) use point::{forced, share};
+use setup::Trial;
 pub(crate) use setup::{Known, Origin, Setups};
 pub(crate) use sweep::{Panel, Series, Sweep};
 
@@ -43,7 +44,6 @@ pub(crate) struct Experiment<'a> {
     pub(crate) sweeps: Vec<Sweep<'a>>,
 }
 
-type Trial<'a> = (Origin, &'a Record);
 /// A sweep's name and its subject.
 type SweepKey<'a> = (Option<&'a str>, &'a str);
 
@@ -102,7 +102,7 @@ impl<'a> Study<'a> {
         let sweeps = sweeps.into_iter().map(|((sweep, subject), trials)| {
             let id = anchors.claim(&format!("{name} {}", sweep.unwrap_or("run")));
             let plan = planned(sweep).map(|(_, plan)| plan);
-            Sweep::new(id, plan, self.subject(subject), trials, self)
+            Sweep::new(id, plan, self.subject(subject), trials, &self.setups, &self.styles)
         });
         let title = infos().map(|info| &*info.title).find(|title| !title.is_empty());
         let question = infos().next().map_or("", |info| &info.question);

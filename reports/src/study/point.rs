@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use lockbench_harness::record::{Check, ContendedLine, Flag, Record, USEFUL};
+use lockbench_harness::record::{Check, ContendedLine, Flag, Record, USEFUL, USER_ABORT};
 
 use crate::stats::Estimate;
 
@@ -118,6 +118,11 @@ pub(crate) struct LineTraffic<'a> {
 pub(crate) fn share(record: &Record, part: &str) -> Option<f64> {
     let whole: f64 = record.time_ns.values().map(|&nanos| nanos as f64).sum();
     (whole > 0.0).then(|| record.time_ns.get(part).map_or(0.0, |&nanos| nanos as f64 / whole))
+}
+
+/// The aborts that the workload did not intend.
+pub(crate) fn forced(aborts: &BTreeMap<String, u64>) -> f64 {
+    aborts.iter().filter(|(cause, _)| *cause != USER_ABORT).map(|(_, &count)| count as f64).sum()
 }
 
 fn counts(record: &Record) -> bool {

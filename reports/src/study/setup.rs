@@ -27,6 +27,9 @@ pub(crate) struct Origin {
     pub(crate) overlay: usize,
 }
 
+/// A trial's record, and where it ran.
+pub(super) type Trial<'a> = (Origin, &'a Record);
+
 impl<'a> Setups<'a> {
     /// Notes the origin of `record`, which is in the `number`th folder.
     pub(super) fn enrol(&mut self, number: usize, folder: &'a Folder, record: &Record) -> Origin {

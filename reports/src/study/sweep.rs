@@ -10,8 +10,9 @@ use super::axes::{
     sometimes_missing,
 };
 use super::level::{self, Conditions, Level, THREADS};
-use super::{Origin, Point, Study, Trial};
-use crate::chart::Style;
+use super::point::Point;
+use super::setup::{Origin, Setups, Trial};
+use crate::chart::{Style, Styles};
 
 #[derive(Debug)]
 pub(crate) struct Sweep<'a> {
@@ -73,7 +74,8 @@ impl<'a> Sweep<'a> {
         plan: Option<&'a SweepInfo>,
         about: Option<&'a SubjectInfo>,
         trials: Vec<Trial<'a>>,
-        study: &Study,
+        setups: &Setups,
+        styles: &Styles,
     ) -> Self {
         let first = trials[0].1;
         let mut trials = place(trials);
@@ -96,7 +98,7 @@ impl<'a> Sweep<'a> {
             panels.entry((pairing, trial.origin.simulated, own)).or_default().push(trial);
         }
         let panels = panels.into_iter().map(|((pairing, _, own), trials)| {
-            Panel::new(pairing, &own, layout, &trials, about, study)
+            Panel::new(pairing, &own, layout, &trials, about, setups, styles)
         });
         let panels = panels.collect();
         let fixed = levels.iter().filter(|(name, _)| **name != x && !varied.contains(*name));
@@ -150,7 +152,8 @@ impl<'a> Panel<'a> {
         Layout { x, series_by }: Layout<'_>,
         trials: &[&Placed<'a>],
         about: Option<&SubjectInfo>,
-        study: &Study,
+        setups: &Setups,
+        styles: &Styles,
     ) -> Self {
         let level = |t: &Placed| t.conditions.get(x).cloned().unwrap_or(Level::word("unset"));
         let listed = |variant: &str| {
@@ -166,7 +169,7 @@ impl<'a> Panel<'a> {
         }
         let levels = Vec::from_iter(trials.iter().map(|t| level(t)).collect::<BTreeSet<_>>());
         let series = curves.into_iter().map(|((_, variant, setting, origin), mut records)| {
-            let setup = study.setups.distinction(origin);
+            let setup = setups.distinction(origin);
             let point = |level: &Level| {
                 let mut conditions = own.clone();
                 conditions.extend(setting.clone());
@@ -179,8 +182,8 @@ impl<'a> Panel<'a> {
             let value = series_by.and_then(|(name, values)| {
                 values.iter().position(|&value| Some(value) == setting.get(name))
             });
-            let overlay = value.unwrap_or(0) * study.setups.overlays.len() + origin.overlay;
-            let style = study.styles.of(variant, overlay);
+            let overlay = value.unwrap_or(0) * setups.overlays.len() + origin.overlay;
+            let style = styles.of(variant, overlay);
             let setting = level::describe(&setting);
             let mut name = variant.to_owned();
             name.extend((!setting.is_empty()).then(|| format!(", {setting}")));
@@ -188,7 +191,7 @@ impl<'a> Panel<'a> {
             Series { variant, origin, setup, setting, name, style, points }
         });
         let series: Vec<_> = series.collect();
-        let places: BTreeSet<_> = series.iter().map(|s| study.setups.place(s.origin)).collect();
+        let places: BTreeSet<_> = series.iter().map(|s| setups.place(s.origin)).collect();
         Self {
             simulated: trials[0].origin.simulated.is_some(),
             place: Vec::from_iter(places).join(" and "),

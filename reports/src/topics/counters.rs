@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use lockbench_harness::record::{CounterNote, Record, Scope, Source};
 
 use super::figure::{self, Metric, collect, per_operation};
-use super::{Detail, hint, present, topic};
+use super::section::{Detail, hint, present, topic};
 use crate::page::{Block, Table};
 use crate::study::Sweep;
 use crate::study::level::phrase;

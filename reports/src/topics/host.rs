@@ -3,7 +3,7 @@
 use lockbench_harness::record::{Record, Timeline};
 
 use super::figure::{self, Metric, collect, per_operation};
-use super::{Detail, present, topic};
+use super::section::{Detail, present, topic};
 use crate::chart::{Column, Line, LineChart};
 use crate::page::Block;
 use crate::stats::Estimate;

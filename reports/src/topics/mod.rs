@@ -5,21 +5,14 @@
 mod counters;
 mod figure;
 mod host;
+mod section;
 mod throughput;
 mod time;
 mod work;
 
 use crate::page::Block;
-use crate::study::{Panel, Sweep};
-use figure::Metric;
-pub(crate) use work::forced;
-
-/// How many supporting charts are drawn. The tables always hold every figure.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Detail {
-    /// The most figures of one topic to chart.
-    pub(crate) charts: usize,
-}
+use crate::study::Sweep;
+pub(crate) use section::Detail;
 
 type Topic = fn(&Sweep, Detail) -> askama::Result<Option<Block>>;
 
@@ -48,53 +41,4 @@ pub(crate) fn main_figure(sweep: &Sweep) -> askama::Result<Block> {
 /// A fold for each topic that the sweep's records say something about.
 pub(crate) fn folds(sweep: &Sweep, detail: Detail) -> askama::Result<Vec<Block>> {
     TOPICS.iter().filter_map(|topic| topic(sweep, detail).transpose()).collect()
-}
-
-/// Charts and a table of the `metrics` that some trial has. Zero throughout is not charted.
-fn present(
-    sweep: &Sweep,
-    detail: Detail,
-    guide: &str,
-    metrics: Vec<Metric>,
-) -> askama::Result<Vec<Block>> {
-    let anywhere = |test: &dyn Fn(&Panel) -> bool| sweep.panels.iter().any(test);
-    let existing = metrics.into_iter().filter(|metric| anywhere(&|panel| metric.exists_in(panel)));
-    let (metrics, zeros): (Vec<_>, Vec<_>) =
-        existing.partition(|metric| anywhere(&|panel| metric.shows_in(panel)));
-    let mut drawn = Vec::new();
-    for (at, metric) in
-        metrics.iter().filter(|metric| metric.charted).take(detail.charts).enumerate()
-    {
-        for panel in sweep.panels.iter().filter(|panel| metric.shows_in(panel)) {
-            drawn.push((at, panel, figure::chart(sweep, panel, metric)?));
-        }
-    }
-    let data = figure::table(sweep, &metrics);
-    let mut blocks = Vec::new();
-    if !drawn.is_empty() {
-        let used = |panel: &&Panel| metrics.iter().any(|metric| metric.exists_in(panel));
-        let panels: Vec<_> = sweep.panels.iter().filter(used).collect();
-        let charts = figure::side_by_side(drawn);
-        blocks.push(Block::Figure(figure::assemble(sweep, &panels, guide, charts, data)));
-    } else if let Some(table) = data.block() {
-        blocks.extend([Block::Note(guide.to_owned()), table]);
-    }
-    if !zeros.is_empty() {
-        let names: Vec<_> = zeros.iter().map(|metric| &*metric.name).collect();
-        blocks.push(Block::Note(format!("Zero at every point: {}.", names.join(", "))));
-    }
-    Ok(blocks)
-}
-
-/// A fold of `blocks`, unless there are none.
-fn topic(title: &str, hint: impl Into<String>, blocks: Vec<Block>) -> Option<Block> {
-    (!blocks.is_empty()).then(|| Block::Fold { title: title.to_owned(), hint: hint.into(), blocks })
-}
-
-/// The first few of `names`, as a fold's hint.
-fn hint<S: AsRef<str>>(names: impl IntoIterator<Item = S>) -> String {
-    const SHOWN: usize = 5;
-    let names: Vec<_> = names.into_iter().collect();
-    let shown: Vec<_> = names.iter().take(SHOWN).map(AsRef::as_ref).collect();
-    format!("{}{}", shown.join(", "), if names.len() > SHOWN { ", …" } else { "" })
 }

@@ -3,7 +3,7 @@
 use lockbench_harness::record::{Record, USEFUL, WAITING, WASTED};
 
 use super::figure::{self, Metric, collect};
-use super::{Detail, hint, topic};
+use super::section::{Detail, hint, topic};
 use crate::chart::{Stack, StackChart};
 use crate::page::{Block, Table};
 use crate::study::{Panel, Sweep, share};

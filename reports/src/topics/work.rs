@@ -1,13 +1,11 @@
 //! Topics about the work itself: latency, aborts, fairness, types and the subject's own figures.
 
-use std::collections::BTreeMap;
-
 use lockbench_harness::record::{Flag, Group, Latency, Record, USER_ABORT};
 
 use super::figure::{Metric, collect, per_operation};
-use super::{Detail, hint, present, topic};
+use super::section::{Detail, hint, present, topic};
 use crate::page::Block;
-use crate::study::Sweep;
+use crate::study::{Sweep, forced};
 use crate::unit::Unit;
 
 pub(super) fn latency(sweep: &Sweep, detail: Detail) -> askama::Result<Option<Block>> {
@@ -60,11 +58,6 @@ pub(super) fn aborts(sweep: &Sweep, detail: Detail) -> askama::Result<Option<Blo
         sweep.one()
     );
     Ok(topic("Aborts", hint(&causes), present(sweep, detail, &guide, metrics)?))
-}
-
-/// The aborts that the workload did not intend.
-pub(crate) fn forced(aborts: &BTreeMap<String, u64>) -> f64 {
-    aborts.iter().filter(|(cause, _)| *cause != USER_ABORT).map(|(_, &count)| count as f64).sum()
 }
 
 pub(super) fn fairness(sweep: &Sweep, detail: Detail) -> askama::Result<Option<Block>> {

@@ -1,0 +1,105 @@
+//! The series that may be ranked against one another.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use lockbench_harness::record::Flag;
+
+use super::verdict::{self, Entry, Peak, Ranking};
+use crate::study::level::{THREADS, phrase};
+use crate::study::{Panel, Point, Series, Sweep};
+use crate::unit::{Unit, margin};
+
+/// The series of one panel that ran on the same machine and build under the same setting, and so
+/// may be compared.
+pub(crate) struct Contest<'s, 'a> {
+    pub(super) sweep: &'s Sweep<'a>,
+    pub(super) panel: &'s Panel<'a>,
+    pub(super) series: Vec<&'s Series<'a>>,
+    /// Variants that failed a check in this sweep. A fast wrong answer wins nothing.
+    pub(super) failed: BTreeSet<&'a str>,
+}
+
+pub(crate) fn contests<'s, 'a>(sweep: &'s Sweep<'a>) -> Vec<Contest<'s, 'a>> {
+    let mut contests = Vec::new();
+    for panel in &sweep.panels {
+        let mut rivals = BTreeMap::<_, Vec<_>>::new();
+        for series in &panel.series {
+            rivals.entry((series.origin, &series.setting)).or_default().push(series);
+        }
+        contests.extend(rivals.into_values().map(|series| {
+            let failures = sweep.points().filter(|point| point.failed());
+            let mut failed: BTreeSet<_> = failures.map(|point| &*point.record.variant).collect();
+            failed.retain(|variant| series.iter().any(|series| series.variant == *variant));
+            Contest { sweep, panel, series, failed }
+        }));
+    }
+    contests
+}
+
+impl<'a> Contest<'_, 'a> {
+    /// The points at level `at` that compete, by variant: neither floors nor those that failed.
+    fn entrants(&self, at: usize) -> impl Iterator<Item = (&'a str, &Point<'a>)> {
+        let floors = self.sweep.about.map_or(&[][..], |about| &about.floors);
+        let points =
+            self.series.iter().filter_map(move |s| Some((s.variant, s.points[at].as_ref()?)));
+        points.filter(|(name, _)| !self.failed.contains(name) && !floors.iter().any(|f| f == name))
+    }
+
+    /// How the entrants at level `at` compare. Speed that is bought by starving clients wins nothing.
+    pub(super) fn ranking(&self, at: usize) -> Option<Ranking<'a>> {
+        let fair = self.entrants(at).filter(|(_, point)| !point.starved());
+        let entry = |(name, point)| Some((name, verdict::ranked_throughput(point)?));
+        Ranking::of(fair.filter_map(entry).collect())
+    }
+
+    /// The entrants that are not ranked at level `at`.
+    pub(super) fn starved(&self, at: usize) -> Vec<&'a str> {
+        self.entrants(at).filter(|(_, point)| point.starved()).map(|(name, _)| name).collect()
+    }
+
+    /// What a reader must know to quote the verdict at level `at`.
+    pub(super) fn conditions(&self, at: usize) -> String {
+        let points = || self.series.iter().filter_map(|series| series.points[at].as_ref());
+        let delays =
+            points().flat_map(|p| &p.record.delays).filter(|(_, delay)| delay.asked_ns > 0);
+        let mut delays: BTreeSet<_> =
+            delays.map(|(name, delay)| (&**name, delay.asked_ns)).collect();
+        let (conditions, unnamed) =
+            self.panel.naming_delays(delays.iter().map(|it| it.0).collect());
+        delays.retain(|(name, _)| unnamed.contains(name));
+        let Series { setting, setup, .. } = self.series[0];
+        let mut parts = vec![conditions, setting.clone(), setup.clone()];
+        parts.extend(self.sweep.fixed.get(THREADS).map(|threads| phrase(THREADS, threads)));
+        parts.extend(self.panel.simulated.then(|| self.panel.place.clone()));
+        let modelled = |(name, ns)| format!("modelled {name} of {}", Unit::Nanos.show(ns as f64));
+        parts.extend(delays.into_iter().map(modelled));
+        if points().any(|point| point.has(Flag::Oversubscribed)) {
+            parts.push("more threads than CPUs".to_owned());
+        }
+        parts.retain(|part| !part.is_empty());
+        parts.join(" · ")
+    }
+
+    pub(super) fn level(&self, at: usize) -> String {
+        phrase(&self.sweep.x, &self.panel.levels[at])
+    }
+
+    pub(super) fn rate(&self, throughput: f64) -> String {
+        format!("{} {}/s", Unit::Plain.show(throughput), self.sweep.noun())
+    }
+}
+
+pub(super) fn peak(series: &Series) -> Option<Peak> {
+    let curve = series.points.iter().map(|point| point.as_ref().and_then(Point::throughput));
+    let starved = |at: usize| series.points[at].as_ref().is_some_and(Point::starved);
+    Peak::of(&curve.collect::<Vec<_>>(), starved)
+}
+
+pub(super) fn lead_over((_, best): Entry, (name, other): Entry) -> String {
+    let ratio = best.median / other.median;
+    if ratio.is_finite() {
+        format!("{} {name}", margin(ratio))
+    } else {
+        format!("against none for {name}")
+    }
+}
