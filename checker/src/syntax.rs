@@ -41,11 +41,11 @@ impl ParseError {
 
 /// A user's text, cut short and with control characters spelled out, for a message.
 pub(crate) fn excerpt(text: &str) -> String {
-    const LONGEST: usize = 40;
+    const MAX_CHARACTERS: usize = 40;
     let mut shown = String::new();
     for (index, letter) in text.chars().enumerate() {
         match letter {
-            _ if index == LONGEST => return shown + "...",
+            _ if index == MAX_CHARACTERS => return shown + "...",
             '"' | '\'' | '\\' => shown.push(letter),
             _ => shown.extend(letter.escape_debug()),
         }

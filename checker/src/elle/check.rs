@@ -2,10 +2,10 @@
 
 use rustc_hash::FxHashMap;
 
-use super::history::{Append, Atom, History, KeyId, Outcome, Step};
+use super::history::{Append, Atom, History, KeyId, Step, TxnStatus};
 use crate::graph::{
-    Choice, Choices, Dependency, Edge, Fan, Graph, Moment, NONE, Narrator, Node, Order, Subject,
-    Via,
+    Choice, ConflictItem, Dependency, Edge, Explainer, Graph, Moment, NONE, Node, OpenChoices,
+    ReadKind, SegmentTree, TopologicalOrder,
 };
 use crate::verdict::Findings;
 use crate::{Anomaly, Guarantees, Level, Verdict};
@@ -14,27 +14,27 @@ impl History {
     /// Holds the history to an isolation level. A transaction of unknown outcome counts as
     /// committed if one of its appends was read. The order of the file constrains nothing.
     pub fn check(&self, level: Level) -> Verdict {
-        let mut check = Check {
+        let mut check = ListAppendCheck {
             history: self,
             graph: Graph::new(self.txns.len() as Node),
             findings: Findings::default(),
-            committed: self.txns.iter().map(|txn| txn.outcome == Outcome::Committed).collect(),
-            met_in: vec![NONE; self.appends.len()],
+            committed: self.txns.iter().map(|txn| txn.status == TxnStatus::Committed).collect(),
+            last_seen_in: vec![NONE; self.appends.len()],
             lists: 0,
         };
         let mut orders: Vec<KeyOrder> =
-            (0..).zip(&self.keys).map(|(id, _)| check.order(id)).collect();
-        check.strays(&mut orders);
-        let unread = check.unread(&mut orders);
+            (0..).zip(&self.keys).map(|(id, _)| check.version_order(id)).collect();
+        check.report_incompatible_reads(&mut orders);
+        let unread = check.add_overwrites(&mut orders);
         for (node, _) in (0..).zip(&self.txns) {
-            check.reads(node, &orders, &unread);
+            check.check_reads(node, &orders, &unread);
         }
 
         // A snapshot forbids concurrent appends to a key. Elsewhere, any order of them will do.
-        let open = Unread { history: self, orders: &orders };
+        let open = UnreadAppends { history: self, orders: &orders };
         let has_choices = level == Level::Snapshot && orders.iter().any(|key| key.unread.len() > 1);
         let guarantees = Guarantees::new(level);
-        let outcome = check.graph.judge(guarantees, has_choices.then_some(&open), self);
+        let outcome = check.graph.check(guarantees, has_choices.then_some(&open), self);
         let committed = check.committed.iter().filter(|&&committed| committed).count() as u64;
         Verdict {
             level,
@@ -67,18 +67,18 @@ struct KeyOrder {
     first_leaf: usize,
 }
 
-struct Check<'a> {
+struct ListAppendCheck<'a> {
     history: &'a History,
     graph: Graph,
     findings: Findings,
     committed: Vec<bool>,
     /// For each append, the number of the latest traced list that held it.
-    met_in: Vec<u32>,
+    last_seen_in: Vec<u32>,
     lists: u32,
 }
 
-impl Check<'_> {
-    fn order(&mut self, id: KeyId) -> KeyOrder {
+impl ListAppendCheck<'_> {
+    fn version_order(&mut self, id: KeyId) -> KeyOrder {
         let key = &self.history.keys[id as usize];
         KeyOrder { read: self.trace(key.reader, id, &key.longest), ..KeyOrder::default() }
     }
@@ -100,13 +100,13 @@ impl Check<'_> {
                 continue;
             };
             let Append { txn, previous, .. } = *history.append(id);
-            if std::mem::replace(&mut self.met_in[id as usize], self.lists) == self.lists {
+            if std::mem::replace(&mut self.last_seen_in[id as usize], self.lists) == self.lists {
                 report(Anomaly::DuplicateElement, &|| " twice".into());
-            } else if history.txns[txn as usize].outcome == Outcome::Failed {
+            } else if history.txns[txn as usize].status == TxnStatus::Failed {
                 report(Anomaly::AbortedRead, &|| {
                     format!(" from {}, which failed", history.name(txn))
                 });
-            } else if previous != NONE && self.met_in[previous as usize] != self.lists {
+            } else if previous != NONE && self.last_seen_in[previous as usize] != self.lists {
                 report(Anomaly::IncompatibleOrder, &|| {
                     let (earlier, writer) =
                         (history.show(history.append(previous).element), history.name(txn));
@@ -121,12 +121,13 @@ impl Check<'_> {
     }
 
     /// Reports the reads that disagree with their key's longest one.
-    fn strays(&mut self, orders: &mut [KeyOrder]) {
+    fn report_incompatible_reads(&mut self, orders: &mut [KeyOrder]) {
         let history = self.history;
         for (reader, txn) in (0..).zip(&history.txns) {
             for step in &history.steps[txn.steps.clone()] {
-                let &Step::Stray { key, list } = step else { continue };
-                let (list, known) = (&history.strays[list as usize], &history.keys[key as usize]);
+                let &Step::IncompatibleRead { key, list } = step else { continue };
+                let (list, known) =
+                    (&history.incompatible_reads[list as usize], &history.keys[key as usize]);
                 self.trace(reader, key, list);
                 orders[key as usize].read = None;
                 self.findings.note(Anomaly::IncompatibleOrder, || {
@@ -146,12 +147,12 @@ impl Check<'_> {
     }
 
     /// Adds the edges between appenders, and returns a fan over the appends that nobody read.
-    fn unread(&mut self, orders: &mut [KeyOrder]) -> Fan {
+    fn add_overwrites(&mut self, orders: &mut [KeyOrder]) -> SegmentTree {
         let history = self.history;
         for (id, append) in (0..).zip(&history.appends) {
             if append.last
                 && self.committed[append.txn as usize]
-                && self.met_in[id as usize] == NONE
+                && self.last_seen_in[id as usize] == NONE
             {
                 orders[append.key as usize].unread.push(id);
             }
@@ -170,10 +171,10 @@ impl Check<'_> {
             order.first_leaf = leaves.len();
             leaves.extend(order.unread.iter().map(|&id| (history.append(id).txn, id)));
         }
-        Fan::new(&mut self.graph, Dependency::Anti, Via::Key, leaves)
+        SegmentTree::new(&mut self.graph, Dependency::Anti, ReadKind::Key, leaves)
     }
 
-    fn reads(&mut self, reader: Node, orders: &[KeyOrder], unread: &Fan) {
+    fn check_reads(&mut self, reader: Node, orders: &[KeyOrder], unread: &SegmentTree) {
         let history = self.history;
         let mut own = FxHashMap::default();
         for &step in &history.steps[history.txns[reader as usize].steps.clone()] {
@@ -183,7 +184,7 @@ impl Check<'_> {
                     continue;
                 }
                 Step::Read { key, length } => (key, length as usize),
-                Step::Stray { .. } => continue,
+                Step::IncompatibleRead { .. } => continue,
             };
             let order = &orders[key as usize];
             let Some(read) = &order.read else { continue };
@@ -235,45 +236,45 @@ fn overwrite(history: &History, older: u32, newer: u32) -> Edge {
 }
 
 /// The open order of the appends that nobody read.
-struct Unread<'a> {
+struct UnreadAppends<'a> {
     history: &'a History,
     orders: &'a [KeyOrder],
 }
 
-impl Choices for Unread<'_> {
+impl OpenChoices for UnreadAppends<'_> {
     /// Transactions are numbered as they complete.
     fn hint(&self, transaction: Node, moment: Moment) -> (u64, u32) {
         (transaction.into(), moment as u32)
     }
 
-    fn broken_by(&self, order: &Order) -> Vec<Choice> {
-        let place = |id, moment| order.place(self.history.append(id).txn, moment);
-        let mut broken = Vec::new();
+    fn violated_by(&self, order: &TopologicalOrder) -> Vec<Choice> {
+        let position = |id, moment| order.position(self.history.append(id).txn, moment);
+        let mut violated = Vec::new();
         for key in self.orders.iter().filter(|key| key.unread.len() > 1) {
             let mut appends = key.unread.clone();
-            appends.sort_unstable_by_key(|&id| place(id, Moment::Commit));
+            appends.sort_unstable_by_key(|&id| position(id, Moment::Commit));
             for &[first, second] in appends.array_windows() {
-                if place(second, Moment::Begin) < place(first, Moment::Commit) {
-                    broken.push(
+                if position(second, Moment::Begin) < position(first, Moment::Commit) {
+                    violated.push(
                         [(first, second), (second, first)]
                             .map(|(a, b)| overwrite(self.history, a, b)),
                     );
                 }
             }
         }
-        broken
+        violated
     }
 }
 
-impl Narrator for History {
+impl Explainer for History {
     type Item = KeyId;
 
     fn name(&self, transaction: Node) -> String {
         format!("T{}", self.txns[transaction as usize].label)
     }
 
-    fn subject(&self, edge: &Edge) -> Subject<KeyId> {
-        Subject { item: self.append(edge.write).key, phantom: false }
+    fn conflict_item(&self, edge: &Edge) -> ConflictItem<KeyId> {
+        ConflictItem { item: self.append(edge.write).key, phantom: false }
     }
 
     fn reason(&self, edge: &Edge) -> String {

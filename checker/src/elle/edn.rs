@@ -15,29 +15,29 @@ pub(super) fn each_value<'a>(
     text: &'a str,
     mut take: impl FnMut(usize, Value<'a>) -> Result<(), ParseError>,
 ) -> Result<(), ParseError> {
-    let mut reader = Reader { text, at: 0 };
-    let wrapper = matches!(reader.peek(0)?, Some(b'[' | b'(')).then_some(reader.at);
-    reader.at += usize::from(wrapper.is_some());
+    let mut parser = EdnParser { text, at: 0 };
+    let wrapper = matches!(parser.peek(0)?, Some(b'[' | b'(')).then_some(parser.at);
+    parser.at += usize::from(wrapper.is_some());
     while match wrapper {
-        Some(open) => !reader.closes(open, 0)?,
-        None => reader.peek(0)?.is_some(),
+        Some(open) => !parser.closes(open, 0)?,
+        None => parser.peek(0)?.is_some(),
     } {
-        take(reader.at, reader.value(0)?)?;
+        take(parser.at, parser.value(0)?)?;
     }
-    match reader.peek(0)? {
+    match parser.peek(0)? {
         Some(_) => {
-            reader.fail(reader.at, "there is more after the end; keep one history in a file")
+            parser.fail(parser.at, "there is more after the end; keep one history in a file")
         }
         None => Ok(()),
     }
 }
 
-struct Reader<'a> {
+struct EdnParser<'a> {
     text: &'a str,
     at: usize,
 }
 
-impl<'a> Reader<'a> {
+impl<'a> EdnParser<'a> {
     /// Skips space, comments and discarded values, and returns the byte after them.
     fn peek(&mut self, depth: usize) -> Result<Option<u8>, ParseError> {
         loop {

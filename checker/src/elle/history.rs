@@ -17,7 +17,7 @@ pub struct History {
     pub(super) append_of: FxHashMap<(KeyId, Atom), u32>,
     pub(super) keys: Vec<Key>,
     /// The reads that neither are a prefix of their key's longest read, nor extend it.
-    pub(super) strays: Vec<Vec<Atom>>,
+    pub(super) incompatible_reads: Vec<Vec<Atom>>,
     /// The spelling of each [`Atom::Name`].
     pub(super) names: Vec<String>,
 }
@@ -50,7 +50,7 @@ pub(super) struct Key {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Outcome {
+pub(super) enum TxnStatus {
     Committed,
     Failed,
     Unknown,
@@ -60,7 +60,7 @@ pub(super) enum Outcome {
 pub(super) struct Txn {
     /// The `index` of its last operation, or else that operation's place in the file.
     pub(super) label: i64,
-    pub(super) outcome: Outcome,
+    pub(super) status: TxnStatus,
     pub(super) steps: Range<usize>,
 }
 
@@ -70,8 +70,8 @@ pub(super) enum Step {
     Append(u32),
     /// A read of so many elements of the key's longest list.
     Read { key: KeyId, length: u32 },
-    /// A read of a list in [`History::strays`].
-    Stray { key: KeyId, list: u32 },
+    /// A read of a list in [`History::incompatible_reads`].
+    IncompatibleRead { key: KeyId, list: u32 },
 }
 
 #[derive(Clone, Copy, Debug)]

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::history::{Append, Atom, History, Key, KeyId, Outcome, Step, Txn};
+use super::history::{Append, Atom, History, Key, KeyId, Step, Txn, TxnStatus};
 use super::value::Value;
 use super::{edn, json};
 use crate::ParseError;
@@ -26,7 +26,7 @@ impl History {
 }
 
 /// A micro-operation: `[:append key element]` or `[:r key list]`.
-enum Micro {
+enum MicroOp {
     Append(Atom, Atom),
     Read(Atom, Vec<Atom>),
 }
@@ -35,7 +35,7 @@ enum Micro {
 struct Operation {
     offset: usize,
     label: i64,
-    micros: Vec<Micro>,
+    micro_ops: Vec<MicroOp>,
 }
 
 struct Loader<'a> {
@@ -78,30 +78,30 @@ impl<'a> Loader<'a> {
                 _ => Err(fail(&format!("this operation has two `{name}` fields; remove one"))),
             }
         };
-        let outcome = match field("type")? {
+        let status = match field("type")? {
             kind if kind.is("invoke") => None,
-            kind if kind.is("ok") => Some(Outcome::Committed),
-            kind if kind.is("fail") => Some(Outcome::Failed),
-            kind if kind.is("info") => Some(Outcome::Unknown),
+            kind if kind.is("ok") => Some(TxnStatus::Committed),
+            kind if kind.is("fail") => Some(TxnStatus::Failed),
+            kind if kind.is("info") => Some(TxnStatus::Unknown),
             _ => return Err(fail("this operation needs a `type` of invoke, ok, fail or info")),
         };
         let (process, function, value) = (field("process")?, field("f")?, field("value")?);
         // Faults and housekeeping share the file with the transactions.
-        let is_txn = *function == Value::Nil || function.is("txn") || holds_micros(value);
+        let is_txn = *function == Value::Nil || function.is("txn") || holds_micro_ops(value);
         if process.is("nemesis") || !is_txn {
             return Ok(());
         }
         let process = self.atom(process);
         let label = if let Value::Integer(index) = field("index")? { *index } else { place };
-        let micros = match value {
-            Value::List(micros) => {
-                let parse = |(at, micro)| {
-                    self.micro(micro)
+        let micro_ops = match value {
+            Value::List(micro_ops) => {
+                let parse = |(at, micro_op)| {
+                    self.micro_op(micro_op)
                         .map_err(|problem| fail(&format!("step {at} of this `value` {problem}")))
                 };
-                Some((1..).zip(micros).map(parse).collect::<Result<_, _>>()?)
+                Some((1..).zip(micro_ops).map(parse).collect::<Result<_, _>>()?)
             }
-            Value::Nil if matches!(outcome, Some(Outcome::Failed | Outcome::Unknown)) => None,
+            Value::Nil if matches!(status, Some(TxnStatus::Failed | TxnStatus::Unknown)) => None,
             _ => {
                 return Err(fail(
                     "this operation needs a `value` that lists its reads and appends",
@@ -110,27 +110,32 @@ impl<'a> Loader<'a> {
         };
 
         let invoked = self.pending.remove(&process);
-        let Some(outcome) = outcome else {
-            self.pending
-                .insert(process, Operation { offset, label, micros: micros.unwrap_or_default() });
+        let Some(status) = status else {
+            self.pending.insert(
+                process,
+                Operation { offset, label, micro_ops: micro_ops.unwrap_or_default() },
+            );
             // The process never learned how its last transaction ended.
-            return invoked.map_or(Ok(()), |lost| self.transaction(lost, Outcome::Unknown));
+            return invoked.map_or(Ok(()), |lost| self.transaction(lost, TxnStatus::Unknown));
         };
         // Only a success is sure to repeat all that was asked for.
-        let micros = match (outcome, invoked) {
-            (Outcome::Failed | Outcome::Unknown, Some(invoked)) if process.is_some() => {
-                Some(invoked.micros)
+        let micro_ops = match (status, invoked) {
+            (TxnStatus::Failed | TxnStatus::Unknown, Some(invoked)) if process.is_some() => {
+                Some(invoked.micro_ops)
             }
-            (_, invoked) => micros.or(invoked.map(|invoked| invoked.micros)),
+            (_, invoked) => micro_ops.or(invoked.map(|invoked| invoked.micro_ops)),
         };
-        self.transaction(Operation { offset, label, micros: micros.unwrap_or_default() }, outcome)
+        self.transaction(
+            Operation { offset, label, micro_ops: micro_ops.unwrap_or_default() },
+            status,
+        )
     }
 
     fn finish(mut self) -> Result<History, ParseError> {
         let mut unfinished: Vec<_> = std::mem::take(&mut self.pending).into_values().collect();
         unfinished.sort_by_key(|operation| operation.offset);
         for operation in unfinished {
-            self.transaction(operation, Outcome::Unknown)?;
+            self.transaction(operation, TxnStatus::Unknown)?;
         }
         if self.history.txns.is_empty() {
             let problem = "there is no list-append transaction; check that this is the right file";
@@ -139,9 +144,9 @@ impl<'a> Loader<'a> {
         Ok(self.history)
     }
 
-    fn micro(&mut self, micro: &Value) -> Result<Micro, String> {
+    fn micro_op(&mut self, micro_op: &Value) -> Result<MicroOp, String> {
         const SCALAR: &str = "a 64-bit whole number, a string or a keyword";
-        let parts = if let Value::List(parts) = micro { &parts[..] } else { &[] };
+        let parts = if let Value::List(parts) = micro_op { &parts[..] } else { &[] };
         let [function, key, argument] = parts else {
             return Err("is not a list of three; write [append key element] or [r key list]".into());
         };
@@ -149,7 +154,7 @@ impl<'a> Loader<'a> {
         let mut element =
             |value| self.atom(value).ok_or_else(|| format!("has an element that is not {SCALAR}"));
         if function.is("append") {
-            return Ok(Micro::Append(key, element(argument)?));
+            return Ok(MicroOp::Append(key, element(argument)?));
         }
         const ONLY_LISTS: &str = "only list-append histories can be checked";
         if !function.is("r") && !function.is("read") {
@@ -157,9 +162,9 @@ impl<'a> Loader<'a> {
             return Err(format!("is `{name}`, not `append` or `r`; {ONLY_LISTS}"));
         }
         match argument {
-            Value::Nil => Ok(Micro::Read(key, Vec::new())),
+            Value::Nil => Ok(MicroOp::Read(key, Vec::new())),
             Value::List(list) => {
-                Ok(Micro::Read(key, list.iter().map(element).collect::<Result<_, _>>()?))
+                Ok(MicroOp::Read(key, list.iter().map(element).collect::<Result<_, _>>()?))
             }
             _ => Err(format!("reads something that is not a list; {ONLY_LISTS}")),
         }
@@ -178,26 +183,28 @@ impl<'a> Loader<'a> {
         })))
     }
 
-    fn transaction(&mut self, operation: Operation, outcome: Outcome) -> Result<(), ParseError> {
+    fn transaction(&mut self, operation: Operation, status: TxnStatus) -> Result<(), ParseError> {
         let (txn, first_step) = (self.history.txns.len() as Node, self.history.steps.len());
-        for micro in operation.micros {
-            let step = match micro {
-                Micro::Append(key, element) => self.append(txn, key, element).ok_or_else(|| {
-                    let (element, key) = (self.history.show(element), self.history.show(key));
-                    let remedy = "a key's elements must be unique, and a completion must name \
+        for micro_op in operation.micro_ops {
+            let step = match micro_op {
+                MicroOp::Append(key, element) => {
+                    self.append(txn, key, element).ok_or_else(|| {
+                        let (element, key) = (self.history.show(element), self.history.show(key));
+                        let remedy = "a key's elements must be unique, and a completion must name \
                                   the process of its invocation";
-                    let problem = format!("{element} is appended to key {key} again; {remedy}");
-                    ParseError::at(self.text, operation.offset, problem)
-                })?,
-                Micro::Read(key, list) if outcome == Outcome::Committed => {
+                        let problem = format!("{element} is appended to key {key} again; {remedy}");
+                        ParseError::at(self.text, operation.offset, problem)
+                    })?
+                }
+                MicroOp::Read(key, list) if status == TxnStatus::Committed => {
                     self.read(txn, key, list)
                 }
-                Micro::Read(..) => continue,
+                MicroOp::Read(..) => continue,
             };
             self.history.steps.push(step);
         }
         let steps = first_step..self.history.steps.len();
-        self.history.txns.push(Txn { label: operation.label, outcome, steps });
+        self.history.txns.push(Txn { label: operation.label, status, steps });
         Ok(())
     }
 
@@ -231,8 +238,11 @@ impl<'a> Loader<'a> {
         let known = &mut self.history.keys[key as usize];
         let length = list.len() as u32;
         if list.iter().zip(&known.longest).any(|(ours, theirs)| ours != theirs) {
-            self.history.strays.push(list);
-            return Step::Stray { key, list: self.history.strays.len() as u32 - 1 };
+            self.history.incompatible_reads.push(list);
+            return Step::IncompatibleRead {
+                key,
+                list: self.history.incompatible_reads.len() as u32 - 1,
+            };
         }
         if list.len() > known.longest.len() {
             (known.longest, known.reader) = (list, txn);
@@ -242,8 +252,8 @@ impl<'a> Loader<'a> {
 }
 
 /// Whether a value starts like a transaction's.
-fn holds_micros(value: &Value) -> bool {
-    let Value::List(micros) = value else { return false };
-    let Some(Value::List(parts)) = micros.first() else { return false };
+fn holds_micro_ops(value: &Value) -> bool {
+    let Value::List(micro_ops) = value else { return false };
+    let Some(Value::List(parts)) = micro_ops.first() else { return false };
     parts.first().is_some_and(|function| ["append", "r", "w"].iter().any(|name| function.is(name)))
 }

@@ -1,12 +1,12 @@
 //! Check.
 
-use super::view::Lens;
-use super::{Choices, Edge, Graph, Narrator, cycle, explain, search};
+use super::view::View;
+use super::{Edge, Explainer, Graph, OpenChoices, cycle, explain, solver};
 use crate::{Finding, Guarantees};
 
-/// What [`Graph::judge`] found.
+/// What [`Graph::check`] found.
 #[derive(Debug, Default)]
-pub(crate) struct Outcome {
+pub(crate) struct CycleCheck {
     pub(crate) cycle: Option<Finding>,
     pub(crate) undecided: u64,
 }
@@ -14,35 +14,37 @@ pub(crate) struct Outcome {
 impl Graph {
     /// Looks for a cycle that `guarantees` forbid, whichever way the `choices` are made. Of the
     /// gravest family that is present, it reports a shortest one.
-    pub(crate) fn judge(
+    pub(crate) fn check(
         mut self,
         guarantees: Guarantees,
-        choices: Option<&dyn Choices>,
-        narrator: &impl Narrator,
-    ) -> Outcome {
-        let lens = Lens::of(guarantees);
-        let forward = self.forward(lens);
+        choices: Option<&dyn OpenChoices>,
+        explainer: &impl Explainer,
+    ) -> CycleCheck {
+        let view = View::of(guarantees);
+        let forward = self.forward(view);
         let cycle = if forward.is_acyclic() {
-            let Some(choices) = choices else { return Outcome::default() };
-            match search::settle(&self, lens, forward, choices) {
-                search::End::Settled => return Outcome::default(),
-                search::End::GaveUp { undecided } => return Outcome { cycle: None, undecided },
-                search::End::Refuted { forced } => self.edges.extend(forced),
+            let Some(choices) = choices else { return CycleCheck::default() };
+            match solver::solve(&self, view, forward, choices) {
+                solver::Solution::Satisfied => return CycleCheck::default(),
+                solver::Solution::GaveUp { undecided } => {
+                    return CycleCheck { cycle: None, undecided };
+                }
+                solver::Solution::Refuted { forced } => self.edges.extend(forced),
             }
-            cycle::shortest(&self, lens)
+            cycle::shortest(&self, view)
         } else {
-            self.gravest_cycle(lens)
+            self.most_severe_cycle(view)
         };
         let cycle = cycle.expect("a graph that cannot be sorted has a cycle");
-        Outcome { cycle: Some(explain::finding(&self, lens, &cycle, narrator)), undecided: 0 }
+        CycleCheck { cycle: Some(explain::finding(&self, view, &cycle, explainer)), undecided: 0 }
     }
 
     /// A cycle that needs the clocks comes last, as it breaks no isolation level by itself.
-    fn gravest_cycle(&mut self, lens: Lens) -> Option<Vec<Edge>> {
+    fn most_severe_cycle(&mut self, view: View) -> Option<Vec<Edge>> {
         let timeline = self.edges.split_off(self.edges.len() - self.timeline_edges);
-        lens.with_graver().find_map(|lens| cycle::shortest(self, lens)).or_else(|| {
+        view.with_more_severe().find_map(|view| cycle::shortest(self, view)).or_else(|| {
             self.edges.extend(timeline);
-            cycle::shortest(self, lens)
+            cycle::shortest(self, view)
         })
     }
 }

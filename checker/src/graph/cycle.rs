@@ -2,36 +2,36 @@
 
 use std::collections::VecDeque;
 
-use super::view::Lens;
+use super::view::View;
 use super::{Adjacency, Edge, Graph, Moment, NONE};
 
 /// Arcs to follow in the hope of a shorter cycle, for each edge of the graph and at the least.
 /// The exact problem takes quadratic time, so a huge graph yields the shortest cycle met by then.
 const STEPS_PER_EDGE: usize = 4;
-const LEAST_STEPS: usize = 20_000_000;
+const MIN_STEPS: usize = 20_000_000;
 
-/// The edges of a shortest cycle under `lens`, starting at a transaction.
-pub(super) fn shortest(graph: &Graph, lens: Lens) -> Option<Vec<Edge>> {
-    let forward = graph.forward(lens);
+/// The edges of a shortest cycle under `view`, starting at a transaction.
+pub(super) fn shortest(graph: &Graph, view: View) -> Option<Vec<Edge>> {
+    let forward = graph.forward(view);
     if forward.is_acyclic() {
         return None;
     }
-    let component = components(&forward, &graph.backward(lens));
+    let component = components(&forward, &graph.backward(view));
     drop(forward);
     let cyclic = graph
-        .arcs(lens)
+        .arcs(view)
         .filter(|&(tail, head, _)| component[tail as usize] == component[head as usize])
         .map(|(tail, head, edge)| (tail, (head, edge)));
-    let mut search = Search {
+    let mut search = CycleSearch {
         graph,
         arcs: Adjacency::new(component.len(), cyclic),
-        marks: vec![Mark::default(); component.len()],
+        labels: vec![Label::default(); component.len()],
         steps: 0,
     };
-    let budget = LEAST_STEPS + STEPS_PER_EDGE * graph.edges.len();
+    let budget = MIN_STEPS + STEPS_PER_EDGE * graph.edges.len();
     let mut best = None;
     let mut length = u32::MAX;
-    for start in 0..lens.vertex(graph.transactions, Moment::Begin) {
+    for start in 0..view.vertex(graph.transactions, Moment::Begin) {
         if let Some(found) = search.cycle_through(start, length) {
             (length, best) = (found.0, Some(found.1));
         }
@@ -77,7 +77,7 @@ fn components(forward: &Adjacency<u32>, backward: &Adjacency<u32>) -> Vec<u32> {
 
 /// How a search reached a vertex.
 #[derive(Clone, Copy, Default)]
-struct Mark {
+struct Label {
     /// One more than the search's start, so that marks need no clearing.
     search: u32,
     length: u32,
@@ -85,15 +85,15 @@ struct Mark {
     edge: u32,
 }
 
-struct Search<'a> {
+struct CycleSearch<'a> {
     graph: &'a Graph,
     /// The arcs that lie on cycles, as (head, edge).
     arcs: Adjacency<(u32, u32)>,
-    marks: Vec<Mark>,
+    labels: Vec<Label>,
     steps: usize,
 }
 
-impl Search<'_> {
+impl CycleSearch<'_> {
     /// A shortest cycle through `start` and no earlier vertex, if it is shorter than `limit`.
     /// Only an arc that leaves a transaction has a length, so this is a 0-1 breadth-first search.
     fn cycle_through(&mut self, start: u32, mut limit: u32) -> Option<(u32, Vec<Edge>)> {
@@ -108,12 +108,12 @@ impl Search<'_> {
                 let counts =
                     edge != NONE && self.graph.edges[edge as usize].from < self.graph.transactions;
                 let length = so_far + u32::from(counts);
-                let mark = &mut self.marks[head as usize];
-                let no_better = mark.search == start + 1 && mark.length <= length;
+                let label = &mut self.labels[head as usize];
+                let no_better = label.search == start + 1 && label.length <= length;
                 if head < start || length >= limit || no_better {
                     continue;
                 }
-                *mark = Mark { search: start + 1, length, parent: vertex, edge };
+                *label = Label { search: start + 1, length, parent: vertex, edge };
                 if head == start {
                     (closed, limit) = (true, length);
                 } else if counts {
@@ -130,7 +130,7 @@ impl Search<'_> {
         let mut edges = Vec::new();
         let mut vertex = start;
         loop {
-            let Mark { parent, edge, .. } = self.marks[vertex as usize];
+            let Label { parent, edge, .. } = self.labels[vertex as usize];
             edges.extend(self.graph.edges.get(edge as usize));
             vertex = parent;
             if vertex == start {

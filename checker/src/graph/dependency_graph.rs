@@ -2,7 +2,7 @@
 
 use super::adjacency::Adjacency;
 use super::edge::{Edge, NONE};
-use super::view::{Lens, Moment};
+use super::view::{Moment, View};
 
 #[derive(Debug)]
 pub(crate) struct Graph {
@@ -30,24 +30,24 @@ impl Graph {
         }
     }
 
-    fn vertices(&self, lens: Lens) -> usize {
-        lens.vertex(self.nodes, Moment::Begin) as usize
+    fn vertices(&self, view: View) -> usize {
+        view.vertex(self.nodes, Moment::Begin) as usize
     }
 
     /// The lens's arcs as (tail, head, edge). The arc from a begin to its commit has no edge.
-    pub(super) fn arcs(&self, lens: Lens) -> impl Iterator<Item = (u32, u32, u32)> + Clone {
-        let split = if lens.splits() { self.transactions } else { 0 };
+    pub(super) fn arcs(&self, view: View) -> impl Iterator<Item = (u32, u32, u32)> + Clone {
+        let split = if view.splits() { self.transactions } else { 0 };
         let edges = self.edges.iter().enumerate().filter_map(move |(index, edge)| {
-            lens.ends(edge).map(|(tail, head)| (tail, head, index as u32))
+            view.ends(edge).map(|(tail, head)| (tail, head, index as u32))
         });
         edges.chain((0..split).map(|node| (2 * node, 2 * node + 1, NONE)))
     }
 
-    pub(super) fn forward(&self, lens: Lens) -> Adjacency<u32> {
-        Adjacency::new(self.vertices(lens), self.arcs(lens).map(|(tail, head, _)| (tail, head)))
+    pub(super) fn forward(&self, view: View) -> Adjacency<u32> {
+        Adjacency::new(self.vertices(view), self.arcs(view).map(|(tail, head, _)| (tail, head)))
     }
 
-    pub(super) fn backward(&self, lens: Lens) -> Adjacency<u32> {
-        Adjacency::new(self.vertices(lens), self.arcs(lens).map(|(tail, head, _)| (head, tail)))
+    pub(super) fn backward(&self, view: View) -> Adjacency<u32> {
+        Adjacency::new(self.vertices(view), self.arcs(view).map(|(tail, head, _)| (head, tail)))
     }
 }

@@ -1,6 +1,6 @@
 //! The nodes and edges of the dependency graph.
 
-/// A transaction, or past the last of them a relay of a [`Fan`] or of the [`timeline`].
+/// A transaction, or past the last of them a relay of a [`SegmentTree`] or of the [`timeline`].
 pub(crate) type Node = u32;
 
 /// Stands for no node, write or edge.
@@ -17,14 +17,14 @@ pub(crate) enum Dependency {
     Anti,
     /// The first committed before the second began, by the clocks.
     RealTime,
-    /// A link within a [`Fan`] or the [`timeline`]. A path of them carries the dependency of the one
+    /// A link within a [`SegmentTree`] or the [`timeline`]. A path of them carries the dependency of the one
     /// other edge on it.
-    Relay,
+    Auxiliary,
 }
 
 /// How the reader at one end of an edge made its observation.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Via {
+pub(crate) enum ReadKind {
     Key,
     Scan,
     /// By key, but under a lock and not from the snapshot. Only snapshot reads tell these apart.
@@ -35,21 +35,21 @@ pub(crate) enum Via {
 pub(crate) struct Edge {
     pub(crate) from: Node,
     pub(crate) to: Node,
-    /// The write that the edge is about, in the numbering of the [`Narrator`]: the one that was
+    /// The write that the edge is about, in the numbering of the [`Explainer`]: the one that was
     /// read, or the one that overwrote.
     pub(crate) write: u32,
     pub(crate) dependency: Dependency,
-    pub(crate) via: Via,
+    pub(crate) via: ReadKind,
     /// The history leaves this order open, but the other one closes a cycle.
     pub(crate) inferred: bool,
 }
 
 impl Edge {
     pub(crate) fn new(from: Node, dependency: Dependency, to: Node, write: u32) -> Self {
-        Self { from, to, write, dependency, via: Via::Key, inferred: false }
+        Self { from, to, write, dependency, via: ReadKind::Key, inferred: false }
     }
 
-    pub(crate) fn via(self, via: Via) -> Self {
+    pub(crate) fn via(self, via: ReadKind) -> Self {
         Self { via, ..self }
     }
 }

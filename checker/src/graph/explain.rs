@@ -2,25 +2,25 @@
 
 use rustc_hash::FxHashMap;
 
-use super::view::Lens;
-use super::{Dependency, Edge, Graph, Moment, NONE, Node, Via};
+use super::view::View;
+use super::{Dependency, Edge, Graph, Moment, NONE, Node, ReadKind};
 use crate::{Anomaly, Finding};
 
 /// What an edge is about.
-pub(crate) struct Subject<I> {
+pub(crate) struct ConflictItem<I> {
     pub(crate) item: I,
     /// The edge is between a scan and an insert or delete.
     pub(crate) phantom: bool,
 }
 
 /// Knows what the numbers in a graph stand for.
-pub(crate) trait Narrator {
+pub(crate) trait Explainer {
     type Item: PartialEq;
 
     fn name(&self, transaction: Node) -> String;
 
     /// Not asked about a real-time edge, which is about no item.
-    fn subject(&self, edge: &Edge) -> Subject<Self::Item>;
+    fn conflict_item(&self, edge: &Edge) -> ConflictItem<Self::Item>;
 
     /// Why the edge's first transaction comes before its second, as a clause.
     fn reason(&self, edge: &Edge) -> String;
@@ -28,29 +28,29 @@ pub(crate) trait Narrator {
 
 pub(super) fn finding(
     graph: &Graph,
-    lens: Lens,
+    view: View,
     cycle: &[Edge],
-    narrator: &impl Narrator,
+    explainer: &impl Explainer,
 ) -> Finding {
-    let mut hops = without_relays(graph, cycle);
-    strengthen(graph, lens, &mut hops);
-    let hops = without_middlemen(hops, narrator);
+    let mut hops = collapse_auxiliary_paths(graph, cycle);
+    strengthen(graph, view, &mut hops);
+    let hops = collapse_chains(hops, explainer);
     let sentence = |hop: &Edge| {
-        let (first, second) = (narrator.name(hop.from), narrator.name(hop.to));
+        let (first, second) = (explainer.name(hop.from), explainer.name(hop.to));
         let note =
             if hop.inferred { " (inferred: the alternative closes a cycle too)" } else { "" };
-        format!("{first} comes before {second}, because {}{note}.", narrator.reason(hop))
+        format!("{first} comes before {second}, because {}{note}.", explainer.reason(hop))
     };
     Finding {
-        anomaly: name(&hops, narrator),
+        anomaly: classify(&hops, explainer),
         count: 1,
-        cycle: hops.iter().map(|hop| narrator.name(hop.from)).collect(),
+        cycle: hops.iter().map(|hop| explainer.name(hop.from)).collect(),
         explanation: hops.iter().map(sentence).collect(),
     }
 }
 
 /// Turns each path through relays into the one edge that it stands for.
-fn without_relays(graph: &Graph, cycle: &[Edge]) -> Vec<Edge> {
+fn collapse_auxiliary_paths(graph: &Graph, cycle: &[Edge]) -> Vec<Edge> {
     let merge = |path: &[Edge]| {
         path.iter().fold(path[0], |hop, edge| Edge {
             to: edge.to,
@@ -64,13 +64,13 @@ fn without_relays(graph: &Graph, cycle: &[Edge]) -> Vec<Edge> {
 
 /// Where two transactions are joined for several reasons, takes the strongest. One that leads to a
 /// commit cannot stand in for one that leads to a begin, since the cycle might then be a legal one.
-fn strengthen(graph: &Graph, lens: Lens, hops: &mut [Edge]) {
+fn strengthen(graph: &Graph, view: View, hops: &mut [Edge]) {
     let places: FxHashMap<_, _> =
         hops.iter().enumerate().map(|(place, hop)| ((hop.from, hop.to), place)).collect();
     for edge in graph.edges.iter().filter(|edge| !edge.inferred) {
         if let Some(&place) = places.get(&(edge.from, edge.to))
             && edge.dependency < hops[place].dependency
-            && (lens.enters(edge) == Moment::Begin || lens.enters(&hops[place]) == Moment::Commit)
+            && (view.enters(edge) == Moment::Begin || view.enters(&hops[place]) == Moment::Commit)
         {
             hops[place] = *edge;
         }
@@ -79,12 +79,12 @@ fn strengthen(graph: &Graph, lens: Lens, hops: &mut [Edge]) {
 
 /// Shortens each run of overwrites of one item to its two ends, as a hot row makes long ones, and
 /// likewise each run of real-time edges.
-fn without_middlemen(mut hops: Vec<Edge>, narrator: &impl Narrator) -> Vec<Edge> {
+fn collapse_chains(mut hops: Vec<Edge>, explainer: &impl Explainer) -> Vec<Edge> {
     let continues = |first: &Edge, second: &Edge| {
         let both = |kind| [first, second].iter().all(|hop| hop.dependency == kind && !hop.inferred);
         both(Dependency::RealTime)
             || (both(Dependency::Overwrite)
-                && narrator.subject(first).item == narrator.subject(second).item)
+                && explainer.conflict_item(first).item == explainer.conflict_item(second).item)
     };
     let Some(last) =
         (0..hops.len()).rfind(|&at| !continues(&hops[at], &hops[(at + 1) % hops.len()]))
@@ -95,7 +95,7 @@ fn without_middlemen(mut hops: Vec<Edge>, narrator: &impl Narrator) -> Vec<Edge>
     hops.chunk_by(continues).map(|run| Edge { from: run[0].from, ..run[run.len() - 1] }).collect()
 }
 
-fn name(hops: &[Edge], narrator: &impl Narrator) -> Anomaly {
+fn classify(hops: &[Edge], explainer: &impl Explainer) -> Anomaly {
     let is_anti = |at: usize| hops[at % hops.len()].dependency == Dependency::Anti;
     let antis = (0..hops.len()).filter(|&at| is_anti(at)).count();
     let has_read = hops.iter().any(|hop| hop.dependency == Dependency::Read);
@@ -104,10 +104,10 @@ fn name(hops: &[Edge], narrator: &impl Narrator) -> Anomaly {
         return if antis > 0 || inferred { Anomaly::StaleRead } else { Anomaly::TimeTravel };
     }
     let phantom = hops.iter().any(|hop| {
-        (hop.inferred && hop.via == Via::Scan)
-            || (hop.dependency == Dependency::Anti && narrator.subject(hop).phantom)
+        (hop.inferred && hop.via == ReadKind::Scan)
+            || (hop.dependency == Dependency::Anti && explainer.conflict_item(hop).phantom)
     });
-    let one_item = matches!(hops, [a, b] if narrator.subject(a).item == narrator.subject(b).item);
+    let one_item = matches!(hops, [a, b] if explainer.conflict_item(a).item == explainer.conflict_item(b).item);
     match antis {
         1.. if one_item && !has_read => Anomaly::LostUpdate,
         _ if phantom => Anomaly::Phantom,

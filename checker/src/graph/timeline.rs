@@ -23,15 +23,15 @@ impl Graph {
         for (began, transaction) in begins {
             let count = commits.iter().take_while(|commit| commit.0 < began).count();
             if count > 0 {
-                let relay = self.nodes;
+                let auxiliary = self.nodes;
                 self.nodes += 1;
                 for earlier in commits[..count].iter().map(|commit| commit.1).chain(latest) {
-                    self.add(Edge::new(earlier, Dependency::Relay, relay, NONE));
+                    self.add(Edge::new(earlier, Dependency::Auxiliary, auxiliary, NONE));
                 }
-                (commits, latest) = (&commits[count..], Some(relay));
+                (commits, latest) = (&commits[count..], Some(auxiliary));
             }
-            if let Some(relay) = latest {
-                self.add(Edge::new(relay, Dependency::RealTime, transaction, NONE));
+            if let Some(auxiliary) = latest {
+                self.add(Edge::new(auxiliary, Dependency::RealTime, transaction, NONE));
             }
         }
         self.timeline_edges = self.edges.len() - before;

@@ -1,6 +1,6 @@
 //! Views.
 
-use super::edge::{Dependency, Edge, Node, Via};
+use super::edge::{Dependency, Edge, Node, ReadKind};
 use crate::{Guarantees, Level};
 
 /// A transaction reads at its begin and writes at its commit. Only snapshots tell them apart.
@@ -13,28 +13,28 @@ pub(crate) enum Moment {
 /// A view of the graph that has a cycle exactly if the history has some family of anomalies.
 /// Its vertices are the nodes or, under `SnapshotReads` and `Snapshot`, their begins and commits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Lens {
+pub(super) enum View {
     Overwrites,
-    Flow,
+    InformationFlow,
     SnapshotReads,
     Snapshot,
-    Everything,
+    AllEdges,
 }
 
-impl Lens {
+impl View {
     pub(super) fn of(guarantees: Guarantees) -> Self {
         match guarantees.level {
             Level::ReadCommitted if guarantees.snapshot_reads => Self::SnapshotReads,
-            Level::ReadCommitted => Self::Flow,
+            Level::ReadCommitted => Self::InformationFlow,
             Level::Snapshot => Self::Snapshot,
-            Level::Serializable => Self::Everything,
+            Level::Serializable => Self::AllEdges,
         }
     }
 
     /// This lens, after those that see only graver anomalies.
-    pub(super) fn with_graver(self) -> impl Iterator<Item = Self> {
-        let graver = [Self::Overwrites, Self::Flow, Self::Snapshot];
-        graver.into_iter().filter(move |&lens| lens < self).chain([self])
+    pub(super) fn with_more_severe(self) -> impl Iterator<Item = Self> {
+        let more_severe = [Self::Overwrites, Self::InformationFlow, Self::Snapshot];
+        more_severe.into_iter().filter(move |&view| view < self).chain([self])
     }
 
     #[inline]
@@ -52,9 +52,9 @@ impl Lens {
     pub(super) fn enters(self, edge: &Edge) -> Moment {
         match edge.dependency {
             Dependency::Overwrite if self == Self::SnapshotReads => Moment::Commit,
-            Dependency::Read if edge.via == Via::Lock => Moment::Commit,
+            Dependency::Read if edge.via == ReadKind::Lock => Moment::Commit,
             Dependency::Overwrite | Dependency::Read | Dependency::RealTime => Moment::Begin,
-            Dependency::Anti | Dependency::Relay => Moment::Commit,
+            Dependency::Anti | Dependency::Auxiliary => Moment::Commit,
         }
     }
 
@@ -62,8 +62,8 @@ impl Lens {
     pub(super) fn ends(self, edge: &Edge) -> Option<(u32, u32)> {
         let (leaves, seen_from) = match edge.dependency {
             Dependency::Overwrite => (Moment::Commit, Self::Overwrites),
-            Dependency::Read | Dependency::RealTime | Dependency::Relay => {
-                (Moment::Commit, Self::Flow)
+            Dependency::Read | Dependency::RealTime | Dependency::Auxiliary => {
+                (Moment::Commit, Self::InformationFlow)
             }
             Dependency::Anti => (Moment::Begin, Self::SnapshotReads),
         };

@@ -1,13 +1,15 @@
 //! Checks a recorded history: judges each read, builds the graph and looks for cycles.
 
 use super::index::{BATCH, Index};
+use super::initial::InitialVersions;
 use super::log::{Op, OpKind};
-use super::own::OwnWrites;
-use super::roots::Roots;
+use super::own_writes::OwnWrites;
 use super::table_use::{Absence, TableUse};
-use super::write::{Fate, Successor, WriteId};
-use super::{History, Version, durability, order, own_commits, real_time, scans, updates};
-use crate::graph::{Choices, Dependency, Edge, Graph, NONE, Node, Via};
+use super::write::{Successor, WriteId, WriteStatus};
+use super::{
+    History, Version, atomic_updates, durability, own_commits, real_time, scans, version_order,
+};
+use crate::graph::{Dependency, Edge, Graph, NONE, Node, OpenChoices, ReadKind};
 use crate::verdict::{Findings, Untested};
 use crate::{Anomaly, Guarantees, Level, Verdict};
 
@@ -24,46 +26,46 @@ impl History {
         let mut graph = Graph::new(index.nodes());
         graph.reserve(self.logs.iter().map(|log| log.ops.len()).sum());
         let mut findings = Findings::default();
-        let mut roots = order::derive(&mut index, &mut graph, &mut findings);
+        let mut initial = version_order::derive(&mut index, &mut graph, &mut findings);
         let tables = TableUse::of(self);
 
-        let mut reads = Reads {
+        let mut reads = ReadCheck {
             index: &index,
-            roots: &mut roots,
+            initial: &mut initial,
             graph: &mut graph,
             findings: &mut findings,
             tables: &tables,
             snapshot_reads,
-            own: OwnWrites::new(index.most_writes),
+            own: OwnWrites::new(index.max_writes),
             batch: Vec::with_capacity(BATCH),
         };
         let mut committed = 0;
         for (node, _, ops) in self.each_attempt().filter(|(_, attempt, _)| attempt.committed) {
             committed += 1;
-            reads.take_attempt(node, ops);
+            reads.check_attempt(node, ops);
         }
-        reads.judge_batch();
+        reads.check_batch();
 
-        let (open, passed) =
-            scans::infer(&index, &roots, &tables, guarantees, &mut graph, &mut findings);
+        let (open, implied) =
+            scans::infer(&index, &initial, &tables, guarantees, &mut graph, &mut findings);
 
         let mut untested = Vec::new();
         if snapshot_reads {
-            updates::judge(&index, &roots, &mut findings);
+            atomic_updates::check(&index, &initial, &mut findings);
         }
         if guarantees.own_commits {
-            own_commits::judge(&index, &roots, &tables, &mut findings);
+            own_commits::check(&index, &initial, &tables, &mut findings);
         }
-        if guarantees.real_time && !real_time::order(&index, &mut graph, &mut findings) {
+        if guarantees.real_time && !real_time::add_edges(&index, &mut graph, &mut findings) {
             untested.push(Untested::RealTime);
         }
-        if guarantees.durability && !durability::judge(&index, &passed, &mut findings) {
+        if guarantees.durability && !durability::check(&index, &implied, &mut findings) {
             untested.push(Untested::Durability);
         }
 
         // Without anti-dependencies, a scan may as well have seen each key's first absence.
         let choices = open.as_ref().filter(|_| level > Level::ReadCommitted || snapshot_reads);
-        let outcome = graph.judge(guarantees, choices.map(|open| open as &dyn Choices), &index);
+        let outcome = graph.check(guarantees, choices.map(|open| open as &dyn OpenChoices), &index);
         Verdict {
             level,
             guarantees,
@@ -76,9 +78,9 @@ impl History {
     }
 }
 
-struct Reads<'a> {
+struct ReadCheck<'a> {
     index: &'a Index<'a>,
-    roots: &'a mut Roots,
+    initial: &'a mut InitialVersions,
     graph: &'a mut Graph,
     findings: &'a mut Findings,
     tables: &'a TableUse,
@@ -88,8 +90,8 @@ struct Reads<'a> {
     batch: Vec<(Node, &'a Op)>,
 }
 
-impl<'a> Reads<'a> {
-    fn take_attempt(&mut self, reader: Node, ops: &'a [Op]) {
+impl<'a> ReadCheck<'a> {
+    fn check_attempt(&mut self, reader: Node, ops: &'a [Op]) {
         let index = self.index;
         let mut next_write = index.first_write(reader);
         self.own.begin(next_write);
@@ -103,16 +105,16 @@ impl<'a> Reads<'a> {
             let is_update = |write: &Op| {
                 write.replaced() == Some(op.seen())
                     && write.item() == op.item()
-                    && index.write(next_write).fate == (Fate::Final { direct: true })
+                    && index.write(next_write).status == (WriteStatus::Final { direct: true })
             };
             match self.own.get(op.item(), &index.writes) {
                 _ if op.kind == OpKind::Scan => {}
-                Some(own) => self.judge_own(reader, op, own),
+                Some(own) => self.check_own_read(reader, op, own),
                 None if ops.get(at + 1).is_some_and(is_update) && self.write_covers(op) => {}
                 None => self.batch.push((reader, op)),
             }
             if self.batch.len() == BATCH {
-                self.judge_batch();
+                self.check_batch();
             }
         }
     }
@@ -124,28 +126,28 @@ impl<'a> Reads<'a> {
         !self.snapshot_reads || read.kind == OpKind::LockingRead
     }
 
-    fn judge_own(&mut self, reader: Node, op: &Op, own: WriteId) {
+    fn check_own_read(&mut self, reader: Node, op: &Op, own: WriteId) {
         if self.index.source(op.item(), op.seen()) != Some(own) {
             let problem = format!("not its own write {}", self.index.stamp(own));
             self.report(Anomaly::OwnWrite, reader, op, &problem);
         }
     }
 
-    fn judge_batch(&mut self) {
+    fn check_batch(&mut self) {
         let mut batch = std::mem::take(&mut self.batch);
         self.index.prefetch(batch.iter().map(|(_, op)| op.version));
-        self.roots.prefetch(batch.iter().map(|&(_, op)| op));
-        batch.drain(..).for_each(|(reader, op)| self.judge(reader, op));
+        self.initial.prefetch(batch.iter().map(|&(_, op)| op));
+        batch.drain(..).for_each(|(reader, op)| self.check(reader, op));
         self.batch = batch;
     }
 
     #[inline]
-    fn judge(&mut self, reader: Node, op: &Op) {
+    fn check(&mut self, reader: Node, op: &Op) {
         let index = self.index;
         let via = match op.kind {
-            OpKind::Row => Via::Scan,
-            OpKind::LockingRead if self.snapshot_reads => Via::Lock,
-            _ => Via::Key,
+            OpKind::Row => ReadKind::Scan,
+            OpKind::LockingRead if self.snapshot_reads => ReadKind::Lock,
+            _ => ReadKind::Key,
         };
         let (source, next) = if op.version == Version::LOADED {
             (None, self.after_loaded(reader, op))
@@ -154,15 +156,15 @@ impl<'a> Reads<'a> {
                 return self.report(Anomaly::GarbageRead, reader, op, "which nobody wrote there");
             };
             let write = index.write(id);
-            let (anomaly, problem) = match write.fate {
+            let (anomaly, problem) = match write.status {
                 _ if write.owner == reader => {
                     (Some(Anomaly::OwnWrite), "which it had yet to write")
                 }
-                Fate::Aborted => (Some(Anomaly::AbortedRead), "whose writer aborted"),
-                Fate::Intermediate => {
+                WriteStatus::Aborted => (Some(Anomaly::AbortedRead), "whose writer aborted"),
+                WriteStatus::Intermediate => {
                     (Some(Anomaly::IntermediateRead), "whose writer went on to write it again")
                 }
-                Fate::Final { .. } => (None, ""),
+                WriteStatus::Final { .. } => (None, ""),
             };
             if let Some(anomaly) = anomaly {
                 return self.report(anomaly, reader, op, problem);
@@ -176,24 +178,24 @@ impl<'a> Reads<'a> {
         if let Some((writer, id)) = source {
             self.graph.add(Edge::new(writer, Dependency::Read, reader, id).via(via));
         }
-        if next.owner != NONE && via != Via::Lock {
+        if next.owner != NONE && via != ReadKind::Lock {
             self.graph.add(Edge::new(reader, Dependency::Anti, next.owner, next.write).via(via));
         }
     }
 
     /// The version after the loaded one. All must agree on whether that one is a row.
     fn after_loaded(&mut self, reader: Node, op: &Op) -> Successor {
-        let root = match self.tables.absence(op.item()) {
-            Absence::Never => self.roots.get(op.item()).copied(),
-            _ => Some(*self.roots.entry(op.item(), op.found)),
+        let loaded = match self.tables.absence(op.item()) {
+            Absence::Never => self.initial.get(op.item()).copied(),
+            _ => Some(*self.initial.entry(op.item(), op.found)),
         };
-        let Some(root) = root else { return Successor::NONE };
-        if root.present != op.found {
-            let others = if root.present { "a row" } else { "no row" };
+        let Some(loaded) = loaded else { return Successor::NONE };
+        if loaded.present != op.found {
+            let others = if loaded.present { "a row" } else { "no row" };
             let problem = format!("where another transaction found {others} at that version");
             self.report(Anomaly::MissedRow, reader, op, &problem);
         }
-        root.next
+        loaded.next
     }
 
     #[cold]

@@ -9,7 +9,7 @@ use rustc_hash::FxHashSet;
 
 use super::index::Index;
 use super::log::{NEVER, OpKind};
-use super::scans::PassedDeletes;
+use super::scans::ImpliedDeletes;
 use super::write::WriteId;
 use crate::Anomaly;
 use crate::graph::{NONE, Node};
@@ -17,21 +17,21 @@ use crate::verdict::Findings;
 
 /// A version that a transaction depends on. The greatest is the last to become durable.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Need {
+struct Prerequisite {
     durable: u64,
     write: WriteId,
-    how: How,
+    access: AccessKind,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum How {
+enum AccessKind {
     Overwrote,
     Scanned,
     Read,
 }
 
 /// Reports what came too early, and tells whether any commit has a durable clock.
-pub(super) fn judge(index: &Index, passed: &PassedDeletes, findings: &mut Findings) -> bool {
+pub(super) fn check(index: &Index, implied: &ImpliedDeletes, findings: &mut Findings) -> bool {
     let mut clocks = Vec::with_capacity(index.nodes() as usize);
     for log in &index.history.logs {
         let attempts = log.each_attempt();
@@ -42,26 +42,33 @@ pub(super) fn judge(index: &Index, passed: &PassedDeletes, findings: &mut Findin
     if clocks.iter().all(Option::is_none) {
         return false;
     }
-    let needs = last_needs(index, &clocks, passed);
+    let prerequisites = last_prerequisites(index, &clocks, implied);
     for (node, attempt, _) in index.history.each_attempt().filter(|entry| entry.1.committed) {
-        let (own, need, ended) = (clocks[node as usize], needs[node as usize], attempt.ended);
+        let (own, prerequisite, ended) =
+            (clocks[node as usize], prerequisites[node as usize], attempt.ended);
         let id = || index.attempt_id(node);
         let is_early = |durable| durable == NEVER || ended < durable;
         if let Some(own) = own.filter(|&own| is_early(own)) {
             findings.note(Anomaly::EarlyAcknowledgement, || {
                 format!("{} was acknowledged at {ended}, but {}.", id(), became_durable(own))
             });
-        } else if let Some(need) = need.filter(|need| is_early(need.durable)) {
+        } else if let Some(prerequisite) =
+            prerequisite.filter(|prerequisite| is_early(prerequisite.durable))
+        {
             findings.note(Anomaly::EarlyAcknowledgement, || {
-                format!("{} was acknowledged at {ended}, but {}.", id(), explain(index, need))
+                format!(
+                    "{} was acknowledged at {ended}, but {}.",
+                    id(),
+                    explain(index, prerequisite)
+                )
             });
         }
         let writes = index.first_write(node) < index.first_write(node + 1);
-        if let (true, Some(own), Some(need)) = (writes, own, need)
-            && own < need.durable
+        if let (true, Some(own), Some(prerequisite)) = (writes, own, prerequisite)
+            && own < prerequisite.durable
         {
             findings.note(Anomaly::DurableOutOfOrder, || {
-                format!("{} became durable at {own}, but {}.", id(), explain(index, need))
+                format!("{} became durable at {own}, but {}.", id(), explain(index, prerequisite))
             });
         }
     }
@@ -69,46 +76,57 @@ pub(super) fn judge(index: &Index, passed: &PassedDeletes, findings: &mut Findin
 }
 
 /// For each node, the version that it depends on which is the last to become durable.
-fn last_needs(index: &Index, clocks: &[Option<u64>], passed: &PassedDeletes) -> Vec<Option<Need>> {
-    let need = |write: WriteId, how| {
-        clocks[index.write(write).owner as usize].map(|durable| Need { durable, write, how })
+fn last_prerequisites(
+    index: &Index,
+    clocks: &[Option<u64>],
+    implied: &ImpliedDeletes,
+) -> Vec<Option<Prerequisite>> {
+    let prerequisite = |write: WriteId, access| {
+        clocks[index.write(write).owner as usize].map(|durable| Prerequisite {
+            durable,
+            write,
+            access,
+        })
     };
-    let mut needs = vec![None; clocks.len()];
-    let mut depend = |node: Node, need: Option<Need>| {
-        if need.is_some_and(|need| index.write(need.write).owner != node) {
-            needs[node as usize] = need.max(needs[node as usize]);
+    let mut prerequisites = vec![None; clocks.len()];
+    let mut depend = |node: Node, prerequisite: Option<Prerequisite>| {
+        if prerequisite.is_some_and(|prerequisite| index.write(prerequisite.write).owner != node) {
+            prerequisites[node as usize] = prerequisite.max(prerequisites[node as usize]);
         }
     };
     for (node, _, ops) in index.history.each_attempt().filter(|entry| entry.1.committed) {
         for op in ops {
-            let how = match op.kind {
-                OpKind::Read | OpKind::LockingRead => How::Read,
-                OpKind::Row => How::Scanned,
-                OpKind::Installed { .. } => How::Overwrote,
+            let access = match op.kind {
+                OpKind::Read | OpKind::LockingRead => AccessKind::Read,
+                OpKind::Row => AccessKind::Scanned,
+                OpKind::Installed { .. } => AccessKind::Overwrote,
                 OpKind::Buffered { .. } | OpKind::Scan => continue,
             };
-            depend(node, index.source(op.item(), op.seen()).and_then(|write| need(write, how)));
+            depend(
+                node,
+                index.source(op.item(), op.seen()).and_then(|write| prerequisite(write, access)),
+            );
         }
     }
 
     // To replace an aborted version is to overwrite the committed one beneath it. A version that
     // was put in mid-chain came after the one above it, which therefore owes it nothing.
-    let beneath = index.history.logs.iter().flat_map(|log| &log.beneath);
+    let beneath = index.history.logs.iter().flat_map(|log| &log.spliced);
     let spliced: FxHashSet<_> = beneath.filter_map(|&(version, _)| index.locate(version)).collect();
     for (id, write) in (0..).zip(&index.writes) {
         if write.next.owner != NONE && !spliced.contains(&id) {
-            depend(write.next.owner, need(id, How::Overwrote));
+            depend(write.next.owner, prerequisite(id, AccessKind::Overwrote));
         }
     }
 
     // A segment tree of the deletes, laid out as a fan's is, gives the last of any run of them.
-    let leaves = passed.deletes.len();
+    let leaves = implied.deletes.len();
     let mut tree = vec![None; leaves];
-    tree.extend(passed.deletes.iter().map(|&delete| need(delete, How::Scanned)));
+    tree.extend(implied.deletes.iter().map(|&delete| prerequisite(delete, AccessKind::Scanned)));
     for slot in (1..leaves).rev() {
         tree[slot] = tree[2 * slot].max(tree[2 * slot + 1]);
     }
-    for (scanner, run) in &passed.runs {
+    for (scanner, run) in &implied.runs {
         let (mut low, mut high) = (run.start + leaves, run.end + leaves);
         while low < high {
             if low % 2 == 1 {
@@ -120,16 +138,16 @@ fn last_needs(index: &Index, clocks: &[Option<u64>], passed: &PassedDeletes) -> 
             (low, high) = (low.div_ceil(2), high / 2);
         }
     }
-    needs
+    prerequisites
 }
 
-fn explain(index: &Index, Need { durable, write, how }: Need) -> String {
-    let (writer, deed) = (index.writer(write), index.deed(write));
+fn explain(index: &Index, Prerequisite { durable, write, access }: Prerequisite) -> String {
+    let (writer, write_kind) = (index.writer(write), index.write_kind(write));
     let item = index.show(index.write(write).item());
-    let dependence = match how {
-        How::Overwrote => format!("overwrote {writer}'s {deed} of {item}"),
-        How::Scanned => format!("scanned {item} and saw {writer}'s {deed}"),
-        How::Read => format!("read {item} and saw {writer}'s {deed}"),
+    let dependence = match access {
+        AccessKind::Overwrote => format!("overwrote {writer}'s {write_kind} of {item}"),
+        AccessKind::Scanned => format!("scanned {item} and saw {writer}'s {write_kind}"),
+        AccessKind::Read => format!("read {item} and saw {writer}'s {write_kind}"),
     };
     format!("it {dependence}, which {}", became_durable(durable))
 }

@@ -25,7 +25,7 @@ pub struct Item {
 impl Item {
     /// A hash whose low bits stay even when keys pack several fields.
     #[inline]
-    pub(super) fn scatter(self) -> usize {
+    pub(super) fn mixed_hash(self) -> usize {
         const ODD: u64 = 0x9E37_79B9_7F4A_7C15;
         let mixed = (self.key ^ u64::from(self.table.0).wrapping_mul(ODD)).wrapping_mul(ODD);
         ((mixed ^ mixed >> 32).wrapping_mul(ODD) >> 32) as usize

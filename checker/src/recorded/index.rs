@@ -3,10 +3,10 @@
 use std::hint::black_box;
 
 use super::log::{Attempt, Op};
-use super::own::OwnWrites;
-use super::write::{Fate, Successor, Write, WriteId};
+use super::own_writes::OwnWrites;
+use super::write::{Successor, Write, WriteId, WriteStatus};
 use super::{AttemptId, History, Item, Seen, Version};
-use crate::graph::{Dependency, Edge, Narrator, Node, Subject, Via};
+use crate::graph::{ConflictItem, Dependency, Edge, Explainer, Node, ReadKind};
 use crate::syntax::excerpt;
 
 pub(super) struct Index<'a> {
@@ -17,7 +17,7 @@ pub(super) struct Index<'a> {
     first_writes: Vec<WriteId>,
     pub(super) writes: Vec<Write>,
     /// The most writes in one attempt.
-    pub(super) most_writes: usize,
+    pub(super) max_writes: usize,
 }
 
 /// How many operations to [`prefetch`](Index::prefetch) for at a time.
@@ -38,29 +38,32 @@ impl<'a> Index<'a> {
             total += log.writes.len() as WriteId;
         }
         first_writes.push(total);
-        let most_writes = first_writes.windows(2).map(|pair| pair[1] - pair[0]).max();
-        let most_writes = most_writes.unwrap_or(0) as usize;
+        let max_writes = first_writes.windows(2).map(|pair| pair[1] - pair[0]).max();
+        let max_writes = max_writes.unwrap_or(0) as usize;
 
         let mut writes: Vec<Write> = Vec::with_capacity(total as usize);
-        let mut own = OwnWrites::new(most_writes);
+        let mut own = OwnWrites::new(max_writes);
         let mut ops = write_ops(history);
         for (owner, attempt, _) in history.each_attempt() {
             let ids = first_writes[owner as usize]..first_writes[owner as usize + 1];
             own.begin(ids.start);
-            let fate =
-                if attempt.committed { Fate::Final { direct: false } } else { Fate::Aborted };
+            let status = if attempt.committed {
+                WriteStatus::Final { direct: false }
+            } else {
+                WriteStatus::Aborted
+            };
             for (id, op) in ids.zip(&mut ops) {
                 if attempt.committed
                     && let Some(earlier) = own.insert(op.item(), id, &writes)
                 {
-                    writes[earlier as usize].fate = Fate::Intermediate;
+                    writes[earlier as usize].status = WriteStatus::Intermediate;
                 }
                 let (key, table, present) = (op.key, op.table, op.leaves_row() == Some(true));
                 let next = Successor::NONE;
-                writes.push(Write { key, table, owner, next, present, fate });
+                writes.push(Write { key, table, owner, next, present, status });
             }
         }
-        Self { history, first_nodes, first_writes, writes, most_writes }
+        Self { history, first_nodes, first_writes, writes, max_writes }
     }
 
     /// Pulls the writes behind some stamps into the cache. Judging an operation takes branches
@@ -151,7 +154,7 @@ impl<'a> Index<'a> {
     }
 
     /// What a write did, as a noun.
-    pub(super) fn deed(&self, id: WriteId) -> &'static str {
+    pub(super) fn write_kind(&self, id: WriteId) -> &'static str {
         match (self.replaced(id).is_none_or(|old| old.present), self.write(id).present) {
             (true, true) => "update",
             (false, true) => "insert",
@@ -165,16 +168,16 @@ pub(super) fn write_ops(history: &History) -> impl Iterator<Item = &Op> {
     history.logs.iter().flat_map(|log| log.writes.iter().map(|&at| &log.ops[at as usize]))
 }
 
-impl Narrator for Index<'_> {
+impl Explainer for Index<'_> {
     type Item = Item;
 
     fn name(&self, transaction: Node) -> String {
         self.attempt_id(transaction).to_string()
     }
 
-    fn subject(&self, edge: &Edge) -> Subject<Item> {
-        let phantom = edge.via == Via::Scan && self.deed(edge.write) != "update";
-        Subject { item: self.write(edge.write).item(), phantom }
+    fn conflict_item(&self, edge: &Edge) -> ConflictItem<Item> {
+        let phantom = edge.via == ReadKind::Scan && self.write_kind(edge.write) != "update";
+        ConflictItem { item: self.write(edge.write).item(), phantom }
     }
 
     fn reason(&self, edge: &Edge) -> String {
@@ -183,14 +186,17 @@ impl Narrator for Index<'_> {
             let (ended, began) = (self.attempt(edge.from).1.ended, self.attempt(edge.to).1.began);
             return format!("{first} committed at {ended} and {second} began at {began}");
         }
-        let (item, deed) = (self.show(self.write(edge.write).item()), self.deed(edge.write));
-        let looked = if edge.via == Via::Scan { "scanned" } else { "read" };
+        let (item, write_kind) =
+            (self.show(self.write(edge.write).item()), self.write_kind(edge.write));
+        let looked = if edge.via == ReadKind::Scan { "scanned" } else { "read" };
         match edge.dependency {
-            Dependency::Read if edge.via == Via::Lock => {
-                format!("{second} read {item} for update and saw {first}'s {deed}")
+            Dependency::Read if edge.via == ReadKind::Lock => {
+                format!("{second} read {item} for update and saw {first}'s {write_kind}")
             }
-            Dependency::Read => format!("{second} {looked} {item} and saw {first}'s {deed}"),
-            Dependency::Anti => format!("{first} {looked} {item} and missed {second}'s {deed}"),
+            Dependency::Read => format!("{second} {looked} {item} and saw {first}'s {write_kind}"),
+            Dependency::Anti => {
+                format!("{first} {looked} {item} and missed {second}'s {write_kind}")
+            }
             _ => format!("{first} wrote {item} and {second} later overwrote it"),
         }
     }

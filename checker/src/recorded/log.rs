@@ -111,7 +111,7 @@ pub struct ClientLog {
     /// Where each write is in `ops`.
     pub(super) writes: Vec<u32>,
     /// Versions installed in the middle of a chain, each with the version above it.
-    pub(super) beneath: Vec<(Version, Version)>,
+    pub(super) spliced: Vec<(Version, Version)>,
     /// When each attempt became durable, up to the last for which that is known.
     durable: Vec<Option<u64>>,
     pub(super) overflowed: bool,
@@ -125,7 +125,7 @@ impl ClientLog {
             attempts: Vec::new(),
             ops: Vec::new(),
             writes: Vec::new(),
-            beneath: Vec::new(),
+            spliced: Vec::new(),
             durable: Vec::new(),
             overflowed: false,
         }
@@ -201,7 +201,7 @@ impl ClientLog {
     /// directly above `older` and directly beneath `newer`. Either may be uncommitted.
     pub fn installed_between(&mut self, version: Version, older: Seen, newer: Version) {
         self.installed(version, older);
-        self.beneath.push((version, newer));
+        self.spliced.push((version, newer));
     }
 
     /// Records a scan of the keys that it really covered: one that stopped at a limit covered
@@ -264,7 +264,7 @@ impl ClientLog {
         size_of_val(&self.attempts[..])
             + size_of_val(&self.ops[..])
             + size_of_val(&self.writes[..])
-            + size_of_val(&self.beneath[..])
+            + size_of_val(&self.spliced[..])
             + size_of_val(&self.durable[..])
     }
 

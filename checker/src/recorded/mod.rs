@@ -5,21 +5,21 @@
 //! A [`Version`] is a stamp that the store keeps inside the row, so it travels with the data
 //! through undo logs, buffers and version chains, and a protocol cannot misreport it.
 
+mod atomic_updates;
+mod bit_set;
 mod check;
 mod durability;
 mod ids;
 mod index;
-mod live;
+mod initial;
 mod log;
-mod order;
-mod own;
 mod own_commits;
+mod own_writes;
 mod real_time;
-mod roots;
 mod scans;
 mod table_use;
 mod text;
-mod updates;
+mod version_order;
 mod write;
 
 pub use ids::{AttemptId, ClientId, Item, Seen, TableId, Version};

@@ -13,9 +13,9 @@ use std::ops::Range;
 use rustc_hash::FxHashMap;
 
 use super::index::Index;
+use super::initial::InitialVersions;
 use super::log::{Op, OpKind};
-use super::own::OwnWrites;
-use super::roots::Roots;
+use super::own_writes::OwnWrites;
 use super::table_use::TableUse;
 use super::write::WriteId;
 use super::{Item, Version};
@@ -23,26 +23,31 @@ use crate::Anomaly;
 use crate::graph::{NONE, Node};
 use crate::verdict::Findings;
 
-pub(super) fn judge(index: &Index, roots: &Roots, tables: &TableUse, findings: &mut Findings) {
-    let places = places(index, roots);
-    let mut own = OwnWrites::new(index.most_writes);
+pub(super) fn check(
+    index: &Index,
+    initial: &InitialVersions,
+    tables: &TableUse,
+    findings: &mut Findings,
+) {
+    let ranks = ranks(index, initial);
+    let mut own = OwnWrites::new(index.max_writes);
     let mut first = 0;
     for log in &index.history.logs {
         let nodes = first..first + log.attempts.len() as Node;
         first = nodes.end;
-        let mut client = Client {
+        let mut client = ClientCheck {
             index,
-            places: &places,
+            ranks: &ranks,
             findings,
             own: &mut own,
             nodes: nodes.clone(),
             newest: FxHashMap::default(),
-            owed: BTreeMap::new(),
+            must_return: BTreeMap::new(),
         };
         for (node, (_, attempt, ops)) in nodes.zip(log.each_attempt()) {
             if attempt.committed {
-                client.judge_attempt(node, ops);
-                client.note_writes(node, tables);
+                client.check_attempt(node, ops);
+                client.record_writes(node, tables);
             }
         }
     }
@@ -50,7 +55,7 @@ pub(super) fn judge(index: &Index, roots: &Roots, tables: &TableUse, findings: &
 
 /// Where a version stands in its item's order.
 #[derive(Clone, Copy)]
-struct Place {
+struct VersionRank {
     /// From 1, as the loaded version is 0. It is `NONE` for a version with no sure place.
     rank: u32,
     /// The least and the greatest node that wrote a tombstone, from this version on.
@@ -59,33 +64,33 @@ struct Place {
 }
 
 /// The place of each write.
-fn places(index: &Index, roots: &Roots) -> Vec<Place> {
-    let nowhere = Place { rank: NONE, least_deleter: NONE, greatest_deleter: 0 };
-    let mut places = vec![nowhere; index.writes.len()];
+fn ranks(index: &Index, initial: &InitialVersions) -> Vec<VersionRank> {
+    let unranked = VersionRank { rank: NONE, least_deleter: NONE, greatest_deleter: 0 };
+    let mut ranks = vec![unranked; index.writes.len()];
     let mut chain = Vec::new();
-    for root in roots.iter().filter(|root| !roots.broken.contains(&root.item())) {
-        let mut id = root.next.write;
+    for loaded in initial.iter().filter(|loaded| !initial.unordered.contains(&loaded.item())) {
+        let mut id = loaded.next.write;
         while id != NONE {
             chain.push(id);
             id = index.write(id).next.write;
         }
-        let mut place = nowhere;
+        let mut ranked = unranked;
         while let Some(id) = chain.pop() {
             let write = index.write(id);
-            place.rank = chain.len() as u32 + 1;
+            ranked.rank = chain.len() as u32 + 1;
             if !write.present {
-                place.least_deleter = place.least_deleter.min(write.owner);
-                place.greatest_deleter = place.greatest_deleter.max(write.owner);
+                ranked.least_deleter = ranked.least_deleter.min(write.owner);
+                ranked.greatest_deleter = ranked.greatest_deleter.max(write.owner);
             }
-            places[id as usize] = place;
+            ranks[id as usize] = ranked;
         }
     }
-    places
+    ranks
 }
 
-struct Client<'a> {
+struct ClientCheck<'a> {
     index: &'a Index<'a>,
-    places: &'a [Place],
+    ranks: &'a [VersionRank],
     findings: &'a mut Findings,
     /// The current attempt's writes so far.
     own: &'a mut OwnWrites,
@@ -95,17 +100,17 @@ struct Client<'a> {
     newest: FxHashMap<Item, (u32, WriteId)>,
     /// Those of them in scanned tables that no other client goes on to delete. A scan must return
     /// these rows until the client deletes them, so visiting them costs no more than its result.
-    owed: BTreeMap<Item, WriteId>,
+    must_return: BTreeMap<Item, WriteId>,
 }
 
-impl Client<'_> {
-    fn judge_attempt(&mut self, reader: Node, ops: &[Op]) {
+impl ClientCheck<'_> {
+    fn check_attempt(&mut self, reader: Node, ops: &[Op]) {
         let mut next_write = self.index.first_write(reader);
         self.own.begin(next_write);
         for (at, op) in ops.iter().enumerate() {
             match op.kind {
-                OpKind::Read | OpKind::LockingRead | OpKind::Row => self.judge_read(reader, op),
-                OpKind::Scan => self.judge_scan(reader, op, &ops[at + 1..]),
+                OpKind::Read | OpKind::LockingRead | OpKind::Row => self.check_read(reader, op),
+                OpKind::Scan => self.check_scan(reader, op, &ops[at + 1..]),
                 OpKind::Buffered { .. } | OpKind::Installed { .. } => {
                     self.own.insert(op.item(), next_write, &self.index.writes);
                     next_write += 1;
@@ -114,12 +119,12 @@ impl Client<'_> {
         }
     }
 
-    fn judge_read(&mut self, reader: Node, op: &Op) {
+    fn check_read(&mut self, reader: Node, op: &Op) {
         let (index, item) = (self.index, op.item());
         let Some(&(least, committed)) = self.newest.get(&item) else { return };
         let rank = match op.version {
             Version::LOADED => 0,
-            _ => index.source(item, op.seen()).map_or(NONE, |id| self.places[id as usize].rank),
+            _ => index.source(item, op.seen()).map_or(NONE, |id| self.ranks[id as usize].rank),
         };
         if rank < least && self.own.get(item, &index.writes).is_none() {
             let looked = if op.kind == OpKind::Row { "scanned" } else { "read" };
@@ -130,7 +135,7 @@ impl Client<'_> {
     }
 
     /// Looks for a row that the scan left out. Its rows are at the start of `rest`.
-    fn judge_scan(&mut self, scanner: Node, scan: &Op, rest: &[Op]) {
+    fn check_scan(&mut self, scanner: Node, scan: &Op, rest: &[Op]) {
         let (first, last) = (scan.item(), Item { key: scan.version.to_bits(), ..scan.item() });
         if first > last {
             return;
@@ -138,7 +143,7 @@ impl Client<'_> {
         let rows = rest.iter().take_while(|row| row.kind == OpKind::Row);
         let mut returned: Vec<u64> = rows.map(|row| row.key).collect();
         returned.sort_unstable();
-        let missed = self.owed.range(first..=last).find(|&(&item, _)| {
+        let missed = self.must_return.range(first..=last).find(|&(&item, _)| {
             returned.binary_search(&item.key).is_err()
                 && self.own.get(item, &self.index.writes).is_none()
         });
@@ -147,34 +152,39 @@ impl Client<'_> {
         }
     }
 
-    fn note_writes(&mut self, writer: Node, tables: &TableUse) {
+    fn record_writes(&mut self, writer: Node, tables: &TableUse) {
         for id in self.index.first_write(writer)..self.index.first_write(writer + 1) {
-            let (item, place) = (self.index.write(id).item(), self.places[id as usize]);
-            if place.rank == NONE {
+            let (item, ranked) = (self.index.write(id).item(), self.ranks[id as usize]);
+            if ranked.rank == NONE {
                 continue;
             }
             let newest = self.newest.entry(item).or_default();
-            *newest = (place.rank, id).max(*newest);
+            *newest = (ranked.rank, id).max(*newest);
             if newest.1 != id || !tables.is_scanned(item) {
                 continue;
             }
             // Only the client's own later attempts delete it, if anybody does.
-            if place.least_deleter > writer && place.greatest_deleter < self.nodes.end {
-                self.owed.insert(item, id);
+            if ranked.least_deleter > writer && ranked.greatest_deleter < self.nodes.end {
+                self.must_return.insert(item, id);
             } else {
-                self.owed.remove(&item);
+                self.must_return.remove(&item);
             }
         }
     }
 
     #[cold]
-    fn report(&mut self, reader: Node, committed: WriteId, deed: impl FnOnce(String) -> String) {
+    fn report(
+        &mut self,
+        reader: Node,
+        committed: WriteId,
+        observation: impl FnOnce(String) -> String,
+    ) {
         let index = self.index;
         self.findings.note(Anomaly::MissedOwnCommit, || {
             format!(
                 "{} {}, though its client had already committed the newer version `{}`.",
                 index.attempt_id(reader),
-                deed(index.show(index.write(committed).item())),
+                observation(index.show(index.write(committed).item())),
                 index.stamp(committed)
             )
         });

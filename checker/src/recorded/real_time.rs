@@ -6,7 +6,7 @@ use crate::graph::Graph;
 use crate::verdict::Findings;
 
 /// Adds the order that the clocks show to the graph, and tells whether they show any.
-pub(super) fn order(index: &Index, graph: &mut Graph, findings: &mut Findings) -> bool {
+pub(super) fn add_edges(index: &Index, graph: &mut Graph, findings: &mut Findings) -> bool {
     let (mut begins, mut commits) = (Vec::new(), Vec::new());
     for (node, attempt, _) in index.history.each_attempt().filter(|entry| entry.1.committed) {
         let (began, ended) = (attempt.began, attempt.ended);

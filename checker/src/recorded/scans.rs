@@ -8,33 +8,34 @@
 use std::ops::{Range, RangeInclusive};
 
 use super::Item;
+use super::bit_set::BitSet;
 use super::index::Index;
-use super::live::LiveSet;
+use super::initial::InitialVersions;
 use super::log::{Op, OpKind};
-use super::roots::Roots;
 use super::table_use::TableUse;
 use super::write::WriteId;
 use crate::graph::{
-    Adjacency, Choice, Choices, Dependency, Edge, Fan, Graph, Moment, NONE, Node, Order, Via,
+    Adjacency, Choice, Dependency, Edge, Graph, Moment, NONE, Node, OpenChoices, ReadKind,
+    SegmentTree, TopologicalOrder,
 };
 use crate::verdict::Findings;
 use crate::{Anomaly, Guarantees};
 
 /// The most spells in a scan's way to report at once, which keeps a round linear.
-const SPELLS_A_ROUND: usize = 8;
+const MAX_VIOLATIONS_PER_SCAN: usize = 8;
 
 /// Spells of one kind, in order of item.
 #[derive(Default)]
-struct Spells {
-    /// The items as [`sortable`] numbers, which a binary search compares without branching.
+struct Intervals {
+    /// The items as [`sort_key`] numbers, which a binary search compares without branching.
     items: Vec<u128>,
     /// The insert that starts each spell and the delete that ends it, or `NONE`.
     bounds: Vec<(WriteId, WriteId)>,
 }
 
-impl Spells {
+impl Intervals {
     fn within(&self, keys: &RangeInclusive<Item>) -> Range<usize> {
-        let (first, last) = (sortable(*keys.start()), sortable(*keys.end()));
+        let (first, last) = (sort_key(*keys.start()), sort_key(*keys.end()));
         let start = self.items.partition_point(|&item| item < first);
         if self.items.get(start).is_none_or(|&item| item > last) {
             return start..start;
@@ -43,38 +44,38 @@ impl Spells {
     }
 }
 
-fn sortable(item: Item) -> u128 {
+fn sort_key(item: Item) -> u128 {
     u128::from(item.table.0) << 64 | u128::from(item.key)
 }
 
 /// The spells of the scanned tables' keys.
 #[derive(Default)]
-struct Lives {
-    permanent: Spells,
-    loaded_then_deleted: Spells,
-    inserted_for_good: Spells,
-    passing: Spells,
+struct RowLifetimes {
+    loaded_and_kept: Intervals,
+    loaded_then_deleted: Intervals,
+    inserted_and_kept: Intervals,
+    inserted_then_deleted: Intervals,
     /// For each final write over a row, the insert of that row, or `NONE` if it was loaded.
     row_since: Vec<Option<WriteId>>,
 }
 
-impl Lives {
-    fn new(index: &Index, roots: &Roots, tables: &TableUse) -> Self {
-        let known = |item: Item| tables.is_scanned(item) && !roots.broken.contains(&item);
-        let mut roots: Vec<_> = roots.iter().filter(|root| known(root.item())).collect();
-        roots.sort_unstable_by_key(|root| sortable(root.item()));
-        let mut lives = Self { row_since: vec![None; index.writes.len()], ..Self::default() };
-        for root in roots {
-            let item = root.item();
-            let mut since = root.present.then_some(NONE);
-            let mut id = root.next.write;
+impl RowLifetimes {
+    fn new(index: &Index, initial: &InitialVersions, tables: &TableUse) -> Self {
+        let known = |item: Item| tables.is_scanned(item) && !initial.unordered.contains(&item);
+        let mut initial: Vec<_> = initial.iter().filter(|loaded| known(loaded.item())).collect();
+        initial.sort_unstable_by_key(|loaded| sort_key(loaded.item()));
+        let mut lifetimes = Self { row_since: vec![None; index.writes.len()], ..Self::default() };
+        for loaded in initial {
+            let item = loaded.item();
+            let mut since = loaded.present.then_some(NONE);
+            let mut id = loaded.next.write;
             while id != NONE {
                 let write = index.write(id);
-                lives.row_since[id as usize] = since;
+                lifetimes.row_since[id as usize] = since;
                 match (since, write.present) {
                     (None, true) => since = Some(id),
                     (Some(insert), false) => {
-                        lives.add(item, insert, id);
+                        lifetimes.add(item, insert, id);
                         since = None;
                     }
                     _ => {}
@@ -82,28 +83,28 @@ impl Lives {
                 id = write.next.write;
             }
             if let Some(insert) = since {
-                lives.add(item, insert, NONE);
+                lifetimes.add(item, insert, NONE);
             }
         }
-        lives
+        lifetimes
     }
 
     fn add(&mut self, item: Item, insert: WriteId, delete: WriteId) {
-        let spells = match (insert, delete) {
-            (NONE, NONE) => &mut self.permanent,
+        let intervals = match (insert, delete) {
+            (NONE, NONE) => &mut self.loaded_and_kept,
             (NONE, _) => &mut self.loaded_then_deleted,
-            (_, NONE) => &mut self.inserted_for_good,
-            _ => &mut self.passing,
+            (_, NONE) => &mut self.inserted_and_kept,
+            _ => &mut self.inserted_then_deleted,
         };
-        spells.items.push(sortable(item));
-        spells.bounds.push((insert, delete));
+        intervals.items.push(sort_key(item));
+        intervals.bounds.push((insert, delete));
     }
 }
 
 /// The deletes that scans are sure to have seen, though they listed no tombstone: those of the
 /// loaded rows that they passed.
 #[derive(Default)]
-pub(super) struct PassedDeletes {
+pub(super) struct ImpliedDeletes {
     pub(super) deletes: Vec<WriteId>,
     /// A scanner, and a run of `deletes` that it saw. These are kept only to judge durability.
     pub(super) runs: Vec<(Node, Range<usize>)>,
@@ -112,25 +113,27 @@ pub(super) struct PassedDeletes {
 /// Adds the edges that the scans are sure to have, and returns the choices that remain.
 pub(super) fn infer<'a>(
     index: &'a Index<'a>,
-    roots: &Roots,
+    initial: &InitialVersions,
     tables: &TableUse,
     guarantees: Guarantees,
     graph: &mut Graph,
     findings: &mut Findings,
-) -> (Option<OpenScans<'a>>, PassedDeletes) {
+) -> (Option<OpenScans<'a>>, ImpliedDeletes) {
     if !tables.any_scanned() {
-        return (None, PassedDeletes::default());
+        return (None, ImpliedDeletes::default());
     }
-    let lives = Lives::new(index, roots, tables);
+    let lifetimes = RowLifetimes::new(index, initial, tables);
     let leaf = |id| (index.write(id).owner, id);
-    let deletes = lives.loaded_then_deleted.bounds.iter().map(|spell| leaf(spell.1)).collect();
-    let inserts = lives.inserted_for_good.bounds.iter().map(|spell| leaf(spell.0)).collect();
-    let mut scans = Scans {
+    let deletes =
+        lifetimes.loaded_then_deleted.bounds.iter().map(|interval| leaf(interval.1)).collect();
+    let inserts =
+        lifetimes.inserted_and_kept.bounds.iter().map(|interval| leaf(interval.0)).collect();
+    let mut scans = ScanCheck {
         index,
-        lives: &lives,
+        lifetimes: &lifetimes,
         guarantees,
-        deletes: Fan::new(graph, Dependency::Read, Via::Scan, deletes),
-        inserts: Fan::new(graph, Dependency::Anti, Via::Scan, inserts),
+        deletes: SegmentTree::new(graph, Dependency::Read, ReadKind::Scan, deletes),
+        inserts: SegmentTree::new(graph, Dependency::Anti, ReadKind::Scan, inserts),
         graph,
         findings,
         gaps: Vec::new(),
@@ -138,29 +141,30 @@ pub(super) fn infer<'a>(
     };
     for (node, attempt, ops) in index.history.each_attempt() {
         if attempt.committed && ops.iter().any(|op| op.kind == OpKind::Scan) {
-            scans.judge_attempt(node, ops);
+            scans.check_attempt(node, ops);
         }
     }
-    let Scans { gaps, deletes_seen: runs, .. } = scans;
-    let deletes = lives.loaded_then_deleted.bounds.iter().map(|spell| spell.1).collect();
-    let open = (!gaps.is_empty()).then(|| OpenScans::new(index, lives.passing.bounds, gaps));
-    (open, PassedDeletes { deletes, runs })
+    let ScanCheck { gaps, deletes_seen: runs, .. } = scans;
+    let deletes = lifetimes.loaded_then_deleted.bounds.iter().map(|interval| interval.1).collect();
+    let open = (!gaps.is_empty())
+        .then(|| OpenScans::new(index, lifetimes.inserted_then_deleted.bounds, gaps));
+    (open, ImpliedDeletes { deletes, runs })
 }
 
-struct Scans<'a> {
+struct ScanCheck<'a> {
     index: &'a Index<'a>,
-    lives: &'a Lives,
+    lifetimes: &'a RowLifetimes,
     guarantees: Guarantees,
-    deletes: Fan,
-    inserts: Fan,
+    deletes: SegmentTree,
+    inserts: SegmentTree,
     graph: &'a mut Graph,
     findings: &'a mut Findings,
     gaps: Vec<(Node, Range<usize>)>,
     deletes_seen: Vec<(Node, Range<usize>)>,
 }
 
-impl Scans<'_> {
-    fn judge_attempt(&mut self, scanner: Node, ops: &[Op]) {
+impl ScanCheck<'_> {
+    fn check_attempt(&mut self, scanner: Node, ops: &[Op]) {
         let mut next_write = self.index.first_write(scanner);
         let ids = next_write..self.index.first_write(scanner + 1);
         let mut own: Vec<_> = ids.map(|id| (self.index.write(id).item(), id)).collect();
@@ -183,45 +187,46 @@ impl Scans<'_> {
             for writes in own.chunk_by(|a, b| a.0 == b.0) {
                 if known[..returned].binary_search(&writes[0].0.key).is_err() {
                     known.push(writes[0].0.key);
-                    self.passed_own(scanner, writes, next_write);
+                    self.check_own_key(scanner, writes, next_write);
                 }
             }
             known.sort_unstable();
             let mut from = Some(low);
             for &key in &known {
                 if let Some(from) = from.filter(|&from| from < key) {
-                    self.passed(scanner, item(from)..=item(key - 1));
+                    self.check_empty_range(scanner, item(from)..=item(key - 1));
                 }
                 from = key.checked_add(1);
             }
             if let Some(from) = from.filter(|&from| from <= high) {
-                self.passed(scanner, item(from)..=item(high));
+                self.check_empty_range(scanner, item(from)..=item(high));
             }
         }
     }
 
     /// The scan found no row at these keys. Its own attempt writes none of them, unless there is
     /// just one.
-    fn passed(&mut self, scanner: Node, keys: RangeInclusive<Item>) {
-        let lives = self.lives;
-        if let Some(missed) = lives.permanent.within(&keys).next() {
-            let item = Item { key: lives.permanent.items[missed] as u64, ..*keys.start() };
+    fn check_empty_range(&mut self, scanner: Node, keys: RangeInclusive<Item>) {
+        let lifetimes = self.lifetimes;
+        if let Some(missed) = lifetimes.loaded_and_kept.within(&keys).next() {
+            let item =
+                Item { key: lifetimes.loaded_and_kept.items[missed] as u64, ..*keys.start() };
             self.report(Anomaly::MissedRow, scanner, item, NEVER_DELETED);
         }
-        let deleted = lives.loaded_then_deleted.within(&keys);
+        let deleted = lifetimes.loaded_then_deleted.within(&keys);
         if self.guarantees.durability && !deleted.is_empty() {
             self.deletes_seen.push((scanner, deleted.clone()));
         }
         self.deletes.link(self.graph, scanner, deleted);
-        self.inserts.link(self.graph, scanner, lives.inserted_for_good.within(&keys));
-        let open = lives.passing.within(&keys);
+        self.inserts.link(self.graph, scanner, lifetimes.inserted_and_kept.within(&keys));
+        let open = lifetimes.inserted_then_deleted.within(&keys);
         if !open.is_empty() {
             self.gaps.push((scanner, open));
         }
     }
 
     /// The scan found no row at a key that its attempt writes, before `next_write` or from it on.
-    fn passed_own(&mut self, scanner: Node, writes: &[(Item, WriteId)], next_write: WriteId) {
+    fn check_own_key(&mut self, scanner: Node, writes: &[(Item, WriteId)], next_write: WriteId) {
         let (item, last) = writes[writes.len() - 1];
         if let Some(&(_, latest)) = writes.iter().rfind(|write| write.1 < next_write) {
             if self.index.write(latest).present {
@@ -230,7 +235,7 @@ impl Scans<'_> {
             return;
         }
         // It saw an absence from before its own write, and the latest one asks the least.
-        match self.lives.row_since[last as usize] {
+        match self.lifetimes.row_since[last as usize] {
             None => {}
             Some(NONE) => return self.report(Anomaly::MissedRow, scanner, item, NEVER_DELETED),
             Some(insert) => self.graph.add(missed(self.index, scanner, insert)),
@@ -238,7 +243,7 @@ impl Scans<'_> {
         // Under snapshot reads the versions beneath its write need not be in its snapshot, so the
         // key's earlier inserts and deletes bind the scan as any other key's do.
         if self.guarantees.snapshot_reads {
-            self.passed(scanner, item..=item);
+            self.check_empty_range(scanner, item..=item);
         }
     }
 
@@ -253,14 +258,14 @@ impl Scans<'_> {
 const NEVER_DELETED: &str = "one was loaded and nobody had deleted it";
 
 fn missed(index: &Index, scanner: Node, insert: WriteId) -> Edge {
-    Edge::new(scanner, Dependency::Anti, index.write(insert).owner, insert).via(Via::Scan)
+    Edge::new(scanner, Dependency::Anti, index.write(insert).owner, insert).via(ReadKind::Scan)
 }
 
 /// Scans that passed keys which were inserted and later deleted.
 pub(super) struct OpenScans<'a> {
     index: &'a Index<'a>,
-    spells: Vec<(WriteId, WriteId)>,
-    /// A scanner, and a run of `spells` that it must lie outside of.
+    intervals: Vec<(WriteId, WriteId)>,
+    /// A scanner, and a run of `intervals` that it must lie outside of.
     gaps: Vec<(Node, Range<usize>)>,
     /// In order of node, so that a round reads their places in sequence.
     events: Adjacency<(Node, Event)>,
@@ -283,53 +288,55 @@ impl Default for Event {
 impl<'a> OpenScans<'a> {
     fn new(
         index: &'a Index<'a>,
-        spells: Vec<(WriteId, WriteId)>,
+        intervals: Vec<(WriteId, WriteId)>,
         gaps: Vec<(Node, Range<usize>)>,
     ) -> Self {
-        let mut events = Vec::with_capacity(2 * spells.len() + gaps.len());
-        for (spell, &(insert, delete)) in (0..).zip(&spells) {
-            events.push((index.write(insert).owner, Event::Insert(spell)));
-            events.push((index.write(delete).owner, Event::Delete(spell)));
+        let mut events = Vec::with_capacity(2 * intervals.len() + gaps.len());
+        for (interval, &(insert, delete)) in (0..).zip(&intervals) {
+            events.push((index.write(insert).owner, Event::Insert(interval)));
+            events.push((index.write(delete).owner, Event::Delete(interval)));
         }
         events.extend((0..).zip(&gaps).map(|(gap, &(scanner, _))| (scanner, Event::Scan(gap))));
         let by_node = events.iter().map(|&(node, event)| (node, (node, event)));
-        Self { index, spells, gaps, events: Adjacency::new(index.nodes() as usize, by_node) }
+        Self { index, intervals, gaps, events: Adjacency::new(index.nodes() as usize, by_node) }
     }
 }
 
-impl Choices for OpenScans<'_> {
+impl OpenChoices for OpenScans<'_> {
     fn hint(&self, transaction: Node, moment: Moment) -> (u64, u32) {
         let (id, attempt) = self.index.attempt(transaction);
         (if moment == Moment::Begin { attempt.began } else { attempt.ended }, id.serial)
     }
 
     /// Replays the inserts, deletes and scans in `order`.
-    fn broken_by(&self, order: &Order) -> Vec<Choice> {
+    fn violated_by(&self, order: &TopologicalOrder) -> Vec<Choice> {
         let placed = self.events.entries().iter().map(|&(node, event)| {
             let moment =
                 if matches!(event, Event::Scan(_)) { Moment::Begin } else { Moment::Commit };
-            (order.place(node, moment), event)
+            (order.position(node, moment), event)
         });
-        let mut live = LiveSet::new(self.spells.len());
-        let mut broken = Vec::new();
-        for &event in Adjacency::new(order.places(), placed).entries() {
+        let mut live = BitSet::new(self.intervals.len());
+        let mut violated = Vec::new();
+        for &event in Adjacency::new(order.vertices(), placed).entries() {
             match event {
-                Event::Insert(spell) => live.set(spell as usize, true),
-                Event::Delete(spell) => live.set(spell as usize, false),
+                Event::Insert(interval) => live.set(interval as usize, true),
+                Event::Delete(interval) => live.set(interval as usize, false),
                 Event::Scan(gap) => {
                     let (scanner, ref run) = self.gaps[gap as usize];
-                    let next = |from| live.first_from(from).filter(|spell| run.contains(spell));
-                    let in_the_way =
-                        std::iter::successors(next(run.start), |spell| next(spell + 1));
-                    for spell in in_the_way.take(SPELLS_A_ROUND) {
-                        let (insert, delete) = self.spells[spell];
+                    let next =
+                        |from| live.first_from(from).filter(|interval| run.contains(interval));
+                    let overlapping =
+                        std::iter::successors(next(run.start), |interval| next(interval + 1));
+                    for interval in overlapping.take(MAX_VIOLATIONS_PER_SCAN) {
+                        let (insert, delete) = self.intervals[interval];
                         let deleter = self.index.write(delete).owner;
                         let saw = Edge::new(deleter, Dependency::Read, scanner, delete);
-                        broken.push([missed(self.index, scanner, insert), saw.via(Via::Scan)]);
+                        violated
+                            .push([missed(self.index, scanner, insert), saw.via(ReadKind::Scan)]);
                     }
                 }
             }
         }
-        broken
+        violated
     }
 }

@@ -34,7 +34,7 @@ impl History {
     pub fn parse(text: &str) -> Result<Self, ParseError> {
         let mut lines = text.lines().map(str::trim).filter(|line| !is_blank(line));
         let mut next_line = |wanted: &str| match lines.next() {
-            Some(line) => Ok(Line::new(text, line)),
+            Some(line) => Ok(LineTokens::new(text, line)),
             None => {
                 let problem = format!("the file ends before {wanted}; it may have been cut short");
                 Err(ParseError::at(text, text.trim_end().len(), problem))
@@ -47,10 +47,10 @@ impl History {
         header.take(&wanted, |word| number(word).filter(|&format: &u32| format == FORMAT))?;
         header.finish()?;
 
-        let mut reader = Reader::default();
+        let mut parser = HistoryParser::default();
         let last = loop {
             let mut line = next_line("its `end` line")?;
-            if reader.line(&mut line)? {
+            if parser.line(&mut line)? {
                 break line;
             }
         };
@@ -58,13 +58,13 @@ impl History {
             let problem = "there is more after the `end` line; keep one history in a file";
             return Err(ParseError::at_slice(text, extra, problem));
         }
-        Self::new(reader.tables, reader.logs)
+        Self::new(parser.tables, parser.logs)
             .map_err(|error| ParseError::at_slice(text, last.all, error.to_string()))
     }
 }
 
 fn save_log(log: &ClientLog, out: &mut impl Write) -> io::Result<()> {
-    let above: FxHashMap<Version, Version> = log.beneath.iter().copied().collect();
+    let above: FxHashMap<Version, Version> = log.spliced.iter().copied().collect();
     for (id, attempt, ops) in log.each_attempt() {
         match attempt.committed {
             true => writeln!(out, "committed {id} {} {}", attempt.began, attempt.ended)?,
@@ -141,7 +141,7 @@ const AN_ITEM: &str = "a table's number and a key, like 0:42";
 const A_VERSION: &str = "a version, like T3.17.1 or loaded, with `!` in front if it is no row";
 
 #[derive(Default)]
-struct Reader {
+struct HistoryParser {
     tables: Vec<String>,
     logs: Vec<ClientLog>,
     log_of: FxHashMap<ClientId, usize>,
@@ -152,9 +152,9 @@ struct Reader {
     attempts: u64,
 }
 
-impl Reader {
+impl HistoryParser {
     /// Takes in a line, and tells whether it was the last.
-    fn line(&mut self, line: &mut Line) -> Result<bool, ParseError> {
+    fn line(&mut self, line: &mut LineTokens) -> Result<bool, ParseError> {
         let keyword = line.take(ANY_KEYWORD, |word| {
             KEYWORDS.iter().find(|(name, _)| name.eq_ignore_ascii_case(word)).map(|entry| entry.1)
         })?;
@@ -173,7 +173,7 @@ impl Reader {
         Ok(keyword == Keyword::End)
     }
 
-    fn table(&mut self, line: &mut Line) -> Result<(), ParseError> {
+    fn table(&mut self, line: &mut LineTokens) -> Result<(), ParseError> {
         let next = self.tables.len();
         let word = line.take(&format!("{next}, as tables are numbered in order"), |word| {
             (number(word) == Some(next)).then_some(word)
@@ -189,7 +189,7 @@ impl Reader {
         }
     }
 
-    fn attempt(&mut self, line: &mut Line, outcome: Keyword) -> Result<(), ParseError> {
+    fn attempt(&mut self, line: &mut LineTokens, outcome: Keyword) -> Result<(), ParseError> {
         let (word, id) =
             line.take("an attempt, like T3.17", |word| Some((word, attempt(word)?)))?;
         let at = *self.log_of.entry(id.client).or_insert_with(|| {
@@ -210,7 +210,7 @@ impl Reader {
         Ok(())
     }
 
-    fn operation(&mut self, line: &mut Line, keyword: Keyword) -> Result<(), ParseError> {
+    fn operation(&mut self, line: &mut LineTokens, keyword: Keyword) -> Result<(), ParseError> {
         let Some(at) = self.current else {
             return Err(line.unexpected(line.all, "a `committed` or `aborted` line before it"));
         };
@@ -255,13 +255,13 @@ impl Reader {
 }
 
 /// The words of a line, up to a comment.
-struct Line<'a> {
+struct LineTokens<'a> {
     text: &'a str,
     all: &'a str,
     words: SplitWhitespace<'a>,
 }
 
-impl<'a> Line<'a> {
+impl<'a> LineTokens<'a> {
     fn new(text: &'a str, all: &'a str) -> Self {
         let words = all.split_once('#').map_or(all, |(words, _)| words).split_whitespace();
         Self { text, all, words }

@@ -7,7 +7,7 @@ use crate::graph::{NONE, Node};
 pub(super) type WriteId = u32;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Fate {
+pub(super) enum WriteStatus {
     Aborted,
     /// Its attempt committed, but wrote the item again.
     Intermediate,
@@ -37,13 +37,13 @@ pub(super) struct Write {
     pub(super) owner: Node,
     pub(super) next: Successor,
     pub(super) present: bool,
-    pub(super) fate: Fate,
+    pub(super) status: WriteStatus,
 }
 
 impl Write {
     #[inline]
     pub(super) fn is_final(&self) -> bool {
-        matches!(self.fate, Fate::Final { .. })
+        matches!(self.status, WriteStatus::Final { .. })
     }
 
     #[inline]

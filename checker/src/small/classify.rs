@@ -65,23 +65,23 @@ enum Conflict {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-struct Link {
+struct EdgeLabel {
     /// The first transaction had committed by the second access.
-    settled: bool,
+    source_committed: bool,
     conflict: Conflict,
     item: ItemId,
 }
 
-impl Link {
+impl EdgeLabel {
     fn class(self) -> Class {
-        match (self.settled, self.conflict) {
+        match (self.source_committed, self.conflict) {
             (false, Conflict::WriteWrite) => Class::Wat,
             (false, Conflict::WriteRead) => Class::Rat,
             _ => Class::Iat,
         }
     }
 
-    fn gravity(&self) -> (Class, Conflict) {
+    fn severity(&self) -> (Class, Conflict) {
         (self.class(), self.conflict)
     }
 }
@@ -99,32 +99,34 @@ pub fn classify(history: &History) -> Option<Anomaly> {
         before[edge.to.index()] |= edge.from.bit();
     }
     let cycle = shortest_cycle(closer, &before);
-    let links = |from: usize, to: usize| {
-        let joins = move |edge: &&Edge| (edge.from.index(), edge.to.index()) == (from, to);
-        edges.iter().filter(joins).map(|edge| edge.link)
+    let labels = |from: usize, to: usize| {
+        let joins = move |edge: &&ConflictEdge| (edge.from.index(), edge.to.index()) == (from, to);
+        edges.iter().filter(joins).map(|edge| edge.label)
     };
     const JOINED: &str = "each step of a cycle is an edge";
     if let [first, second] = cycle[..] {
-        let closing = links(second, first).min_by_key(Link::gravity).expect(JOINED);
-        let opening =
-            links(first, second).min_by_key(|link| (link.item != closing.item, link.gravity()));
-        return Some(of_two(opening.expect(JOINED), closing));
+        let closing = labels(second, first).min_by_key(EdgeLabel::severity).expect(JOINED);
+        let opening = labels(first, second)
+            .min_by_key(|label| (label.item != closing.item, label.severity()));
+        return Some(classify_pair(opening.expect(JOINED), closing));
     }
-    let step =
-        |at: usize| links(cycle[at], cycle[(at + 1) % cycle.len()]).min_by_key(Link::gravity);
-    let steps: SmallVec<[Link; 8]> = (0..cycle.len()).map(|at| step(at).expect(JOINED)).collect();
+    let step = |at: usize| {
+        labels(cycle[at], cycle[(at + 1) % cycle.len()]).min_by_key(EdgeLabel::severity)
+    };
+    let steps: SmallVec<[EdgeLabel; 8]> =
+        (0..cycle.len()).map(|at| step(at).expect(JOINED)).collect();
     let any_read_only = cycle.iter().any(|&txn| history.summaries[txn].writes == 0);
-    Some(of_many(&steps, any_read_only))
+    Some(classify_longer_cycle(&steps, any_read_only))
 }
 
-struct Edge {
+struct ConflictEdge {
     from: TxnId,
     to: TxnId,
-    link: Link,
+    label: EdgeLabel,
 }
 
 /// The conflicts between the accesses in `ops`.
-fn edges(ops: &[Op]) -> SmallVec<[Edge; 32]> {
+fn edges(ops: &[Op]) -> SmallVec<[ConflictEdge; 32]> {
     let mut edges = SmallVec::new();
     let (mut readers, mut writers) = ([0u64; MAX_ITEMS], [0u64; MAX_ITEMS]);
     let (mut committed, mut aborted) = (0, 0);
@@ -132,8 +134,9 @@ fn edges(ops: &[Op]) -> SmallVec<[Edge; 32]> {
         let to = op.txn();
         let mut join = |set: u64, conflict, item| {
             for from in members(set & !aborted & !to.bit()).map(|txn| TxnId(txn as u8)) {
-                let link = Link { settled: committed & from.bit() != 0, conflict, item };
-                edges.push(Edge { from, to, link });
+                let label =
+                    EdgeLabel { source_committed: committed & from.bit() != 0, conflict, item };
+                edges.push(ConflictEdge { from, to, label });
             }
         };
         match op {
@@ -154,8 +157,8 @@ fn edges(ops: &[Op]) -> SmallVec<[Edge; 32]> {
 }
 
 /// An ending adds a new edge only from one who overwrote or read its uncommitted write.
-fn closed_by_ending(ender: TxnId, edges: &[Edge]) -> Anomaly {
-    let overwritten = |edge: &Edge| edge.from == ender && edge.link.class() == Class::Wat;
+fn closed_by_ending(ender: TxnId, edges: &[ConflictEdge]) -> Anomaly {
+    let overwritten = |edge: &ConflictEdge| edge.from == ender && edge.label.class() == Class::Wat;
     let (class, name) = match edges.iter().any(overwritten) {
         true => (Class::Wat, "dirty write"),
         false => (Class::Rat, "dirty read"),
@@ -180,7 +183,7 @@ fn shortest_cycle(start: TxnId, before: &[u64; MAX_TXNS]) -> SmallVec<[usize; 8]
     cycle
 }
 
-fn of_two(opening: Link, closing: Link) -> Anomaly {
+fn classify_pair(opening: EdgeLabel, closing: EdgeLabel) -> Anomaly {
     use Conflict::{ReadWrite as Rw, WriteRead as Wr, WriteWrite as Ww};
     let size = if opening.item == closing.item { Size::Sda } else { Size::Dda };
     let name = match (size, opening.conflict, closing.conflict) {
@@ -199,17 +202,22 @@ fn of_two(opening: Link, closing: Link) -> Anomaly {
         (_, Wr, Wr) => "write-read skew",
         (_, Rw, Rw) => "write skew",
     };
-    Anomaly { class: opening.class().min(closing.class()), size, name, committed: closing.settled }
+    Anomaly {
+        class: opening.class().min(closing.class()),
+        size,
+        name,
+        committed: closing.source_committed,
+    }
 }
 
-fn of_many(steps: &[Link], any_read_only: bool) -> Anomaly {
-    let count = |conflict| steps.iter().filter(|link| link.conflict == conflict).count();
+fn classify_longer_cycle(steps: &[EdgeLabel], any_read_only: bool) -> Anomaly {
+    let count = |conflict| steps.iter().filter(|label| label.conflict == conflict).count();
     let name = match (steps.len(), count(Conflict::ReadWrite), count(Conflict::WriteRead)) {
         (3, 1, 2) => "causality violation",
         (3, 2, 1) if any_read_only => "read-only anomaly",
         (4, 2, 2) if steps[0].conflict == steps[2].conflict => "long fork",
         _ => "step",
     };
-    let class = steps.iter().map(|link| link.class()).fold(Class::Iat, Class::min);
+    let class = steps.iter().map(|label| label.class()).fold(Class::Iat, Class::min);
     Anomaly { class, size: Size::Mda, name, committed: false }
 }

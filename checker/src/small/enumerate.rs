@@ -62,18 +62,18 @@ pub(super) fn visit<E>(
     prefix: &Prefix,
     visit: &mut impl FnMut(&History) -> Result<(), E>,
 ) -> Result<(), E> {
-    let mut walk = Walk { shape, ops: Vec::new(), history: History::default(), visit };
-    walk.complete(&mut prefix.clone())
+    let mut enumerator = Enumerator { shape, ops: Vec::new(), history: History::default(), visit };
+    enumerator.complete(&mut prefix.clone())
 }
 
-struct Walk<'a, F> {
+struct Enumerator<'a, F> {
     shape: Shape,
     ops: Vec<Op>,
     history: History,
     visit: &'a mut F,
 }
 
-impl<E, F: FnMut(&History) -> Result<(), E>> Walk<'_, F> {
+impl<E, F: FnMut(&History) -> Result<(), E>> Enumerator<'_, F> {
     fn complete(&mut self, prefix: &mut Prefix) -> Result<(), E> {
         if prefix.accesses.len() < self.shape.ops {
             return prefix.each_longer(self.shape, |longer| self.complete(longer));

@@ -74,7 +74,7 @@ impl Op {
 
 /// What the judges ask about a transaction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) struct Txn {
+pub(super) struct TxnSummary {
     /// The number that it was written with.
     pub(super) label: u64,
     pub(super) writes: u32,
@@ -85,7 +85,7 @@ pub(super) struct Txn {
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct History {
     ops: Vec<Op>,
-    pub(super) summaries: Vec<Txn>,
+    pub(super) summaries: Vec<TxnSummary>,
     /// The letter that each item was written with.
     pub(super) letters: Vec<u8>,
 }
@@ -139,7 +139,11 @@ impl History {
         let mut items = [None; super::MAX_ITEMS];
         for &op in ops {
             let txn = *txns[op.txn().index()].get_or_insert_with(|| {
-                self.summaries.push(Txn { label: label(op.txn()), writes: 0, commits: false });
+                self.summaries.push(TxnSummary {
+                    label: label(op.txn()),
+                    writes: 0,
+                    commits: false,
+                });
                 TxnId(self.summaries.len() as u8 - 1)
             });
             let mut renumber = |item: ItemId| {

@@ -34,17 +34,17 @@ fn no_history(text: &str) -> ParseError {
 fn lines(text: &str) -> impl Iterator<Item = &str> {
     let uncommented = text.lines().map(|line| {
         let end = [line.find('#'), line.find("//")].into_iter().flatten().min();
-        line[..end.unwrap_or(line.len())].trim_matches(is_gap)
+        line[..end.unwrap_or(line.len())].trim_matches(is_separator)
     });
     uncommented.filter(|line| !line.is_empty())
 }
 
-fn is_gap(letter: char) -> bool {
+fn is_separator(letter: char) -> bool {
     letter.is_whitespace() || matches!(letter, ',' | '\u{200B}' | '\u{FEFF}')
 }
 
 /// A transaction as it was written.
-struct Met<'a> {
+struct ParsedTxn<'a> {
     label: u64,
     /// The line from its latest step on.
     latest: &'a str,
@@ -54,18 +54,18 @@ struct Met<'a> {
 fn history(text: &str, line: &str) -> Result<History, ParseError> {
     let fail = |at: &str, problem: String| Err(ParseError::at_slice(text, at, problem));
     let (mut ops, mut accesses) = (Vec::new(), 0);
-    let mut met: Vec<Met> = Vec::new();
+    let mut txns: Vec<ParsedTxn> = Vec::new();
     let mut rest = line;
     while !rest.is_empty() {
         let start = rest;
-        let Step { action, label, item } = step(text, &mut rest)?;
-        rest = rest.trim_start_matches(is_gap);
-        let txn = met.iter().position(|txn| txn.label == label).unwrap_or(met.len());
-        if met.get(txn).is_some_and(|txn| txn.ended) {
+        let ParsedStep { action, label, item } = step(text, &mut rest)?;
+        rest = rest.trim_start_matches(is_separator);
+        let txn = txns.iter().position(|txn| txn.label == label).unwrap_or(txns.len());
+        if txns.get(txn).is_some_and(|txn| txn.ended) {
             let remedy = "move this step before its commit or abort, or use a new number";
             return fail(start, format!("transaction {label} has already ended; {remedy}"));
         }
-        if txn == met.len() {
+        if txn == txns.len() {
             if item.is_none() {
                 let remedy = "check its number, or give it a read or write first";
                 return fail(start, format!("transaction {label} ends before it starts; {remedy}"));
@@ -73,9 +73,9 @@ fn history(text: &str, line: &str) -> Result<History, ParseError> {
             if txn == MAX_TXNS {
                 return fail(start, format!("more than {MAX_TXNS} transactions; use fewer"));
             }
-            met.push(Met { label, latest: start, ended: false });
+            txns.push(ParsedTxn { label, latest: start, ended: false });
         }
-        (met[txn].latest, met[txn].ended) = (start, item.is_none());
+        (txns[txn].latest, txns[txn].ended) = (start, item.is_none());
         accesses += usize::from(item.is_some());
         if accesses > MAX_ACCESSES {
             return fail(start, format!("more than {MAX_ACCESSES} reads and writes; use fewer"));
@@ -85,25 +85,25 @@ fn history(text: &str, line: &str) -> Result<History, ParseError> {
             None => Op::ending(action == b'A', txn),
         });
     }
-    if let Some(Met { label, latest, .. }) = met.iter().find(|txn| !txn.ended) {
+    if let Some(ParsedTxn { label, latest, .. }) = txns.iter().find(|txn| !txn.ended) {
         let remedy = format!("add `C{label}` or `A{label}` after this step, on the same line");
         return fail(latest, format!("transaction {label} never ends; {remedy}"));
     }
     let mut history = History::default();
-    history.assign(&ops, |txn| met[txn.index()].label, |item| b'a' + item.0);
+    history.assign(&ops, |txn| txns[txn.index()].label, |item| b'a' + item.0);
     Ok(history)
 }
 
-struct Step {
+struct ParsedStep {
     action: u8,
     label: u64,
     item: Option<u8>,
 }
 
 /// Takes a step off the front of `rest`, which is not empty.
-fn step(text: &str, rest: &mut &str) -> Result<Step, ParseError> {
+fn step(text: &str, rest: &mut &str) -> Result<ParsedStep, ParseError> {
     let expected = |at: &str, wanted: &str| {
-        let problem = match at.split(is_gap).next().unwrap_or_default() {
+        let problem = match at.split(is_separator).next().unwrap_or_default() {
             "" => format!("expected {wanted}"),
             found => format!("found `{}`; expected {wanted}", excerpt(found)),
         };
@@ -123,10 +123,10 @@ fn step(text: &str, rest: &mut &str) -> Result<Step, ParseError> {
     })?;
     *rest = after;
     if b"CA".contains(&action) {
-        return Ok(Step { action, label, item: None });
+        return Ok(ParsedStep { action, label, item: None });
     }
     let letter = after.bytes().next().filter(u8::is_ascii_alphabetic);
     let letter = letter.ok_or_else(|| expected(after, "an item from `a` to `z`, as in `R0a`"))?;
     *rest = &after[1..];
-    Ok(Step { action, label, item: Some(letter.to_ascii_lowercase()) })
+    Ok(ParsedStep { action, label, item: Some(letter.to_ascii_lowercase()) })
 }

@@ -53,17 +53,17 @@ pub(super) fn visit<E>(
 ///
 /// It ends when new ones become too rare to find, and at once if there is no anomaly or no room.
 pub fn extend(history: &History, accesses: usize, seed: u64) -> impl Iterator<Item = History> {
-    const PATIENCE: usize = 1000;
+    const MAX_TRIES: usize = 1000;
     let room = MAX_ACCESSES - (history.ops().len() - history.txns());
     let anomaly = classify(history).filter(|_| (1..=room).contains(&accesses));
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
     let mut found = FxHashSet::default();
     std::iter::from_fn(move || {
         anomaly?;
-        for _ in 0..PATIENCE {
+        for _ in 0..MAX_TRIES {
             let mut longer = history.clone();
             for _ in 0..accesses {
-                let mut tries = (0..PATIENCE).filter_map(|_| with_one_more(&longer, &mut rng));
+                let mut tries = (0..MAX_TRIES).filter_map(|_| with_one_more(&longer, &mut rng));
                 longer = tries.find(|next| classify(next) == anomaly)?;
             }
             if found.insert(longer.clone()) {

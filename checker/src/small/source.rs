@@ -9,11 +9,11 @@ const MAX_HISTORIES: u64 = 1_000_000_000_000;
 #[derive(Clone, Debug)]
 pub struct Source {
     shape: Shape,
-    kind: Kind,
+    generator: Generator,
 }
 
 #[derive(Clone, Debug)]
-enum Kind {
+enum Generator {
     /// Each part is the histories that start with one prefix.
     Enumerated(Vec<enumerate::Prefix>),
     Random {
@@ -36,7 +36,7 @@ impl Source {
                  items or ops, or take a random sample"
             )));
         }
-        Ok(Self { shape, kind: Kind::Enumerated(enumerate::prefixes(shape)) })
+        Ok(Self { shape, generator: Generator::Enumerated(enumerate::prefixes(shape)) })
     }
 
     /// `count` random histories. A seed always gives the same ones.
@@ -46,14 +46,14 @@ impl Source {
                 format!("{count} histories were asked for; choose 1 to {MAX_HISTORIES:.0e}");
             return Err(ShapeError(problem));
         }
-        Ok(Self { shape: shape.validate()?, kind: Kind::Random { count, seed } })
+        Ok(Self { shape: shape.validate()?, generator: Generator::Random { count, seed } })
     }
 
     /// How many histories there are.
     pub fn histories(&self) -> u64 {
-        match self.kind {
-            Kind::Enumerated(_) => enumerate::count(self.shape) as u64,
-            Kind::Random { count, .. } => count,
+        match self.generator {
+            Generator::Enumerated(_) => enumerate::count(self.shape) as u64,
+            Generator::Random { count, .. } => count,
         }
     }
 
@@ -66,9 +66,9 @@ impl Source {
     }
 
     pub(super) fn parts(&self) -> u64 {
-        match &self.kind {
-            Kind::Enumerated(prefixes) => prefixes.len() as u64,
-            Kind::Random { count, .. } => count.div_ceil(Self::PART),
+        match &self.generator {
+            Generator::Enumerated(prefixes) => prefixes.len() as u64,
+            Generator::Random { count, .. } => count.div_ceil(Self::PART),
         }
     }
 
@@ -77,11 +77,11 @@ impl Source {
         part: u64,
         visit: &mut impl FnMut(&History) -> Result<(), E>,
     ) -> Result<(), E> {
-        match &self.kind {
-            Kind::Enumerated(prefixes) => {
+        match &self.generator {
+            Generator::Enumerated(prefixes) => {
                 enumerate::visit(self.shape, &prefixes[part as usize], visit)
             }
-            Kind::Random { count, seed } => {
+            Generator::Random { count, seed } => {
                 let numbers = part * Self::PART..(*count).min((part + 1) * Self::PART);
                 random::visit(self.shape, *seed, numbers, visit)
             }

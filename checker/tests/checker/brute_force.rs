@@ -14,7 +14,7 @@ const KEYS: usize = 3;
 /// What a transaction did, where `S` is the state of a key.
 struct Txn<S> {
     /// Each look at a key: what it saw, where `None` is "some state without a row".
-    looks: Vec<(usize, Option<S>)>,
+    observations: Vec<(usize, Option<S>)>,
     /// Each key written, and the state that it must have replaced, if that is known.
     writes: Vec<(usize, Option<S>)>,
 }
@@ -37,15 +37,17 @@ fn explicable<S: Clone + PartialEq>(
             let fits = |moment: &[S], (key, seen): &(usize, Option<S>)| {
                 seen.as_ref().map_or_else(|| is_absent(&moment[*key]), |seen| *seen == moment[*key])
             };
-            let all_fit = |moment: &[S]| txn.looks.iter().all(|look| fits(moment, look));
+            let all_fit =
+                |moment: &[S]| txn.observations.iter().all(|observation| fits(moment, observation));
             let explained = match level {
                 Level::Serializable => all_fit(&now),
                 Level::Snapshot => moments.iter().any(|moment| {
                     all_fit(moment) && txn.writes.iter().all(|&(key, _)| moment[key] == now[key])
                 }),
-                Level::ReadCommitted => {
-                    txn.looks.iter().all(|look| moments.iter().any(|moment| fits(moment, look)))
-                }
+                Level::ReadCommitted => txn
+                    .observations
+                    .iter()
+                    .all(|observation| moments.iter().any(|moment| fits(moment, observation))),
             };
             let in_order =
                 txn.writes.iter().all(|(key, old)| old.iter().all(|old| *old == now[*key]));
@@ -61,9 +63,9 @@ fn explicable<S: Clone + PartialEq>(
 
 /// Compares verdicts, and makes sure that the cases fall on every side of every level.
 #[derive(Default)]
-struct Score([u32; 4]);
+struct VerdictCounts([u32; 4]);
 
-impl Score {
+impl VerdictCounts {
     fn compare(&mut self, text: &str, brute_force: impl Fn(Level) -> bool) {
         let history = HistoryFile::parse(text).unwrap();
         let verdicts = Level::ALL.map(|level| history.check(level));
@@ -84,7 +86,7 @@ fn moment_seen(rng: &mut Rng, snapshot: usize, moments: usize) -> usize {
     if rng.random_range(0..12) == 0 { rng.random_range(0..moments) } else { snapshot }
 }
 
-fn recorded_case(rng: &mut Rng, score: &mut Score) {
+fn recorded_case(rng: &mut Rng, counts: &mut VerdictCounts) {
     let item = |key: usize| Item { table: TableId(0), key: key as u64 };
     let count = rng.random_range(2..=6);
     // The writes come first, so that a look can see the future.
@@ -114,7 +116,7 @@ fn recorded_case(rng: &mut Rng, score: &mut Score) {
         let mut log = ClientLog::new(ClientId(id as u16));
         log.begin(rng.random_range(0..9));
         let snapshot = id.saturating_sub(rng.random_range(0..3));
-        let (mut own, mut looks) = (BTreeMap::new(), Vec::new());
+        let (mut own, mut observations) = (BTreeMap::new(), Vec::new());
         for &(key, write) in plan {
             if let Some(present) = write {
                 own.insert(key, Seen { version: log.write(item(key), present), present });
@@ -132,7 +134,8 @@ fn recorded_case(rng: &mut Rng, score: &mut Score) {
                 let seen = own.get(&key).copied().unwrap_or(stored);
                 let listed = !scans || seen.present || rng.random_range(0..8) == 0;
                 rows.extend(listed.then_some((key as u64, seen)));
-                looks.extend((!own.contains_key(&key)).then_some((key, listed.then_some(seen))));
+                observations
+                    .extend((!own.contains_key(&key)).then_some((key, listed.then_some(seen))));
             }
             match scans {
                 true => log.scan(TableId(0), *keys.start() as u64..=*keys.end() as u64, rows),
@@ -143,7 +146,7 @@ fn recorded_case(rng: &mut Rng, score: &mut Score) {
         log.commit(rng.random_range(0..9));
         logs.push(log);
         txns.push(Txn {
-            looks,
+            observations,
             writes: own.keys().map(|&key| (key, Some(moments[id][key]))).collect(),
         });
     }
@@ -161,7 +164,7 @@ fn recorded_case(rng: &mut Rng, score: &mut Score) {
     history.save(&mut saved).unwrap();
     let text = String::from_utf8(saved).unwrap();
     assert_eq!(History::parse(&text).unwrap(), history);
-    score.compare(&text, |level| {
+    counts.compare(&text, |level| {
         explicable(
             level,
             &txns,
@@ -174,14 +177,14 @@ fn recorded_case(rng: &mut Rng, score: &mut Score) {
 
 #[test]
 fn recorded_histories_with_scans_inserts_and_deletes() {
-    let mut score = Score::default();
+    let mut counts = VerdictCounts::default();
     for seed in 0..cases(5000) {
-        recorded_case(&mut Rng::seed_from_u64(seed), &mut score);
+        recorded_case(&mut Rng::seed_from_u64(seed), &mut counts);
     }
-    score.assert_varied();
+    counts.assert_varied();
 }
 
-fn list_append_case(rng: &mut Rng, score: &mut Score) {
+fn list_append_case(rng: &mut Rng, counts: &mut VerdictCounts) {
     let count = rng.random_range(2..=5);
     let mut moments = vec![[(); KEYS].map(|()| Vec::new())];
     let (mut plans, mut element) = (Vec::new(), 0);
@@ -203,7 +206,7 @@ fn list_append_case(rng: &mut Rng, score: &mut Score) {
     let (mut lines, mut txns) = (Vec::new(), Vec::new());
     for (id, plan) in plans.iter().enumerate() {
         let snapshot = id.saturating_sub(rng.random_range(0..3));
-        let mut txn = Txn { looks: Vec::new(), writes: Vec::new() };
+        let mut txn = Txn { observations: Vec::new(), writes: Vec::new() };
         let (mut own, mut steps) = ([(); KEYS].map(|()| Vec::new()), String::new());
         let mut bases = [(); KEYS].map(|()| Vec::new());
         for &(key, append) in plan {
@@ -214,7 +217,7 @@ fn list_append_case(rng: &mut Rng, score: &mut Score) {
             }
             let seen = &moments[moment_seen(rng, snapshot, moments.len())][key];
             steps += &format!("[:r {key} {:?}]", [&seen[..], &own[key]].concat());
-            txn.looks.push((key, Some(seen.clone())));
+            txn.observations.push((key, Some(seen.clone())));
             // A list that ends in the reader's own appends shows what those went on top of.
             bases[key].extend((!own[key].is_empty()).then(|| seen.clone()));
         }
@@ -229,18 +232,18 @@ fn list_append_case(rng: &mut Rng, score: &mut Score) {
     let apply = |id: usize, key: usize, list: &Vec<i32>| {
         [list, &moments[id + 1][key][moments[id][key].len()..]].concat()
     };
-    score.compare(&lines.join("\n"), |level| {
+    counts.compare(&lines.join("\n"), |level| {
         explicable(level, &txns, &moments[0], apply, |_| false)
     });
 }
 
 #[test]
 fn list_append_histories_with_unread_appends() {
-    let mut score = Score::default();
+    let mut counts = VerdictCounts::default();
     for seed in 0..cases(4000) {
-        list_append_case(&mut Rng::seed_from_u64(seed), &mut score);
+        list_append_case(&mut Rng::seed_from_u64(seed), &mut counts);
     }
-    score.assert_varied();
+    counts.assert_varied();
 }
 
 /// `LOCKBENCH_SOAK=100` tries a hundred times as many seeds.

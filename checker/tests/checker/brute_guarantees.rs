@@ -15,14 +15,14 @@ const KEYS: usize = 3;
 const CLIENTS: usize = 3;
 
 /// A look at a key that the transaction had not written.
-struct Look {
+struct Observation {
     key: usize,
     /// Nothing if a scan passed the key in silence.
     seen: Option<Seen>,
     locking: bool,
 }
 
-impl Look {
+impl Observation {
     fn fits(&self, state: &[Seen; KEYS]) -> bool {
         self.seen.map_or(!state[self.key].present, |seen| seen == state[self.key])
     }
@@ -33,7 +33,7 @@ struct Txn {
     began: u64,
     ended: u64,
     durable: Option<u64>,
-    looks: Vec<Look>,
+    observations: Vec<Observation>,
     writes: Vec<usize>,
 }
 
@@ -66,7 +66,7 @@ fn random_case(rng: &mut Rng) -> Case {
         let ended = began + rng.random_range(0..4);
         attempts.push(log.begin(began));
         let snapshot = id.saturating_sub(rng.random_range(0..3));
-        let (mut own, mut looks) = (BTreeMap::<usize, Seen>::new(), Vec::new());
+        let (mut own, mut observations) = (BTreeMap::<usize, Seen>::new(), Vec::new());
         for _ in 0..rng.random_range(1..=4) {
             let (key, kind) = (rng.random_range(0..KEYS), rng.random_range(0..7));
             let (locking, scans, writes) =
@@ -84,7 +84,7 @@ fn random_case(rng: &mut Rng) -> Case {
                 let listed = !scans || seen.present || rng.random_ratio(1, 8);
                 rows.extend(listed.then_some((key as u64, seen)));
                 if !own.contains_key(&key) {
-                    looks.push(Look { key, seen: listed.then_some(seen), locking });
+                    observations.push(Observation { key, seen: listed.then_some(seen), locking });
                 }
             }
             match rows.first() {
@@ -106,7 +106,14 @@ fn random_case(rng: &mut Rng) -> Case {
         states.push(next);
         let durable = rng.random_ratio(3, 4).then(|| rng.random_range(began..=ended));
         let durable = durable.map(|clock| clock + u64::from(rng.random_ratio(1, 20)));
-        txns.push(Txn { client, began, ended, durable, looks, writes: own.into_keys().collect() });
+        txns.push(Txn {
+            client,
+            began,
+            ended,
+            durable,
+            observations,
+            writes: own.into_keys().collect(),
+        });
     }
     for (txn, attempt) in txns.iter().zip(attempts).rev() {
         txn.durable.into_iter().for_each(|clock| logs[txn.client].durable(attempt, clock));
@@ -128,19 +135,21 @@ impl Case {
                 let Some(snapshots) = states.get(earliest..).filter(|rest| !rest.is_empty()) else {
                     return false;
                 };
-                let all_fit = |state| txn.looks.iter().all(|look| look.fits(state));
-                let ever_fits = |look: &Look| states.iter().any(|state| look.fits(state));
+                let all_fit =
+                    |state| txn.observations.iter().all(|observation| observation.fits(state));
+                let ever_fits =
+                    |observation: &Observation| states.iter().any(|state| observation.fits(state));
                 let explained = match level {
                     Some(Level::Serializable) => all_fit(&now),
                     Some(Level::Snapshot) => snapshots.iter().any(|state| {
                         all_fit(state) && txn.writes.iter().all(|&key| state[key] == now[key])
                     }),
-                    Some(Level::ReadCommitted) => txn.looks.iter().all(ever_fits),
+                    Some(Level::ReadCommitted) => txn.observations.iter().all(ever_fits),
                     None => snapshots.iter().any(|state| {
-                        txn.looks.iter().all(|look| match look.locking {
-                            false => look.fits(state),
-                            true if txn.writes.contains(&look.key) => look.fits(&now),
-                            true => ever_fits(look),
+                        txn.observations.iter().all(|observation| match observation.locking {
+                            false => observation.fits(state),
+                            true if txn.writes.contains(&observation.key) => observation.fits(&now),
+                            true => ever_fits(observation),
                         })
                     }),
                 };
@@ -161,12 +170,14 @@ impl Case {
     fn misses_an_own_commit(&self) -> bool {
         self.txns.iter().enumerate().any(|(id, txn)| {
             let is_own = |other: usize| self.txns[other].client == txn.client;
-            txn.looks.iter().any(|look| {
-                let earlier = self.versions(look.key).filter(|v| v.0 < id && is_own(v.0));
+            txn.observations.iter().any(|observation| {
+                let earlier = self.versions(observation.key).filter(|v| v.0 < id && is_own(v.0));
                 earlier.last().is_some_and(|(newest, _)| {
-                    !self.versions(look.key).any(|(writer, _)| {
+                    !self.versions(observation.key).any(|(writer, _)| {
                         let is_to_come = writer >= id && is_own(writer);
-                        writer >= newest && !is_to_come && look.fits(&self.states[writer + 1])
+                        writer >= newest
+                            && !is_to_come
+                            && observation.fits(&self.states[writer + 1])
                     })
                 })
             })
@@ -177,12 +188,12 @@ impl Case {
     fn breaks_durability(&self) -> [bool; 2] {
         let mut broken = [false; 2];
         for (id, txn) in self.txns.iter().enumerate() {
-            let read = txn.looks.iter().filter_map(|look| match look.seen {
-                Some(seen) => self.versions(look.key).find(|version| version.1 == seen),
-                None if !self.states[0][look.key].present => None,
+            let read = txn.observations.iter().filter_map(|observation| match observation.seen {
+                Some(seen) => self.versions(observation.key).find(|version| version.1 == seen),
+                None if !self.states[0][observation.key].present => None,
                 // A later write of the key depends on that delete through the writes between them.
-                None if txn.writes.contains(&look.key) => None,
-                None => self.versions(look.key).find(|version| !version.1.present),
+                None if txn.writes.contains(&observation.key) => None,
+                None => self.versions(observation.key).find(|version| !version.1.present),
             });
             let replaced = |&key: &usize| self.versions(key).filter(|v| v.0 < id).last();
             let sources = read.chain(txn.writes.iter().filter_map(replaced));
@@ -196,9 +207,9 @@ impl Case {
 
 /// Counts the cases on either side of each question, to make sure that both sides are tried.
 #[derive(Default)]
-struct Sides(BTreeMap<String, [u32; 2]>);
+struct OutcomeCounts(BTreeMap<String, [u32; 2]>);
 
-impl Sides {
+impl OutcomeCounts {
     fn note(&mut self, question: impl ToString, answer: bool) {
         self.0.entry(question.to_string()).or_default()[usize::from(answer)] += 1;
     }
@@ -208,22 +219,22 @@ impl Sides {
     }
 }
 
-fn each_case(mut test: impl FnMut(&Case, &str, &mut Sides)) {
-    let mut sides = Sides::default();
+fn each_case(mut test: impl FnMut(&Case, &str, &mut OutcomeCounts)) {
+    let mut counts = OutcomeCounts::default();
     for seed in 0..cases(4000) {
         let case = random_case(&mut Rng::seed_from_u64(seed));
         let mut saved = Vec::new();
         case.history.save(&mut saved).unwrap();
         let text = String::from_utf8(saved).unwrap();
         assert_eq!(History::parse(&text).unwrap(), case.history);
-        test(&case, &format!("seed {seed}:\n{text}"), &mut sides);
+        test(&case, &format!("seed {seed}:\n{text}"), &mut counts);
     }
-    sides.assert_varied();
+    counts.assert_varied();
 }
 
 #[test]
 fn snapshot_reads_and_real_time_at_every_level() {
-    each_case(|case, text, sides| {
+    each_case(|case, text, counts| {
         for level in Level::ALL.map(Some).into_iter().chain([None]) {
             let snapshot_reads = Guarantees::new(Level::ReadCommitted).snapshot_reads();
             let untimed = level.map_or(snapshot_reads, Guarantees::new);
@@ -238,9 +249,9 @@ fn snapshot_reads_and_real_time_at_every_level() {
                     );
                     verdict.is_valid()
                 });
-            sides.note(format!("the clocks decide {untimed}"), valid[0] != valid[1]);
+            counts.note(format!("the clocks decide {untimed}"), valid[0] != valid[1]);
             if level.is_none() {
-                sides.note(untimed, valid[0]);
+                counts.note(untimed, valid[0]);
             }
         }
     });
@@ -248,7 +259,7 @@ fn snapshot_reads_and_real_time_at_every_level() {
 
 #[test]
 fn own_commits_and_durability() {
-    each_case(|case, text, sides| {
+    each_case(|case, text, counts| {
         let guarantees = Guarantees::new(Level::ReadCommitted).own_commits().durability();
         let verdict = case.history.check_guarantees(guarantees);
         let [early, out_of_order] = case.breaks_durability();
@@ -259,7 +270,7 @@ fn own_commits_and_durability() {
         ] {
             let found = verdict.findings.iter().any(|finding| finding.anomaly == anomaly);
             assert_eq!(found, expected, "{anomaly}\n{verdict}\n{text}");
-            sides.note(anomaly, found);
+            counts.note(anomaly, found);
         }
     });
 }

@@ -85,21 +85,27 @@ impl Judge {
 
     /// Judges a history.
     pub fn rule(self, history: &History) -> Ruling {
-        let looks_on = |accepts| Ruling { accepts, rollbacks: 0 };
+        let without_rollbacks = |accepts| Ruling { accepts, rollbacks: 0 };
         let validates = |rule| {
             let rollbacks = validation::rollbacks(history, rule);
             Ruling { accepts: rollbacks == 0, rollbacks }
         };
         match self {
-            Self::SerialRu => looks_on(serial::accepts(history, serial::Reads::Uncommitted)),
-            Self::SerialRc => looks_on(serial::accepts(history, serial::Reads::Committed)),
-            Self::SerialSi => looks_on(serial::accepts(history, serial::Reads::Snapshot)),
-            Self::Conflict => looks_on(precedence::conflict_serializable(history)),
-            Self::Dli => looks_on(precedence::first_cycle(history).is_none()),
-            Self::Bocc => validates(validation::Rule::Backward),
-            Self::Wsi => validates(validation::Rule::WriteSnapshot),
-            Self::Focc => validates(validation::Rule::Forward),
-            Self::Ssi => validates(validation::Rule::SerializableSnapshot),
+            Self::SerialRu => {
+                without_rollbacks(serial::accepts(history, serial::Visibility::Uncommitted))
+            }
+            Self::SerialRc => {
+                without_rollbacks(serial::accepts(history, serial::Visibility::Committed))
+            }
+            Self::SerialSi => {
+                without_rollbacks(serial::accepts(history, serial::Visibility::Snapshot))
+            }
+            Self::Conflict => without_rollbacks(precedence::conflict_serializable(history)),
+            Self::Dli => without_rollbacks(precedence::first_cycle(history).is_none()),
+            Self::Bocc => validates(validation::ValidationRule::Backward),
+            Self::Wsi => validates(validation::ValidationRule::WriteSnapshot),
+            Self::Focc => validates(validation::ValidationRule::Forward),
+            Self::Ssi => validates(validation::ValidationRule::SerializableSnapshot),
         }
     }
 }

@@ -1,18 +1,18 @@
 //! An order on transactions that grows an edge at a time, and notices when an edge closes a cycle.
 
-use super::inline_vec::{Few, few};
+use super::inline_vec::{InlineVec, filled};
 use crate::small::members;
 
 /// A strict partial order on transactions, kept transitively closed.
 #[derive(Clone)]
 pub(super) struct Precedence {
     /// The set of those before each transaction.
-    before: Few<u64>,
+    before: InlineVec<u64>,
 }
 
 impl Precedence {
     pub(super) fn new(txns: usize) -> Self {
-        Self { before: few(0, txns) }
+        Self { before: filled(0, txns) }
     }
 
     pub(super) fn holds(&self, first: usize, second: usize) -> bool {

@@ -1,6 +1,6 @@
 //! The judges that look for a cycle of conflicting accesses.
 
-use super::inline_vec::few;
+use super::inline_vec::filled;
 use super::partial_order::Precedence;
 use crate::small::{History, Op, members};
 
@@ -19,7 +19,7 @@ pub(in crate::small) fn first_cycle(history: &History) -> Option<usize> {
 /// write of all that its transaction wrote, though only an abort disturbs the readers.
 fn closing_step<const ENDINGS: bool>(history: &History, mut live: u64) -> Option<usize> {
     let mut order = Precedence::new(history.txns());
-    let (mut readers, mut writers) = (few(0u64, history.items()), few(0u64, history.items()));
+    let (mut readers, mut writers) = (filled(0u64, history.items()), filled(0u64, history.items()));
     let (readers, writers) = (&mut readers[..], &mut writers[..]);
     history.ops().iter().position(|&op| {
         let txn = op.txn();

@@ -4,13 +4,13 @@
 //! before its reader, and every other writer of the item before the source or after the reader
 //! (Papadimitriou's polygraph). Most such choices force each other, and we branch on the rest.
 
-use super::inline_vec::few;
+use super::inline_vec::filled;
 use super::partial_order::Precedence;
 use crate::small::{History, ItemId, Op, TxnId, members};
 
 /// What a read sees.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Reads {
+pub(super) enum Visibility {
     Uncommitted,
     Committed,
     Snapshot,
@@ -24,20 +24,20 @@ struct NotBetween {
     reader: u8,
 }
 
-type Choices = Vec<NotBetween>;
+type Constraints = Vec<NotBetween>;
 
-pub(super) fn accepts(history: &History, reads: Reads) -> bool {
+pub(super) fn accepts(history: &History, visibility: Visibility) -> bool {
     let committers = history.committers();
-    let mut writers = few(0u64, history.items());
+    let mut writers = filled(0u64, history.items());
     for txn in members(committers) {
         for item in members(history.summaries[txn].writes) {
             writers[item] |= 1 << txn;
         }
     }
     let mut order = Precedence::new(history.txns());
-    let mut choices = Choices::new();
-    let mut written = few(0u32, history.txns());
-    let mut last_writer = few(None, history.items());
+    let mut constraints = Constraints::new();
+    let mut written = filled(0u32, history.txns());
+    let mut last_writer = filled(None, history.items());
     for (at, &op) in history.ops().iter().enumerate() {
         if committers & op.txn().bit() == 0 {
             continue;
@@ -47,20 +47,20 @@ pub(super) fn accepts(history: &History, reads: Reads) -> bool {
                 written[txn.index()] |= item.bit();
                 last_writer[item.index()] = Some(txn);
             }
-            Op::Commit(txn) if reads != Reads::Uncommitted => {
+            Op::Commit(txn) if visibility != Visibility::Uncommitted => {
                 members(written[txn.index()]).for_each(|item| last_writer[item] = Some(txn));
             }
             Op::Read(reader, item) => {
-                let source = source(history, reads, at, reader, item);
+                let source = source(history, visibility, at, reader, item);
                 if written[reader.index()] & item.bit() != 0 {
-                    if reads == Reads::Uncommitted && source != Some(reader) {
+                    if visibility == Visibility::Uncommitted && source != Some(reader) {
                         return false;
                     }
                     continue;
                 }
-                let rivals = writers[item.index()] & !reader.bit();
+                let other_writers = writers[item.index()] & !reader.bit();
                 let Some(source) = source else {
-                    if members(rivals).all(|rival| order.put(reader.bit(), rival)) {
+                    if members(other_writers).all(|other| order.put(reader.bit(), other)) {
                         continue;
                     }
                     return false;
@@ -72,10 +72,8 @@ pub(super) fn accepts(history: &History, reads: Reads) -> bool {
                 {
                     return false;
                 }
-                choices.extend(members(rivals & !source.bit()).map(|writer| NotBetween {
-                    writer: writer as u8,
-                    source: source.0,
-                    reader: reader.0,
+                constraints.extend(members(other_writers & !source.bit()).map(|writer| {
+                    NotBetween { writer: writer as u8, source: source.0, reader: reader.0 }
                 }));
             }
             Op::Commit(_) | Op::Abort(_) => {}
@@ -84,31 +82,31 @@ pub(super) fn accepts(history: &History, reads: Reads) -> bool {
     let same_final_state = last_writer.iter().zip(&writers).all(|(last, writers)| {
         last.is_none_or(|last| order.put(writers & !last.bit(), last.index()))
     });
-    same_final_state && (choices.is_empty() || can_choose(order, choices))
+    same_final_state && (constraints.is_empty() || is_satisfiable(order, constraints))
 }
 
 /// Whose write the read at step `at` sees, leaving aside a buffered write of the reader's own.
 fn source(
     history: &History,
-    reads: Reads,
+    visibility: Visibility,
     at: usize,
     reader: TxnId,
     item: ItemId,
 ) -> Option<TxnId> {
     let mut past = &history.ops()[..at];
-    if reads == Reads::Snapshot {
+    if visibility == Visibility::Snapshot {
         past = &past[..past.iter().position(|op| op.txn() == reader).unwrap_or(at)];
     }
     let mut aborted = 0;
-    past.iter().rev().find_map(|&op| match (op, reads) {
+    past.iter().rev().find_map(|&op| match (op, visibility) {
         (Op::Abort(txn), _) => {
             aborted |= txn.bit();
             None
         }
-        (Op::Write(txn, written), Reads::Uncommitted) => {
+        (Op::Write(txn, written), Visibility::Uncommitted) => {
             (written == item && aborted & txn.bit() == 0).then_some(txn)
         }
-        (Op::Commit(txn), Reads::Committed | Reads::Snapshot) => {
+        (Op::Commit(txn), Visibility::Committed | Visibility::Snapshot) => {
             (history.summaries[txn.index()].writes & item.bit() != 0).then_some(txn)
         }
         _ => None,
@@ -116,11 +114,11 @@ fn source(
 }
 
 /// Whether `order` can be extended to meet every choice.
-fn can_choose(mut order: Precedence, mut choices: Choices) -> bool {
+fn is_satisfiable(mut order: Precedence, mut constraints: Constraints) -> bool {
     loop {
-        let (open, mut possible) = (choices.len(), true);
-        choices.retain(|choice| {
-            let [writer, source, reader] = choice.indexes();
+        let (open, mut possible) = (constraints.len(), true);
+        constraints.retain(|constraint| {
+            let [writer, source, reader] = constraint.indexes();
             if order.holds(source, writer) {
                 possible &= order.put(1 << reader, writer);
             } else if order.holds(writer, reader) {
@@ -130,23 +128,23 @@ fn can_choose(mut order: Precedence, mut choices: Choices) -> bool {
             }
             false
         });
-        if !possible || choices.is_empty() {
+        if !possible || constraints.is_empty() {
             return possible;
         }
-        if choices.len() < open {
+        if constraints.len() < open {
             continue;
         }
         // Branch on one choice, and on no others than are tied to it, so that independent parts
         // of a history add up their costs instead of multiplying them.
-        let tied = take_tied(&order, &mut choices);
-        let [writer, source, reader] = tied[0].indexes();
+        let connected = take_connected(&order, &mut constraints);
+        let [writer, source, reader] = connected[0].indexes();
         let mut ways = [(writer, source), (reader, writer)];
         if writer > source {
             ways.reverse();
         }
         let works = |(first, second): (usize, usize)| {
             let mut order = order.clone();
-            order.put(1 << first, second) && can_choose(order, tied.clone())
+            order.put(1 << first, second) && is_satisfiable(order, connected.clone())
         };
         if !ways.into_iter().any(works) {
             return false;
@@ -155,18 +153,18 @@ fn can_choose(mut order: Precedence, mut choices: Choices) -> bool {
 }
 
 /// Removes the choices that could lie on one cycle with the first.
-fn take_tied(order: &Precedence, choices: &mut Choices) -> Choices {
+fn take_connected(order: &Precedence, constraints: &mut Constraints) -> Constraints {
     let mut possible = order.clone();
-    for [writer, source, reader] in choices.iter().map(|choice| choice.indexes()) {
+    for [writer, source, reader] in constraints.iter().map(|constraint| constraint.indexes()) {
         let _cyclic = (possible.put(1 << writer, source), possible.put(1 << reader, writer));
     }
-    let first = usize::from(choices[0].writer);
-    let (tied, rest) = choices.iter().copied().partition(|choice| {
-        let writer = usize::from(choice.writer);
+    let first = usize::from(constraints[0].writer);
+    let (connected, rest) = constraints.iter().copied().partition(|constraint| {
+        let writer = usize::from(constraint.writer);
         possible.holds(first, writer) && possible.holds(writer, first)
     });
-    *choices = rest;
-    tied
+    *constraints = rest;
+    connected
 }
 
 impl NotBetween {

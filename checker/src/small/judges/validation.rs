@@ -1,11 +1,11 @@
 //! The optimistic protocols. Each reads from a snapshot, buffers its writes and validates at commit.
 //! A transaction that fails is rolled back, and the history goes on without it.
 
-use super::inline_vec::few;
+use super::inline_vec::filled;
 use crate::small::{History, Op, members};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Rule {
+pub(super) enum ValidationRule {
     Backward,
     WriteSnapshot,
     Forward,
@@ -13,7 +13,7 @@ pub(super) enum Rule {
 }
 
 #[derive(Clone, Copy, Default)]
-struct State {
+struct TxnState {
     /// The items read so far, but for reads of its own writes.
     reads: u32,
     writes: u32,
@@ -26,8 +26,8 @@ struct State {
 }
 
 /// How many commits the rule turns into aborts.
-pub(super) fn rollbacks(history: &History, rule: Rule) -> u32 {
-    let mut states = few(State::default(), history.txns());
+pub(super) fn rollbacks(history: &History, rule: ValidationRule) -> u32 {
+    let mut states = filled(TxnState::default(), history.txns());
     let states = &mut states[..];
     let (mut active, mut committed, mut rollbacks) = (0u64, 0u64, 0);
     for &op in history.ops() {
@@ -54,23 +54,30 @@ pub(super) fn rollbacks(history: &History, rule: Rule) -> u32 {
     rollbacks
 }
 
-fn validate(states: &mut [State], rule: Rule, txn: usize, active: u64, committed: u64) -> bool {
+fn validate(
+    states: &mut [TxnState],
+    rule: ValidationRule,
+    txn: usize,
+    active: u64,
+    committed: u64,
+) -> bool {
     let own = states[txn];
     let since_begin = committed & !own.snapshot;
-    let writers_of = |items: u32| those(states, since_begin, |other| other.writes & items != 0);
-    let readers_among = |set: u64| those(states, set, |other| other.reads & own.writes != 0);
+    let writers_of =
+        |items: u32| filter_set(states, since_begin, |other| other.writes & items != 0);
+    let readers_among = |set: u64| filter_set(states, set, |other| other.reads & own.writes != 0);
     match rule {
-        Rule::Backward => writers_of(own.reads) == 0,
-        Rule::WriteSnapshot => own.writes == 0 || writers_of(own.reads) == 0,
-        Rule::Forward => readers_among(active) == 0,
-        Rule::SerializableSnapshot => {
+        ValidationRule::Backward => writers_of(own.reads) == 0,
+        ValidationRule::WriteSnapshot => own.writes == 0 || writers_of(own.reads) == 0,
+        ValidationRule::Forward => readers_among(active) == 0,
+        ValidationRule::SerializableSnapshot => {
             let (edges_in, edges_out) =
                 (readers_among(active | since_begin), writers_of(own.reads));
-            let has_edge_in = |other: &State| other.edges_in & (active | committed) != 0;
+            let has_edge_in = |other: &TxnState| other.edges_in & (active | committed) != 0;
             if writers_of(own.writes) != 0
                 || (edges_in != 0 && edges_out != 0)
-                || those(states, edges_out, |writer| writer.edge_out) != 0
-                || those(states, edges_in & committed, has_edge_in) != 0
+                || filter_set(states, edges_out, |writer| writer.edge_out) != 0
+                || filter_set(states, edges_in & committed, has_edge_in) != 0
             {
                 return false;
             }
@@ -83,6 +90,6 @@ fn validate(states: &mut [State], rule: Rule, txn: usize, active: u64, committed
 }
 
 /// The members of `set` that pass `test`.
-fn those(states: &[State], set: u64, test: impl Fn(&State) -> bool) -> u64 {
+fn filter_set(states: &[TxnState], set: u64, test: impl Fn(&TxnState) -> bool) -> u64 {
     members(set).filter(|&txn| test(&states[txn])).map(|txn| 1 << txn).sum()
 }

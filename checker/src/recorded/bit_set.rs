@@ -1,11 +1,11 @@
 //! A set of small numbers that finds its least member from any point on.
 
 /// Levels of bits, each with one bit for each word of the level below that is not zero.
-pub(super) struct LiveSet {
+pub(super) struct BitSet {
     levels: Vec<Vec<u64>>,
 }
 
-impl LiveSet {
+impl BitSet {
     /// An empty set of numbers below `bound`.
     pub(super) fn new(bound: usize) -> Self {
         let above = |&words: &usize| (words > 1).then(|| words.div_ceil(64));
@@ -49,14 +49,14 @@ mod tests {
     fn it_agrees_with_a_tree() {
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(0);
         for bound in [1, 64, 65, 4096, 300_000] {
-            let (mut live, mut tree) = (LiveSet::new(bound), BTreeSet::new());
+            let (mut bits, mut tree) = (BitSet::new(bound), BTreeSet::new());
             for _ in 0..2000 {
                 let number = rng.random_range(0..bound);
                 let next = tree.range(number..).next().copied();
-                assert_eq!(live.first_from(number), next);
+                assert_eq!(bits.first_from(number), next);
                 match next.filter(|_| rng.random_range(0..4) > 0) {
-                    Some(member) => live.set(member, !tree.remove(&member)),
-                    None => live.set(number, tree.insert(number) || next == Some(number)),
+                    Some(member) => bits.set(member, !tree.remove(&member)),
+                    None => bits.set(number, tree.insert(number) || next == Some(number)),
                 }
             }
         }

@@ -37,7 +37,7 @@ impl OwnWrites {
 
     #[inline]
     fn find(&self, item: Item, writes: &[Write]) -> (usize, Option<WriteId>) {
-        let mut slot = item.scatter();
+        let mut slot = item.mixed_hash();
         loop {
             slot &= self.slots.len() - 1;
             match self.slots[slot] {

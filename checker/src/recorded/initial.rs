@@ -14,14 +14,14 @@ use super::{Item, TableId, Version};
 
 /// An item as loaded.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Root {
+pub(super) struct InitialVersion {
     key: u64,
     table: TableId,
     pub(super) present: bool,
     pub(super) next: Successor,
 }
 
-impl Root {
+impl InitialVersion {
     #[inline]
     pub(super) fn item(&self) -> Item {
         Item { table: self.table, key: self.key }
@@ -30,39 +30,39 @@ impl Root {
 
 /// The start of each item's order. The rest is in [`Write::next`](super::write::Write::next).
 #[derive(Debug)]
-pub(super) struct Roots {
+pub(super) struct InitialVersions {
     /// Open addressing, at most half full.
-    slots: Vec<Option<Root>>,
+    slots: Vec<Option<InitialVersion>>,
     filled: usize,
     /// Items whose versions have no one order. Each has been reported.
-    pub(super) broken: FxHashSet<Item>,
+    pub(super) unordered: FxHashSet<Item>,
 }
 
-impl Roots {
+impl InitialVersions {
     pub(super) fn with_capacity(items: usize) -> Self {
         let slots = vec![None; (2 * items + 2).next_power_of_two()];
-        Self { slots, filled: 0, broken: FxHashSet::default() }
+        Self { slots, filled: 0, unordered: FxHashSet::default() }
     }
 
     #[inline]
-    pub(super) fn get(&self, item: Item) -> Option<&Root> {
+    pub(super) fn get(&self, item: Item) -> Option<&InitialVersion> {
         self.slots[self.find(item)].as_ref()
     }
 
     /// An item's root. A new one has no successor, and a row if `present`.
     #[inline]
-    pub(super) fn entry(&mut self, item: Item, present: bool) -> &mut Root {
+    pub(super) fn entry(&mut self, item: Item, present: bool) -> &mut InitialVersion {
         if 2 * self.filled >= self.slots.len() {
             self.grow();
         }
         let slot = self.find(item);
         self.slots[slot].get_or_insert_with(|| {
             self.filled += 1;
-            Root { key: item.key, table: item.table, present, next: Successor::NONE }
+            InitialVersion { key: item.key, table: item.table, present, next: Successor::NONE }
         })
     }
 
-    pub(super) fn iter(&self) -> impl Iterator<Item = Root> {
+    pub(super) fn iter(&self) -> impl Iterator<Item = InitialVersion> {
         self.slots.iter().flatten().copied()
     }
 
@@ -71,21 +71,21 @@ impl Roots {
     pub(super) fn prefetch<'a>(&self, ops: impl Iterator<Item = &'a Op>) {
         let (mut slots, mut count) = ([0; BATCH], 0);
         for op in ops.take(BATCH) {
-            slots[count] = self.home(op.item());
+            slots[count] = self.home_slot(op.item());
             count += usize::from(op.version == Version::LOADED);
         }
         black_box(slots[..count].iter().filter(|&&slot| self.slots[slot].is_some()).count());
     }
 
     #[inline]
-    fn home(&self, item: Item) -> usize {
-        item.scatter() & (self.slots.len() - 1)
+    fn home_slot(&self, item: Item) -> usize {
+        item.mixed_hash() & (self.slots.len() - 1)
     }
 
     #[inline]
     fn find(&self, item: Item) -> usize {
-        let mut slot = self.home(item);
-        while self.slots[slot].is_some_and(|root| root.item() != item) {
+        let mut slot = self.home_slot(item);
+        while self.slots[slot].is_some_and(|loaded| loaded.item() != item) {
             slot = (slot + 1) & (self.slots.len() - 1);
         }
         slot
@@ -94,9 +94,9 @@ impl Roots {
     #[cold]
     fn grow(&mut self) {
         let doubled = vec![None; 2 * self.slots.len()];
-        for root in std::mem::replace(&mut self.slots, doubled).into_iter().flatten() {
-            let slot = self.find(root.item());
-            self.slots[slot] = Some(root);
+        for loaded in std::mem::replace(&mut self.slots, doubled).into_iter().flatten() {
+            let slot = self.find(loaded.item());
+            self.slots[slot] = Some(loaded);
         }
     }
 }

@@ -4,15 +4,15 @@
 
 use super::Version;
 use super::index::Index;
+use super::initial::InitialVersions;
 use super::log::OpKind;
-use super::own::OwnWrites;
-use super::roots::Roots;
+use super::own_writes::OwnWrites;
 use crate::Anomaly;
 use crate::graph::NONE;
 use crate::verdict::Findings;
 
-pub(super) fn judge(index: &Index, roots: &Roots, findings: &mut Findings) {
-    let mut own = OwnWrites::new(index.most_writes);
+pub(super) fn check(index: &Index, initial: &InitialVersions, findings: &mut Findings) {
+    let mut own = OwnWrites::new(index.max_writes);
     for (reader, _, ops) in index.history.each_attempt().filter(|entry| entry.1.committed) {
         let mut next_write = index.first_write(reader);
         own.begin(next_write);
@@ -23,11 +23,14 @@ pub(super) fn judge(index: &Index, roots: &Roots, findings: &mut Findings) {
             next_write += u32::from(op.leaves_row().is_some());
             let item = op.item();
             let writes_later = || own.get(item, &index.writes).is_some_and(|id| id >= next_write);
-            if op.kind != OpKind::LockingRead || !writes_later() || roots.broken.contains(&item) {
+            if op.kind != OpKind::LockingRead
+                || !writes_later()
+                || initial.unordered.contains(&item)
+            {
                 continue;
             }
             let next = match op.version {
-                Version::LOADED => roots.get(item).map(|root| root.next),
+                Version::LOADED => initial.get(item).map(|loaded| loaded.next),
                 _ => index.source(item, op.seen()).map(|id| index.write(id).next),
             };
             // A version with no successor is the reader's own, or is reported as a bad read, or

@@ -8,9 +8,9 @@ use std::collections::hash_map::Entry;
 use rustc_hash::FxHashMap;
 
 use super::index::{BATCH, Index, write_ops};
+use super::initial::InitialVersions;
 use super::log::Op;
-use super::roots::Roots;
-use super::write::{Fate, Successor, WriteId};
+use super::write::{Successor, WriteId, WriteStatus};
 use super::{Item, Seen, Version};
 use crate::Anomaly;
 use crate::graph::{Adjacency, Dependency, Edge, Graph, NONE};
@@ -18,26 +18,32 @@ use crate::verdict::Findings;
 
 /// A version with a place in the order.
 #[derive(Clone, Copy, Debug)]
-enum Base {
+enum Predecessor {
     Loaded { present: bool },
     Write(WriteId),
 }
 
 /// Links the versions, and adds the edges between their writers.
-pub(super) fn derive(index: &mut Index, graph: &mut Graph, findings: &mut Findings) -> Roots {
+pub(super) fn derive(
+    index: &mut Index,
+    graph: &mut Graph,
+    findings: &mut Findings,
+) -> InitialVersions {
     let spliced = spliced_items(index);
     let installed = write_ops(index.history).filter_map(Op::replaced);
-    let roots =
-        Roots::with_capacity(installed.filter(|old| old.version == Version::LOADED).count());
+    let initial = InitialVersions::with_capacity(
+        installed.filter(|old| old.version == Version::LOADED).count(),
+    );
     let mut ops = write_ops(index.history);
-    let mut linker = Linker { index, graph, findings, roots, bases: FxHashMap::default() };
+    let mut linker =
+        VersionLinker { index, graph, findings, initial, predecessors: FxHashMap::default() };
     let mut members: FxHashMap<Item, Vec<(WriteId, Seen)>> = FxHashMap::default();
     let mut batch: Vec<&Op> = Vec::with_capacity(BATCH);
     for first in (0..linker.index.writes.len() as WriteId).step_by(BATCH) {
         batch.clear();
         batch.extend(ops.by_ref().take(BATCH));
         linker.index.prefetch(batch.iter().map(|op| op.version));
-        linker.roots.prefetch(batch.iter().copied());
+        linker.initial.prefetch(batch.iter().copied());
         for (id, op) in (first..).zip(&batch) {
             let is_spliced = !spliced.is_empty() && spliced.contains_key(&op.item());
             if is_spliced && let Some(replaced) = op.replaced() {
@@ -47,17 +53,17 @@ pub(super) fn derive(index: &mut Index, graph: &mut Graph, findings: &mut Findin
         }
     }
     for (item, members) in members {
-        if !linker.roots.broken.contains(&item) {
+        if !linker.initial.unordered.contains(&item) {
             linker.sort_spliced(item, &members, &spliced[&item]);
         }
     }
-    linker.roots
+    linker.initial
 }
 
 /// The items that had a version put in mid-chain, with those versions and the ones above them.
 fn spliced_items(index: &Index) -> FxHashMap<Item, Vec<(WriteId, Version)>> {
     let mut items: FxHashMap<_, Vec<_>> = FxHashMap::default();
-    for &(version, newer) in index.history.logs.iter().flat_map(|log| &log.beneath) {
+    for &(version, newer) in index.history.logs.iter().flat_map(|log| &log.spliced) {
         if let Some(id) = index.locate(version) {
             items.entry(index.write(id).item()).or_default().push((id, newer));
         }
@@ -65,54 +71,54 @@ fn spliced_items(index: &Index) -> FxHashMap<Item, Vec<(WriteId, Version)>> {
     items
 }
 
-struct Linker<'a, 'h> {
+struct VersionLinker<'a, 'h> {
     index: &'a mut Index<'h>,
     graph: &'a mut Graph,
     findings: &'a mut Findings,
-    roots: Roots,
+    initial: InitialVersions,
     /// What lies beneath the aborted and intermediate versions passed so far.
-    bases: FxHashMap<WriteId, Option<Base>>,
+    predecessors: FxHashMap<WriteId, Option<Predecessor>>,
 }
 
-impl Linker<'_, '_> {
+impl VersionLinker<'_, '_> {
     /// Links a final write to its base. A spliced item's writes wait until all are known.
     #[inline]
     fn place(&mut self, id: WriteId, op: &Op, is_spliced: bool) {
         if !self.index.write(id).is_final() {
             return;
         }
-        let Some((base, direct)) = self.base(id, op.replaced()) else { return };
+        let Some((predecessor, direct)) = self.predecessor(id, op.replaced()) else { return };
         if !is_spliced {
-            self.index.writes[id as usize].fate = Fate::Final { direct };
-            self.link(base, id);
-        } else if let Base::Loaded { present } = base {
-            self.roots.entry(op.item(), present);
+            self.index.writes[id as usize].status = WriteStatus::Final { direct };
+            self.link(predecessor, id);
+        } else if let Predecessor::Loaded { present } = predecessor {
+            self.initial.entry(op.item(), present);
         }
     }
 
     /// The nearest version with a place in the order beneath the final write `id`, and whether
     /// that is the one that it replaced.
     #[inline]
-    fn base(&mut self, id: WriteId, replaced: Option<Seen>) -> Option<(Base, bool)> {
+    fn predecessor(&mut self, id: WriteId, replaced: Option<Seen>) -> Option<(Predecessor, bool)> {
         let item = self.index.write(id).item();
         let Some(mut seen) = replaced else {
             self.report(Anomaly::LostWrite, id, "but that write never reached the store");
             return None;
         };
         let (mut passed, mut direct) = (Vec::new(), true);
-        let base = loop {
+        let predecessor = loop {
             if seen.version == Version::LOADED {
-                break Some(Base::Loaded { present: seen.present });
+                break Some(Predecessor::Loaded { present: seen.present });
             }
             let Some(older) = self.index.source(item, seen).filter(|&older| older != id) else {
                 break None;
             };
             if self.index.write(older).is_final() {
-                break Some(Base::Write(older));
+                break Some(Predecessor::Write(older));
             }
             direct = false;
             // Until the walk ends the entry says "nothing", which also stops a loop of links.
-            match self.bases.entry(older) {
+            match self.predecessors.entry(older) {
                 Entry::Occupied(known) => break *known.get(),
                 Entry::Vacant(unknown) => unknown.insert(None),
             };
@@ -123,21 +129,21 @@ impl Linker<'_, '_> {
             }
         };
         for older in passed {
-            self.bases.insert(older, base);
+            self.predecessors.insert(older, predecessor);
         }
-        if base.is_none() {
+        if predecessor.is_none() {
             let problem = format!("over version {}, which nobody installed there", seen.version);
             self.report(Anomaly::GarbageRead, id, &problem);
         }
-        base.map(|base| (base, direct))
+        predecessor.map(|predecessor| (predecessor, direct))
     }
 
     #[inline]
-    fn link(&mut self, base: Base, id: WriteId) {
+    fn link(&mut self, predecessor: Predecessor, id: WriteId) {
         let write = *self.index.write(id);
-        let next = match base {
-            Base::Loaded { present } => &mut self.roots.entry(write.item(), present).next,
-            Base::Write(older) => {
+        let next = match predecessor {
+            Predecessor::Loaded { present } => &mut self.initial.entry(write.item(), present).next,
+            Predecessor::Write(older) => {
                 let older = &mut self.index.writes[older as usize];
                 self.graph.add(Edge::new(older.owner, Dependency::Overwrite, write.owner, id));
                 &mut older.next
@@ -145,7 +151,7 @@ impl Linker<'_, '_> {
         };
         match next.write {
             NONE => *next = Successor { write: id, owner: write.owner },
-            rival => self.fork(base, [rival, id]),
+            other_write => self.report_fork(predecessor, [other_write, id]),
         }
     }
 
@@ -175,15 +181,15 @@ impl Linker<'_, '_> {
         for at in (0..members.len()).filter(|&at| waiting[at] == 0) {
             ready[usize::from(is_final[at])].push(at);
         }
-        let present = self.roots.get(item).is_some_and(|root| root.present);
-        let mut base = Base::Loaded { present };
+        let present = self.initial.get(item).is_some_and(|loaded| loaded.present);
+        let mut predecessor = Predecessor::Loaded { present };
         while let Some(at) = ready[0].pop().or_else(|| ready[1].pop()) {
             if is_final[at] {
-                if let Some(&rival) = ready[1].last() {
-                    return self.fork(base, [members[rival].0, members[at].0]);
+                if let Some(&other_write) = ready[1].last() {
+                    return self.report_fork(predecessor, [members[other_write].0, members[at].0]);
                 }
-                self.link(base, members[at].0);
-                base = Base::Write(members[at].0);
+                self.link(predecessor, members[at].0);
+                predecessor = Predecessor::Write(members[at].0);
             }
             for &next in &newer[at as u32] {
                 waiting[next as usize] -= 1;
@@ -199,21 +205,21 @@ impl Linker<'_, '_> {
     }
 
     #[cold]
-    fn fork(&mut self, base: Base, rivals: [WriteId; 2]) {
+    fn report_fork(&mut self, predecessor: Predecessor, writes: [WriteId; 2]) {
         let index = &*self.index;
-        let item = index.write(rivals[0]).item();
-        self.roots.broken.insert(item);
+        let item = index.write(writes[0]).item();
+        self.initial.unordered.insert(item);
         let undone = |id| {
             let older = index.locate(index.replaced(id)?.version)?;
-            (index.write(older).fate == Fate::Aborted).then(|| index.writer(older))
+            (index.write(older).status == WriteStatus::Aborted).then(|| index.writer(older))
         };
-        let [first, second] = rivals;
+        let [first, second] = writes;
         let dirty = [[first, second], [second, first]]
             .into_iter()
             .find_map(|[victim, other]| Some((victim, undone(victim)?, other)));
-        let old = match base {
-            Base::Loaded { .. } => Version::LOADED,
-            Base::Write(id) => index.stamp(id),
+        let old = match predecessor {
+            Predecessor::Loaded { .. } => Version::LOADED,
+            Predecessor::Write(id) => index.stamp(id),
         };
         match dirty {
             Some((victim, aborted, other)) => self.findings.note(Anomaly::DirtyWrite, || {
@@ -240,7 +246,7 @@ impl Linker<'_, '_> {
     fn report(&mut self, anomaly: Anomaly, id: WriteId, problem: &str) {
         let index = &*self.index;
         let item = index.write(id).item();
-        self.roots.broken.insert(item);
+        self.initial.unordered.insert(item);
         self.findings.note(anomaly, || {
             format!("{} committed a write of {}, {problem}.", index.writer(id), index.show(item))
         });

@@ -6,37 +6,38 @@
 
 use std::ops::Range;
 
-use super::{Dependency, Edge, Graph, NONE, Node, Via};
+use super::{Dependency, Edge, Graph, NONE, Node, ReadKind};
 
 #[derive(Debug)]
-pub(crate) struct Fan {
+pub(crate) struct SegmentTree {
     /// `Anti` leads from readers to the writers, and `Read` from the writers to readers.
     dependency: Dependency,
-    via: Via,
-    first_relay: Node,
+    via: ReadKind,
+    first_auxiliary: Node,
     /// Each writer with its write. In the tree, slot `i` has the children `2i` and `2i + 1`,
     /// and these are the last slots.
     leaves: Vec<(Node, u32)>,
 }
 
-impl Fan {
+impl SegmentTree {
     pub(crate) fn new(
         graph: &mut Graph,
         dependency: Dependency,
-        via: Via,
+        via: ReadKind,
         leaves: Vec<(Node, u32)>,
     ) -> Self {
-        let fan = Self { dependency, via, first_relay: graph.nodes, leaves };
-        graph.nodes += fan.leaves.len() as u32;
-        for slot in 2..2 * fan.leaves.len() {
-            fan.join(graph, fan.first_relay + slot as u32 / 2, Dependency::Relay, slot);
+        let tree = Self { dependency, via, first_auxiliary: graph.nodes, leaves };
+        graph.nodes += tree.leaves.len() as u32;
+        for slot in 2..2 * tree.leaves.len() {
+            tree.join(graph, tree.first_auxiliary + slot as u32 / 2, Dependency::Auxiliary, slot);
         }
-        fan
+        tree
     }
 
     /// Joins `reader` to a run of the writers. It must not be one of them.
-    pub(crate) fn link(&self, graph: &mut Graph, reader: Node, run: Range<usize>) {
-        let (mut low, mut high) = (run.start + self.leaves.len(), run.end + self.leaves.len());
+    pub(crate) fn link(&self, graph: &mut Graph, reader: Node, writers: Range<usize>) {
+        let (mut low, mut high) =
+            (writers.start + self.leaves.len(), writers.end + self.leaves.len());
         while low < high {
             if low % 2 == 1 {
                 self.join(graph, reader, self.dependency, low);
@@ -51,7 +52,7 @@ impl Fan {
     fn join(&self, graph: &mut Graph, outer: Node, dependency: Dependency, slot: usize) {
         let (inner, write) = match slot.checked_sub(self.leaves.len()) {
             Some(leaf) => self.leaves[leaf],
-            None => (self.first_relay + slot as u32, NONE),
+            None => (self.first_auxiliary + slot as u32, NONE),
         };
         let (from, to) =
             if self.dependency == Dependency::Anti { (outer, inner) } else { (inner, outer) };
