@@ -11,7 +11,7 @@ pub struct UnknownName {
 
 /// Whether two names are one: letter case and surrounding space do not count, and `_` is `-`.
 pub fn same(a: &str, b: &str) -> bool {
-    fold(a) == fold(b)
+    normalize(a) == normalize(b)
 }
 
 /// Finds the item that `typed` names. `kind` says what is being looked for, as in "protocol".
@@ -38,17 +38,17 @@ pub fn find<T, N: AsRef<str>>(
     Err(UnknownName { kind, typed: typed.to_owned(), remedy })
 }
 
-fn fold(name: &str) -> String {
+fn normalize(name: &str) -> String {
     name.trim().to_lowercase().replace('_', "-")
 }
 
 fn nearest<'a>(typed: &str, known: &'a [String]) -> Option<&'a str> {
-    const LEAST_LIKENESS: f64 = 0.7;
-    let typed = fold(typed);
+    const MIN_SIMILARITY: f64 = 0.7;
+    let typed = normalize(typed);
     known
         .iter()
-        .map(|name| (strsim::jaro_winkler(&typed, &fold(name)), name.as_str()))
-        .filter(|&(likeness, _)| likeness >= LEAST_LIKENESS)
+        .map(|name| (strsim::jaro_winkler(&typed, &normalize(name)), name.as_str()))
+        .filter(|&(similarity, _)| similarity >= MIN_SIMILARITY)
         .max_by(|a, b| a.0.total_cmp(&b.0))
         .map(|(_, name)| name)
 }

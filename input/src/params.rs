@@ -73,7 +73,7 @@ impl serde::Serialize for Value {
 
 /// The amounts that a parameter takes, beside its words. Both ends are included.
 #[derive(Clone, Copy, Debug)]
-enum Amounts {
+enum ValueRange {
     None,
     Counts(u64, u64),
     Numbers(f64, f64),
@@ -90,7 +90,7 @@ pub struct Spec {
     /// One line on what it does.
     pub help: &'static str,
     words: &'static [&'static str],
-    amounts: Amounts,
+    range: ValueRange,
 }
 
 impl Spec {
@@ -100,13 +100,13 @@ impl Spec {
             Ok(word) => return Ok(Value::Word(word)),
             Err(unknown) => unknown,
         };
-        let checked = match self.amounts {
-            Amounts::None => return Err(self.invalid(unknown)),
-            Amounts::Counts(least, most) => parse_count(typed)
+        let checked = match self.range {
+            ValueRange::None => return Err(self.invalid(unknown)),
+            ValueRange::Counts(least, most) => parse_count(typed)
                 .map(|count| (least..=most).contains(&count).then_some(Value::Count(count))),
-            Amounts::Numbers(least, most) => parse_number(typed)
+            ValueRange::Numbers(least, most) => parse_number(typed)
                 .map(|number| (least..=most).contains(&number).then_some(Value::Number(number))),
-            Amounts::Durations(least, most) => parse_duration(typed)
+            ValueRange::Durations(least, most) => parse_duration(typed)
                 .map(|span| (least..=most).contains(&span).then_some(Value::Duration(span))),
         };
         let problem = match checked {
@@ -119,11 +119,11 @@ impl Spec {
 
     /// The values that it takes, in words.
     pub fn accepts(&self) -> String {
-        let ends = match self.amounts {
-            Amounts::None => None,
-            Amounts::Counts(least, most) => Some([least, most].map(Value::Count)),
-            Amounts::Numbers(least, most) => Some([least, most].map(Value::Number)),
-            Amounts::Durations(least, most) => Some([least, most].map(Value::Duration)),
+        let ends = match self.range {
+            ValueRange::None => None,
+            ValueRange::Counts(least, most) => Some([least, most].map(Value::Count)),
+            ValueRange::Numbers(least, most) => Some([least, most].map(Value::Number)),
+            ValueRange::Durations(least, most) => Some([least, most].map(Value::Duration)),
         };
         let range = ends.map(|[least, most]| format!("{least} to {most}"));
         self.words.iter().copied().chain(range.as_deref()).collect::<Vec<_>>().join(" | ")
@@ -146,10 +146,10 @@ impl<T: Copy> Param<T> {
         name: &'static str,
         default: &'static str,
         words: &'static [&'static str],
-        amounts: Amounts,
+        range: ValueRange,
         help: &'static str,
     ) -> Self {
-        Self { spec: Spec { name, default, help, words, amounts }, reads: PhantomData }
+        Self { spec: Spec { name, default, help, words, range }, reads: PhantomData }
     }
 
     /// The declaration, to list among a subject's parameters.
@@ -182,7 +182,7 @@ impl Param<u64> {
         range: RangeInclusive<u64>,
         help: &'static str,
     ) -> Self {
-        Self::new(name, default, &[], Amounts::Counts(*range.start(), *range.end()), help)
+        Self::new(name, default, &[], ValueRange::Counts(*range.start(), *range.end()), help)
     }
 }
 
@@ -194,7 +194,7 @@ impl Param<f64> {
         range: RangeInclusive<f64>,
         help: &'static str,
     ) -> Self {
-        Self::new(name, default, &[], Amounts::Numbers(*range.start(), *range.end()), help)
+        Self::new(name, default, &[], ValueRange::Numbers(*range.start(), *range.end()), help)
     }
 
     /// A share, from 0 to 1.
@@ -211,7 +211,7 @@ impl Param<Duration> {
         range: RangeInclusive<Duration>,
         help: &'static str,
     ) -> Self {
-        Self::new(name, default, &[], Amounts::Durations(*range.start(), *range.end()), help)
+        Self::new(name, default, &[], ValueRange::Durations(*range.start(), *range.end()), help)
     }
 }
 
@@ -222,14 +222,14 @@ impl Param<&'static str> {
         words: &'static [&'static str],
         help: &'static str,
     ) -> Self {
-        Self::new(name, words[0], words, Amounts::None, help)
+        Self::new(name, words[0], words, ValueRange::None, help)
     }
 }
 
 impl Param<bool> {
     /// `on` or `off`.
     pub const fn switch(name: &'static str, default: bool, help: &'static str) -> Self {
-        Self::new(name, if default { "on" } else { "off" }, &["on", "off"], Amounts::None, help)
+        Self::new(name, if default { "on" } else { "off" }, &["on", "off"], ValueRange::None, help)
     }
 }
 

@@ -19,7 +19,7 @@ use crate::{Embedded, ProfileError};
 
 const FILES: Embedded = include!(concat!(env!("OUT_DIR"), "/counters.rs"));
 /// The most events in one selection. Each takes a descriptor on every thread.
-const MOST_EVENTS: usize = 64;
+const MAX_EVENTS: usize = 64;
 const RAW: u32 = 4;
 /// The `type` numbers of perf_event_open(2).
 const TYPES: [(&str, u32); 4] = [("hardware", 0), ("software", 1), ("cache", 3), ("raw", RAW)];
@@ -98,9 +98,9 @@ impl Group {
         let table = file.table(&["description", "processors", "event"])?;
         let mut sets = Vec::new();
         for set in table.optional("processors", Node::entries)?.unwrap_or_default() {
-            let members = set.items()?.into_iter().map(|item| item.parsed(Models::parse));
+            let members = set.items()?.into_iter().map(|item| item.parsed(ModelRange::parse));
             let members = members.collect::<Result<Vec<_>, _>>()?;
-            sets.push((set.key, members.iter().any(|models| models.hold(processor))));
+            sets.push((set.key, members.iter().any(|models| models.contains(processor))));
         }
         let mut events = Vec::new();
         for node in table.required("event", "an [[event]] table")?.items()? {
@@ -140,7 +140,7 @@ pub fn select(typed: &str, processor: &Processor) -> Result<Vec<Event>, ProfileE
             let problem = match events.iter().find(|earlier| earlier.name == event.name) {
                 Some(earlier) if *earlier == event => continue,
                 Some(_) => format!("two events are named `{}`; rename one", event.name),
-                None if events.len() == MOST_EVENTS => format!("list at most {MOST_EVENTS} events"),
+                None if events.len() == MAX_EVENTS => format!("list at most {MAX_EVENTS} events"),
                 None => {
                     events.push(event);
                     continue;
@@ -162,13 +162,13 @@ fn raw(word: &str) -> Option<Event> {
 }
 
 /// Some models of one family, as in `AuthenticAMD-23-30..FF`. Only the models are hexadecimal.
-struct Models {
+struct ModelRange {
     vendor: String,
     family: u32,
     models: RangeInclusive<u32>,
 }
 
-impl Models {
+impl ModelRange {
     fn parse(typed: &str) -> Result<Self, String> {
         let read = || {
             let (vendor, rest) = typed.split_once('-')?;
@@ -181,7 +181,7 @@ impl Models {
         read().ok_or_else(|| format!("`{typed}` will not do; write one like GenuineIntel-6-55"))
     }
 
-    fn hold(&self, processor: &Processor) -> bool {
+    fn contains(&self, processor: &Processor) -> bool {
         names::same(&self.vendor, &processor.vendor)
             && self.family == processor.family
             && self.models.contains(&processor.model)

@@ -159,10 +159,10 @@ impl<'a> Node<'a> {
 
     /// The entries of a table, in the file's order. Two spellings of one key are an error.
     pub(crate) fn entries(self) -> Result<Vec<Self>, ProfileError> {
-        const MOST_KEYS: usize = 256;
+        const MAX_KEYS: usize = 256;
         let table = self.value.get_ref().as_table().ok_or_else(|| self.mismatch("a table"))?;
-        if table.len() > MOST_KEYS {
-            return Err(self.error(format!("a table holds at most {MOST_KEYS} keys; remove some")));
+        if table.len() > MAX_KEYS {
+            return Err(self.error(format!("a table holds at most {MAX_KEYS} keys; remove some")));
         }
         let entry = |(key, value): (&'a Spanned<_>, _)| {
             let key: &'a std::borrow::Cow<'a, str> = key.get_ref();

@@ -46,7 +46,7 @@ const SWEEP_KEYS: [&str; 10] = [
 ];
 /// Like the options, it may stand at the top of a file, for all sweeps.
 const EXPLAINED_BY: &str = "explained-by";
-const MOST_SWEEPS: usize = 1000;
+const MAX_SWEEPS: usize = 1000;
 
 /// The name of the axis of a sweep that has [`Step`]s.
 pub const STEP: &str = "step";
@@ -142,26 +142,26 @@ pub struct Step {
 impl Step {
     /// The steps of `node`, each with the place of its settings.
     fn list(node: Node<'_>) -> Result<Vec<(Self, Place)>, ProfileError> {
-        const MOST_STEPS: usize = 100;
+        const MAX_STEPS: usize = 100;
         let mut steps: Vec<(Self, Place)> = Vec::new();
         for node in node.items()? {
             let table = node.table(&["name", "set"])?;
             let name = table.required("name", "a label for the chart")?.text()?;
             let mut set = steps.last().map(|(last, _)| last.set.clone()).unwrap_or_default();
             for entry in table.required("set", "what the step changes")?.entries()? {
-                let value = crate::folded_value(&entry.text()?);
+                let value = crate::normalized_value(&entry.text()?);
                 if value.contains(',') {
                     return Err(entry.error("a step sets one value; make a step of each"));
                 }
-                if set.insert(crate::folded(entry.key), value).is_none() && !steps.is_empty() {
+                if set.insert(crate::normalized(entry.key), value).is_none() && !steps.is_empty() {
                     return Err(entry.error("the first step does not set this; add it there"));
                 }
             }
             if steps.iter().any(|(step, _)| step.set == set || names::same(&step.name, &name)) {
                 return Err(node.error("an earlier step has this name or these values; drop one"));
             }
-            if steps.len() == MOST_STEPS {
-                return Err(node.error(format!("a sweep has at most {MOST_STEPS}; split it")));
+            if steps.len() == MAX_STEPS {
+                return Err(node.error(format!("a sweep has at most {MAX_STEPS}; split it")));
             }
             steps.push((Self { name, set }, node.place()));
         }
@@ -229,7 +229,8 @@ impl Sweep {
         let table = node.table(&[&SWEEP_KEYS[..], &[EXPLAINED_BY], &OPTION_KEYS].concat())?;
         let mut whole = Self::from_table(&table, top)?;
         let Some(steps) = table.optional("steps", Step::list)? else { return Ok(vec![whole]) };
-        let stepped = |(name, _): &&(String, _)| steps[0].0.set.contains_key(&crate::folded(name));
+        let stepped =
+            |(name, _): &&(String, _)| steps[0].0.set.contains_key(&crate::normalized(name));
         if let Some((name, _)) = whole.set.iter().find(stepped) {
             return Err(node.error(format!("`{name}` is in both `set` and `steps`; keep one")));
         }
@@ -340,8 +341,8 @@ impl Experiment {
         for node in table.required("sweep", "a [[sweep]] table with a `subject`")?.items()? {
             let parts = Sweep::parts(node, &table)?;
             let sweep = &parts[0];
-            if sweeps.len() + parts.len() > MOST_SWEEPS {
-                return Err(node.error(format!("a file holds at most {MOST_SWEEPS}; split it")));
+            if sweeps.len() + parts.len() > MAX_SWEEPS {
+                return Err(node.error(format!("a file holds at most {MAX_SWEEPS}; split it")));
             }
             if sweeps.iter().any(|earlier| earlier.is_part_of(sweep)) {
                 return Err(

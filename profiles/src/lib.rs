@@ -18,12 +18,12 @@ pub use document::{Place, ProfileError};
 type Embedded = &'static [(&'static str, &'static [u8])];
 
 /// The usual spelling of a name.
-fn folded(name: &str) -> String {
+fn normalized(name: &str) -> String {
     name.trim().to_lowercase().replace('_', "-")
 }
 
 /// The usual spelling of a value. A number stays as it is, since `1_000` is not `1-000`.
-fn folded_value(value: &str) -> String {
+fn normalized_value(value: &str) -> String {
     let value = value.trim();
-    if value.starts_with(char::is_alphabetic) { folded(value) } else { value.to_owned() }
+    if value.starts_with(char::is_alphabetic) { normalized(value) } else { value.to_owned() }
 }

@@ -40,13 +40,13 @@ pub struct Constant {
 }
 
 /// What a key may hold.
-struct Rule {
+struct KeySpec {
     field: &'static str,
     whole: bool,
     range: RangeInclusive<f64>,
 }
 
-impl Rule {
+impl KeySpec {
     fn key(&self) -> String {
         self.field.replace('_', "-")
     }
@@ -67,7 +67,7 @@ macro_rules! machine {
             $(#[doc = $doc] pub $field: $type,)*
         }
 
-        const RULES: &[Rule] = &[$(Rule {
+        const KEY_SPECS: &[KeySpec] = &[$(KeySpec {
             field: stringify!($field),
             whole: 0.5 as $type == 0 as $type,
             range: $least as f64..=$most as f64,
@@ -193,10 +193,10 @@ fn read(name: &str, file: Node<'_>) -> Result<Machine, ProfileError> {
     let (mut description, mut constants) = (String::new(), BTreeMap::new());
     for entry in file.entries()? {
         let keys = ["base", "description"].map(|key| (key.to_owned(), None));
-        let keys = keys.into_iter().chain(RULES.iter().map(|rule| (rule.key(), Some(rule))));
+        let keys = keys.into_iter().chain(KEY_SPECS.iter().map(|spec| (spec.key(), Some(spec))));
         let found = names::find("key", entry.key, keys, |(key, _)| key.clone());
         match found.map_err(|unknown| entry.place().error(unknown))? {
-            (key, Some(rule)) => _ = constants.insert(key, constant(rule, entry)?),
+            (key, Some(spec)) => _ = constants.insert(key, constant(spec, entry)?),
             (key, None) if key == "base" => inherit(entry, &mut constants)?,
             (_, None) => description = entry.text()?,
         }
@@ -226,7 +226,7 @@ fn inherit(base: Node<'_>, constants: &mut BTreeMap<String, Constant>) -> Result
     Ok(())
 }
 
-fn constant(rule: &Rule, entry: Node<'_>) -> Result<Constant, ProfileError> {
+fn constant(spec: &KeySpec, entry: Node<'_>) -> Result<Constant, ProfileError> {
     let (mut number, mut source) = (entry, None);
     if entry.is_table() {
         let table = entry.table(&["value", "source"])?;
@@ -235,10 +235,10 @@ fn constant(rule: &Rule, entry: Node<'_>) -> Result<Constant, ProfileError> {
         source = table.optional("source", Node::text)?;
     }
     let typed = number.text()?;
-    let fits = |value: &f64| rule.range.contains(value) && !(rule.whole && value.fract() != 0.0);
+    let fits = |value: &f64| spec.range.contains(value) && !(spec.whole && value.fract() != 0.0);
     let value = units::parse_number(&typed).ok().filter(fits).ok_or_else(|| {
-        let (least, most) = (rule.range.start(), rule.range.end());
-        let kind = if rule.whole { "whole number" } else { "plain number" };
+        let (least, most) = (spec.range.start(), spec.range.end());
+        let kind = if spec.whole { "whole number" } else { "plain number" };
         number.error(format!("`{typed}` will not do; give a {kind} from {least} to {most}"))
     })?;
     Ok(Constant { value, source: source.unwrap_or_else(|| ASSUMED.to_owned()) })

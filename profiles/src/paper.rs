@@ -158,10 +158,14 @@ impl Claim {
     /// Every case that `at` lists.
     pub fn each_case(&self) -> Vec<Case> {
         let case = |shared: Spot| Case {
-            of: crossed(&shared, &self.of).pop().unwrap_or_default(),
-            against: if self.is_ratio() { crossed(&shared, &self.against) } else { Vec::new() },
+            of: cross_product(&shared, &self.of).pop().unwrap_or_default(),
+            against: if self.is_ratio() {
+                cross_product(&shared, &self.against)
+            } else {
+                Vec::new()
+            },
         };
-        crossed(&Spot::new(), &self.at).into_iter().map(case).collect()
+        cross_product(&Spot::new(), &self.at).into_iter().map(case).collect()
     }
 
     /// The same comparison under the changes of `also`, if there are any.
@@ -173,16 +177,16 @@ impl Claim {
 }
 
 /// The most points that one claim may name.
-pub(crate) const MOST_SPOTS: usize = 1_000;
+pub(crate) const MAX_SPOTS: usize = 1_000;
 
 /// `base` under every choice of one value for each of `settings`. Stored claims may have been
 /// edited, so the limit holds here too.
-fn crossed(base: &Spot, settings: &Settings) -> Vec<Spot> {
+fn cross_product(base: &Spot, settings: &Settings) -> Vec<Spot> {
     settings.iter().fold(vec![base.clone()], |spots, (name, values)| {
         let with = |(spot, value): (&Spot, &String)| {
             spot.clone().into_iter().chain([(name.clone(), value.clone())]).collect()
         };
         let pairs = spots.iter().flat_map(|spot| values.iter().map(move |value| (spot, value)));
-        pairs.take(MOST_SPOTS).map(with).collect()
+        pairs.take(MAX_SPOTS).map(with).collect()
     })
 }

@@ -9,7 +9,7 @@ use lockbench_input::units::{parse_count, parse_number};
 use crate::document::{Document, Node, Table};
 use crate::experiment::{Experiment, STEP, Sweep, Typed};
 use crate::paper::{
-    Claim, Combine, Figure, MOST_SPOTS, Paper, Published, Settings, THREADS, VARIANT,
+    Claim, Combine, Figure, MAX_SPOTS, Paper, Published, Settings, THREADS, VARIANT,
 };
 use crate::{Embedded, ProfileError};
 
@@ -45,7 +45,7 @@ const FIGURES: [(&str, Figure); 7] = [
 ];
 const COMBINATIONS: [(&str, Combine); 3] =
     [("mean", Combine::Mean), ("highest", Combine::Highest), ("lowest", Combine::Lowest)];
-const MOST_CLAIMS: usize = 200;
+const MAX_CLAIMS: usize = 200;
 
 impl Paper {
     /// The papers that ship with lockbench, in order. `experiments` are those that they may name.
@@ -98,7 +98,9 @@ impl Paper {
             if paper.claims.iter().any(|earlier| names::same(&earlier.name, &claim.name)) {
                 return Err(node.error(format!("two are named `{}`; rename one", claim.name)));
             }
-            if let Some(name) = paper.claims.iter().find_map(|earlier| claim.disputed(earlier)) {
+            if let Some(name) =
+                paper.claims.iter().find_map(|earlier| claim.one_sided_setting(earlier))
+            {
                 let problem = format!("only some claims on this sweep set `{name}`; set it in all");
                 return Err(node.error(problem));
             }
@@ -110,8 +112,8 @@ impl Paper {
 
 fn claims<'a>(paper: &Table<'a>) -> Result<Vec<Node<'a>>, ProfileError> {
     let claims = paper.required("claim", "a [[claim]] table")?.items()?;
-    match claims.get(MOST_CLAIMS) {
-        Some(extra) => Err(extra.error(format!("a file holds at most {MOST_CLAIMS}; split it"))),
+    match claims.get(MAX_CLAIMS) {
+        Some(extra) => Err(extra.error(format!("a file holds at most {MAX_CLAIMS}; split it"))),
         None => Ok(claims),
     }
 }
@@ -135,10 +137,11 @@ impl Claim {
         let sweep = table
             .required("sweep", "the name of the one that tests it")?
             .parsed(|named| names::find("sweep", named, sweep_names, |name| *name))?;
-        let twins: Vec<_> = experiment.sweeps.iter().filter(|twin| twin.name == *sweep).collect();
+        let namesakes: Vec<_> =
+            experiment.sweeps.iter().filter(|namesake| namesake.name == *sweep).collect();
         let text =
             |key| Ok::<_, ProfileError>(table.optional(key, Node::text)?.unwrap_or_default());
-        let settings = |key| table.optional(key, |node| settings(node, twins[0]));
+        let settings = |key| table.optional(key, |node| settings(node, namesakes[0]));
         let combine = |key| table.optional(key, |node| choice(node, "rule", &COMBINATIONS));
         let mut claim = Self {
             name: table.required("name", "a short one")?.text()?,
@@ -163,19 +166,20 @@ impl Claim {
             also: settings("also")?.unwrap_or_default(),
             miss: text("miss")?,
         };
-        claim.inherit(&twins);
-        let most_threads = claim.check(&twins).map_err(|problem| node.error(problem))?;
-        let cpus = table.optional("cpus", |node| node.parsed(parse_count))?.unwrap_or(most_threads);
+        claim.inherit(&namesakes);
+        let max_threads = claim.check(&namesakes).map_err(|problem| node.error(problem))?;
+        let cpus = table.optional("cpus", |node| node.parsed(parse_count))?.unwrap_or(max_threads);
         claim.cpus = usize::try_from(cpus).unwrap_or(usize::MAX);
         Ok(claim)
     }
 
     /// Adds what the sweep fixes to `at`, so that records taken under other settings never count.
-    fn inherit(&mut self, twins: &[&Sweep]) {
-        for (name, value) in own_settings(twins[0]) {
-            let everywhere = |twin: &&Sweep| own_settings(twin).contains(&(name.clone(), value));
+    fn inherit(&mut self, namesakes: &[&Sweep]) {
+        for (name, value) in own_settings(namesakes[0]) {
+            let everywhere =
+                |namesake: &&Sweep| own_settings(namesake).contains(&(name.clone(), value));
             let overridden = self.of.contains_key(&name) && self.against.contains_key(&name);
-            if !overridden && is_single(&name, value) && twins.iter().all(everywhere) {
+            if !overridden && is_single(&name, value) && namesakes.iter().all(everywhere) {
                 self.at.entry(name).or_insert_with(|| vec![value.to_owned()]);
             }
         }
@@ -183,7 +187,7 @@ impl Claim {
 
     /// A setting that only one of two claims on a sweep names. A point would then run twice, with
     /// its default spelled out and without.
-    fn disputed(&self, other: &Self) -> Option<String> {
+    fn one_sided_setting(&self, other: &Self) -> Option<String> {
         let named = |claim: &Self| -> BTreeSet<String> {
             [&claim.at, &claim.of, &claim.against]
                 .into_iter()
@@ -196,7 +200,7 @@ impl Claim {
     }
 
     /// Checks that each spot picks one point, and returns the most threads of any.
-    fn check(&self, twins: &[&Sweep]) -> Result<u64, String> {
+    fn check(&self, namesakes: &[&Sweep]) -> Result<u64, String> {
         if let Some((name, _)) = self.of.iter().find(|(_, values)| values.len() > 1) {
             return Err(format!("`of` is one point, but lists several of `{name}`; use `at`"));
         }
@@ -212,16 +216,17 @@ impl Claim {
             return Err(format!("`also` changes `{name}`, which `at` does not set; add it there"));
         }
         let sizes = [&self.at, &self.against, &self.also].into_iter().flat_map(Settings::values);
-        if sizes.map(Vec::len).fold(1, usize::saturating_mul) > MOST_SPOTS {
-            return Err(format!("it names over {MOST_SPOTS} points; list fewer values"));
+        if sizes.map(Vec::len).fold(1, usize::saturating_mul) > MAX_SPOTS {
+            return Err(format!("it names over {MAX_SPOTS} points; list fewer values"));
         }
-        let swept = twins.iter().flat_map(|twin| {
-            let steps = twin.steps.iter().flat_map(|step| step.set.keys().cloned());
-            let lists = own_settings(twin).into_iter().filter(|(_, values)| values.contains(','));
+        let swept = namesakes.iter().flat_map(|namesake| {
+            let steps = namesake.steps.iter().flat_map(|step| step.set.keys().cloned());
+            let lists =
+                own_settings(namesake).into_iter().filter(|(_, values)| values.contains(','));
             lists.map(|(name, _)| name).chain(steps)
         });
         let needed: Vec<_> = swept.chain([VARIANT, THREADS].map(str::to_owned)).collect();
-        let mut most_threads = 0;
+        let mut max_threads = 0;
         let varied = self.variation();
         for case in [self].into_iter().chain(&varied).flat_map(Self::each_case) {
             if case.against.contains(&case.of) {
@@ -234,10 +239,10 @@ impl Claim {
                     ));
                 }
                 let threads = parse_count(&spot[THREADS]).map_err(|e| format!("`threads`: {e}"))?;
-                most_threads = most_threads.max(threads);
+                max_threads = max_threads.max(threads);
             }
         }
-        Ok(most_threads)
+        Ok(max_threads)
     }
 }
 
@@ -246,7 +251,7 @@ fn own_settings(sweep: &Sweep) -> Vec<(String, &str)> {
     let special = [(VARIANT, &sweep.variants), (THREADS, &sweep.options.threads)];
     let special = special.into_iter().filter_map(|(name, typed)| Some((name, typed.as_ref()?)));
     let all = special.chain(sweep.set.iter().map(|(name, typed)| (&**name, typed)));
-    all.map(|(name, Typed { text, .. })| (crate::folded(name), &**text)).collect()
+    all.map(|(name, Typed { text, .. })| (crate::normalized(name), &**text)).collect()
 }
 
 fn is_single(name: &str, values: &str) -> bool {
@@ -257,14 +262,14 @@ fn is_single(name: &str, values: &str) -> bool {
 fn settings(node: Node<'_>, sweep: &Sweep) -> Result<Settings, ProfileError> {
     let mut settings = Settings::new();
     for entry in node.entries()? {
-        let name = crate::folded(entry.key);
+        let name = crate::normalized(entry.key);
         if name == STEP {
             let step = entry.parsed(|named| names::find(STEP, named, &sweep.steps, |s| &s.name))?;
             settings.extend(step.set.iter().map(|(name, to)| (name.clone(), vec![to.clone()])));
             continue;
         }
         let items = entry.items()?.into_iter().map(Node::text).collect::<Result<Vec<_>, _>>()?;
-        let values = items.iter().flat_map(|item| item.split(',')).map(crate::folded_value);
+        let values = items.iter().flat_map(|item| item.split(',')).map(crate::normalized_value);
         let name = if name == "protocol" { VARIANT.to_owned() } else { name };
         settings.insert(name, values.collect());
     }
@@ -280,10 +285,10 @@ fn choice<T: Copy>(
 }
 
 fn published(text: &str) -> Result<Published, String> {
-    let folded = text.trim().to_lowercase();
+    let normalized = text.trim().to_lowercase();
     let number = |text: &str| parse_number(text).ok().filter(|n| n.is_finite() && *n >= 0.0);
-    let bound = |words| folded.strip_prefix(words).and_then(number);
-    let found = match &*folded {
+    let bound = |words| normalized.strip_prefix(words).and_then(number);
+    let found = match &*normalized {
         "higher" => Some(Published::Higher),
         "lower" => Some(Published::Lower),
         "alike" => Some(Published::Alike),

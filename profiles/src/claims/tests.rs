@@ -1,6 +1,6 @@
 use super::*;
 use crate::experiment::Experiment;
-use crate::paper::MOST_SPOTS;
+use crate::paper::MAX_SPOTS;
 
 const EXPERIMENT: &str = r#"
 [[sweep]]
@@ -102,7 +102,7 @@ fn a_claim_takes_on_what_its_sweep_fixes() {
 
 #[test]
 fn errors_name_the_line_and_the_remedy() {
-    let many = format!("Theta = {:?}", Vec::from_iter(0..=MOST_SPOTS));
+    let many = format!("Theta = {:?}", Vec::from_iter(0..=MAX_SPOTS));
     for (from, to, expected) in [
         ("source = \"Somebody\"", "", "p.toml:1: `source` is missing"),
         ("published = 2", "published = -2", "p.toml:7: `published`: `-2` is not a result"),

@@ -53,8 +53,8 @@ pub fn experiments(papers: &[Paper], all: &[Experiment], cpus: usize) -> Vec<Exp
 fn add(parts: &mut Vec<Sweep>, template: &Sweep, spot: &Spot, place: &str) {
     let typed = |text: &str| Typed { text: text.to_owned(), place: place.to_owned() };
     let mut part = template.clone();
-    part.x = part.x.or_else(|| Some(typed(usual_axis(template))));
-    part.set.retain(|(name, _)| !spot.contains_key(&crate::folded(name)));
+    part.x = part.x.or_else(|| Some(typed(default_axis(template))));
+    part.set.retain(|(name, _)| !spot.contains_key(&crate::normalized(name)));
     for (name, value) in spot {
         match &**name {
             VARIANT => part.variants = Some(typed(value)),
@@ -81,7 +81,7 @@ fn add(parts: &mut Vec<Sweep>, template: &Sweep, spot: &Spot, place: &str) {
 }
 
 /// The axis that the whole sweep would get. Its parts vary nothing, so they cannot tell.
-fn usual_axis(sweep: &Sweep) -> &str {
+fn default_axis(sweep: &Sweep) -> &str {
     let is_list = |typed: &Typed| typed.text.contains(',') || typed.text.contains("..");
     let swept = sweep.set.iter().find(|(_, values)| is_list(values)).map(|(name, _)| &**name);
     swept.filter(|_| !sweep.options.threads.as_ref().is_none_or(is_list)).unwrap_or(THREADS)
