@@ -11,7 +11,7 @@ impl Anchors {
         Self(ids.iter().map(|&id| id.to_owned()).collect())
     }
 
-    pub(crate) fn claim(&mut self, name: &str) -> String {
+    pub(crate) fn allocate(&mut self, name: &str) -> String {
         let words = name.split(|c: char| !c.is_ascii_alphanumeric()).filter(|w| !w.is_empty());
         let mut stem = words.take(8).collect::<Vec<_>>().join("-").to_ascii_lowercase();
         if stem.is_empty() {

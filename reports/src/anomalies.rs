@@ -14,7 +14,7 @@ const NOTATION: &str = "R1x is a read of x by transaction 1, W a write, C a comm
     read of it, and IAT neither. SDA has two transactions and one item, DDA two and two, and MDA more.";
 
 /// Each outcome's mark, its tone in the style sheet, and its meaning.
-fn look(outcome: Handling) -> (&'static str, &'static str, &'static str) {
+fn appearance(outcome: Handling) -> (&'static str, &'static str, &'static str) {
     match outcome {
         Handling::Avoided => ("·", "calm", "avoided: nothing waited or aborted"),
         Handling::Blocked => ("B", "cool", "blocked: a step waited"),
@@ -28,7 +28,7 @@ fn cell(protocol: &str, handled: Option<&Handled>) -> GridCell {
     let Some(Handled { outcome, detail, .. }) = handled else {
         return GridCell { mark: "", tone: "calm", hint: format!("{protocol}: not run") };
     };
-    let (mark, tone, _) = look(*outcome);
+    let (mark, tone, _) = appearance(*outcome);
     let detail = detail.as_ref().map(|detail| format!(" ({detail})")).unwrap_or_default();
     GridCell { mark, tone, hint: format!("{protocol}: {}{detail}", outcome.name()) }
 }
@@ -61,8 +61,11 @@ pub(crate) fn blocks(matrix: &AnomalyMatrix) -> Vec<Block> {
             .collect(),
     });
     let shown = [Handling::Avoided, Handling::Blocked, Handling::Aborted, Handling::Occurred];
-    let key =
-        shown.map(look).map(|(mark, tone, hint)| GridCell { mark, tone, hint: hint.to_owned() });
+    let key = shown.map(appearance).map(|(mark, tone, hint)| GridCell {
+        mark,
+        tone,
+        hint: hint.to_owned(),
+    });
     let grid = Grid {
         key: key.into(),
         columns: matrix.protocols.iter().map(heading).collect(),

@@ -12,8 +12,8 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
-//! Records flow one way. `study` decides which trials share a median. `findings`, `scorecard`
-//! and `topics` turn its sweeps into blocks, which `report` arranges.
+//! Records flow one way. `results` decides which trials share a median. `findings`, `scorecard`
+//! and `metrics` turn its sweeps into blocks, which `report` arranges.
 //! `page` and `chart` know nothing of records, so
 //! other kinds of page can be built on them.
 
@@ -27,6 +27,7 @@ mod chart;
 pub mod compare;
 mod export;
 mod findings;
+mod metrics;
 mod output;
 mod page;
 #[doc(hidden)]
@@ -34,12 +35,11 @@ pub mod plan;
 mod provenance;
 mod replay;
 mod report;
+mod results;
 mod scorecard;
 #[doc(hidden)]
 pub mod site;
 mod stats;
-mod study;
-mod topics;
 mod unit;
 
 use std::slice;
@@ -51,11 +51,11 @@ pub use export::{Exported, export};
 pub use findings::alerts::missing_shards;
 pub use output::WriteError;
 pub use report::{scores, write};
+pub use results::Point;
 pub use scorecard::{Score, Verdict, tally};
 pub use stats::{Estimate, Interval};
-pub use study::Point;
 
 /// The points of `folder`, grouped and ordered as in its report.
 pub fn points(folder: &Folder) -> Vec<Point<'_>> {
-    study::Study::new(slice::from_ref(folder), &mut anchors::Anchors::default()).into_points()
+    results::ResultSet::new(slice::from_ref(folder), &mut anchors::Anchors::default()).into_points()
 }

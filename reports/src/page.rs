@@ -137,7 +137,7 @@ pub(crate) struct GridCell {
 pub(crate) struct Finding {
     /// The id of the section that holds the evidence.
     pub(crate) target: String,
-    pub(crate) topic: String,
+    pub(crate) link_text: String,
     pub(crate) conditions: String,
     pub(crate) simulated: bool,
     pub(crate) lead: String,
@@ -151,7 +151,7 @@ pub(crate) struct Finding {
 pub(crate) struct Table {
     columns: Vec<String>,
     /// How many leading columns name a row. The others hold its figures.
-    keys: usize,
+    key_columns: usize,
     prose: bool,
     groups: Vec<RowGroup>,
 }
@@ -163,10 +163,13 @@ struct RowGroup {
 }
 
 impl Table {
-    /// A table whose cells, after the first `keys` of each row, are numbers.
-    pub(crate) fn new(keys: usize, columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
+    /// A table whose cells, after the first `key_columns` of each row, are numbers.
+    pub(crate) fn new(
+        key_columns: usize,
+        columns: impl IntoIterator<Item = impl Into<String>>,
+    ) -> Self {
         let columns = columns.into_iter().map(Into::into).collect();
-        Self { columns, keys, prose: false, groups: Vec::new() }
+        Self { columns, key_columns, prose: false, groups: Vec::new() }
     }
 
     /// The same table with cells that read as text, and may wrap.

@@ -11,15 +11,15 @@ use crate::output::{WriteError, save};
 use crate::page::{Block, Page, Section, Table};
 
 /// A wider graph could not be read.
-const MOST_CHAINS: usize = 40;
+const MAX_CHAINS: usize = 40;
 /// Characters that fit in a node.
-const LABEL: usize = 22;
+const LABEL_CHARACTERS: usize = 22;
 const NODE_WIDTH: usize = 168;
 const NODE_HEIGHT: usize = 24;
-const COLUMN: usize = 244;
-const ROW: usize = 36;
+const COLUMN_WIDTH: usize = 244;
+const ROW_HEIGHT: usize = 36;
 const MARGIN: usize = 16;
-const HEADING: usize = 44;
+const HEADING_HEIGHT: usize = 44;
 
 /// Everything on the page. Every string is shown as text.
 #[derive(Clone, Debug, Default)]
@@ -136,7 +136,7 @@ impl PlanPage {
 
 impl Graph {
     fn blocks(&self, guide: &str) -> io::Result<Vec<Block>> {
-        let chains = &self.chains[..self.chains.len().min(MOST_CHAINS)];
+        let chains = &self.chains[..self.chains.len().min(MAX_CHAINS)];
         let rows = chains.iter().map(|chain| chain.nodes.len()).max().unwrap_or(0);
         let mut edges = self.edges.clone();
         edges.retain(|edge| edge.from.0.max(edge.to.0) < chains.len());
@@ -144,12 +144,12 @@ impl Graph {
         edges.dedup();
         let (width, height) = (left(chains.len()), top(rows));
         let has_cycle = edges.iter().any(|edge| edge.on_cycle);
-        let svg = Drawing { chains, edges, has_cycle, width, height }
+        let svg = GraphSvg { chains, edges, has_cycle, width, height }
             .render()
             .map_err(io::Error::other)?;
         let mut blocks = vec![Block::Diagram(svg), Block::Note(guide.to_owned())];
         if chains.len() < self.chains.len() {
-            blocks.push(Block::Note(format!("Only the first {MOST_CHAINS} are drawn.")));
+            blocks.push(Block::Note(format!("Only the first {MAX_CHAINS} are drawn.")));
         }
         Ok(blocks)
     }
@@ -157,7 +157,7 @@ impl Graph {
 
 #[derive(Template)]
 #[template(path = "graph.svg")]
-struct Drawing<'a> {
+struct GraphSvg<'a> {
     chains: &'a [Chain],
     edges: Vec<Edge>,
     has_cycle: bool,
@@ -166,17 +166,17 @@ struct Drawing<'a> {
 }
 
 fn left(column: usize) -> usize {
-    MARGIN + column * COLUMN
+    MARGIN + column * COLUMN_WIDTH
 }
 
 fn top(row: usize) -> usize {
-    MARGIN + HEADING + row * ROW
+    MARGIN + HEADING_HEIGHT + row * ROW_HEIGHT
 }
 
 fn shortened(label: &str) -> String {
     match label.chars().count() {
-        ..=LABEL => label.to_owned(),
-        _ => label.chars().take(LABEL - 1).chain(['…']).collect(),
+        ..=LABEL_CHARACTERS => label.to_owned(),
+        _ => label.chars().take(LABEL_CHARACTERS - 1).chain(['…']).collect(),
     }
 }
 
@@ -195,7 +195,7 @@ impl Node {
 impl Edge {
     /// A curve between the facing sides of its nodes, or a loop on the right of their column.
     fn path(&self) -> String {
-        const REACH: usize = (COLUMN - NODE_WIDTH) * 2 / 3;
+        const REACH: usize = (COLUMN_WIDTH - NODE_WIDTH) * 2 / 3;
         // An arrow leaves below the middle and arrives above it, so that two never lie as one.
         let skew = if self.on_cycle { 5 } else { 0 };
         let end = |(column, row): (usize, usize), other: usize| {

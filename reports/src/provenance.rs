@@ -3,40 +3,41 @@
 use lockbench_harness::record::{Build, Machine};
 
 use crate::page::{Block, Table};
-use crate::stats::{LEAST_LEAD, REPEATS_TO_RANK, trimming};
-use crate::study::{Known, Study};
+use crate::results::{Described, ResultSet};
+use crate::stats::{MIN_LEAD, REPEATS_TO_RANK, trimming};
 use crate::unit::{Unit, counted};
 
-pub(crate) fn machines(study: &Study) -> Vec<Block> {
-    let setups = &study.setups;
+pub(crate) fn machines(results: &ResultSet) -> Vec<Block> {
+    let setups = &results.setups;
     let mut table = Table::new(1, [""; 0]).prose();
     let hosts = setups.hosts.iter().map(|host| (format!("Real: {}", host.name), host));
     let simulated = setups.simulated.iter().map(|m| (format!("Simulated: {}", m.name), m));
     for (title, machine) in hosts.chain(simulated) {
-        add(&mut table, &title, machine, machine_facts);
+        add(&mut table, &title, machine, machine_properties);
     }
     for build in &setups.builds {
-        add(&mut table, &format!("lockbench: {}", build.name), build, build_facts);
+        add(&mut table, &format!("lockbench: {}", build.name), build, build_properties);
     }
-    for run in study.folders.iter().map(|folder| &folder.run).filter(|run| !run.command.is_empty())
+    for run in
+        results.folders.iter().map(|folder| &folder.run).filter(|run| !run.command.is_empty())
     {
         table.push("Runs", vec![run.started.clone(), run.command.clone()]);
     }
     table.block().into_iter().collect()
 }
 
-type Facts = Vec<(String, String)>;
+type Properties = Vec<(String, String)>;
 
-fn add<T>(table: &mut Table, title: &str, known: &Known<T>, describe: fn(&T) -> Facts) {
+fn add<T>(table: &mut Table, title: &str, known: &Described<T>, describe: fn(&T) -> Properties) {
     let unknown = || vec![("description".to_owned(), "not stored with these records".to_owned())];
-    for (name, value) in known.facts.map_or_else(unknown, describe) {
+    for (name, value) in known.description.map_or_else(unknown, describe) {
         if !value.is_empty() {
             table.push(title, vec![name, value]);
         }
     }
 }
 
-fn machine_facts(machine: &Machine) -> Facts {
+fn machine_properties(machine: &Machine) -> Properties {
     let shape = [
         counted(machine.packages, "socket"),
         counted(machine.nodes, "NUMA node"),
@@ -46,7 +47,7 @@ fn machine_facts(machine: &Machine) -> Facts {
     let restricted = (1..machine.threads).contains(&machine.allowed_threads);
     let memory =
         machine.memory_bytes.map(|bytes| format!("{:.1} GiB", bytes as f64 / 2f64.powi(30)));
-    let facts = [
+    let properties = [
         ("processor", machine.model.clone()),
         ("topology", shape.join(", ")),
         (
@@ -55,16 +56,16 @@ fn machine_facts(machine: &Machine) -> Facts {
         ),
         ("memory", memory.unwrap_or_default()),
     ];
-    facts
+    properties
         .map(|(name, value)| (name.to_owned(), value))
         .into_iter()
         .chain(machine.details.clone())
         .collect()
 }
 
-fn build_facts(build: &Build) -> Facts {
+fn build_properties(build: &Build) -> Properties {
     let libraries = build.dependencies.iter().map(|(name, version)| format!("{name} {version}"));
-    let facts = [
+    let properties = [
         ("version", build.version.clone()),
         ("id", build.id.clone()),
         ("profile", build.profile.clone()),
@@ -73,7 +74,7 @@ fn build_facts(build: &Build) -> Facts {
         ("flags", build.rustflags.clone()),
         ("libraries", libraries.collect::<Vec<_>>().join(", ")),
     ];
-    facts.map(|(name, value)| (name.to_owned(), value)).into()
+    properties.map(|(name, value)| (name.to_owned(), value)).into()
 }
 
 pub(crate) fn method() -> Vec<Block> {
@@ -95,7 +96,7 @@ pub(crate) fn method() -> Vec<Block> {
          Margins are ratios of medians. Floors, which skip the work, and variants that failed a \
          check in the sweep are drawn but not ranked. Nor is a starved point, which has a ring: in \
          half its repeats or more, a few clients did most of the work.",
-        (LEAST_LEAD - 1.0) * 100.0
+        (MIN_LEAD - 1.0) * 100.0
     );
     let paragraphs = [
         "Measured figures come from real threads on the named machine. Simulated figures come from \

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use crate::study::level::{RATE, THREADS};
-use crate::study::{Panel, Point};
+use crate::results::condition::{RATE, THREADS};
+use crate::results::{Panel, Point};
 
 /// One command for each group of `panel`'s points that differ only in variant and along `x`.
 pub(crate) fn commands(panel: &Panel, x: &str) -> Vec<String> {

@@ -9,13 +9,13 @@ use lockbench_harness::record::{AnomalyMatrix, Folder, Source};
 
 use crate::anchors::Anchors;
 use crate::findings::{self, alerts};
+use crate::metrics::{self, ChartLimit};
 use crate::output::{PAGE_FILE, WriteError, save};
 use crate::page::{Block, Page, Section, Table};
+use crate::results::condition::{self, ConditionValue};
+use crate::results::{Experiment, ResultSet, Sweep};
 use crate::scorecard::page::SCORECARD;
 use crate::scorecard::{Score, Scorecard};
-use crate::study::level::{self, Level};
-use crate::study::{Experiment, Study, Sweep};
-use crate::topics::{self, Detail};
 use crate::unit::{counted, listed};
 use crate::{anomalies, provenance};
 
@@ -46,21 +46,21 @@ pub fn scores(folders: &[Folder]) -> Vec<Score> {
     if folders.iter().all(|folder| folder.run.papers.is_empty()) {
         return Vec::new();
     }
-    Scorecard::new(&study(folders)).scores()
+    Scorecard::new(&result_set(folders)).scores()
 }
 
-pub(crate) fn study(folders: &[Folder]) -> Study<'_> {
+pub(crate) fn result_set(folders: &[Folder]) -> ResultSet<'_> {
     let fixed = [FINDINGS, SCORECARD, ANOMALIES, MACHINE, METHOD, "tip"];
-    Study::new(folders, &mut Anchors::reserving(&fixed))
+    ResultSet::new(folders, &mut Anchors::reserving(&fixed))
 }
 
 fn render(folders: &[Folder]) -> askama::Result<String> {
-    let study = study(folders);
+    let results = result_set(folders);
     let mut html = String::new();
     let all = usize::MAX;
     for charts in [[all, all], [all, 1], [all, 0], [4, 0], [2, 0], [1, 0], [0, 0]] {
-        let [detail, of_claims] = charts.map(|charts| Detail { charts });
-        html = page(&study, detail, of_claims)?.render()?;
+        let [limit, claims_limit] = charts.map(|charts| ChartLimit { charts });
+        html = page(&results, limit, claims_limit)?.render()?;
         if html.len() <= BUDGET_BYTES {
             break;
         }
@@ -68,50 +68,54 @@ fn render(folders: &[Folder]) -> askama::Result<String> {
     Ok(html)
 }
 
-/// The experiments that test claims get the detail `of_claims`. They run few points, so their
+/// The experiments that test claims get the detail `claims_limit`. They run few points, so their
 /// supporting charts are the first to go.
-pub(crate) fn page(study: &Study, detail: Detail, of_claims: Detail) -> askama::Result<Page> {
-    let scorecard = Scorecard::new(study);
-    let opening = Some(opening(study, &scorecard)).filter(|blocks| !blocks.is_empty());
+pub(crate) fn page(
+    results: &ResultSet,
+    limit: ChartLimit,
+    claims_limit: ChartLimit,
+) -> askama::Result<Page> {
+    let scorecard = Scorecard::new(results);
+    let opening = Some(opening(results, &scorecard)).filter(|blocks| !blocks.is_empty());
     let mut sections = Vec::from_iter(opening.map(|it| Section::new(FINDINGS, "Findings", it)));
     sections.extend(scorecard.section());
-    for experiment in &study.experiments {
+    for experiment in &results.experiments {
         let mut section = Section::new(&experiment.id, experiment.title, introduction(experiment));
-        let mut detail = detail;
+        let mut limit = limit;
         if scorecard.uses(experiment.name) {
-            detail = of_claims;
+            limit = claims_limit;
             section.blocks.push(Block::Note(NARROWED.to_owned()));
         }
         for sweep in &experiment.sweeps {
-            section.parts.push(Section::new(&sweep.id, &sweep.title, body(study, sweep, detail)?));
+            section.parts.push(Section::new(&sweep.id, &sweep.title, body(results, sweep, limit)?));
         }
         sections.push(section);
     }
-    let matrices: Vec<_> = matrices(study).into_iter().flat_map(anomalies::blocks).collect();
+    let matrices: Vec<_> = matrices(results).into_iter().flat_map(anomalies::blocks).collect();
     if !matrices.is_empty() {
         sections.push(Section::new(ANOMALIES, "Anomalies by protocol", matrices));
     }
     let mut method = provenance::method();
-    if of_claims.charts < usize::MAX {
+    if claims_limit.charts < usize::MAX {
         let note = "To keep this page small, some supporting figures appear only as tables. \
                     A report of fewer experiments charts them too.";
         method.push(Block::Text(note.to_owned()));
     }
-    if !study.experiments.is_empty() {
-        sections.push(Section::new(MACHINE, "Machine and build", provenance::machines(study)));
+    if !results.experiments.is_empty() {
+        sections.push(Section::new(MACHINE, "Machine and build", provenance::machines(results)));
         sections.push(Section::new(METHOD, "Method", method));
     }
-    let title = match &study.experiments[..] {
+    let title = match &results.experiments[..] {
         [only] => format!("lockbench: {}", only.name),
         _ => "lockbench report".to_owned(),
     };
-    Ok(Page { title, summary: summary(study), styles: study.styles.all(), sections })
+    Ok(Page { title, summary: summary(results), styles: results.styles.all(), sections })
 }
 
 /// The anomaly matrices that differ. The shards of a campaign each hold the same one.
-fn matrices<'a>(study: &Study<'a>) -> Vec<&'a AnomalyMatrix> {
+fn matrices<'a>(results: &ResultSet<'a>) -> Vec<&'a AnomalyMatrix> {
     let mut matrices = Vec::<&AnomalyMatrix>::new();
-    for matrix in study.folders.iter().filter_map(|folder| folder.run.anomalies.as_ref()) {
+    for matrix in results.folders.iter().filter_map(|folder| folder.run.anomalies.as_ref()) {
         if matrices.iter().all(|earlier| earlier.rows != matrix.rows) {
             matrices.push(matrix);
         }
@@ -120,8 +124,8 @@ fn matrices<'a>(study: &Study<'a>) -> Vec<&'a AnomalyMatrix> {
 }
 
 /// How many trials ran where, and when.
-pub(crate) fn summary(study: &Study) -> String {
-    let setups = &study.setups;
+pub(crate) fn summary(results: &ResultSet) -> String {
+    let setups = &results.setups;
     let places: [BTreeSet<_>; 2] = [
         setups.hosts.iter().map(|host| host.model()).collect(),
         setups.simulated.iter().map(|machine| &*machine.name).collect(),
@@ -129,32 +133,32 @@ pub(crate) fn summary(study: &Study) -> String {
     let sources = [(Source::Measured, "measured"), (Source::Simulated, "simulated")];
     let mut parts = Vec::new();
     for ((source, verb), places) in sources.into_iter().zip(places) {
-        if let count @ 1.. = study.count(source) {
+        if let count @ 1.. = results.count(source) {
             let places = listed(&Vec::from_iter(places));
             parts.push(format!("{} {verb} on {places}", counted(count, "trial")));
         }
     }
-    let days = study.folders.iter().filter_map(|folder| folder.run.started.get(..10));
+    let days = results.folders.iter().filter_map(|folder| folder.run.started.get(..10));
     parts.extend(days.collect::<BTreeSet<_>>().into_iter().map(str::to_owned));
     parts.join(" · ")
 }
 
-fn opening(study: &Study, scorecard: &Scorecard) -> Vec<Block> {
-    let mut blocks = Vec::from_iter(alerts::failures(study.sweeps()));
-    let matrices = matrices(study);
+fn opening(results: &ResultSet, scorecard: &Scorecard) -> Vec<Block> {
+    let mut blocks = Vec::from_iter(alerts::failures(results.sweeps()));
+    let matrices = matrices(results);
     blocks.extend(matrices.iter().copied().filter_map(anomalies::faults));
-    if study.experiments.is_empty() && matrices.is_empty() {
+    if results.experiments.is_empty() && matrices.is_empty() {
         blocks.push(Block::warning("There are no finished trials in these results.", Vec::new()));
-    } else if blocks.is_empty() && !study.experiments.is_empty() {
+    } else if blocks.is_empty() && !results.experiments.is_empty() {
         blocks.push(Block::Note("Every trial passed its check.".to_owned()));
     }
-    blocks.extend(alerts::warnings(study));
+    blocks.extend(alerts::warnings(results));
     blocks.extend(scorecard.overview());
     let (mut headlines, mut folds) = (Vec::new(), Vec::new());
-    for experiment in &study.experiments {
-        let sweeps: Vec<_> = experiment.sweeps.iter().map(findings::contests).collect();
+    for experiment in &results.experiments {
+        let sweeps: Vec<_> = experiment.sweeps.iter().map(findings::comparison_groups).collect();
         // The first sweep speaks for an experiment, in each source that it has.
-        let found = sweeps.iter().flatten().filter_map(|contest| contest.finding(experiment.name));
+        let found = sweeps.iter().flatten().filter_map(|group| group.finding(experiment.name));
         let (measured, simulated): (Vec<_>, Vec<_>) = found.partition(|finding| !finding.simulated);
         let each =
             if measured.is_empty() || simulated.is_empty() { HEADLINES } else { HEADLINES / 2 };
@@ -175,7 +179,7 @@ fn opening(study: &Study, scorecard: &Scorecard) -> Vec<Block> {
     }
     blocks.extend((!headlines.is_empty()).then_some(Block::Findings(headlines)));
     blocks.extend(folds);
-    blocks.extend(alerts::truncated_latency(study));
+    blocks.extend(alerts::truncated_latency(results));
     blocks
 }
 
@@ -208,33 +212,33 @@ fn introduction(experiment: &Experiment) -> Vec<Block> {
     blocks
 }
 
-fn body(study: &Study, sweep: &Sweep, detail: Detail) -> askama::Result<Vec<Block>> {
+fn body(results: &ResultSet, sweep: &Sweep, limit: ChartLimit) -> askama::Result<Vec<Block>> {
     let mut blocks =
         Vec::from_iter(sweep.plan.and_then(|plan| text(&plan.question)).map(Block::Text));
-    let changed = sweep.fixed.iter().filter(|(name, level)| {
+    let changed = sweep.fixed.iter().filter(|(name, value)| {
         let default = sweep.about.and_then(|about| about.defaults.get(*name));
-        default.is_none_or(|default| Level::from(default) != **level)
+        default.is_none_or(|default| ConditionValue::from(default) != **value)
     });
-    let settings = text(&level::describe(changed));
+    let settings = text(&condition::describe(changed));
     blocks.extend(settings.map(|settings| Block::Note(format!("Run with {settings}."))));
     blocks.extend(alerts::failures(once(sweep)));
-    blocks.push(topics::main_figure(sweep)?);
+    blocks.push(metrics::main_figure(sweep)?);
     // A lone sweep's findings are already just above, at the top of the page.
-    let contests = findings::contests(sweep);
-    if study.sweeps().count() > 1 || contests.len() > HEADLINES / 2 {
-        let found: Vec<_> = contests.iter().filter_map(|contest| contest.finding("")).collect();
+    let groups = findings::comparison_groups(sweep);
+    if results.sweeps().count() > 1 || groups.len() > HEADLINES / 2 {
+        let found: Vec<_> = groups.iter().filter_map(|group| group.finding("")).collect();
         blocks.extend((!found.is_empty()).then_some(Block::Findings(found)));
     }
-    blocks.extend(explanations(study, sweep));
-    blocks.extend(topics::folds(sweep, detail)?);
+    blocks.extend(explanations(results, sweep));
+    blocks.extend(metrics::folds(sweep, limit)?);
     Ok(blocks)
 }
 
 /// Links to the experiments that explain `sweep`, and the way to get those that were not run.
-fn explanations(study: &Study, sweep: &Sweep) -> Vec<Block> {
+fn explanations(results: &ResultSet, sweep: &Sweep) -> Vec<Block> {
     let (mut links, mut absent) = (Vec::new(), Vec::new());
     for name in sweep.plan.iter().flat_map(|plan| &plan.explained_by) {
-        match study.experiments.iter().find(|experiment| experiment.name == name) {
+        match results.experiments.iter().find(|experiment| experiment.name == name) {
             Some(experiment) => links.push((experiment.id.clone(), experiment.title.to_owned())),
             None => absent.push(format!("experiment:{name}")),
         }

@@ -110,7 +110,7 @@ pub fn pack<'a>(
 /// One report in the index.
 #[derive(Debug, Template)]
 #[template(path = "entry.html")]
-struct Entry {
+struct IndexEntry {
     /// The folder's name, as part of a link.
     folder: String,
     name: String,
@@ -122,7 +122,7 @@ struct Entry {
     records: Vec<String>,
 }
 
-impl Component for Entry {}
+impl Component for IndexEntry {}
 
 /// Rebuilds the report of each folder in `site` that holds records, and writes an index over them.
 /// Returns the path of the index, and the names of the reports.
@@ -167,23 +167,23 @@ pub fn index(site: &Path) -> Result<(PathBuf, Vec<String>), SiteError> {
     Ok((path, names))
 }
 
-fn entry(report: &Path, sources: &[PathBuf], folders: &[Folder]) -> Entry {
-    let (study, scores) = (report::study(folders), report::scores(folders));
-    let titles: Vec<_> = study.experiments.iter().map(|experiment| experiment.title).collect();
+fn entry(report: &Path, sources: &[PathBuf], folders: &[Folder]) -> IndexEntry {
+    let (results, scores) = (report::result_set(folders), report::scores(folders));
+    let titles: Vec<_> = results.experiments.iter().map(|experiment| experiment.title).collect();
     let link = |source: &PathBuf| {
         let file = Folder::records_path(source);
         let parts = file.strip_prefix(report).unwrap_or(&file).iter();
         parts.map(|part| escaped(&part.to_string_lossy())).collect::<Vec<_>>().join("/")
     };
-    Entry {
+    IndexEntry {
         folder: escaped(&name(report)),
         name: name(report),
-        summary: report::summary(&study),
+        summary: report::summary(&results),
         verdicts: match scores.len() {
             0 => String::new(),
             all => format!("{}: {}.", counted(all, "published claim"), scorecard::tally(&scores)),
         },
-        failures: match study.records().filter(|record| record.check == Check::Failed).count() {
+        failures: match results.records().filter(|record| record.check == Check::Failed).count() {
             0 => String::new(),
             failed => format!("Check failed in {}.", counted(failed, "trial")),
         },

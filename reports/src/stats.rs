@@ -13,7 +13,7 @@ const TARGET_COVERAGE: f64 = 0.95;
 pub(crate) const REPEATS_TO_RANK: usize = 3;
 
 /// Nor is one called below this ratio. A simulation repeats so closely that any would show.
-pub(crate) const LEAST_LEAD: f64 = 1.02;
+pub(crate) const MIN_LEAD: f64 = 1.02;
 
 /// The median of some repeats, and how far it can be trusted.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
@@ -71,7 +71,7 @@ impl Estimate {
     pub(crate) fn clearly_above(&self, other: &Self) -> bool {
         self.repeats.min(other.repeats) >= REPEATS_TO_RANK
             && self.ends().0 > other.ends().1
-            && self.median >= other.median * LEAST_LEAD
+            && self.median >= other.median * MIN_LEAD
     }
 }
 

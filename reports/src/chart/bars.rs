@@ -3,11 +3,13 @@
 use askama::Template;
 
 use super::scale::Scale;
-use super::{Heading, LINE, RING_KEY_HEIGHT, Style, Tick, WIDTH, between, shortened, text_width};
+use super::{
+    Heading, LINE_HEIGHT, RING_KEY_HEIGHT, Style, Tick, WIDTH, between, shortened, text_width,
+};
 use crate::stats::Estimate;
 use crate::unit::Unit;
 
-const ROW: i32 = 40;
+const ROW_HEIGHT: i32 = 40;
 const NAME_CHARACTERS: usize = 26;
 
 #[derive(Debug)]
@@ -48,33 +50,33 @@ pub(crate) struct StackChart<'a> {
 
 #[derive(Template)]
 #[template(path = "bars.svg")]
-struct Drawing<'a> {
+struct BarsSvg<'a> {
     heading: &'a Heading,
-    frame: Frame,
+    frame: PlotArea,
     label: String,
     ticks: Vec<Tick>,
-    keys: Vec<Key>,
-    rows: Vec<Row>,
+    keys: Vec<PartKey>,
+    rows: Vec<BarRow>,
     height: i32,
     ring_key: Option<&'a str>,
 }
 
 /// The name of a part, beside a patch of its colour.
-struct Key {
+struct PartKey {
     x: i32,
     y: i32,
     label: String,
 }
 
-struct Row {
+struct BarRow {
     y: i32,
     name: String,
     style: Style,
     hover: String,
-    shape: Shape,
+    shape: RowShape,
 }
 
-enum Shape {
+enum RowShape {
     /// A dot rather than a bar, since a bar's length means nothing on a logarithmic axis.
     Dot {
         x: i32,
@@ -83,10 +85,10 @@ enum Shape {
         value: String,
         ringed: bool,
     },
-    Parts(Vec<Part>),
+    Parts(Vec<StackSegment>),
 }
 
-struct Part {
+struct StackSegment {
     x: i32,
     width: i32,
     /// Empty if it would not fit.
@@ -94,16 +96,16 @@ struct Part {
 }
 
 #[derive(Clone, Copy)]
-struct Frame {
+struct PlotArea {
     left: i32,
     right: i32,
     top: i32,
     bottom: i32,
 }
 
-impl Frame {
+impl PlotArea {
     fn around<'a>(names: impl ExactSizeIterator<Item = &'a str>, top: i32, right: i32) -> Self {
-        let bottom = top + names.len() as i32 * ROW;
+        let bottom = top + names.len() as i32 * ROW_HEIGHT;
         let widest = names.map(|name| text_width(&shortened(name, NAME_CHARACTERS))).max();
         Self { left: widest.unwrap_or(0) + 44, right, top, bottom }
     }
@@ -112,23 +114,23 @@ impl Frame {
         between(self.left, self.right, share)
     }
 
-    fn row(&self, at: usize, name: &str, style: Style, values: &str, shape: Shape) -> Row {
-        let y = self.top + at as i32 * ROW + ROW / 2;
+    fn row(&self, at: usize, name: &str, style: Style, values: &str, shape: RowShape) -> BarRow {
+        let y = self.top + at as i32 * ROW_HEIGHT + ROW_HEIGHT / 2;
         let hover = format!("{name}: {values}");
-        Row { y, name: shortened(name, NAME_CHARACTERS), style, hover, shape }
+        BarRow { y, name: shortened(name, NAME_CHARACTERS), style, hover, shape }
     }
 }
 
 impl BarChart<'_> {
     pub(crate) fn svg(&self) -> askama::Result<String> {
         let names = self.bars.iter().map(|bar| bar.name);
-        let frame = Frame::around(names, self.heading.bottom() + 10, WIDTH - 140);
+        let frame = PlotArea::around(names, self.heading.bottom() + 10, WIDTH - 140);
         let scale = Scale::fitting(self.bars.iter().map(|bar| bar.value), self.unit);
         let x = |value: f64| frame.x(scale.place(value));
         let row = |(at, bar): (usize, &Bar)| {
             let ((low, high), value) = (bar.value.ends(), self.unit.show(bar.value.median));
             let (low, high, x) = (x(low), x(high), x(bar.value.median));
-            let dot = Shape::Dot { x, low, high, value: value.clone(), ringed: bar.ringed };
+            let dot = RowShape::Dot { x, low, high, value: value.clone(), ringed: bar.ringed };
             frame.row(at, bar.name, bar.style, &value, dot)
         };
         let mut ticks: Vec<_> =
@@ -136,7 +138,7 @@ impl BarChart<'_> {
         ticks.dedup_by(|next, kept| {
             (next.at - kept.at) * 2 < text_width(&kept.label) + text_width(&next.label) + 20
         });
-        Drawing {
+        BarsSvg {
             heading: &self.heading,
             frame,
             label: self.heading.axis(self.label, scale.log),
@@ -153,9 +155,9 @@ impl BarChart<'_> {
 impl StackChart<'_> {
     pub(crate) fn svg(&self) -> askama::Result<String> {
         let names = self.stacks.iter().map(|stack| stack.name);
-        let keys = keys(self.parts, self.heading.bottom() + LINE);
+        let keys = keys(self.parts, self.heading.bottom() + LINE_HEIGHT);
         let top = keys.last().map_or(self.heading.bottom(), |key| key.y) + 20;
-        let frame = Frame::around(names, top, WIDTH - 44);
+        let frame = PlotArea::around(names, top, WIDTH - 44);
         let row = |(at, stack): (usize, &Stack)| {
             let (mut parts, mut values, mut sum) = (Vec::new(), Vec::new(), 0.0);
             for (name, &share) in self.parts.iter().zip(&stack.shares) {
@@ -163,13 +165,17 @@ impl StackChart<'_> {
                 sum += share;
                 let width = frame.x(sum) - x;
                 let fits = width > text_width(&label) + 12;
-                parts.push(Part { x, width, label: if fits { label } else { String::new() } });
+                parts.push(StackSegment {
+                    x,
+                    width,
+                    label: if fits { label } else { String::new() },
+                });
                 values.push(format!("{} {name}", Unit::Share.show(share)));
             }
-            frame.row(at, stack.name, stack.style, &values.join(", "), Shape::Parts(parts))
+            frame.row(at, stack.name, stack.style, &values.join(", "), RowShape::Parts(parts))
         };
         let tick = |share| Tick { at: frame.x(share), label: Unit::Share.show(share) };
-        Drawing {
+        BarsSvg {
             heading: &self.heading,
             frame,
             label: self.heading.axis(self.label, false),
@@ -184,16 +190,16 @@ impl StackChart<'_> {
 }
 
 /// Sets the names of `parts` in as many lines as they need, from the baseline `y` down.
-fn keys(parts: &[&str], mut y: i32) -> Vec<Key> {
+fn keys(parts: &[&str], mut y: i32) -> Vec<PartKey> {
     let mut next = 20;
     let key = |part: &&str| {
         let label = shortened(part, NAME_CHARACTERS);
         let width = text_width(&label) + 48;
         if next + width > WIDTH {
-            (next, y) = (20, y + LINE);
+            (next, y) = (20, y + LINE_HEIGHT);
         }
         next += width;
-        Key { x: next - width, y, label }
+        PartKey { x: next - width, y, label }
     };
     parts.iter().map(key).collect()
 }

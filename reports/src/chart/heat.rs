@@ -8,7 +8,7 @@ use crate::unit::Unit;
 const LEFT: i32 = 100;
 const SIDE: i32 = 640;
 const KEY_STEPS: usize = 8;
-const MOST_LABELS: usize = 12;
+const MAX_LABELS: usize = 12;
 /// From low to high. Lightness falls throughout, so the order survives print and colour blindness.
 const RAMP: [[i32; 3]; 4] = [[253, 240, 170], [110, 195, 160], [35, 120, 175], [45, 25, 100]];
 
@@ -26,7 +26,7 @@ pub(crate) struct HeatMap<'a> {
 
 #[derive(Template)]
 #[template(path = "heat.svg")]
-struct Drawing<'a> {
+struct HeatMapSvg<'a> {
     heading: &'a Heading,
     axis: &'a str,
     top: i32,
@@ -56,7 +56,7 @@ impl HeatMap<'_> {
         let highest = self.cells.iter().map(|cell| cell.2).fold(f64::MIN_POSITIVE, f64::max);
         let scale = f64::from(SIDE) / self.labels.len().max(1) as f64;
         let labelled =
-            self.labels.iter().enumerate().step_by(self.labels.len().div_ceil(MOST_LABELS).max(1));
+            self.labels.iter().enumerate().step_by(self.labels.len().div_ceil(MAX_LABELS).max(1));
         let tick = |(at, label): (usize, &String)| Tick {
             at: ((at as f64 + 0.5) * scale) as i32,
             label: label.clone(),
@@ -71,7 +71,7 @@ impl HeatMap<'_> {
             let at = between(SIDE - 40, 0, share);
             (Tick { at, label: self.unit.show(highest * share) }, colour(share))
         };
-        Drawing {
+        HeatMapSvg {
             heading: &self.heading,
             axis: self.axis,
             top: self.heading.bottom() + 10,

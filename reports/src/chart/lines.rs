@@ -5,7 +5,9 @@ use std::fmt::Write;
 use askama::Template;
 
 use super::scale::{Scale, Spacing, spread};
-use super::{CROWD, Heading, RING_KEY_HEIGHT, Style, Tick, WIDTH, between, shortened, text_width};
+use super::{
+    Heading, MANY_SERIES, RING_KEY_HEIGHT, Style, Tick, WIDTH, between, shortened, text_width,
+};
 use crate::stats::Estimate;
 use crate::unit::Unit;
 
@@ -20,7 +22,7 @@ const MARKER: i32 = 16;
 
 /// One swept value.
 #[derive(Clone, Debug)]
-pub(crate) struct Column {
+pub(crate) struct AxisValue {
     pub(crate) label: String,
     /// Its size, unless it is a word.
     pub(crate) amount: Option<f64>,
@@ -28,7 +30,7 @@ pub(crate) struct Column {
 
 /// One series, with a value or a gap for each column.
 #[derive(Debug)]
-pub(crate) struct Line<'a> {
+pub(crate) struct LineSeries<'a> {
     pub(crate) name: &'a str,
     pub(crate) style: Style,
     pub(crate) values: Vec<Option<Estimate>>,
@@ -52,18 +54,18 @@ pub(crate) struct LineChart<'a> {
     pub(crate) y_label: &'a str,
     pub(crate) unit: Unit,
     /// In ascending order.
-    pub(crate) columns: &'a [Column],
+    pub(crate) columns: &'a [AxisValue],
     pub(crate) boundaries: &'a [Boundary],
-    pub(crate) lines: Vec<Line<'a>>,
+    pub(crate) lines: Vec<LineSeries<'a>>,
     /// What a ring means, if any point has one.
     pub(crate) ring_key: Option<String>,
     /// Whether points that would hide one another stand side by side.
-    pub(crate) fans_out: bool,
+    pub(crate) dodges_ties: bool,
 }
 
 #[derive(Template)]
 #[template(path = "lines.svg")]
-struct Drawing<'a> {
+struct LinesSvg<'a> {
     heading: &'a Heading,
     height: i32,
     top: i32,
@@ -72,13 +74,13 @@ struct Drawing<'a> {
     y_label: String,
     x_ticks: Vec<Tick>,
     y_ticks: Vec<Tick>,
-    rules: Vec<Rule<'a>>,
+    boundary_lines: Vec<BoundaryLine<'a>>,
     curves: Vec<Curve>,
-    hovers: Vec<Hover>,
+    hovers: Vec<HoverBand>,
     ring_key: Option<&'a str>,
 }
 
-struct Rule<'a> {
+struct BoundaryLine<'a> {
     x: i32,
     label_x: i32,
     row: i32,
@@ -92,7 +94,7 @@ struct Curve {
     rings: Vec<(i32, i32)>,
 }
 
-struct Hover {
+struct HoverBand {
     left: i32,
     width: i32,
     text: String,
@@ -105,10 +107,11 @@ impl LineChart<'_> {
             places.iter().map(|&at| between(LEFT + INSET, RIGHT - INSET, at)).collect();
         let estimates = self.lines.iter().flat_map(|line| line.values.iter().flatten());
         let scale = Scale::fitting(estimates.copied(), self.unit);
-        let rules = self.rules(&xs, spacing);
-        let rows = rules.iter().map(|rule| rule.row + 1).max().unwrap_or(0);
+        let boundary_lines = self.boundary_lines(&xs, spacing);
+        let rows = boundary_lines.iter().map(|line| line.row + 1).max().unwrap_or(0);
         let top = self.heading.bottom() + 10 + rows.max(1) * BOUNDARY_ROW;
-        let bottom = top + if self.lines.len() > CROWD { PLOT_HEIGHT * 8 / 5 } else { PLOT_HEIGHT };
+        let bottom =
+            top + if self.lines.len() > MANY_SERIES { PLOT_HEIGHT * 8 / 5 } else { PLOT_HEIGHT };
         let y = |value: f64| between(bottom, top, scale.place(value));
         let y_tick = |&tick: &f64| Tick { at: y(tick), label: self.unit.show(tick) };
         let note = if spacing == Spacing::Log { " (log)" } else { "" };
@@ -116,7 +119,7 @@ impl LineChart<'_> {
         // On a slope, a point that was moved aside would otherwise seem to lead or to trail.
         let moved = own_xs.iter().any(|own| *own != xs);
         let (ties, room) = if moved { ("; ties stand side by side", 22) } else { ("", 48) };
-        Drawing {
+        LinesSvg {
             heading: &self.heading,
             height: bottom + 84 + self.ring_key.as_ref().map_or(0, |_| RING_KEY_HEIGHT),
             ring_key: self.ring_key.as_deref(),
@@ -126,7 +129,7 @@ impl LineChart<'_> {
             y_label: self.heading.axis(self.y_label, scale.log),
             x_ticks: self.x_ticks(&xs),
             y_ticks: scale.ticks.iter().map(y_tick).collect(),
-            rules,
+            boundary_lines,
             curves: self.lines.iter().zip(&own_xs).map(|(line, xs)| curve(line, xs, y)).collect(),
             hovers: self.hovers(&xs),
         }
@@ -136,18 +139,19 @@ impl LineChart<'_> {
     /// Where each line has its points along the horizontal axis, given the columns' places `xs`.
     fn places(&self, xs: &[i32], y: impl Fn(f64) -> i32) -> Vec<Vec<i32>> {
         let mut places = vec![xs.to_vec(); self.lines.len()];
-        for (column, &x) in xs.iter().enumerate().filter(|_| self.fans_out) {
+        for (column, &x) in xs.iter().enumerate().filter(|_| self.dodges_ties) {
             // A fan stays inside the plot, and clear of those of the next columns.
             let gaps = xs.iter().filter(|&&other| other != x).map(|other| (other - x).abs());
             let room = gaps.map(|gap| gap * 2 / 3).fold(2 * INSET, i32::min);
-            let height = |(at, line): (usize, &Line)| Some((y(line.values[column]?.median), at));
+            let height =
+                |(at, line): (usize, &LineSeries)| Some((y(line.values[column]?.median), at));
             let mut heights: Vec<_> = self.lines.iter().enumerate().filter_map(height).collect();
             heights.sort_unstable();
-            for fan in heights.chunk_by_mut(|above, below| below.0 - above.0 < MARKER / 2) {
-                fan.sort_unstable_by_key(|&(_, line)| line);
-                let steps = fan.len() as i32 - 1;
+            for ties in heights.chunk_by_mut(|above, below| below.0 - above.0 < MARKER / 2) {
+                ties.sort_unstable_by_key(|&(_, line)| line);
+                let steps = ties.len() as i32 - 1;
                 let step = MARKER.min(room / steps.max(1));
-                for (at, &(_, line)) in (0..).zip(&*fan) {
+                for (at, &(_, line)) in (0..).zip(&*ties) {
                     places[line][column] += at * step - steps * step / 2;
                 }
             }
@@ -173,21 +177,23 @@ impl LineChart<'_> {
     }
 
     /// The boundaries that some point lies past, their labels stacked where they would collide.
-    fn rules(&self, xs: &[i32], spacing: Spacing) -> Vec<Rule<'_>> {
-        let mut rules: Vec<Rule> = Vec::new();
+    fn boundary_lines(&self, xs: &[i32], spacing: Spacing) -> Vec<BoundaryLine<'_>> {
+        let mut boundary_lines: Vec<BoundaryLine> = Vec::new();
         for boundary in self.boundaries {
             let Some(x) = self.locate(boundary.after, xs, spacing) else { continue };
             let width = |boundary: &Boundary| text_width(&boundary.label) * 5 / 6;
             let label_x = (x + 6).min(WIDTH - 8 - width(boundary)).max(0);
-            let collides = |other: &Rule| {
+            let collides = |other: &BoundaryLine| {
                 label_x < other.label_x + width(other.boundary)
                     && other.label_x < label_x + width(boundary)
             };
-            let free = |&row: &i32| !rules.iter().any(|other| other.row == row && collides(other));
+            let free = |&row: &i32| {
+                !boundary_lines.iter().any(|other| other.row == row && collides(other))
+            };
             let row = (0..).find(free).unwrap_or(0);
-            rules.push(Rule { x, label_x, row, boundary });
+            boundary_lines.push(BoundaryLine { x, label_x, row, boundary });
         }
-        rules
+        boundary_lines
     }
 
     fn locate(&self, amount: f64, xs: &[i32], spacing: Spacing) -> Option<i32> {
@@ -202,8 +208,8 @@ impl LineChart<'_> {
     }
 
     /// A band for each column, which lists its values from the highest down.
-    fn hovers(&self, xs: &[i32]) -> Vec<Hover> {
-        let hover = |(at, column): (usize, &Column)| {
+    fn hovers(&self, xs: &[i32]) -> Vec<HoverBand> {
+        let hover = |(at, column): (usize, &AxisValue)| {
             let left = at.checked_sub(1).map_or(LEFT, |before| xs[before].midpoint(xs[at]));
             let right = xs.get(at + 1).map_or(RIGHT, |after| after.midpoint(xs[at]));
             let mut values: Vec<_> =
@@ -214,14 +220,14 @@ impl LineChart<'_> {
                 let ring = if line.ringed.contains(&at) { " ◯" } else { "" };
                 let _ = write!(text, "\n{}: {}{ring}", line.name, self.unit.show(estimate.median));
             }
-            Hover { left, width: right - left, text }
+            HoverBand { left, width: right - left, text }
         };
         self.columns.iter().enumerate().map(hover).collect()
     }
 }
 
 /// The line breaks at a gap, so that it never passes through a point that has no value.
-fn curve(line: &Line, xs: &[i32], y: impl Fn(f64) -> i32) -> Curve {
+fn curve(line: &LineSeries, xs: &[i32], y: impl Fn(f64) -> i32) -> Curve {
     let (mut path, mut whiskers) = (String::new(), String::new());
     let points: Vec<_> = xs.iter().zip(&line.values).collect();
     for run in points.split(|(_, value)| value.is_none()) {
@@ -251,17 +257,17 @@ mod tests {
     use super::*;
     use crate::chart::Styles;
 
-    fn columns(amounts: impl IntoIterator<Item = u32>) -> Vec<Column> {
+    fn columns(amounts: impl IntoIterator<Item = u32>) -> Vec<AxisValue> {
         amounts
             .into_iter()
-            .map(|n| Column { label: n.to_string(), amount: Some(n.into()) })
+            .map(|n| AxisValue { label: n.to_string(), amount: Some(n.into()) })
             .collect()
     }
 
-    fn chart<'a>(columns: &'a [Column], boundaries: &'a [Boundary]) -> LineChart<'a> {
+    fn chart<'a>(columns: &'a [AxisValue], boundaries: &'a [Boundary]) -> LineChart<'a> {
         let heading = Heading { simulated: false, place: String::new(), title: String::new() };
         let (x_label, y_label, unit) = ("threads", "ops/s", Unit::Plain);
-        let (lines, ring_key, fans_out) = (Vec::new(), None, true);
+        let (lines, ring_key, dodges_ties) = (Vec::new(), None, true);
         LineChart {
             heading,
             x_label,
@@ -271,7 +277,7 @@ mod tests {
             boundaries,
             lines,
             ring_key,
-            fans_out,
+            dodges_ties,
         }
     }
 
@@ -280,7 +286,7 @@ mod tests {
         let values = [&[10.0][..], &[], &[20.0, 30.0, 50.0], &[40.0]];
         let values = values.map(|repeats| Estimate::of(repeats.iter().copied())).to_vec();
         let style = Styles::assign(&[], 1).of("a", 0);
-        let line = Line { name: "a", style, values, ringed: vec![1, 3] };
+        let line = LineSeries { name: "a", style, values, ringed: vec![1, 3] };
         let curve = curve(&line, &[100, 200, 300, 400], |value| 100 - value as i32);
         assert_eq!(curve.path, "M100 90h0M300 70 400 60");
         assert_eq!(curve.whiskers, "M294 80h12m-6 0V50m-6 0h12");
@@ -292,13 +298,13 @@ mod tests {
         let (columns, style) = (columns([1, 2]), Styles::assign(&[], 1).of("a", 0));
         let line = |medians: [f64; 2]| {
             let values = medians.map(|median| Estimate::of([median])).to_vec();
-            Line { name: "a", style, values, ringed: Vec::new() }
+            LineSeries { name: "a", style, values, ringed: Vec::new() }
         };
         let mut chart = chart(&columns, &[]);
         chart.lines = [[10.0, 10.0], [11.0, 90.0], [9.0, 12.0]].map(line).into();
         let places = |chart: &LineChart| chart.places(&[200, 400], |value| value as i32);
         assert_eq!(places(&chart), [[184, 392], [200, 400], [216, 408]]);
-        chart.fans_out = false;
+        chart.dodges_ties = false;
         assert_eq!(places(&chart), [[200, 400]; 3]);
     }
 
@@ -321,8 +327,8 @@ mod tests {
             shades: false,
         });
         let chart = chart(&columns, &boundaries);
-        let rules = chart.rules(&[300, 400, 500], Spacing::Log);
-        let places: Vec<_> = rules.iter().map(|rule| (rule.x, rule.row)).collect();
+        let boundary_lines = chart.boundary_lines(&[300, 400, 500], Spacing::Log);
+        let places: Vec<_> = boundary_lines.iter().map(|line| (line.x, line.row)).collect();
         assert_eq!(places, [(LEFT, 0), (350, 0), (400, 1)]);
     }
 }

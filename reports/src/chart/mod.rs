@@ -11,11 +11,11 @@ mod style;
 
 pub(crate) use bars::{Bar, BarChart, Stack, StackChart};
 pub(crate) use heat::HeatMap;
-pub(crate) use lines::{Boundary, Column, Line, LineChart};
+pub(crate) use lines::{AxisValue, Boundary, LineChart, LineSeries};
 pub(crate) use style::{Style, Styles};
 
 /// More curves than this make a crowd, which needs more room and more help to read.
-pub(crate) const CROWD: usize = 8;
+pub(crate) const MANY_SERIES: usize = 8;
 
 /// The width of every chart, in its own units. A unit is about half a pixel on a desktop, so whole
 /// coordinates are exact enough.
@@ -23,7 +23,7 @@ pub(crate) const WIDTH: i32 = 900;
 /// A generous width for one character of a label.
 const CHARACTER: i32 = 13;
 /// The height of a line of text.
-pub(crate) const LINE: i32 = 30;
+pub(crate) const LINE_HEIGHT: i32 = 30;
 /// The height that the key to ringed points adds to a chart.
 const RING_KEY_HEIGHT: i32 = 40;
 /// The characters that fit on a line of the heading, even in a wide font.
@@ -59,7 +59,7 @@ impl Heading {
                 _ => lines.push(word),
             }
         }
-        (0..).map(|at| 82 + at * LINE).zip(lines).collect()
+        (0..).map(|at| 82 + at * LINE_HEIGHT).zip(lines).collect()
     }
 
     /// Where the chart itself may begin.

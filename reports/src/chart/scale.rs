@@ -6,7 +6,7 @@ use crate::unit::Unit;
 /// Values spread wider than this get a logarithmic axis.
 const LOG_SPREAD: f64 = 50.0;
 /// The part of a logarithmic axis that is set aside to show zeros below its lowest tick.
-const ZERO_SHELF: f64 = 0.1;
+const ZERO_BAND: f64 = 0.1;
 /// Magnitudes outside this range are drawn at its ends, so no step of the layout overflows.
 const DRAWABLE: (f64, f64) = (1e-100, 1e100);
 
@@ -17,7 +17,7 @@ pub(super) struct Scale {
     pub(super) ticks: Vec<f64>,
     low: f64,
     high: f64,
-    shelf: f64,
+    zero_band: f64,
 }
 
 impl Scale {
@@ -43,7 +43,7 @@ impl Scale {
         let (first, last) = ((least / step).floor() as i32, (most / step - 1e-9).ceil() as i32);
         let ticks = (first..=last).map(|at| f64::from(at) * step).collect();
         let (low, high) = (f64::from(first) * step, f64::from(last) * step);
-        Self { log: false, ticks, low, high, shelf: 0.0 }
+        Self { log: false, ticks, low, high, zero_band: 0.0 }
     }
 
     fn logarithmic(least: f64, most: f64, zeros: bool) -> Self {
@@ -54,7 +54,7 @@ impl Scale {
             .flat_map(|power| multiples.iter().map(move |multiple| multiple * 10f64.powi(power)));
         let inside = decades.filter(|tick| (low..=high).contains(&tick.log10()));
         let ticks = zeros.then_some(0.0).into_iter().chain(inside).collect();
-        Self { log: true, ticks, low, high, shelf: if zeros { ZERO_SHELF } else { 0.0 } }
+        Self { log: true, ticks, low, high, zero_band: if zeros { ZERO_BAND } else { 0.0 } }
     }
 
     /// Where `value` lies, from 0 at the start of the axis to 1 at its end.
@@ -64,7 +64,7 @@ impl Scale {
         }
         let along = if self.log { value.log10() } else { value };
         let share = ((along - self.low) / (self.high - self.low)).clamp(0.0, 1.0);
-        self.shelf + share * (1.0 - self.shelf)
+        self.zero_band + share * (1.0 - self.zero_band)
     }
 }
 

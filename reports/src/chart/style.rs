@@ -58,21 +58,21 @@ pub(crate) struct Styles {
 
 impl Styles {
     /// Gives each name a style that none of its rivals has. Names that never meet in one of
-    /// `rivalries` may share a style, which keeps most charts to the clearest ones. Colours must
+    /// `groups` may share a style, which keeps most charts to the clearest ones. Colours must
     /// recur among many rivals, so the smallest rivalries have the first call on distinct ones.
-    pub(crate) fn assign(rivalries: &[BTreeSet<&str>], overlays: usize) -> Self {
-        let mut rivalries: Vec<_> = rivalries.iter().collect();
-        rivalries.sort_by_key(|rivals| rivals.len());
+    pub(crate) fn assign(groups: &[BTreeSet<&str>], overlays: usize) -> Self {
+        let mut groups: Vec<_> = groups.iter().collect();
+        groups.sort_by_key(|group| group.len());
         let mut slots = BTreeMap::<String, usize>::new();
-        for &name in rivalries.iter().copied().flatten() {
+        for &name in groups.iter().copied().flatten() {
             if slots.contains_key(name) {
                 continue;
             }
             let (mut taken, mut clashes) = (BTreeSet::new(), [0.0; COLOURS]);
-            for rivals in rivalries.iter().filter(|rivals| rivals.contains(name)) {
-                for &slot in rivals.iter().filter_map(|&rival| slots.get(rival)) {
+            for group in groups.iter().filter(|group| group.contains(name)) {
+                for &slot in group.iter().filter_map(|&other| slots.get(other)) {
                     taken.insert(slot);
-                    clashes[slot % COLOURS] += (rivals.len() as f64).powi(-3);
+                    clashes[slot % COLOURS] += (group.len() as f64).powi(-3);
                 }
             }
             let free = (0..taken.len() + COLOURS).filter(|slot| !taken.contains(slot));
@@ -87,7 +87,7 @@ impl Styles {
     }
 
     /// Makes sure that [`all`](Self::all) has `style`.
-    pub(crate) fn admit(&mut self, style: Style) {
+    pub(crate) fn include(&mut self, style: Style) {
         self.overlays = self.overlays.max(style.overlay + 1);
     }
 

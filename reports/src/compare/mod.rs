@@ -14,12 +14,12 @@ use std::collections::BTreeMap;
 use lockbench_harness::record::{Check, Folder, Record};
 use serde::Serialize;
 
-use crate::study::level;
-use pairs::Pair;
-use student::Spread;
+use crate::results::condition;
+use pairs::{PairedPoint, SweepId};
+use student::VarianceEstimate;
 
 /// The chance that any interval of a comparison misses its true ratio.
-const RISK: f64 = 0.05;
+const FAMILY_ERROR_RATE: f64 = 0.05;
 
 /// What is compared.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
@@ -159,13 +159,13 @@ pub struct Comparison {
 }
 
 /// The logarithms of one side of a point.
-struct Sample {
+struct LogSample {
     count: usize,
     mean: f64,
     squares: f64,
 }
 
-impl Sample {
+impl LogSample {
     fn of(records: &[&Record], measure: Measure) -> Self {
         let passed = records.iter().filter(|record| record.check == Check::Passed);
         let logs: Vec<_> = passed.filter_map(|record| measure.of(record)).map(f64::ln).collect();
@@ -174,12 +174,15 @@ impl Sample {
     }
 
     /// The variance of one trial, weighted as Welch's test weighs the two sides.
-    fn spread([old, new]: &[Self; 2]) -> Option<Spread> {
+    fn variance_estimate([old, new]: &[Self; 2]) -> Option<VarianceEstimate> {
         let fewer = old.count.min(new.count).checked_sub(1).filter(|&fewer| fewer > 0)?;
         let of_mean = |side: &Self| side.squares / (side.count * (side.count - 1)) as f64;
         let variance = (of_mean(old) + of_mean(new)) / Self::weight(old, new);
         // Rounding leaves a trace of variance in repeats that are all equal.
-        Some(Spread { variance: if variance < 1e-20 { 0.0 } else { variance }, freedom: 2 * fewer })
+        Some(VarianceEstimate {
+            variance: if variance < 1e-20 { 0.0 } else { variance },
+            freedom: 2 * fewer,
+        })
     }
 
     fn weight(old: &Self, new: &Self) -> f64 {
@@ -196,21 +199,31 @@ impl Comparison {
         if open_loop && criteria.measure == Measure::Throughput {
             warnings.push("an open loop's throughput is its rate; compare --metric p99".to_owned());
         }
-        let sample = |pair: &Pair| pair.sides.each_ref().map(|s| Sample::of(s, criteria.measure));
+        let sample =
+            |pair: &PairedPoint| pair.sides.each_ref().map(|s| LogSample::of(s, criteria.measure));
         let samples: Vec<_> = pairs.iter().map(sample).collect();
         // A simulation's noise says nothing of a real machine's.
-        let typical = [false, true].map(|simulated| {
-            let own = pairs.iter().zip(&samples).filter(|(p, _)| p.home.3.is_some() == simulated);
-            Spread::typical(own.filter_map(|(_, sides)| Sample::spread(sides)))
+        let prior = [false, true].map(|simulated| {
+            let own = pairs
+                .iter()
+                .zip(&samples)
+                .filter(|(p, _)| p.sweep_id.machine.is_some() == simulated);
+            VarianceEstimate::prior(
+                own.filter_map(|(_, sides)| LogSample::variance_estimate(sides)),
+            )
         });
         let mut criticals = BTreeMap::new();
-        let change = |(pair, sides): (&Pair, &[Sample; 2])| {
-            let margin = Sample::spread(sides).map(|own| {
-                let spread = own.moderated(typical[usize::from(pair.home.3.is_some())]);
-                let critical = criticals.entry(spread.freedom).or_insert_with(|| {
-                    student::critical(RISK / pairs.len() as f64, spread.freedom)
+        let change = |(pair, sides): (&PairedPoint, &[LogSample; 2])| {
+            let margin = LogSample::variance_estimate(sides).map(|own| {
+                let moderated = own.moderated(prior[usize::from(pair.sweep_id.machine.is_some())]);
+                let critical_value = criticals.entry(moderated.freedom).or_insert_with(|| {
+                    student::critical_value(
+                        FAMILY_ERROR_RATE / pairs.len() as f64,
+                        moderated.freedom,
+                    )
                 });
-                *critical * (spread.variance * Sample::weight(&sides[0], &sides[1])).sqrt()
+                *critical_value
+                    * (moderated.variance * LogSample::weight(&sides[0], &sides[1])).sqrt()
             });
             let repeated = pair.is_repeated(|record| criteria.measure.of(record));
             Change::new(pair, sides, if repeated { Some(0.0) } else { margin }, criteria)
@@ -229,7 +242,12 @@ impl Comparison {
 }
 
 impl Change {
-    fn new(pair: &Pair, [old, new]: &[Sample; 2], margin: Option<f64>, criteria: Criteria) -> Self {
+    fn new(
+        pair: &PairedPoint,
+        [old, new]: &[LogSample; 2],
+        margin: Option<f64>,
+        criteria: Criteria,
+    ) -> Self {
         let shift = new.mean - old.mean;
         let gain = if criteria.measure == Measure::Throughput { shift } else { -shift };
         let [threshold, resolution] =
@@ -243,14 +261,14 @@ impl Change {
             _ => Verdict::CannotTell,
         };
         let finite = |log: f64| Some(log.exp()).filter(|value| value.is_finite());
-        let (experiment, sweep, subject, machine) = pair.home;
+        let SweepId { experiment, sweep, subject, machine } = pair.sweep_id;
         let record = failed[1].unwrap_or(&pair.sides[1][0]);
         Self {
             sweep: experiment.zip(sweep).map_or(subject.to_owned(), |(e, s)| format!("{e}/{s}")),
             subject: subject.to_owned(),
             variant: pair.variant.to_owned(),
             threads: record.threads,
-            conditions: level::describe(&pair.conditions),
+            conditions: condition::describe(&pair.conditions),
             simulated_machine: machine.map(str::to_owned),
             measure: criteria.measure,
             repeats: [old.count, new.count],

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use askama::Template;
 
-use super::{Change, Comparison, RISK, Verdict};
+use super::{Change, Comparison, FAMILY_ERROR_RATE, Verdict};
 use crate::anchors::Anchors;
 use crate::chart::{Bar, BarChart, Heading, Styles};
 use crate::output::{WriteError, save};
@@ -31,7 +31,11 @@ fn render(comparison: &Comparison, [old, new]: [&str; 2]) -> askama::Result<Stri
     let mut sections = vec![Section::new("findings", "Findings", findings(comparison))];
     for sweep in changes.chunk_by(|a, b| a.heading() == b.heading()) {
         let title = sweep[0].heading();
-        sections.push(Section::new(&anchors.claim(&title), &title, vec![figure(sweep, &styles)?]));
+        sections.push(Section::new(
+            &anchors.allocate(&title),
+            &title,
+            vec![figure(sweep, &styles)?],
+        ));
     }
     let summary = format!("{old}, and then {new} · {}", comparison.summary());
     Page { title: "lockbench: comparison".to_owned(), summary, styles: styles.all(), sections }
@@ -73,7 +77,7 @@ fn findings(comparison: &Comparison) -> Vec<Block> {
         "A change is the ratio of geometric means. All the intervals hold together with {} \
          confidence, so they widen with the number of points. A change under {} is not reported, \
          and a point is unchanged only if its interval rules out a change of {}.",
-        percent(1.0 - RISK),
+        percent(1.0 - FAMILY_ERROR_RATE),
         percent(comparison.criteria.threshold),
         percent(comparison.criteria.resolution),
     )));
@@ -106,8 +110,11 @@ fn figure(sweep: &[Change], styles: &Styles) -> askama::Result<Block> {
 /// The ratios of some points of one variant.
 fn chart(points: &[(&Change, f64)], styles: &Styles) -> askama::Result<String> {
     let bars = points.iter().map(|&(change, median)| {
-        let interval =
-            change.interval.map(|(low, high)| Interval { low, high, coverage: 1.0 - RISK });
+        let interval = change.interval.map(|(low, high)| Interval {
+            low,
+            high,
+            coverage: 1.0 - FAMILY_ERROR_RATE,
+        });
         let value = Estimate { median, interval, repeats: change.repeats[1] };
         Bar { name: &change.conditions, style: styles.of(&change.variant, 0), value, ringed: false }
     });

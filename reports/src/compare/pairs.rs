@@ -4,23 +4,30 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use lockbench_harness::record::{Flag, Folder, Record, Source};
 
-use crate::study::default_in;
-use crate::study::level::{self, Conditions, Level, THREADS};
+use crate::results::condition::{self, ConditionValue, Conditions, THREADS};
+use crate::results::default_in;
 use crate::unit::counted;
 
-/// Where a point belongs: its experiment and sweep, its subject and its simulated machine.
-pub(super) type Home<'a> = (Option<&'a str>, Option<&'a str>, &'a str, Option<&'a str>);
+/// Identifies a sweep across the two runs.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct SweepId<'a> {
+    pub(super) experiment: Option<&'a str>,
+    pub(super) sweep: Option<&'a str>,
+    pub(super) subject: &'a str,
+    /// The simulated machine, or `None` if the sweep was measured.
+    pub(super) machine: Option<&'a str>,
+}
 
 /// The trials of one point, old and then new.
-pub(super) struct Pair<'a> {
-    pub(super) home: Home<'a>,
+pub(super) struct PairedPoint<'a> {
+    pub(super) sweep_id: SweepId<'a>,
     pub(super) variant: &'a str,
     /// Those that tell it from other points of its sweep.
     pub(super) conditions: Conditions,
     pub(super) sides: [Vec<&'a Record>; 2],
 }
 
-impl Pair<'_> {
+impl PairedPoint<'_> {
     /// Whether both sides are simulations that gave the same `figure` for every seed. However much
     /// the seeds differ from one another, nothing has changed then.
     pub(super) fn is_repeated(&self, figure: impl Fn(&Record) -> Option<f64>) -> bool {
@@ -28,32 +35,41 @@ impl Pair<'_> {
             let outcome = |record: &&Record| Some((record.seed, figure(record)?.to_bits()));
             side.iter().map(outcome).collect::<Option<BTreeSet<_>>>()
         });
-        self.home.3.is_some() && old.is_some() && old == new
+        self.sweep_id.machine.is_some() && old.is_some() && old == new
     }
 }
 
-pub(super) fn pair<'a>(folders: [&'a Folder; 2], warnings: &mut Vec<String>) -> Vec<Pair<'a>> {
-    let mut homes = BTreeMap::<Home, Vec<(usize, &Record, Conditions)>>::new();
+pub(super) fn pair<'a>(
+    folders: [&'a Folder; 2],
+    warnings: &mut Vec<String>,
+) -> Vec<PairedPoint<'a>> {
+    let mut sweeps = BTreeMap::<SweepId, Vec<(usize, &Record, Conditions)>>::new();
     for (side, folder) in folders.into_iter().enumerate() {
         let timed = |record: &&Record| !record.has(Flag::Verified) && !record.has(Flag::Perturbed);
         for record in folder.records.iter().filter(timed) {
             let machine = record.simulated_machine.as_deref().unwrap_or("an unnamed machine");
             let machine = (record.source == Source::Simulated).then_some(machine);
-            let home =
-                (record.experiment.as_deref(), record.sweep.as_deref(), &*record.subject, machine);
-            homes.entry(home).or_default().push((side, record, level::chosen(record)));
+            let sweep_id = SweepId {
+                experiment: record.experiment.as_deref(),
+                sweep: record.sweep.as_deref(),
+                subject: &record.subject,
+                machine,
+            };
+            sweeps.entry(sweep_id).or_default().push((side, record, condition::chosen(record)));
         }
     }
     let (mut pairs, mut lone, mut differences) = (Vec::new(), 0, BTreeSet::new());
     let mut defaults = BTreeSet::new();
-    for (home, mut trials) in homes {
+    for (sweep_id, mut trials) in sweeps {
         spell_out_auto(&mut trials);
         let fixed = fixed_conditions(&trials);
-        let show = |level: Option<&Level>| level.map_or("unset".to_owned(), |l| l.label.clone());
+        let show =
+            |value: Option<&ConditionValue>| value.map_or("unset".to_owned(), |l| l.label.clone());
         for (name, [old, new]) in fixed.iter().filter(|(_, [old, new])| old != new) {
-            let by_default = folders.into_iter().zip([old, new]).all(|(folder, level)| {
-                level.is_some()
-                    && default_in(folder, home.2, name).map(Level::from).as_ref() == *level
+            let by_default = folders.into_iter().zip([old, new]).all(|(folder, value)| {
+                value.is_some()
+                    && default_in(folder, sweep_id.subject, name).map(ConditionValue::from).as_ref()
+                        == *value
             });
             let [old, new] = [*old, *new].map(show);
             if by_default {
@@ -77,11 +93,11 @@ pub(super) fn pair<'a>(folders: [&'a Folder; 2], warnings: &mut Vec<String>) -> 
             if sides.iter().any(Vec::is_empty) {
                 lone += 1;
             } else {
-                pairs.push(Pair { home, variant, conditions, sides });
+                pairs.push(PairedPoint { sweep_id, variant, conditions, sides });
             }
         }
     }
-    warnings.extend(setups(folders, &pairs));
+    warnings.extend(setup_warnings(folders, &pairs));
     warnings.extend(changed_defaults(&defaults));
     warnings.extend(differences.into_iter().map(|what| what + "; run both with the same options"));
     if lone > 0 {
@@ -97,17 +113,17 @@ pub(super) fn pair<'a>(folders: [&'a Folder; 2], warnings: &mut Vec<String>) -> 
 fn spell_out_auto(trials: &mut [(usize, &Record, Conditions)]) {
     let mut values = BTreeMap::<(usize, String), BTreeSet<String>>::new();
     for (side, _, conditions) in &*trials {
-        for (name, level) in conditions {
-            values.entry((*side, name.clone())).or_default().insert(level.label.clone());
+        for (name, value) in conditions {
+            values.entry((*side, name.clone())).or_default().insert(value.label.clone());
         }
     }
     for (side, record, conditions) in trials {
-        for (name, level) in conditions {
+        for (name, value) in conditions {
             let Some(meaning) = record.meaning_of_auto(name) else { continue };
             let [own, other] = [*side, 1 - *side].map(|side| values.get(&(side, name.clone())));
-            let swept = other.is_some_and(|other| other.len() > 1 && !other.contains(&level.label));
+            let swept = other.is_some_and(|other| other.len() > 1 && !other.contains(&value.label));
             if swept && own.is_some_and(|own| own.len() == 1) {
-                *level = Level::word(meaning);
+                *value = ConditionValue::word(meaning);
             }
         }
     }
@@ -126,13 +142,13 @@ fn changed_defaults(defaults: &BTreeSet<(String, String, String)>) -> Option<Str
 /// The conditions that have one value, or none, throughout each side.
 fn fixed_conditions<'t>(
     trials: &'t [(usize, &Record, Conditions)],
-) -> BTreeMap<&'t str, [Option<&'t Level>; 2]> {
+) -> BTreeMap<&'t str, [Option<&'t ConditionValue>; 2]> {
     let names: BTreeSet<_> = trials.iter().flat_map(|trial| trial.2.keys()).collect();
     let fixed = |name: &'t String| {
         let [old, new] = [0, 1].map(|side| {
-            let mut levels = trials.iter().filter(|trial| trial.0 == side).map(|t| t.2.get(name));
-            let first = levels.next()?;
-            levels.all(|level| level == first).then_some(first)
+            let mut values = trials.iter().filter(|trial| trial.0 == side).map(|t| t.2.get(name));
+            let first = values.next()?;
+            values.all(|value| value == first).then_some(first)
         });
         Some((&**name, [old?, new?]))
     };
@@ -140,7 +156,7 @@ fn fixed_conditions<'t>(
 }
 
 /// What else may explain a change.
-fn setups(folders: [&Folder; 2], pairs: &[Pair]) -> Vec<String> {
+fn setup_warnings(folders: [&Folder; 2], pairs: &[PairedPoint]) -> Vec<String> {
     let mut warnings = Vec::new();
     let side = |side: usize| pairs.iter().flat_map(move |pair| &pair.sides[side]);
     let measured = |at| side(at).filter(|record| record.source == Source::Measured);

@@ -5,12 +5,12 @@ use std::f64::consts::{FRAC_PI_2, LN_2, PI};
 
 const EULER: f64 = 0.577_215_664_901_532_9;
 /// However alike the points seem, the others never count for more repeats than this.
-const MOST_BORROWED: usize = 30;
+const MAX_PRIOR_FREEDOM: usize = 30;
 /// Past this, more degrees of freedom barely narrow an interval.
-const MOST_FREEDOM: usize = 500;
+const MAX_FREEDOM: usize = 500;
 
 /// The chance that |t| stays below `sqrt(freedom) * tan(angle)`.
-fn within(angle: f64, freedom: usize) -> f64 {
+fn central_probability(angle: f64, freedom: usize) -> f64 {
     let (sin, cos) = angle.sin_cos();
     let odd = freedom % 2;
     let (mut term, mut sum) = (if odd == 1 { cos } else { 1.0 }, 0.0);
@@ -21,13 +21,14 @@ fn within(angle: f64, freedom: usize) -> f64 {
     if odd == 1 { (angle + sin * sum) / FRAC_PI_2 } else { sin * sum }
 }
 
-/// The value that |t| passes with a chance of `risk`.
-pub(super) fn critical(risk: f64, freedom: usize) -> f64 {
-    let freedom = freedom.min(MOST_FREEDOM);
+/// The value that |t| passes with a chance of `alpha`.
+pub(super) fn critical_value(alpha: f64, freedom: usize) -> f64 {
+    let freedom = freedom.min(MAX_FREEDOM);
     let (mut low, mut high) = (0.0f64, FRAC_PI_2);
     for _ in 0..60 {
         let middle = low.midpoint(high);
-        *(if within(middle, freedom) < 1.0 - risk { &mut low } else { &mut high }) = middle;
+        *(if central_probability(middle, freedom) < 1.0 - alpha { &mut low } else { &mut high }) =
+            middle;
     }
     (freedom as f64).sqrt() * high.tan()
 }
@@ -45,15 +46,15 @@ fn log_moments(freedom: usize) -> (f64, f64) {
 
 /// A variance, and the degrees of freedom behind it.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(super) struct Spread {
+pub(super) struct VarianceEstimate {
     pub(super) variance: f64,
     pub(super) freedom: usize,
 }
 
-impl Spread {
+impl VarianceEstimate {
     /// What all points say about any one's variance: much if theirs differ only by chance, and
     /// little otherwise. This is the empirical Bayes prior of Smyth's moderated t-test.
-    pub(super) fn typical(points: impl Iterator<Item = Self>) -> Self {
+    pub(super) fn prior(points: impl Iterator<Item = Self>) -> Self {
         let points: Vec<_> = points.filter(|point| point.variance > 0.0).collect();
         if points.len() < 2 {
             return Self::default();
@@ -65,18 +66,19 @@ impl Spread {
         let excess =
             logs().map(|log| (log - mean).powi(2)).sum::<f64>() / (count - 1.0) - by_chance;
         let fewest = points.iter().map(|point| point.freedom).min().unwrap_or(0);
-        let most = MOST_BORROWED.min(fewest * (points.len() - 1));
+        let most = MAX_PRIOR_FREEDOM.min(fewest * (points.len() - 1));
         match (1..=most).rfind(|&freedom| log_moments(freedom).1 >= excess) {
             Some(freedom) => Self { variance: (mean + log_moments(freedom).0).exp(), freedom },
             None => Self::default(),
         }
     }
 
-    /// This point's spread in the light of the `typical`. It is never made to look calmer.
-    pub(super) fn moderated(self, typical: Self) -> Self {
-        let freedom = self.freedom + typical.freedom;
-        let weighted = |spread: Self| spread.variance * spread.freedom as f64 / freedom as f64;
-        Self { variance: (weighted(self) + weighted(typical)).max(self.variance), freedom }
+    /// This point's spread in the light of the `prior`. It is never made to look calmer.
+    pub(super) fn moderated(self, prior: Self) -> Self {
+        let freedom = self.freedom + prior.freedom;
+        let weighted =
+            |estimate: Self| estimate.variance * estimate.freedom as f64 / freedom as f64;
+        Self { variance: (weighted(self) + weighted(prior)).max(self.variance), freedom }
     }
 }
 
@@ -86,7 +88,7 @@ mod tests {
 
     #[test]
     fn critical_values_are_those_of_the_tables() {
-        for (risk, freedom, expected) in [
+        for (alpha, freedom, expected) in [
             (0.05, 1, 12.706),
             (0.05, 2, 4.303),
             (0.01, 5, 4.032),
@@ -94,16 +96,18 @@ mod tests {
             (0.001, 30, 3.646),
             (0.05, 120, 1.980),
         ] {
-            assert!((critical(risk, freedom) - expected).abs() < 1e-3, "{risk}, {freedom}");
+            assert!((critical_value(alpha, freedom) - expected).abs() < 1e-3, "{alpha}, {freedom}");
         }
     }
 
     #[test]
     fn points_lend_their_noise_only_if_it_is_alike() {
-        let typical = |variances: [f64; 4]| {
-            Spread::typical(variances.into_iter().map(|variance| Spread { variance, freedom: 8 }))
+        let prior = |variances: [f64; 4]| {
+            VarianceEstimate::prior(
+                variances.into_iter().map(|variance| VarianceEstimate { variance, freedom: 8 }),
+            )
         };
-        assert_eq!(typical([1.0, 1.2, 0.8, 1.1]).freedom, 24);
-        assert_eq!(typical([1.0, 1e2, 1e4, 1e-2]).freedom, 0);
+        assert_eq!(prior([1.0, 1.2, 0.8, 1.1]).freedom, 24);
+        assert_eq!(prior([1.0, 1e2, 1e4, 1e-2]).freedom, 0);
     }
 }

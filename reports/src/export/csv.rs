@@ -4,16 +4,16 @@ use std::collections::{BTreeMap, HashMap};
 
 use lockbench_harness::record::{Check, ParamValue, Record, Source};
 
-use crate::study::{Point, Study, Sweep};
+use crate::results::{Point, ResultSet, Sweep};
 
 /// Columns appear as rows name them.
 #[derive(Default)]
-struct Sheet {
+struct CsvTable {
     columns: HashMap<String, usize>,
     rows: Vec<BTreeMap<usize, String>>,
 }
 
-impl Sheet {
+impl CsvTable {
     fn put(&mut self, column: &str, cell: Option<String>) {
         let next = self.columns.len();
         let at = *self.columns.entry(column.to_owned()).or_insert(next);
@@ -84,9 +84,9 @@ fn quoted(text: &str) -> String {
     }
 }
 
-type Figure = fn(&Record) -> Option<f64>;
+type MetricFn = fn(&Record) -> Option<f64>;
 
-const FIGURES: [(&str, Figure); 7] = [
+const METRICS: [(&str, MetricFn); 7] = [
     ("p50_ns", |record| Some(record.latency_ns?.p50 as f64)),
     ("p95_ns", |record| Some(record.latency_ns?.p95 as f64)),
     ("p99_ns", |record| Some(record.latency_ns?.p99 as f64)),
@@ -96,51 +96,51 @@ const FIGURES: [(&str, Figure); 7] = [
     ("jitter", |record| record.timeline.as_ref()?.jitter),
 ];
 
-pub(super) fn trials(study: &Study) -> String {
-    let mut sheet = Sheet::default();
-    for record in study.records() {
-        sheet.begin(record);
-        sheet.number("repeat", Some(record.repeat));
-        sheet.number("seed", Some(record.seed));
-        sheet.text("check", Some(if record.check == Check::Passed { "passed" } else { "failed" }));
+pub(super) fn trials(results: &ResultSet) -> String {
+    let mut table = CsvTable::default();
+    for record in results.records() {
+        table.begin(record);
+        table.number("repeat", Some(record.repeat));
+        table.number("seed", Some(record.seed));
+        table.text("check", Some(if record.check == Check::Passed { "passed" } else { "failed" }));
         let flags = record.flags.iter().filter_map(|flag| serde_json::to_string(flag).ok());
-        sheet.text("flags", Some(&flags.collect::<Vec<_>>().join(" ").replace('"', "")));
+        table.text("flags", Some(&flags.collect::<Vec<_>>().join(" ").replace('"', "")));
         // A trial that hung or crashed has no figures.
         let ran = record.seconds > 0.0;
-        sheet.number("seconds", ran.then_some(record.seconds));
-        sheet.number("completed", ran.then_some(record.completed));
-        sheet.number("throughput", ran.then_some(record.throughput));
-        FIGURES.iter().for_each(|(column, figure)| sheet.number(column, figure(record)));
-        sheet.params(record);
+        table.number("seconds", ran.then_some(record.seconds));
+        table.number("completed", ran.then_some(record.completed));
+        table.number("throughput", ran.then_some(record.throughput));
+        METRICS.iter().for_each(|(column, metric)| table.number(column, metric(record)));
+        table.params(record);
         for (group, counts) in [("aborts", &record.aborts), ("time_ns", &record.time_ns)] {
-            counts.iter().for_each(|(name, n)| sheet.number(&format!("{group}.{name}"), Some(n)));
+            counts.iter().for_each(|(name, n)| table.number(&format!("{group}.{name}"), Some(n)));
         }
         for (name, total) in &record.counters {
-            sheet.number(&format!("counters.{name}"), *total);
+            table.number(&format!("counters.{name}"), *total);
         }
         for (name, statistic) in &record.stats {
-            sheet.number(&format!("stats.{name}"), Some(statistic.value));
+            table.number(&format!("stats.{name}"), Some(statistic.value));
         }
     }
-    sheet.finish()
+    table.finish()
 }
 
-pub(super) fn points(study: &Study) -> String {
-    let mut sheet = Sheet::default();
-    for point @ Point { record, .. } in study.sweeps().flat_map(Sweep::points) {
+pub(super) fn points(results: &ResultSet) -> String {
+    let mut table = CsvTable::default();
+    for point @ Point { record, .. } in results.sweeps().flat_map(Sweep::points) {
         let throughput = point.throughput();
         let interval = throughput.and_then(|estimate| estimate.interval);
-        sheet.begin(record);
-        sheet.number("repeats", Some(point.trials.len()));
-        sheet.number("throughput", throughput.map(|estimate| estimate.median));
-        sheet.number("throughput_low", interval.map(|interval| interval.low));
-        sheet.number("throughput_high", interval.map(|interval| interval.high));
-        sheet.number("confidence", interval.map(|interval| interval.coverage));
-        for (column, figure) in FIGURES {
-            sheet.number(column, point.estimate(figure).map(|estimate| estimate.median));
+        table.begin(record);
+        table.number("repeats", Some(point.trials.len()));
+        table.number("throughput", throughput.map(|estimate| estimate.median));
+        table.number("throughput_low", interval.map(|interval| interval.low));
+        table.number("throughput_high", interval.map(|interval| interval.high));
+        table.number("confidence", interval.map(|interval| interval.coverage));
+        for (column, metric) in METRICS {
+            table.number(column, point.estimate(metric).map(|estimate| estimate.median));
         }
-        sheet.text("starved", Some(if point.starved() { "true" } else { "false" }));
-        sheet.params(record);
+        table.text("starved", Some(if point.starved() { "true" } else { "false" }));
+        table.params(record);
     }
-    sheet.finish()
+    table.finish()
 }

@@ -8,10 +8,10 @@ use std::path::{Path, PathBuf};
 
 use lockbench_harness::record::Folder;
 
+use crate::metrics::ChartLimit;
 use crate::output::{WriteError, save};
 use crate::page::{Block, Figure, Section};
 use crate::report;
-use crate::topics::Detail;
 
 /// What [`export`] wrote.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -28,17 +28,17 @@ pub struct Exported {
 /// Writes `trials.csv`, `points.csv` and `charts/*.svg` into `out_dir`. Charts of an earlier export
 /// are removed, and other files are left alone.
 pub fn export(folders: &[Folder], out_dir: &Path) -> Result<Exported, WriteError> {
-    let study = report::study(folders);
+    let results = report::result_set(folders);
     let [trials, points, charts] = ["trials.csv", "points.csv", "charts"].map(|n| out_dir.join(n));
-    save(&trials, Ok(csv::trials(&study)))?;
-    save(&points, Ok(csv::points(&study)))?;
+    save(&trials, Ok(csv::trials(&results)))?;
+    save(&points, Ok(csv::points(&results)))?;
     for stale in fs::read_dir(&charts).into_iter().flatten().flatten().map(|entry| entry.path()) {
         if stale.extension().is_some_and(|it| it == "svg") && svg::is_ours(&stale) {
             fs::remove_file(&stale).map_err(|cause| WriteError { path: stale, cause })?;
         }
     }
-    let whole = Detail { charts: usize::MAX };
-    let page = report::page(&study, whole, whole).map_err(|error| WriteError {
+    let whole = ChartLimit { charts: usize::MAX };
+    let page = report::page(&results, whole, whole).map_err(|error| WriteError {
         path: charts.clone(),
         cause: std::io::Error::other(error),
     })?;

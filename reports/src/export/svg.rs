@@ -10,7 +10,7 @@ use std::path::Path;
 use askama::Template;
 
 use crate::anchors::Anchors;
-use crate::chart::{LINE, Style, WIDTH, shortened, text_width};
+use crate::chart::{LINE_HEIGHT, Style, WIDTH, shortened, text_width};
 
 const PAGE_CSS: &str = include_str!("../../templates/page.css");
 const SIGNATURE: &str = "<!-- Drawn by lockbench. -->";
@@ -18,7 +18,7 @@ const KEY_WIDTH: i32 = 84;
 
 #[derive(Template)]
 #[template(path = "standalone.svg")]
-struct Standalone<'a> {
+struct StandaloneSvg<'a> {
     /// The chart, from just after its `<svg`.
     chart: &'a str,
     chart_height: i32,
@@ -26,10 +26,10 @@ struct Standalone<'a> {
     rules: String,
     background: &'a str,
     hollow: bool,
-    keys: Vec<Key<'a>>,
+    keys: Vec<LegendEntry<'a>>,
 }
 
-struct Key<'a> {
+struct LegendEntry<'a> {
     x: i32,
     y: i32,
     style: Style,
@@ -66,25 +66,25 @@ pub(super) fn standalone(chart: &str, legend: &[(Style, String)]) -> askama::Res
     let hollow = chart.starts_with("<svg class=\"chart simulated");
     let chart_height =
         between(chart, &format!("viewBox=\"0 0 {WIDTH} "), "\"").parse().unwrap_or(0);
-    let (mut next, mut y) = (20, chart_height + LINE / 2);
+    let (mut next, mut y) = (20, chart_height + LINE_HEIGHT / 2);
     let key = |(style, name): &(Style, String)| {
         let name = shortened(name, 58);
         let width = KEY_WIDTH + text_width(&name) + 20;
         if next + width > WIDTH {
-            (next, y) = (20, y + LINE);
+            (next, y) = (20, y + LINE_HEIGHT);
         }
         next += width;
         let colour = theme.get(&*format!("--c{}", style.colour())).copied().unwrap_or("#000");
-        Key { x: next - width, y, style: *style, colour, name }
+        LegendEntry { x: next - width, y, style: *style, colour, name }
     };
     // A chart of stacked parts has a key of its own, and no curves.
     let legend = if chart.contains("<rect class=\"part") { &[] } else { legend };
     let drawn = legend.iter().filter(|(style, _)| chart.contains(&format!("class=\"s {style}\"")));
     let keys: Vec<_> = drawn.map(key).collect();
-    let file = Standalone {
+    let file = StandaloneSvg {
         chart: chart.strip_prefix("<svg").unwrap_or(chart),
         chart_height,
-        height: keys.last().map_or(chart_height, |key| key.y + LINE),
+        height: keys.last().map_or(chart_height, |key| key.y + LINE_HEIGHT),
         rules: rules(&theme),
         background: theme.get(if hollow { "--tint" } else { "--page" }).copied().unwrap_or("#fff"),
         hollow,
@@ -100,7 +100,7 @@ pub(super) fn slug(chart: &str) -> String {
     let title = between(chart, "aria-label=\"", "\"");
     let mut words = title.split_once(": ").map_or(title, |(_, rest)| rest).split(", ");
     let (figure, source) = (words.next().unwrap_or(""), words.last().unwrap_or(""));
-    Anchors::default().claim(&format!("{source} {figure}"))
+    Anchors::default().allocate(&format!("{source} {figure}"))
 }
 
 pub(super) fn is_ours(path: &Path) -> bool {

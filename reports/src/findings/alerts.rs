@@ -5,8 +5,8 @@ use std::collections::BTreeSet;
 use lockbench_harness::record::{Check, Flag, Folder, Record, Source};
 
 use crate::page::{Block, Severity, Table};
-use crate::study::level::THREADS;
-use crate::study::{Point, Study, Sweep};
+use crate::results::condition::THREADS;
+use crate::results::{Point, ResultSet, Sweep};
 use crate::unit::counted;
 
 /// The most points that an alert lists, and the most characters of a failure that it quotes.
@@ -59,26 +59,26 @@ pub(crate) fn failures<'s, 'a: 's>(sweeps: impl Iterator<Item = &'s Sweep<'a>>) 
 }
 
 /// Everything short of a failure.
-pub(crate) fn warnings(study: &Study) -> Vec<Block> {
+pub(crate) fn warnings(results: &ResultSet) -> Vec<Block> {
     let mut blocks = Vec::new();
-    let mut builds = study.setups.builds.iter().filter_map(|build| build.facts);
-    if builds.any(|build| build.profile == "debug") && study.count(Source::Measured) > 0 {
+    let mut builds = results.setups.builds.iter().filter_map(|build| build.description);
+    if builds.any(|build| build.profile == "debug") && results.count(Source::Measured) > 0 {
         let title = "Measured with a debug build, whose speed means nothing. Build with --release.";
         blocks.push(Block::warning(title, Vec::new()));
     }
     let idle = "completed nothing, which counts as zero throughput. Try a longer --duration.";
-    blocks.extend(affected(study, idle, |record| record.completed == 0));
+    blocks.extend(affected(results, idle, |record| record.completed == 0));
     for (flag, consequence) in FLAGS {
-        blocks.extend(affected(study, consequence, |record| record.has(flag)));
+        blocks.extend(affected(results, consequence, |record| record.has(flag)));
     }
-    for remedy in study.records().filter_map(Record::starvation_remedy).collect::<BTreeSet<_>>() {
+    for remedy in results.records().filter_map(Record::starvation_remedy).collect::<BTreeSet<_>>() {
         let consequence = format!(
             "starved some clients, which can flatter throughput. A point where half the repeats \
              or more did so has a ring, and is not ranked. To avoid it, {remedy}."
         );
-        blocks.extend(affected(study, &consequence, |r| r.starvation_remedy() == Some(remedy)));
+        blocks.extend(affected(results, &consequence, |r| r.starvation_remedy() == Some(remedy)));
     }
-    let defaults = Vec::from_iter(study.differing_defaults());
+    let defaults = Vec::from_iter(results.differing_defaults());
     if !defaults.is_empty() {
         let title = format!(
             "The builds have different defaults: {}. To compare like with like, give the newer \
@@ -87,20 +87,21 @@ pub(crate) fn warnings(study: &Study) -> Vec<Block> {
         );
         blocks.push(Block::warning(&title, Vec::new()));
     }
-    let skipped: BTreeSet<_> = study.folders.iter().flat_map(|folder| &folder.warnings).collect();
+    let skipped: BTreeSet<_> = results.folders.iter().flat_map(|folder| &folder.warnings).collect();
     blocks.extend(skipped.into_iter().map(|warning| Block::warning(warning, Vec::new())));
-    let scaling: BTreeSet<_> = study.folders.iter().flat_map(|f| &f.run.campaign.scaling).collect();
+    let scaling: BTreeSet<_> =
+        results.folders.iter().flat_map(|f| &f.run.campaign.scaling).collect();
     if !scaling.is_empty() {
         let notes = scaling.into_iter().cloned().map(Block::Note).collect();
         let title = "This machine could not hold every experiment at its full size.";
         blocks.push(Block::warning(title, vec![Block::fold("What was left out", notes)]));
     }
-    blocks.extend(missing_shards(study.folders).map(|gap| Block::warning(&gap, Vec::new())));
-    if study.duplicates > 0 {
-        let copies = counted(study.duplicates, "record");
+    blocks.extend(missing_shards(results.folders).map(|gap| Block::warning(&gap, Vec::new())));
+    if results.duplicates > 0 {
+        let copies = counted(results.duplicates, "record");
         blocks.push(Block::Note(format!("Left out as exact copies of others: {copies}.")));
     }
-    let verified = study.records().filter(|r| r.has(Flag::Verified) && r.check == Check::Passed);
+    let verified = results.records().filter(|r| r.has(Flag::Verified) && r.check == Check::Passed);
     if let count @ 1.. = verified.count() {
         blocks.push(Block::Note(format!(
             "{} had the history recorded and judged, and passed. Recording costs speed, so no chart \
@@ -108,7 +109,8 @@ pub(crate) fn warnings(study: &Study) -> Vec<Block> {
             counted(count, "trial")
         )));
     }
-    let perturbed = study.records().filter(|r| r.has(Flag::Perturbed) && r.check == Check::Passed);
+    let perturbed =
+        results.records().filter(|r| r.has(Flag::Perturbed) && r.check == Check::Passed);
     if let count @ 1.. = perturbed.count() {
         let trials = counted(count, "trial");
         let note = format!("{trials} passed under random delays. Their times are in no chart.");
@@ -118,10 +120,10 @@ pub(crate) fn warnings(study: &Study) -> Vec<Block> {
 }
 
 /// This touches no throughput, so it follows the findings.
-pub(crate) fn truncated_latency(study: &Study) -> Option<Block> {
+pub(crate) fn truncated_latency(results: &ResultSet) -> Option<Block> {
     let consequence = "ran too briefly for the slowest operations, so latency is understated there. \
                        Try a longer --duration and --warmup.";
-    affected(study, consequence, |record| record.has(Flag::LatencyTruncated))
+    affected(results, consequence, |record| record.has(Flag::LatencyTruncated))
 }
 
 /// Says which shards are missing, if `folders` hold only some of a campaign's.
@@ -146,9 +148,13 @@ pub fn missing_shards(folders: &[Folder]) -> Option<String> {
 }
 
 /// A warning about the trials in the curves that pass `test`, with their points folded away.
-fn affected(study: &Study, consequence: &str, test: impl Fn(&Record) -> bool) -> Option<Block> {
+fn affected(
+    results: &ResultSet,
+    consequence: &str,
+    test: impl Fn(&Record) -> bool,
+) -> Option<Block> {
     let hits = |point: &Point| point.trials.iter().filter(|record| test(record)).count();
-    let points: Vec<_> = study.sweeps().flat_map(Sweep::points).filter(|p| hits(p) > 0).collect();
+    let points: Vec<_> = results.sweeps().flat_map(Sweep::points).filter(|p| hits(p) > 0).collect();
     let mut table = Table::new(1, ["point", "trials"]);
     for point in points.iter().take(LISTED) {
         table.push("", vec![name(point), format!("{} of {}", hits(point), point.trials.len())]);

@@ -4,14 +4,14 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use lockbench_harness::record::Flag;
 
-use super::verdict::{self, Entry, Peak, Ranking};
-use crate::study::level::{THREADS, phrase};
-use crate::study::{Panel, Point, Series, Sweep};
+use super::ranking::{self, Peak, Ranking, VariantThroughput};
+use crate::results::condition::{THREADS, phrase};
+use crate::results::{Panel, Point, Series, Sweep};
 use crate::unit::{Unit, margin};
 
 /// The series of one panel that ran on the same machine and build under the same setting, and so
 /// may be compared.
-pub(crate) struct Contest<'s, 'a> {
+pub(crate) struct ComparisonGroup<'s, 'a> {
     pub(super) sweep: &'s Sweep<'a>,
     pub(super) panel: &'s Panel<'a>,
     pub(super) series: Vec<&'s Series<'a>>,
@@ -19,26 +19,26 @@ pub(crate) struct Contest<'s, 'a> {
     pub(super) failed: BTreeSet<&'a str>,
 }
 
-pub(crate) fn contests<'s, 'a>(sweep: &'s Sweep<'a>) -> Vec<Contest<'s, 'a>> {
-    let mut contests = Vec::new();
+pub(crate) fn comparison_groups<'s, 'a>(sweep: &'s Sweep<'a>) -> Vec<ComparisonGroup<'s, 'a>> {
+    let mut groups = Vec::new();
     for panel in &sweep.panels {
         let mut rivals = BTreeMap::<_, Vec<_>>::new();
         for series in &panel.series {
             rivals.entry((series.origin, &series.setting)).or_default().push(series);
         }
-        contests.extend(rivals.into_values().map(|series| {
+        groups.extend(rivals.into_values().map(|series| {
             let failures = sweep.points().filter(|point| point.failed());
             let mut failed: BTreeSet<_> = failures.map(|point| &*point.record.variant).collect();
             failed.retain(|variant| series.iter().any(|series| series.variant == *variant));
-            Contest { sweep, panel, series, failed }
+            ComparisonGroup { sweep, panel, series, failed }
         }));
     }
-    contests
+    groups
 }
 
-impl<'a> Contest<'_, 'a> {
+impl<'a> ComparisonGroup<'_, 'a> {
     /// The points at level `at` that compete, by variant: neither floors nor those that failed.
-    fn entrants(&self, at: usize) -> impl Iterator<Item = (&'a str, &Point<'a>)> {
+    fn competitors(&self, at: usize) -> impl Iterator<Item = (&'a str, &Point<'a>)> {
         let floors = self.sweep.about.map_or(&[][..], |about| &about.floors);
         let points =
             self.series.iter().filter_map(move |s| Some((s.variant, s.points[at].as_ref()?)));
@@ -47,14 +47,14 @@ impl<'a> Contest<'_, 'a> {
 
     /// How the entrants at level `at` compare. Speed that is bought by starving clients wins nothing.
     pub(super) fn ranking(&self, at: usize) -> Option<Ranking<'a>> {
-        let fair = self.entrants(at).filter(|(_, point)| !point.starved());
-        let entry = |(name, point)| Some((name, verdict::ranked_throughput(point)?));
+        let fair = self.competitors(at).filter(|(_, point)| !point.starved());
+        let entry = |(name, point)| Some((name, ranking::ranked_throughput(point)?));
         Ranking::of(fair.filter_map(entry).collect())
     }
 
     /// The entrants that are not ranked at level `at`.
     pub(super) fn starved(&self, at: usize) -> Vec<&'a str> {
-        self.entrants(at).filter(|(_, point)| point.starved()).map(|(name, _)| name).collect()
+        self.competitors(at).filter(|(_, point)| point.starved()).map(|(name, _)| name).collect()
     }
 
     /// What a reader must know to quote the verdict at level `at`.
@@ -80,12 +80,12 @@ impl<'a> Contest<'_, 'a> {
         parts.join(" · ")
     }
 
-    pub(super) fn level(&self, at: usize) -> String {
-        phrase(&self.sweep.x, &self.panel.levels[at])
+    pub(super) fn describe_x(&self, at: usize) -> String {
+        phrase(&self.sweep.x, &self.panel.x_values[at])
     }
 
     pub(super) fn rate(&self, throughput: f64) -> String {
-        format!("{} {}/s", Unit::Plain.show(throughput), self.sweep.noun())
+        format!("{} {}/s", Unit::Plain.show(throughput), self.sweep.plural_noun())
     }
 }
 
@@ -95,7 +95,7 @@ pub(super) fn peak(series: &Series) -> Option<Peak> {
     Peak::of(&curve.collect::<Vec<_>>(), starved)
 }
 
-pub(super) fn lead_over((_, best): Entry, (name, other): Entry) -> String {
+pub(super) fn lead_over((_, best): VariantThroughput, (name, other): VariantThroughput) -> String {
     let ratio = best.median / other.median;
     if ratio.is_finite() {
         format!("{} {name}", margin(ratio))

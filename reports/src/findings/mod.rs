@@ -1,12 +1,12 @@
 //! Findings in words: who wins where, where each curve peaks, and what limits it.
 
 pub(crate) mod alerts;
-mod choices;
+mod designs;
 mod group;
+mod ranking;
 mod sentences;
 mod tables;
-mod verdict;
 
-pub(crate) use group::contests;
+pub(crate) use group::comparison_groups;
+pub(crate) use ranking::bottleneck;
 pub(crate) use tables::tables;
-pub(crate) use verdict::limit;

@@ -3,7 +3,7 @@
 mod format;
 pub(crate) mod page;
 mod quantity;
-mod rule;
+mod verdict;
 
 use std::collections::BTreeSet;
 
@@ -11,11 +11,11 @@ use lockbench_harness::record::Source;
 use lockbench_profiles::claims::{Claim, Paper};
 use serde::Serialize;
 
+use crate::results::{Origin, ResultSet, Sweep};
 use crate::stats::Estimate;
-use crate::study::{Origin, Study, Sweep};
 use quantity::Quantity;
-use rule::Band;
-pub use rule::Verdict;
+use verdict::ToleranceBand;
+pub use verdict::Verdict;
 
 /// The verdict on one claim: the measured one if there is one, and otherwise the simulated one.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -47,17 +47,17 @@ pub fn tally(scores: &[Score]) -> String {
 }
 
 pub(crate) struct Scorecard<'s, 'a> {
-    papers: Vec<(&'a Paper, Vec<Judged<'s, 'a>>)>,
+    papers: Vec<(&'a Paper, Vec<JudgedClaim<'s, 'a>>)>,
 }
 
-struct Judged<'s, 'a> {
+struct JudgedClaim<'s, 'a> {
     claim: &'a Claim,
     sweep: Option<&'s Sweep<'a>>,
     /// One for each machine and build, the measured ones first. Never empty.
-    tests: Vec<Test<'s, 'a>>,
+    tests: Vec<ClaimTest<'s, 'a>>,
 }
 
-struct Test<'s, 'a> {
+struct ClaimTest<'s, 'a> {
     source: Source,
     /// The machine, and the build if there are several. It is empty if nothing ran.
     place: String,
@@ -68,49 +68,49 @@ struct Test<'s, 'a> {
 }
 
 impl<'s, 'a> Scorecard<'s, 'a> {
-    pub(crate) fn new(study: &'s Study<'a>) -> Self {
+    pub(crate) fn new(results: &'s ResultSet<'a>) -> Self {
         let mut seen = BTreeSet::new();
-        let stored = study.folders.iter().flat_map(|folder| &folder.run.papers);
+        let stored = results.folders.iter().flat_map(|folder| &folder.run.papers);
         let mut papers: Vec<_> = stored.filter(|paper| seen.insert(&paper.name)).collect();
         papers.sort_by_key(|paper| paper.order);
         let judge = |paper: &'a Paper| {
-            (paper, paper.claims.iter().map(|claim| Judged::new(claim, study)).collect())
+            (paper, paper.claims.iter().map(|claim| JudgedClaim::new(claim, results)).collect())
         };
         Self { papers: papers.into_iter().map(judge).collect() }
     }
 
     pub(crate) fn scores(&self) -> Vec<Score> {
-        let each = |(paper, all): &(&Paper, Vec<Judged>)| {
+        let each = |(paper, all): &(&Paper, Vec<JudgedClaim>)| {
             all.iter().map(|judged| judged.score(paper)).collect::<Vec<_>>()
         };
         self.papers.iter().flat_map(each).collect()
     }
 }
 
-impl<'s, 'a> Judged<'s, 'a> {
-    fn new(claim: &'a Claim, study: &'s Study<'a>) -> Self {
-        let experiments = study.experiments.iter().filter(|e| e.name == claim.experiment);
+impl<'s, 'a> JudgedClaim<'s, 'a> {
+    fn new(claim: &'a Claim, results: &'s ResultSet<'a>) -> Self {
+        let experiments = results.experiments.iter().filter(|e| e.name == claim.experiment);
         let mut sweeps = experiments.flat_map(|experiment| &experiment.sweeps);
         let sweep = sweeps.find(|sweep| sweep.name == Some(&claim.sweep));
         let series = sweep.iter().flat_map(|sweep| &sweep.panels).flat_map(|panel| &panel.series);
         let origins: BTreeSet<_> = series.map(|series| series.origin).collect();
-        let test = |origin| Some(Test::new(claim, sweep?, origin, study));
+        let test = |origin| Some(ClaimTest::new(claim, sweep?, origin, results));
         let mut tests: Vec<_> = origins.into_iter().filter_map(test).collect();
         if tests.first().is_none_or(|test| test.source != Source::Measured) {
-            let hosts = study.folders.iter().map(|folder| folder.run.machine.allowed_threads);
+            let hosts = results.folders.iter().map(|folder| folder.run.machine.allowed_threads);
             let reason = match hosts.max() {
                 Some(cpus @ 1..) if cpus < claim.cpus => quantity::too_small(claim, cpus),
                 _ => "it was not run on real threads".to_owned(),
             };
             let (place, verdict, quantity) = (String::new(), Verdict::NotTestable, Err(reason));
             let source = Source::Measured;
-            tests.insert(0, Test { source, place, verdict, quantity, variation: None });
+            tests.insert(0, ClaimTest { source, place, verdict, quantity, variation: None });
         }
         Self { claim, sweep, tests }
     }
 
     /// The test that speaks for the claim.
-    fn decisive(&self) -> &Test<'s, 'a> {
+    fn decisive(&self) -> &ClaimTest<'s, 'a> {
         let testable = self.tests.iter().find(|test| test.verdict != Verdict::NotTestable);
         testable.unwrap_or(&self.tests[self.tests.len() - 1])
     }
@@ -133,11 +133,11 @@ impl<'s, 'a> Judged<'s, 'a> {
     }
 }
 
-impl<'s, 'a> Test<'s, 'a> {
-    fn new(claim: &Claim, sweep: &'s Sweep<'a>, origin: Origin, study: &Study) -> Self {
-        let quantity = Quantity::of(claim, sweep, origin, study);
-        let band = Band::of(claim.published, claim.is_ratio());
-        let names = [study.setups.place(origin), &study.setups.distinction(origin)];
+impl<'s, 'a> ClaimTest<'s, 'a> {
+    fn new(claim: &Claim, sweep: &'s Sweep<'a>, origin: Origin, results: &ResultSet) -> Self {
+        let quantity = Quantity::of(claim, sweep, origin, results);
+        let band = ToleranceBand::of(claim.published, claim.is_ratio());
+        let names = [results.setups.place(origin), &results.setups.distinction(origin)];
         // The published figure of one kernel is that of the same algorithm, unfairness included.
         let as_published = !claim.is_ratio() && sweep.about.is_some_and(|it| it.kind == "kernel");
         let judge =
@@ -148,7 +148,7 @@ impl<'s, 'a> Test<'s, 'a> {
             verdict: quantity.as_ref().map_or(Verdict::NotTestable, judge),
             variation: claim
                 .variation()
-                .and_then(|claim| Quantity::of(&claim, sweep, origin, study).ok()),
+                .and_then(|claim| Quantity::of(&claim, sweep, origin, results).ok()),
             quantity,
         }
     }

@@ -6,9 +6,9 @@ use lockbench_profiles::claims::{Claim, Combine, Figure, Published, Settings, TH
 
 use super::format::{in_full, published, show, unit};
 use super::quantity::{Quantity, read};
-use super::rule::{self, Band, Verdict};
-use super::{Judged, Score, Scorecard, Test, tally};
-use crate::findings::limit;
+use super::verdict::{self, ToleranceBand, Verdict};
+use super::{ClaimTest, JudgedClaim, Score, Scorecard, tally};
+use crate::findings::bottleneck;
 use crate::page::{Block, Component, Section, Table};
 use crate::unit::{Unit, counted};
 
@@ -26,7 +26,7 @@ struct Card {
     quantity: String,
     published: String,
     band: String,
-    results: Vec<Outcome>,
+    results: Vec<ResultRow>,
     remarks: Vec<String>,
     miss: String,
     /// The id of the sweep's section, if it ran.
@@ -35,7 +35,7 @@ struct Card {
 }
 
 #[derive(Debug)]
-struct Outcome {
+struct ResultRow {
     source: &'static str,
     /// Empty if it is not testable.
     value: String,
@@ -48,11 +48,11 @@ struct Outcome {
 struct Overview {
     headline: String,
     basis: String,
-    rows: Vec<(String, String, Vec<Mark>)>,
+    rows: Vec<(String, String, Vec<ClaimMark>)>,
 }
 
 #[derive(Debug)]
-struct Mark {
+struct ClaimMark {
     target: String,
     verdict: Verdict,
     hint: String,
@@ -64,7 +64,7 @@ impl Component for Overview {}
 
 impl Verdict {
     /// Its sign, and its class in the style sheet. Colour is never the only difference.
-    fn look(self) -> (&'static str, &'static str) {
+    fn appearance(self) -> (&'static str, &'static str) {
         match self {
             Self::Reproduced => ("✓", "yes"),
             Self::SameDirection => ("≈", "partly"),
@@ -92,7 +92,7 @@ impl Scorecard<'_, '_> {
             let marks = all.iter().enumerate().map(|(at, judged)| {
                 let Score { verdict, shown, .. } = judged.score(paper);
                 let hint = format!("{}\n{verdict}: {shown}", judged.claim.says);
-                Mark { target: claim_id(number, at), verdict, hint }
+                ClaimMark { target: claim_id(number, at), verdict, hint }
             });
             (paper_id(number), paper.title.clone(), marks.collect())
         });
@@ -120,10 +120,10 @@ impl Scorecard<'_, '_> {
                     one rule gives the verdict. A claim is judged on real threads if this machine \
                     can test it, and otherwise on the simulator. Our engine is not the authors', so \
                     a miss says how far a result carries over, not that the paper is wrong.";
-        let (conditions, band) = rule::in_words();
+        let (conditions, band) = verdict::in_words();
         let mut table = Table::new(1, [""; 0]).prose();
         for (verdict, condition) in conditions {
-            table.push("", vec![format!("{} {verdict}", verdict.look().0), condition]);
+            table.push("", vec![format!("{} {verdict}", verdict.appearance().0), condition]);
         }
         let blocks = vec![Block::Text(lead.to_owned()), Block::Table(table), Block::Note(band)];
         let mut section = Section::new(SCORECARD, "Scorecard", blocks);
@@ -145,12 +145,13 @@ impl Scorecard<'_, '_> {
     }
 }
 
-impl Judged<'_, '_> {
+impl JudgedClaim<'_, '_> {
     fn card(&self, id: String) -> Block {
         let (claim, decisive) = (self.claim, self.decisive());
-        let band = Band::of(claim.published, claim.is_ratio());
-        let missed =
-            |test: &Test| matches!(test.verdict, Verdict::SameDirection | Verdict::NotReproduced);
+        let band = ToleranceBand::of(claim.published, claim.is_ratio());
+        let missed = |test: &ClaimTest| {
+            matches!(test.verdict, Verdict::SameDirection | Verdict::NotReproduced)
+        };
         let mut remarks = Vec::new();
         let mut table = Table::new(2, ["variant", "at", "figure", "what limits it"]).prose();
         for test in &self.tests {
@@ -198,7 +199,7 @@ impl Judged<'_, '_> {
                 }
                 _ => String::new(),
             },
-            results: self.tests.iter().map(|test| outcome(claim, test)).collect(),
+            results: self.tests.iter().map(|test| result_row(claim, test)).collect(),
             remarks,
             miss: if self.tests.iter().any(missed) { claim.miss.clone() } else { String::new() },
             curves: self.sweep.map(|sweep| sweep.id.clone()),
@@ -207,7 +208,7 @@ impl Judged<'_, '_> {
     }
 }
 
-fn outcome(claim: &Claim, test: &Test) -> Outcome {
+fn result_row(claim: &Claim, test: &ClaimTest) -> ResultRow {
     let (value, detail) = match &test.quantity {
         Ok(Quantity { estimate, .. }) => {
             let (low, high) = estimate.ends();
@@ -220,14 +221,15 @@ fn outcome(claim: &Claim, test: &Test) -> Outcome {
         }
         Err(reason) => (String::new(), format!("not testable: {reason}")),
     };
-    Outcome { source: source_name(test.source), value, detail }
+    ResultRow { source: source_name(test.source), value, detail }
 }
 
 fn add_points(table: &mut Table, group: &str, claim: &Claim, quantity: &Quantity) {
     for point in quantity.cases.iter().flatten() {
         let figure = point.estimate(|record| read(claim, record));
         let at = [&format!("{THREADS}={}", point.record.threads), &point.conditions];
-        let limits = point.starved().then(|| "STARVED".to_owned()).into_iter().chain(limit(point));
+        let limits =
+            point.starved().then(|| "STARVED".to_owned()).into_iter().chain(bottleneck(point));
         let row = [
             point.record.variant.clone(),
             Vec::from_iter(at.into_iter().filter(|it| !it.is_empty()).cloned()).join(", "),

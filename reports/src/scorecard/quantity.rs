@@ -5,9 +5,9 @@ use std::collections::BTreeSet;
 use lockbench_harness::record::Record;
 use lockbench_profiles::claims::{Claim, Combine, Figure, Spot, THREADS, VARIANT};
 
+use crate::results::condition::is_value;
+use crate::results::{Origin, Point, ResultSet, Sweep, time_share, unintended_aborts};
 use crate::stats::{Estimate, REPEATS_TO_RANK};
-use crate::study::level::is_value;
-use crate::study::{Origin, Point, Study, Sweep, forced, share};
 use crate::unit::{counted, listed};
 
 /// A claim's quantity on one machine.
@@ -24,11 +24,11 @@ impl<'s, 'a> Quantity<'s, 'a> {
         claim: &Claim,
         sweep: &'s Sweep<'a>,
         origin: Origin,
-        study: &Study,
+        results: &ResultSet,
     ) -> Result<Self, String> {
         let mut cases = Vec::new();
         for case in claim.each_case() {
-            let points = case.spots().map(|spot| find(claim, sweep, origin, spot, study));
+            let points = case.spots().map(|spot| find(claim, sweep, origin, spot, results));
             cases.push(points.collect::<Result<Vec<_>, _>>()?);
         }
         // The variants of a repeat share its seed and its round, so they are compared in pairs.
@@ -84,13 +84,13 @@ fn find<'s, 'a>(
     sweep: &'s Sweep<'a>,
     origin: Origin,
     spot: &Spot,
-    study: &Study,
+    results: &ResultSet,
 ) -> Result<&'s Point<'a>, String> {
     let series = sweep.panels.iter().flat_map(|panel| &panel.series).filter(|s| s.origin == origin);
     let points = series.flat_map(|series| series.points.iter().flatten());
     let cpus = points.clone().map(|point| point.record.boundaries.cpus).max();
     let mut found: Vec<_> = points.filter(|point| is_at(point.record, spot)).collect();
-    let changed = |point: &&Point| study.changed_parameters(point.record);
+    let changed = |point: &&Point| results.changed_parameters(point.record);
     let fewest = found.iter().map(changed).min();
     found.retain(|point| Some(changed(point)) == fewest);
     let name = || {
@@ -123,7 +123,7 @@ fn is_at(record: &Record, spot: &Spot) -> bool {
 pub(super) fn read(claim: &Claim, record: &Record) -> Option<f64> {
     let part = &*claim.part;
     let (completed, throughput, aborts, latency) = match claim.figure {
-        Figure::TimeShare => return share(record, part),
+        Figure::TimeShare => return time_share(record, part),
         Figure::Statistic => return Some(record.stats.get(part)?.value),
         _ if part.is_empty() => {
             (record.completed, record.throughput, &record.aborts, record.latency_ns)
@@ -137,7 +137,7 @@ pub(super) fn read(claim: &Claim, record: &Record) -> Option<f64> {
         Figure::TimePerOperation => Some(1e9 / throughput),
         Figure::P50 => Some(latency?.p50 as f64),
         Figure::P95 => Some(latency?.p95 as f64),
-        Figure::Aborts => Some(forced(aborts) / completed as f64),
+        Figure::Aborts => Some(unintended_aborts(aborts) / completed as f64),
         Figure::Throughput | Figure::TimeShare | Figure::Statistic => Some(throughput),
     }
 }

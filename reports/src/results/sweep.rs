@@ -6,10 +6,10 @@ use lockbench_harness::record::{Record, SubjectInfo, SweepInfo};
 use lockbench_profiles::experiment::STEP;
 
 use super::axes::{
-    Placed, differing, horizontal_axis, levels_by_name, marking_gaps, name_steps, only, place,
-    sometimes_missing,
+    PlacedTrial, differing, horizontal_axis, marking_gaps, name_steps, only, place,
+    sometimes_missing, values_by_name,
 };
-use super::level::{self, Conditions, Level, THREADS};
+use super::condition::{self, ConditionValue, Conditions, THREADS};
 use super::point::Point;
 use super::setup::{Origin, Setups, Trial};
 use crate::chart::{Style, Styles};
@@ -41,7 +41,7 @@ pub(crate) struct Panel<'a> {
     pub(crate) conditions: String,
     /// Equal for a measured panel and its simulated counterpart.
     pub(crate) pairing: Conditions,
-    pub(crate) levels: Vec<Level>,
+    pub(crate) x_values: Vec<ConditionValue>,
     pub(crate) series: Vec<Series<'a>>,
 }
 
@@ -64,7 +64,7 @@ pub(crate) struct Series<'a> {
 struct Layout<'l> {
     x: &'l str,
     /// The parameter that makes series, and all its values in the sweep.
-    series_by: Option<(&'l str, &'l BTreeSet<&'l Level>)>,
+    series_by: Option<(&'l str, &'l BTreeSet<&'l ConditionValue>)>,
 }
 
 impl<'a> Sweep<'a> {
@@ -80,17 +80,17 @@ impl<'a> Sweep<'a> {
         let first = trials[0].1;
         let mut trials = place(trials);
         let stepped = plan.is_some_and(|plan| name_steps(&plan.steps, &mut trials));
-        let levels = levels_by_name(&trials);
+        let values = values_by_name(&trials);
         let x = if stepped { STEP.to_owned() } else { horizontal_axis(plan, &trials) };
         let series_by = plan.and_then(|plan| plan.series.as_deref()).filter(|name| *name != x);
         let layout =
-            Layout { x: &x, series_by: series_by.and_then(|name| Some((name, levels.get(name)?))) };
+            Layout { x: &x, series_by: series_by.and_then(|name| Some((name, values.get(name)?))) };
         let mut varied = differing(&trials, |_| ());
-        varied.extend(sometimes_missing(&trials, &levels));
+        varied.extend(sometimes_missing(&trials, &values));
         varied.remove(&*x);
         let varied_within_source = differing(&trials, |trial| trial.record.source);
 
-        let mut panels = BTreeMap::<_, Vec<&Placed>>::new();
+        let mut panels = BTreeMap::<_, Vec<&PlacedTrial>>::new();
         for trial in &trials {
             let own =
                 only(&trial.conditions, |name| varied.contains(name) && Some(name) != series_by);
@@ -101,7 +101,7 @@ impl<'a> Sweep<'a> {
             Panel::new(pairing, &own, layout, &trials, about, setups, styles)
         });
         let panels = panels.collect();
-        let fixed = levels.iter().filter(|(name, _)| **name != x && !varied.contains(*name));
+        let fixed = values.iter().filter(|(name, _)| **name != x && !varied.contains(*name));
         let fixed =
             fixed.filter_map(|(&name, all)| Some((name.to_owned(), (*all.first()?).clone())));
         let fixed = fixed.collect();
@@ -115,12 +115,12 @@ impl<'a> Sweep<'a> {
     }
 
     /// The plural noun for what a trial completes.
-    pub(crate) fn noun(&self) -> &str {
+    pub(crate) fn plural_noun(&self) -> &str {
         self.about.map(|about| &*about.unit).filter(|unit| !unit.is_empty()).unwrap_or("operations")
     }
 
     /// A sentence on what is counted, to follow another. It is empty if the run does not say.
-    pub(crate) fn counting(&self) -> String {
+    pub(crate) fn counting_note(&self) -> String {
         match self.about.map_or("", |about| about.operation.trim_end_matches('.')) {
             "" => String::new(),
             operation if let Some(one) = operation.strip_prefix("One ") => {
@@ -130,9 +130,9 @@ impl<'a> Sweep<'a> {
         }
     }
 
-    /// One of [`Self::noun`].
-    pub(crate) fn one(&self) -> &str {
-        self.noun().strip_suffix('s').unwrap_or(self.noun())
+    /// One of [`Self::plural_noun`].
+    pub(crate) fn singular_noun(&self) -> &str {
+        self.plural_noun().strip_suffix('s').unwrap_or(self.plural_noun())
     }
 
     pub(crate) fn points(&self) -> impl Iterator<Item = &Point<'a>> {
@@ -150,41 +150,42 @@ impl<'a> Panel<'a> {
         pairing: Conditions,
         own: &Conditions,
         Layout { x, series_by }: Layout<'_>,
-        trials: &[&Placed<'a>],
+        trials: &[&PlacedTrial<'a>],
         about: Option<&SubjectInfo>,
         setups: &Setups,
         styles: &Styles,
     ) -> Self {
-        let level = |t: &Placed| t.conditions.get(x).cloned().unwrap_or(Level::word("unset"));
+        let x_value =
+            |t: &PlacedTrial| t.conditions.get(x).cloned().unwrap_or(ConditionValue::word("unset"));
         let listed = |variant: &str| {
             let rank = about.and_then(|about| about.variants.iter().position(|v| v.0 == variant));
             rank.unwrap_or(usize::MAX)
         };
-        let mut curves = BTreeMap::<_, BTreeMap<Level, Vec<&Record>>>::new();
+        let mut curves = BTreeMap::<_, BTreeMap<ConditionValue, Vec<&Record>>>::new();
         for trial in trials {
             let setting = only(&trial.conditions, |name| series_by.is_some_and(|by| by.0 == name));
             let key =
                 (listed(&trial.record.variant), &*trial.record.variant, setting, trial.origin);
-            curves.entry(key).or_default().entry(level(trial)).or_default().push(trial.record);
+            curves.entry(key).or_default().entry(x_value(trial)).or_default().push(trial.record);
         }
-        let levels = Vec::from_iter(trials.iter().map(|t| level(t)).collect::<BTreeSet<_>>());
+        let x_values = Vec::from_iter(trials.iter().map(|t| x_value(t)).collect::<BTreeSet<_>>());
         let series = curves.into_iter().map(|((_, variant, setting, origin), mut records)| {
             let setup = setups.distinction(origin);
-            let point = |level: &Level| {
+            let point = |x_value: &ConditionValue| {
                 let mut conditions = own.clone();
                 conditions.extend(setting.clone());
-                conditions.insert(x.to_owned(), level.clone());
+                conditions.insert(x.to_owned(), x_value.clone());
                 conditions.remove(THREADS);
-                Point::new(level::describe(&conditions), records.remove(level)?)
+                Point::new(condition::describe(&conditions), records.remove(x_value)?)
             };
-            let points = levels.iter().map(point).collect();
+            let points = x_values.iter().map(point).collect();
             // Each value gets dashes of its own, as each machine and build does.
             let value = series_by.and_then(|(name, values)| {
                 values.iter().position(|&value| Some(value) == setting.get(name))
             });
             let overlay = value.unwrap_or(0) * setups.overlays.len() + origin.overlay;
             let style = styles.of(variant, overlay);
-            let setting = level::describe(&setting);
+            let setting = condition::describe(&setting);
             let mut name = variant.to_owned();
             name.extend((!setting.is_empty()).then(|| format!(", {setting}")));
             name.extend((!setup.is_empty()).then(|| format!(" ({setup})")));
@@ -195,9 +196,9 @@ impl<'a> Panel<'a> {
         Self {
             simulated: trials[0].origin.simulated.is_some(),
             place: Vec::from_iter(places).join(" and "),
-            conditions: level::describe(own),
+            conditions: condition::describe(own),
             pairing,
-            levels: if x == STEP { marking_gaps(levels) } else { levels },
+            x_values: if x == STEP { marking_gaps(x_values) } else { x_values },
             series,
         }
     }
@@ -217,8 +218,8 @@ impl<'a> Panel<'a> {
     }
 
     /// Whether its levels along `x` are designs to choose from, rather than amounts.
-    pub(crate) fn lists_choices(&self, x: &str) -> bool {
-        self.levels.len() > 1 && (x == STEP || self.levels.iter().all(|it| it.amount.is_none()))
+    pub(crate) fn lists_designs(&self, x: &str) -> bool {
+        self.x_values.len() > 1 && (x == STEP || self.x_values.iter().all(|it| it.amount.is_none()))
     }
 
     /// The index of the last level that has figures.

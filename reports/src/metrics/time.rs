@@ -3,13 +3,13 @@
 use lockbench_harness::record::{Record, USEFUL, WAITING, WASTED};
 
 use super::figure::{self, Metric, collect};
-use super::section::{Detail, hint, topic};
+use super::section::{ChartLimit, hint, section};
 use crate::chart::{Stack, StackChart};
 use crate::page::{Block, Table};
-use crate::study::{Panel, Sweep, share};
+use crate::results::{Panel, Sweep, time_share};
 use crate::unit::Unit;
 
-pub(super) fn breakdown(sweep: &Sweep, detail: Detail) -> askama::Result<Option<Block>> {
+pub(super) fn breakdown(sweep: &Sweep, limit: ChartLimit) -> askama::Result<Option<Block>> {
     let spent = collect(sweep, |r| r.time_ns.iter().filter(|(_, ns)| **ns > 0).map(|(p, _)| &**p));
     if spent.iter().all(|&part| part == USEFUL) {
         return Ok(None);
@@ -21,21 +21,21 @@ pub(super) fn breakdown(sweep: &Sweep, detail: Detail) -> askama::Result<Option<
     let mut drawn = Vec::new();
     for panel in &sweep.panels {
         for series in &panel.series {
-            for (level, point) in panel.levels.iter().zip(&series.points) {
+            for (x_value, point) in panel.x_values.iter().zip(&series.points) {
                 let cell = |part: &&str| Some(Unit::Share.show(point.as_ref()?.part_share(part)?));
-                let keys = [&series.name, &level.label].map(|key| Some(key.clone()));
+                let keys = [&series.name, &x_value.label].map(|key| Some(key.clone()));
                 if let Some(row) = keys.into_iter().chain(parts.iter().map(cell)).collect() {
                     data.push(&panel.label(), row);
                 }
             }
         }
-        if detail.charts > 0 {
+        if limit.charts > 0 {
             drawn.extend(stacks(sweep, panel, &parts).transpose()?.map(|svg| (0, panel, svg)));
         }
-        let read = |record: &Record| Some(1.0 - share(record, USEFUL)?);
+        let read = |record: &Record| Some(1.0 - time_share(record, USEFUL)?);
         let lost = Metric::new("lost", Unit::Share, read)
             .labelled("time outside useful work", "share of time");
-        if detail.charts > 1 && panel.levels.len() > 1 && lost.shows_in(panel) {
+        if limit.charts > 1 && panel.x_values.len() > 1 && lost.shows_in(panel) {
             drawn.push((1, panel, figure::chart(sweep, panel, &lost)?));
         }
     }
@@ -48,7 +48,7 @@ pub(super) fn breakdown(sweep: &Sweep, detail: Detail) -> askama::Result<Option<
         let (panels, charts) = (Vec::from_iter(&sweep.panels), figure::side_by_side(drawn));
         vec![Block::Figure(figure::assemble(sweep, &panels, guide, charts, data))]
     };
-    Ok(topic("Time breakdown", hint(parts.iter().filter(|part| spent.contains(*part))), blocks))
+    Ok(section("Time breakdown", hint(parts.iter().filter(|part| spent.contains(*part))), blocks))
 }
 
 /// The breakdown of each series at the panel's last level.
@@ -65,7 +65,7 @@ fn stacks(sweep: &Sweep, panel: &Panel, parts: &[&str]) -> Option<askama::Result
         .then(|| StackChart { heading, label: "share of time", parts, stacks }.svg())
 }
 
-pub(super) fn delays(sweep: &Sweep, _: Detail) -> askama::Result<Option<Block>> {
+pub(super) fn delays(sweep: &Sweep, _: ChartLimit) -> askama::Result<Option<Block>> {
     let names = collect(sweep, |r| r.delays.iter().filter(|(_, d)| d.asked_ns > 0).map(|(n, _)| n));
     let metrics = names.iter().flat_map(|&name| {
         let asked = move |record: &Record| Some(record.delays.get(name)?.asked_ns as f64);
@@ -79,5 +79,5 @@ pub(super) fn delays(sweep: &Sweep, _: Detail) -> askama::Result<Option<Block>> 
                  overshoots, so judge the throughput against the mean delay that was achieved.";
     let table = figure::table(sweep, &metrics.collect::<Vec<_>>()).block();
     let blocks = table.map_or_else(Vec::new, |table| vec![Block::Note(guide.to_owned()), table]);
-    Ok(topic("Modelled delays", hint(&names), blocks))
+    Ok(section("Modelled delays", hint(&names), blocks))
 }

@@ -2,19 +2,19 @@
 
 use super::figure::{self, Metric};
 use crate::page::Block;
-use crate::study::{Panel, Sweep};
+use crate::results::{Panel, Sweep};
 
 /// How many supporting charts are drawn. The tables always hold every figure.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Detail {
+pub(crate) struct ChartLimit {
     /// The most figures of one topic to chart.
     pub(crate) charts: usize,
 }
 
 /// Charts and a table of the `metrics` that some trial has. Zero throughout is not charted.
-pub(super) fn present(
+pub(super) fn charts_and_table(
     sweep: &Sweep,
-    detail: Detail,
+    limit: ChartLimit,
     guide: &str,
     metrics: Vec<Metric>,
 ) -> askama::Result<Vec<Block>> {
@@ -24,7 +24,7 @@ pub(super) fn present(
         existing.partition(|metric| anywhere(&|panel| metric.shows_in(panel)));
     let mut drawn = Vec::new();
     for (at, metric) in
-        metrics.iter().filter(|metric| metric.charted).take(detail.charts).enumerate()
+        metrics.iter().filter(|metric| metric.charted).take(limit.charts).enumerate()
     {
         for panel in sweep.panels.iter().filter(|panel| metric.shows_in(panel)) {
             drawn.push((at, panel, figure::chart(sweep, panel, metric)?));
@@ -48,7 +48,7 @@ pub(super) fn present(
 }
 
 /// A fold of `blocks`, unless there are none.
-pub(super) fn topic(title: &str, hint: impl Into<String>, blocks: Vec<Block>) -> Option<Block> {
+pub(super) fn section(title: &str, hint: impl Into<String>, blocks: Vec<Block>) -> Option<Block> {
     (!blocks.is_empty()).then(|| Block::Fold { title: title.to_owned(), hint: hint.into(), blocks })
 }
 

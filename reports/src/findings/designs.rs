@@ -2,50 +2,51 @@
 
 use lockbench_profiles::experiment::STEP;
 
-use super::group::Contest;
-use super::verdict::limit;
+use super::group::ComparisonGroup;
+use super::ranking::bottleneck;
 use crate::page::Finding;
+use crate::results::Point;
 use crate::stats::{Estimate, REPEATS_TO_RANK};
-use crate::study::Point;
 use crate::unit::{listed, percent, times};
 
 /// One design's throughput.
 #[derive(Clone, Copy)]
-struct Outcome {
+struct DesignThroughput {
     throughput: Estimate,
     starved: bool,
 }
 
 /// The last design against the first, then each against the one before it or the first.
-pub(super) fn finding(contest: &Contest, topic: &str) -> Option<Finding> {
-    let ([series], true) = (&contest.series[..], contest.panel.lists_choices(&contest.sweep.x))
-    else {
+pub(super) fn finding(group: &ComparisonGroup, link_text: &str) -> Option<Finding> {
+    let ([series], true) = (&group.series[..], group.panel.lists_designs(&group.sweep.x)) else {
         return None;
     };
-    let levels = contest.panel.levels.iter().zip(&series.points);
-    let outcome = |p: &Point| Some(Outcome { throughput: p.throughput()?, starved: p.starved() });
-    let designs: Vec<_> =
-        levels.filter_map(|(level, p)| Some((&*level.label, outcome(p.as_ref()?)?))).collect();
+    let x_values = group.panel.x_values.iter().zip(&series.points);
+    let outcome =
+        |p: &Point| Some(DesignThroughput { throughput: p.throughput()?, starved: p.starved() });
+    let designs: Vec<_> = x_values
+        .filter_map(|(x_value, p)| Some((&*x_value.label, outcome(p.as_ref()?)?)))
+        .collect();
     let (&(base, first), others) = designs.split_first()?;
-    let (at, point) = series.last().filter(|_| contest.failed.is_empty())?;
+    let (at, point) = series.last().filter(|_| group.failed.is_empty())?;
     let &(name, last) = others.last()?;
-    let stepped = contest.sweep.x == STEP;
+    let stepped = group.sweep.x == STEP;
     let changes = designs.windows(2).map(|pair| {
         format!("{}: {}", pair[1].0, change(if stepped { &pair[0].1 } else { &first }, &pair[1].1))
     });
     let changes = changes.collect::<Vec<_>>().join("; ");
-    let limit = limit(point);
+    let bottleneck = bottleneck(point);
     let (lead, rest, mut notes) = if stepped {
-        let [from, to] = [first, last].map(|design| contest.rate(design.throughput.median));
+        let [from, to] = [first, last].map(|design| group.rate(design.throughput.median));
         let rest = format!("{}, from {from} to {to}.", change(&first, &last));
         let steps = (others.len() > 1).then(|| format!("{changes}. "));
-        let limit = limit.map(|limit| format!("At the last step, {limit}."));
-        ("The steps together:".to_owned(), rest, steps.into_iter().chain(limit).collect())
+        let bottleneck = bottleneck.map(|bottleneck| format!("At the last step, {bottleneck}."));
+        ("The steps together:".to_owned(), rest, steps.into_iter().chain(bottleneck).collect())
     } else {
-        let rate = contest.rate(first.throughput.median);
-        let lead = format!("Against {}={base}, at {rate}:", contest.sweep.x);
-        let limit = limit.map(|limit| format!("With {name}, {limit}."));
-        (lead, format!("{changes}."), limit.unwrap_or_default())
+        let rate = group.rate(first.throughput.median);
+        let lead = format!("Against {}={base}, at {rate}:", group.sweep.x);
+        let bottleneck = bottleneck.map(|bottleneck| format!("With {name}, {bottleneck}."));
+        (lead, format!("{changes}."), bottleneck.unwrap_or_default())
     };
     let starved = Vec::from_iter(designs.iter().filter(|it| it.1.starved).map(|it| it.0));
     if !starved.is_empty() {
@@ -53,10 +54,10 @@ pub(super) fn finding(contest: &Contest, topic: &str) -> Option<Finding> {
         notes = format!("{} {sentence}", notes.trim_end()).trim_start().to_owned();
     }
     Some(Finding {
-        target: contest.sweep.id.clone(),
-        topic: topic.to_owned(),
-        conditions: contest.conditions(at),
-        simulated: contest.panel.simulated,
+        target: group.sweep.id.clone(),
+        link_text: link_text.to_owned(),
+        conditions: group.conditions(at),
+        simulated: group.panel.simulated,
         lead,
         rest,
         notes,
@@ -64,7 +65,7 @@ pub(super) fn finding(contest: &Contest, topic: &str) -> Option<Finding> {
 }
 
 /// How `after` compares with `before`, claiming no more than their intervals do.
-fn change(before: &Outcome, after: &Outcome) -> String {
+fn change(before: &DesignThroughput, after: &DesignThroughput) -> String {
     let favoured = if after.throughput.median < before.throughput.median { before } else { after };
     if favoured.starved {
         return "not ranked".to_owned();

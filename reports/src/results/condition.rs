@@ -13,15 +13,15 @@ pub(crate) const RATE: &str = "--rate";
 
 /// One value of a condition. Words come first, then amounts in ascending order.
 #[derive(Clone, Debug)]
-pub(crate) struct Level {
+pub(crate) struct ConditionValue {
     pub(crate) label: String,
     pub(crate) amount: Option<f64>,
 }
 
 /// Levels by the name of their condition.
-pub(crate) type Conditions = BTreeMap<String, Level>;
+pub(crate) type Conditions = BTreeMap<String, ConditionValue>;
 
-impl Level {
+impl ConditionValue {
     pub(crate) fn word(label: impl Into<String>) -> Self {
         Self { label: label.into(), amount: None }
     }
@@ -31,7 +31,7 @@ impl Level {
     }
 }
 
-impl From<&ParamValue> for Level {
+impl From<&ParamValue> for ConditionValue {
     fn from(value: &ParamValue) -> Self {
         let amount = match value {
             ParamValue::Count(count) => Some(*count as f64),
@@ -42,26 +42,26 @@ impl From<&ParamValue> for Level {
     }
 }
 
-impl Ord for Level {
+impl Ord for ConditionValue {
     fn cmp(&self, other: &Self) -> Ordering {
-        let amount = |level: &Self| level.amount.unwrap_or(f64::NEG_INFINITY);
+        let amount = |value: &Self| value.amount.unwrap_or(f64::NEG_INFINITY);
         amount(self).total_cmp(&amount(other)).then_with(|| self.label.cmp(&other.label))
     }
 }
 
-impl PartialOrd for Level {
+impl PartialOrd for ConditionValue {
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
         Some(self.cmp(other))
     }
 }
 
-impl PartialEq for Level {
+impl PartialEq for ConditionValue {
     fn eq(&self, other: &Self) -> bool {
         self.cmp(other).is_eq()
     }
 }
 
-impl Eq for Level {}
+impl Eq for ConditionValue {}
 
 /// Whether `typed` is a way to write `value`.
 pub(crate) fn is_value(value: &ParamValue, typed: &str) -> bool {
@@ -80,12 +80,13 @@ pub(crate) fn is_value(value: &ParamValue, typed: &str) -> bool {
 pub(crate) fn chosen(record: &Record) -> Conditions {
     let mut conditions: Conditions =
         record.params.iter().map(|(name, value)| (name.clone(), value.into())).collect();
-    conditions.insert(THREADS.to_owned(), Level::count(record.threads));
+    conditions.insert(THREADS.to_owned(), ConditionValue::count(record.threads));
     if !record.pin.is_empty() {
-        conditions.insert("--pin".to_owned(), Level::word(&record.pin));
+        conditions.insert("--pin".to_owned(), ConditionValue::word(&record.pin));
     }
-    conditions
-        .extend(record.memory.as_ref().map(|memory| ("--memory".to_owned(), Level::word(memory))));
+    conditions.extend(
+        record.memory.as_ref().map(|memory| ("--memory".to_owned(), ConditionValue::word(memory))),
+    );
     conditions.extend(record.rate.map(|rate| (RATE.to_owned(), (&ParamValue::Count(rate)).into())));
     conditions
 }
@@ -94,12 +95,12 @@ pub(crate) fn chosen(record: &Record) -> Conditions {
 /// here: a budgeted run adapts it between rounds, and the figures are rates.
 pub(crate) fn incidental(record: &Record) -> Conditions {
     let cpus: Vec<_> = record.cpus.iter().map(usize::to_string).collect();
-    Conditions::from([("CPUs".to_owned(), Level::word(cpus.join(",")))])
+    Conditions::from([("CPUs".to_owned(), ConditionValue::word(cpus.join(",")))])
 }
 
 /// One condition in words: `8 threads`, `theta=0.9`, `--pin compact`.
-pub(crate) fn phrase(name: &str, level: &Level) -> String {
-    match (name, &*level.label) {
+pub(crate) fn phrase(name: &str, value: &ConditionValue) -> String {
+    match (name, &*value.label) {
         (THREADS, "1") => "1 thread".to_owned(),
         (THREADS, count) => format!("{count} threads"),
         (option, value) if option.starts_with("--") => format!("{option} {value}"),
@@ -109,9 +110,9 @@ pub(crate) fn phrase(name: &str, level: &Level) -> String {
 
 /// Several conditions in words.
 pub(crate) fn describe<'a>(
-    conditions: impl IntoIterator<Item = (&'a String, &'a Level)>,
+    conditions: impl IntoIterator<Item = (&'a String, &'a ConditionValue)>,
 ) -> String {
     let mut conditions: Vec<_> = conditions.into_iter().collect();
     conditions.sort_by_key(|(name, _)| (name.starts_with("--"), *name != THREADS));
-    conditions.iter().map(|(name, level)| phrase(name, level)).collect::<Vec<_>>().join(", ")
+    conditions.iter().map(|(name, value)| phrase(name, value)).collect::<Vec<_>>().join(", ")
 }

@@ -5,14 +5,14 @@ use std::collections::BTreeSet;
 use lockbench_harness::record::{Check, Flag};
 
 use super::figure::{self, Metric};
-use crate::chart::CROWD;
+use crate::chart::MANY_SERIES;
 use crate::page::{Block, Table};
+use crate::results::{Panel, Point, Sweep};
 use crate::stats::trimming;
-use crate::study::{Panel, Point, Sweep};
 use crate::unit::{Unit, counted};
 
 pub(super) fn figure(sweep: &Sweep) -> askama::Result<Block> {
-    let rate = format!("{}/s", sweep.noun());
+    let rate = format!("{}/s", sweep.plural_noun());
     let metric = Metric::new("throughput", Unit::Plain, |record| Some(record.throughput));
     let metric = metric.labelled("throughput", &rate);
     let panels: Vec<_> = sweep.panels.iter().filter(|panel| metric.shows_in(panel)).collect();
@@ -25,12 +25,14 @@ pub(super) fn figure(sweep: &Sweep) -> askama::Result<Block> {
     for &panel in &panels {
         drawn.push((0, panel, figure::chart(sweep, panel, &metric)?));
         // A thicket of curves hides their order, so it is spelled out where they end.
-        if let Some(last) = panel.last().filter(|&last| last > 0 && panel.series.len() > CROWD) {
+        if let Some(last) =
+            panel.last().filter(|&last| last > 0 && panel.series.len() > MANY_SERIES)
+        {
             drawn.push((1, panel, figure::rows(sweep, panel, &metric, last)?));
         }
     }
     let charts = figure::side_by_side(drawn);
-    let mut guide = format!("Higher is better. {}{}", intervals(sweep), sweep.counting());
+    let mut guide = format!("Higher is better. {}{}", intervals(sweep), sweep.counting_note());
     if panels.len() < sweep.panels.len() {
         guide += " Settings with nothing to draw are only in the table.";
     }
@@ -70,7 +72,7 @@ fn table(sweep: &Sweep, rate: &str) -> Table {
     for panel in &sweep.panels {
         let label = panel.label();
         for series in &panel.series {
-            for (level, point) in panel.levels.iter().zip(&series.points) {
+            for (x_value, point) in panel.x_values.iter().zip(&series.points) {
                 let Some(point) = point else { continue };
                 let estimate = point.throughput();
                 let interval = estimate.and_then(|estimate| estimate.interval);
@@ -80,7 +82,7 @@ fn table(sweep: &Sweep, rate: &str) -> Table {
                     interval.map(|ends| format!("{}–{}", show(ends.low), show(ends.high))),
                     interval.map(|interval| Unit::Share.show(interval.coverage)),
                 ];
-                let mut row = vec![series.name.clone(), level.label.clone()];
+                let mut row = vec![series.name.clone(), x_value.label.clone()];
                 row.extend(figures.map(|figure| figure.unwrap_or_else(|| "–".to_owned())));
                 row.extend([point.trials.len().to_string(), windows(point), remarks(point)]);
                 table.push(&label, row);

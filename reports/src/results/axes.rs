@@ -5,25 +5,26 @@ use std::collections::{BTreeMap, BTreeSet};
 use lockbench_harness::record::{Record, SweepInfo, default_has_changed};
 use lockbench_profiles::experiment::{STEP, Step};
 
-use super::level::{self, Conditions, Level, THREADS};
+use super::condition::{self, ConditionValue, Conditions, THREADS};
 use super::setup::{Origin, Trial};
 
 /// A trial, with the conditions that decide where it is drawn.
-pub(super) struct Placed<'a> {
+pub(super) struct PlacedTrial<'a> {
     pub(super) origin: Origin,
     pub(super) record: &'a Record,
     pub(super) conditions: Conditions,
 }
 
 /// Gives each trial its conditions. An incidental one joins them if it would split some point.
-pub(super) fn place(trials: Vec<Trial>) -> Vec<Placed> {
+pub(super) fn place(trials: Vec<Trial>) -> Vec<PlacedTrial> {
     let with = |conditions: fn(&Record) -> Conditions| -> Vec<_> {
-        let place = |&(origin, record)| Placed { origin, record, conditions: conditions(record) };
+        let place =
+            |&(origin, record)| PlacedTrial { origin, record, conditions: conditions(record) };
         trials.iter().map(place).collect()
     };
-    let (mut placed, incidental) = (with(level::chosen), with(level::incidental));
+    let (mut placed, incidental) = (with(condition::chosen), with(condition::incidental));
     let splitting =
-        differing(&incidental, |t| (t.origin, &t.record.variant, level::chosen(t.record)));
+        differing(&incidental, |t| (t.origin, &t.record.variant, condition::chosen(t.record)));
     for (trial, extra) in placed.iter_mut().zip(&incidental) {
         trial.conditions.extend(only(&extra.conditions, |name| splitting.contains(name)));
     }
@@ -31,24 +32,24 @@ pub(super) fn place(trials: Vec<Trial>) -> Vec<Placed> {
 }
 
 /// Puts each trial's step in the place of the parameters that make it, if every trial is at one.
-pub(super) fn name_steps(steps: &[Step], trials: &mut [Placed]) -> bool {
-    let step_of = |trial: &Placed| {
+pub(super) fn name_steps(steps: &[Step], trials: &mut [PlacedTrial]) -> bool {
+    let step_of = |trial: &PlacedTrial| {
         let is_set = |(name, typed): (&String, &String)| {
-            trial.record.params.get(name).is_some_and(|value| level::is_value(value, typed))
+            trial.record.params.get(name).is_some_and(|value| condition::is_value(value, typed))
         };
         steps.iter().position(|step| step.set.iter().all(is_set))
     };
     let Some(places) = trials.iter().map(step_of).collect::<Option<Vec<_>>>() else { return false };
     for (trial, at) in trials.iter_mut().zip(places) {
-        let level = Level { label: steps[at].name.clone(), amount: Some(at as f64) };
+        let value = ConditionValue { label: steps[at].name.clone(), amount: Some(at as f64) };
         trial.conditions.retain(|name, _| !steps[at].set.contains_key(name));
-        trial.conditions.insert(STEP.to_owned(), level);
+        trial.conditions.insert(STEP.to_owned(), value);
     }
     true
 }
 
 /// A step that follows a missing one must not get the credit for both.
-pub(super) fn marking_gaps(mut steps: Vec<Level>) -> Vec<Level> {
+pub(super) fn marking_gaps(mut steps: Vec<ConditionValue>) -> Vec<ConditionValue> {
     for at in 1..steps.len() {
         if steps[at].amount > steps[at - 1].amount.map(|before| before + 1.0) {
             steps[at].label = format!("all up to {}", steps[at].label);
@@ -59,15 +60,15 @@ pub(super) fn marking_gaps(mut steps: Vec<Level>) -> Vec<Level> {
 
 /// The conditions that take two values among trials with the same `key`.
 pub(super) fn differing<'t, 'a, K: Ord>(
-    trials: &'t [Placed<'a>],
-    key: impl Fn(&'t Placed<'a>) -> K,
+    trials: &'t [PlacedTrial<'a>],
+    key: impl Fn(&'t PlacedTrial<'a>) -> K,
 ) -> BTreeSet<&'t str> {
-    let mut seen = BTreeMap::<K, BTreeMap<&str, &Level>>::new();
+    let mut seen = BTreeMap::<K, BTreeMap<&str, &ConditionValue>>::new();
     let mut names = BTreeSet::new();
     for trial in trials {
         let seen = seen.entry(key(trial)).or_default();
-        for (name, level) in &trial.conditions {
-            if *seen.entry(name).or_insert(level) != level {
+        for (name, value) in &trial.conditions {
+            if *seen.entry(name).or_insert(value) != value {
                 names.insert(&**name);
             }
         }
@@ -75,45 +76,48 @@ pub(super) fn differing<'t, 'a, K: Ord>(
     names
 }
 
-pub(super) type LevelsByName<'t> = BTreeMap<&'t str, BTreeSet<&'t Level>>;
+pub(super) type ValuesByName<'t> = BTreeMap<&'t str, BTreeSet<&'t ConditionValue>>;
 
-pub(super) fn levels_by_name<'t>(trials: &'t [Placed]) -> LevelsByName<'t> {
-    let mut levels = LevelsByName::new();
-    for (name, level) in trials.iter().flat_map(|trial| &trial.conditions) {
-        levels.entry(name).or_default().insert(level);
+pub(super) fn values_by_name<'t>(trials: &'t [PlacedTrial]) -> ValuesByName<'t> {
+    let mut values = ValuesByName::new();
+    for (name, value) in trials.iter().flat_map(|trial| &trial.conditions) {
+        values.entry(name).or_default().insert(value);
     }
-    levels
+    values
 }
 
 /// The conditions that some series has in only some of its trials. A parameter that only some
 /// variants take is not among them, so those variants still share a chart with the others.
-pub(super) fn sometimes_missing<'t>(trials: &[Placed], levels: &LevelsByName<'t>) -> Vec<&'t str> {
-    let patchy = |name: &&str| {
+pub(super) fn sometimes_missing<'t>(
+    trials: &[PlacedTrial],
+    values: &ValuesByName<'t>,
+) -> Vec<&'t str> {
+    let is_sometimes_missing = |name: &&str| {
         let mut seen = BTreeMap::new();
         trials.iter().any(|trial| {
             let has = trial.conditions.contains_key(*name);
             *seen.entry((trial.origin, &trial.record.variant)).or_insert(has) != has
         })
     };
-    levels.keys().copied().filter(patchy).collect()
+    values.keys().copied().filter(is_sometimes_missing).collect()
 }
 
 /// The planned axis; else threads if they vary; else the parameter with the most values.
-pub(super) fn horizontal_axis(plan: Option<&SweepInfo>, trials: &[Placed]) -> String {
-    let levels = levels_by_name(trials);
-    let planned = plan.map(|plan| &*plan.x).filter(|x| levels.contains_key(x));
+pub(super) fn horizontal_axis(plan: Option<&SweepInfo>, trials: &[PlacedTrial]) -> String {
+    let values = values_by_name(trials);
+    let planned = plan.map(|plan| &*plan.x).filter(|x| values.contains_key(x));
     let series = plan.and_then(|plan| plan.series.as_deref());
     // Nobody swept a parameter that differs only because two releases have other defaults.
     let within_a_build = differing(trials, |trial| trial.origin.overlay);
     let chosen = |name: &str| !default_has_changed(name) || within_a_build.contains(name);
-    let swept = levels
+    let swept = values
         .iter()
-        .filter(|(name, levels)| levels.len() > 1 && Some(**name) != series && chosen(name));
-    let swept = swept.max_by_key(|(name, levels)| (**name == THREADS, levels.len()));
+        .filter(|(name, values)| values.len() > 1 && Some(**name) != series && chosen(name));
+    let swept = swept.max_by_key(|(name, values)| (**name == THREADS, values.len()));
     planned.or(swept.map(|(name, _)| *name)).unwrap_or(THREADS).to_owned()
 }
 
 pub(super) fn only(conditions: &Conditions, keep: impl Fn(&str) -> bool) -> Conditions {
     let kept = conditions.iter().filter(|(name, _)| keep(name));
-    kept.map(|(name, level)| (name.clone(), level.clone())).collect()
+    kept.map(|(name, value)| (name.clone(), value.clone())).collect()
 }

@@ -3,12 +3,12 @@
 use lockbench_harness::record::{Flag, Group, Latency, Record, USER_ABORT};
 
 use super::figure::{Metric, collect, per_operation};
-use super::section::{Detail, hint, present, topic};
+use super::section::{ChartLimit, charts_and_table, hint, section};
 use crate::page::Block;
-use crate::study::{Sweep, forced};
+use crate::results::{Sweep, unintended_aborts};
 use crate::unit::Unit;
 
-pub(super) fn latency(sweep: &Sweep, detail: Detail) -> askama::Result<Option<Block>> {
+pub(super) fn latency(sweep: &Sweep, limit: ChartLimit) -> askama::Result<Option<Block>> {
     let percentile = |name: &str, charted, pick: fn(Latency) -> u64| {
         let metric = Metric::new(name, Unit::Nanos, move |r| Some(pick(r.latency_ns?) as f64));
         let mut metric = metric.labelled(format!("{name} latency"), "latency");
@@ -16,7 +16,7 @@ pub(super) fn latency(sweep: &Sweep, detail: Detail) -> askama::Result<Option<Bl
         metric
     };
     let metrics = vec![
-        percentile("p50", detail.charts > 1, |latency| latency.p50),
+        percentile("p50", limit.charts > 1, |latency| latency.p50),
         percentile("p95", false, |latency| latency.p95),
         percentile("p99", true, |latency| latency.p99),
         percentile("p99.9", false, |latency| latency.p999),
@@ -25,23 +25,25 @@ pub(super) fn latency(sweep: &Sweep, detail: Detail) -> askama::Result<Option<Bl
     let guide = format!(
         "Lower is better: the time from first attempt to completion, retries included. A p99 far \
          above the p50 means that a few wait much longer than the rest.{}",
-        sweep.counting()
+        sweep.counting_note()
     );
-    let mut blocks = present(sweep, detail, &guide, metrics)?;
+    let mut blocks = charts_and_table(sweep, limit, &guide, metrics)?;
     if sweep.points().any(|point| point.has(Flag::LatencyTruncated)) {
         let note = "Some trials were too short for their slowest operations, so their latency is understated.";
         blocks.insert(0, Block::warning(note, Vec::new()));
     }
-    Ok(topic("Latency", "p50 to p99.9", blocks))
+    Ok(section("Latency", "p50 to p99.9", blocks))
 }
 
-pub(super) fn aborts(sweep: &Sweep, detail: Detail) -> askama::Result<Option<Block>> {
+pub(super) fn aborts(sweep: &Sweep, limit: ChartLimit) -> askama::Result<Option<Block>> {
     let causes =
         collect(sweep, |r| r.aborts.iter().filter(|(_, n)| **n > 0).map(|(cause, _)| &**cause));
-    let axis = format!("aborts per {}", sweep.one());
+    let axis = format!("aborts per {}", sweep.singular_noun());
     let mut metrics = Vec::new();
     if causes.iter().filter(|&&cause| cause != USER_ABORT).count() > 1 {
-        let all = Metric::new("all but user", Unit::Plain, |r| per_operation(r, forced(&r.aborts)));
+        let all = Metric::new("all but user", Unit::Plain, |r| {
+            per_operation(r, unintended_aborts(&r.aborts))
+        });
         metrics.push(all.labelled("aborts of all causes but user", &axis));
     }
     // Intended rollbacks say least about a protocol, so they come last.
@@ -55,23 +57,24 @@ pub(super) fn aborts(sweep: &Sweep, detail: Detail) -> askama::Result<Option<Blo
     let guide = format!(
         "Aborted attempts for each {}, by cause; at 1, half of all attempts fail. The cause \
          \u{201c}{USER_ABORT}\u{201d} counts rollbacks that the workload intended.",
-        sweep.one()
+        sweep.singular_noun()
     );
-    Ok(topic("Aborts", hint(&causes), present(sweep, detail, &guide, metrics)?))
+    Ok(section("Aborts", hint(&causes), charts_and_table(sweep, limit, &guide, metrics)?))
 }
 
-pub(super) fn fairness(sweep: &Sweep, detail: Detail) -> askama::Result<Option<Block>> {
+pub(super) fn fairness(sweep: &Sweep, limit: ChartLimit) -> askama::Result<Option<Block>> {
     if sweep.trials().all(|record| record.threads == 1) {
         return Ok(None);
     }
     let metric = Metric::new("fairness", Unit::Plain, |record| record.fairness);
     let guide = "Jain's index over the threads' completions: 1 when all complete equally many, and \
                  1/n when one of n threads does everything. Throughput can be bought by starving threads.";
-    let blocks = present(sweep, detail, guide, vec![metric.labelled("fairness", "Jain's index")])?;
-    Ok(topic("Fairness", "", blocks))
+    let blocks =
+        charts_and_table(sweep, limit, guide, vec![metric.labelled("fairness", "Jain's index")])?;
+    Ok(section("Fairness", "", blocks))
 }
 
-pub(super) fn statistics(sweep: &Sweep, detail: Detail) -> askama::Result<Option<Block>> {
+pub(super) fn statistics(sweep: &Sweep, limit: ChartLimit) -> askama::Result<Option<Block>> {
     let names = collect(sweep, |r| r.stats.iter().map(|(name, figure)| (name, &figure.unit)));
     let metrics = names.iter().map(|&(name, unit)| {
         let read = move |r: &Record| Some(r.stats.get(name).filter(|s| s.unit == *unit)?.value);
@@ -86,11 +89,11 @@ pub(super) fn statistics(sweep: &Sweep, detail: Detail) -> askama::Result<Option
         "Figures that {} keeps about itself. A variant without a curve does not keep that figure.",
         sweep.subject
     );
-    let blocks = present(sweep, detail, &guide, metrics.collect())?;
-    Ok(topic("Own statistics", hint(names.iter().map(|(name, _)| name)), blocks))
+    let blocks = charts_and_table(sweep, limit, &guide, metrics.collect())?;
+    Ok(section("Own statistics", hint(names.iter().map(|(name, _)| name)), blocks))
 }
 
-pub(super) fn by_type(sweep: &Sweep, detail: Detail) -> askama::Result<Option<Block>> {
+pub(super) fn by_type(sweep: &Sweep, limit: ChartLimit) -> askama::Result<Option<Block>> {
     let mut types = collect(sweep, |record| record.by_type.keys());
     // A lone type would only repeat the totals.
     if types.len() == 1 {
@@ -107,8 +110,8 @@ pub(super) fn by_type(sweep: &Sweep, detail: Detail) -> askama::Result<Option<Bl
     }
     let guide = "Each type's throughput shows whether a variant gains by starving one of them; the \
                  table adds latency and aborts. Clients marked \u{201c}apart\u{201d} are in no total.";
-    let blocks = present(sweep, detail, guide, metrics)?;
-    Ok(topic("By transaction type", hint(types.iter().chain(&apart)), blocks))
+    let blocks = charts_and_table(sweep, limit, guide, metrics)?;
+    Ok(section("By transaction type", hint(types.iter().chain(&apart)), blocks))
 }
 
 fn of_group<'a>(
@@ -116,7 +119,7 @@ fn of_group<'a>(
     name: &str,
     group: impl Fn(&Record) -> Option<&Group> + Copy + 'a,
 ) -> [Metric<'a>; 4] {
-    let rate = format!("{}/s", sweep.noun());
+    let rate = format!("{}/s", sweep.plural_noun());
     let throughput = Metric::new(&format!("{name} {rate}"), Unit::Plain, move |record| {
         Some(group(record)?.throughput)
     });
@@ -125,9 +128,13 @@ fn of_group<'a>(
         throughput.labelled(format!("throughput of {name}"), rate),
         Metric::new(&format!("{name} p50"), Unit::Nanos, move |r| Some(latency(r)?.p50 as f64)),
         Metric::new(&format!("{name} p99"), Unit::Nanos, move |r| Some(latency(r)?.p99 as f64)),
-        Metric::new(&format!("{name} aborts per {}", sweep.one()), Unit::Plain, move |record| {
-            group(record).map(|group| forced(&group.aborts) / group.completed as f64)
-        }),
+        Metric::new(
+            &format!("{name} aborts per {}", sweep.singular_noun()),
+            Unit::Plain,
+            move |record| {
+                group(record).map(|group| unintended_aborts(&group.aborts) / group.completed as f64)
+            },
+        ),
     ];
     metrics[1..].iter_mut().for_each(|metric| metric.charted = false);
     metrics

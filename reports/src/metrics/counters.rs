@@ -5,10 +5,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use lockbench_harness::record::{CounterNote, Record, Scope, Source};
 
 use super::figure::{self, Metric, collect, per_operation};
-use super::section::{Detail, hint, present, topic};
+use super::section::{ChartLimit, charts_and_table, hint, section};
 use crate::page::{Block, Table};
-use crate::study::Sweep;
-use crate::study::level::phrase;
+use crate::results::Sweep;
+use crate::results::condition::phrase;
 use crate::unit::Unit;
 
 const NOT_COUNTED: &str = "not counted";
@@ -62,7 +62,7 @@ impl<'a> Counters<'a> {
     }
 }
 
-pub(super) fn measured(sweep: &Sweep, detail: Detail) -> askama::Result<Option<Block>> {
+pub(super) fn measured(sweep: &Sweep, limit: ChartLimit) -> askama::Result<Option<Block>> {
     let all = || sweep.trials().filter_map(|record| Counters::of_clients(record, Source::Measured));
     let mut metrics = per_client_operation(sweep, Source::Measured);
     let scopes: BTreeSet<_> = all().map(|counters| counters.scope("cycles")).collect();
@@ -78,36 +78,36 @@ pub(super) fn measured(sweep: &Sweep, detail: Detail) -> askama::Result<Option<B
         "The clients' counts for each {}. A count that grows with threads is the price of \
          contention. Counts marked \u{201c}user\u{201d} leave out the kernel, so locks that park \
          look cheaper there than they are.",
-        sweep.one()
+        sweep.singular_noun()
     );
     let mut blocks = caveats(all);
-    blocks.extend(present(sweep, detail, &guide, metrics)?);
+    blocks.extend(charts_and_table(sweep, limit, &guide, metrics)?);
     let missing: BTreeSet<_> = all().flat_map(Counters::missing).map(|(_, name)| name).collect();
     let hint = if missing.is_empty() {
         String::new()
     } else {
         format!("{NOT_COUNTED}: {}", hint(missing))
     };
-    Ok(topic("Counters", hint, blocks))
+    Ok(section("Counters", hint, blocks))
 }
 
-pub(super) fn simulated(sweep: &Sweep, detail: Detail) -> askama::Result<Option<Block>> {
+pub(super) fn simulated(sweep: &Sweep, limit: ChartLimit) -> askama::Result<Option<Block>> {
     let guide = format!(
         "The simulator's counts for each {}. A transfer moves a cache line between cores. Transfers \
          of one line queue, and those that cross sockets cost most.",
-        sweep.one()
+        sweep.singular_noun()
     );
     let mut metrics = per_client_operation(sweep, Source::Simulated);
     metrics.sort_by_key(|metric| (!metric.name.contains("transfers"), metric.name.len()));
-    let mut blocks = present(sweep, detail, &guide, metrics)?;
+    let mut blocks = charts_and_table(sweep, limit, &guide, metrics)?;
     if let Some(table) = contended_lines(sweep).block() {
         let note = "The most contended lines at the end of each curve, by the time of their transfers over the clients' time. Transfers can overlap, so that may pass 100%.";
         blocks.extend([Block::Note(note.to_owned()), table]);
     }
-    Ok(topic("Cache-line transfers", "simulated", blocks))
+    Ok(section("Cache-line transfers", "simulated", blocks))
 }
 
-pub(super) fn background(sweep: &Sweep, _: Detail) -> askama::Result<Option<Block>> {
+pub(super) fn background(sweep: &Sweep, _: ChartLimit) -> askama::Result<Option<Block>> {
     let counters = collect(sweep, |record| {
         Counters::of_background(record)
             .flat_map(|(thread, all)| all.counted().map(move |c| (thread, c)))
@@ -126,12 +126,12 @@ pub(super) fn background(sweep: &Sweep, _: Detail) -> askama::Result<Option<Bloc
     if let Some(table) = figure::table(sweep, &metrics.collect::<Vec<_>>()).block() {
         let note = format!(
             "What the background threads spend for each {} of the clients. It is in no other figure.",
-            sweep.one()
+            sweep.singular_noun()
         );
         blocks.extend([Block::Note(note), table]);
     }
     let threads = collect(sweep, |record| record.background.iter().map(|thread| &thread.name));
-    Ok(topic("Background threads", hint(threads), blocks))
+    Ok(section("Background threads", hint(threads), blocks))
 }
 
 fn per_client_operation<'a>(sweep: &Sweep<'a>, source: Source) -> Vec<Metric<'a>> {
@@ -144,7 +144,7 @@ fn per_client_operation<'a>(sweep: &Sweep<'a>, source: Source) -> Vec<Metric<'a>
         let mut metric = Metric::new(&name, unit(counter.0), move |record| {
             per_operation(record, Counters::of_clients(record, source)?.total(counter)?)
         });
-        (metric.axis, metric.missing) = (format!("per {}", sweep.one()), NOT_COUNTED);
+        (metric.axis, metric.missing) = (format!("per {}", sweep.singular_noun()), NOT_COUNTED);
         metric
     };
     counters.into_iter().map(metric).collect()
@@ -168,7 +168,7 @@ fn caveats<'a, I: Iterator<Item = Counters<'a>>>(all: impl Fn() -> I) -> Vec<Blo
 }
 
 fn contended_lines(sweep: &Sweep) -> Table {
-    let transfers = format!("transfers per {}", sweep.one());
+    let transfers = format!("transfers per {}", sweep.singular_noun());
     let columns = ["variant", "at", "line", "lines", &transfers, "across sockets", "transfer time"];
     let mut table = Table::new(3, columns);
     for panel in &sweep.panels {
@@ -177,7 +177,7 @@ fn contended_lines(sweep: &Sweep) -> Table {
             for line in point.contended_lines().into_iter().take(LINES_SHOWN) {
                 let row = vec![
                     series.name.clone(),
-                    phrase(&sweep.x, &panel.levels[at]),
+                    phrase(&sweep.x, &panel.x_values[at]),
                     line.name.to_owned(),
                     Unit::Plain.show(line.lines as f64),
                     Unit::Plain.show(line.transfers_per_operation),

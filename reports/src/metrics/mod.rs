@@ -1,6 +1,6 @@
 //! What a sweep shows: its throughput, then a folded topic for each thing that explains it.
 //!
-//! To chart a new field of the records, describe it as a [`Metric`] and add its topic to `TOPICS`.
+//! To chart a new field of the records, describe it as a [`Metric`] and add its topic to `SECTIONS`.
 
 mod counters;
 mod figure;
@@ -11,12 +11,12 @@ mod time;
 mod work;
 
 use crate::page::Block;
-use crate::study::Sweep;
-pub(crate) use section::Detail;
+use crate::results::Sweep;
+pub(crate) use section::ChartLimit;
 
-type Topic = fn(&Sweep, Detail) -> askama::Result<Option<Block>>;
+type MetricSection = fn(&Sweep, ChartLimit) -> askama::Result<Option<Block>>;
 
-const TOPICS: [Topic; 14] = [
+const SECTIONS: [MetricSection; 14] = [
     work::latency,
     work::aborts,
     time::breakdown,
@@ -39,6 +39,6 @@ pub(crate) fn main_figure(sweep: &Sweep) -> askama::Result<Block> {
 }
 
 /// A fold for each topic that the sweep's records say something about.
-pub(crate) fn folds(sweep: &Sweep, detail: Detail) -> askama::Result<Vec<Block>> {
-    TOPICS.iter().filter_map(|topic| topic(sweep, detail).transpose()).collect()
+pub(crate) fn folds(sweep: &Sweep, limit: ChartLimit) -> askama::Result<Vec<Block>> {
+    SECTIONS.iter().filter_map(|section| section(sweep, limit).transpose()).collect()
 }

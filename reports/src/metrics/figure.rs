@@ -4,12 +4,12 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use lockbench_harness::record::{Boundaries, Flag, Record};
 
-use crate::chart::{Bar, BarChart, Boundary, Column, Heading, Line, LineChart};
+use crate::chart::{AxisValue, Bar, BarChart, Boundary, Heading, LineChart, LineSeries};
 use crate::page::{Figure, Table};
 use crate::replay;
+use crate::results::condition::{THREADS, phrase};
+use crate::results::{Panel, Point, Series, Sweep};
 use crate::stats::Estimate;
-use crate::study::level::{THREADS, phrase};
-use crate::study::{Panel, Point, Series, Sweep};
 use crate::unit::Unit;
 
 /// A figure that can be read from a record.
@@ -22,10 +22,10 @@ pub(super) struct Metric<'a> {
     /// What a table shows where there is no value.
     pub(super) missing: &'static str,
     pub(super) charted: bool,
-    read: Reader<'a>,
+    read: MetricFn<'a>,
 }
 
-type Reader<'a> = Box<dyn Fn(&Record) -> Option<f64> + 'a>;
+type MetricFn<'a> = Box<dyn Fn(&Record) -> Option<f64> + 'a>;
 
 impl<'a> Metric<'a> {
     pub(super) fn new(name: &str, unit: Unit, read: impl Fn(&Record) -> Option<f64> + 'a) -> Self {
@@ -80,10 +80,10 @@ pub(super) fn table(sweep: &Sweep, metrics: &[Metric]) -> Table {
     for panel in &sweep.panels {
         let label = panel.label();
         for series in &panel.series {
-            for (level, point) in panel.levels.iter().zip(&series.points) {
+            for (x_value, point) in panel.x_values.iter().zip(&series.points) {
                 let shown = |point: &&Point| metrics.iter().any(|m| m.at(point).is_some());
                 let Some(point) = point.as_ref().filter(shown) else { continue };
-                let keys = [series.name.clone(), level.label.clone()];
+                let keys = [series.name.clone(), x_value.label.clone()];
                 table.push(
                     &label,
                     keys.into_iter().chain(metrics.iter().map(|m| m.cell(point))).collect(),
@@ -125,10 +125,15 @@ pub(super) fn assemble(
     Figure { guide: guide.to_owned(), legend, charts, data, replay }
 }
 
-/// What a chart of `panel` is called. `level` is the one value that it shows, if it has no curves.
-pub(super) fn heading(sweep: &Sweep, panel: &Panel, title: &str, level: Option<usize>) -> Heading {
+/// What a chart of `panel` is called. `x_value` is the one value that it shows, if it has no curves.
+pub(super) fn heading(
+    sweep: &Sweep,
+    panel: &Panel,
+    title: &str,
+    x_value: Option<usize>,
+) -> Heading {
     let mut parts = vec![format!("{}: {title}", sweep.subject)];
-    parts.extend(level.map(|at| phrase(&sweep.x, &panel.levels[at])));
+    parts.extend(x_value.map(|at| phrase(&sweep.x, &panel.x_values[at])));
     parts.extend(sweep.fixed.get(THREADS).map(|threads| phrase(THREADS, threads)));
     let trials = panel.points().flat_map(|point| &point.trials);
     let delays = trials.flat_map(|record| &record.delays).filter(|(_, delay)| delay.asked_ns > 0);
@@ -136,14 +141,14 @@ pub(super) fn heading(sweep: &Sweep, panel: &Panel, title: &str, level: Option<u
     let (conditions, delays) = panel.naming_delays(Vec::from_iter(delays));
     parts.extend((!conditions.is_empty()).then_some(conditions));
     let shown = |series: &'_ Series| -> bool {
-        let points = level.map_or(&series.points[..], |at| &series.points[at..=at]);
+        let points = x_value.map_or(&series.points[..], |at| &series.points[at..=at]);
         points.iter().flatten().any(|point| point.has(Flag::Oversubscribed))
     };
-    if (level.is_some() || sweep.x != THREADS) && panel.series.iter().any(shown) {
+    if (x_value.is_some() || sweep.x != THREADS) && panel.series.iter().any(shown) {
         parts.push("more threads than CPUs".to_owned());
     }
     parts.extend(delays.into_iter().map(|name| match sweep.fixed.get(name) {
-        Some(level) => format!("modelled {}", phrase(name, level)),
+        Some(value) => format!("modelled {}", phrase(name, value)),
         None => format!("{name} is modelled"),
     }));
     Heading { simulated: panel.simulated, place: panel.place.clone(), title: parts.join(", ") }
@@ -151,14 +156,14 @@ pub(super) fn heading(sweep: &Sweep, panel: &Panel, title: &str, level: Option<u
 
 /// Curves of `metric` or, if nothing is swept, a row for each variant.
 pub(super) fn chart(sweep: &Sweep, panel: &Panel, metric: &Metric) -> askama::Result<String> {
-    if panel.levels.len() == 1 {
+    if panel.x_values.len() == 1 {
         return rows(sweep, panel, metric, 0);
     }
-    if let ([series], true) = (&panel.series[..], panel.lists_choices(&sweep.x)) {
-        let bars = panel.levels.iter().zip(&series.points).filter_map(|(level, point)| {
+    if let ([series], true) = (&panel.series[..], panel.lists_designs(&sweep.x)) {
+        let bars = panel.x_values.iter().zip(&series.points).filter_map(|(x_value, point)| {
             let point = point.as_ref()?;
             let (value, ringed) = (metric.at(point)?, point.starved());
-            Some(Bar { name: &level.label, style: series.style, value, ringed })
+            Some(Bar { name: &x_value.label, style: series.style, value, ringed })
         });
         let heading = heading(sweep, panel, &format!("{} by {}", metric.title, sweep.x), None);
         let (label, unit) = (&metric.axis, metric.unit);
@@ -169,10 +174,11 @@ pub(super) fn chart(sweep: &Sweep, panel: &Panel, metric: &Metric) -> askama::Re
         let values = series.points.iter().map(|point| metric.at(point.as_ref()?)).collect();
         let starved = |&at: &usize| series.points[at].as_ref().is_some_and(Point::starved);
         let ringed = (0..series.points.len()).filter(starved).collect();
-        Line { name: &series.name, style: series.style, values, ringed }
+        LineSeries { name: &series.name, style: series.style, values, ringed }
     });
     let lines = lines.filter(|line| line.values.iter().any(Option::is_some));
-    let columns = panel.levels.iter().map(|l| Column { label: l.label.clone(), amount: l.amount });
+    let columns =
+        panel.x_values.iter().map(|l| AxisValue { label: l.label.clone(), amount: l.amount });
     LineChart {
         heading: heading(sweep, panel, &metric.title, None),
         x_label: &sweep.x,
@@ -183,7 +189,7 @@ pub(super) fn chart(sweep: &Sweep, panel: &Panel, metric: &Metric) -> askama::Re
         lines: lines.collect(),
         ring_key: starvation_key(panel.points().filter(|point| metric.at(point).is_some())),
         // A setting that makes no difference to a variant gives it two curves in one place.
-        fans_out: sweep.series_by.is_some(),
+        dodges_ties: sweep.series_by.is_some(),
     }
     .svg()
 }

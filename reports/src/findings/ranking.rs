@@ -4,15 +4,15 @@ use std::collections::BTreeMap;
 
 use lockbench_harness::record::{Flag, IDLE, USEFUL, USER_ABORT, WAITING, WASTED};
 
+use crate::results::Point;
 use crate::stats::{Estimate, Interval, REPEATS_TO_RANK};
-use crate::study::Point;
 use crate::unit::percent;
 
 /// A part of the time below this share is not called a limit.
-const LIMITING_SHARE: f64 = 0.2;
+const BOTTLENECK_SHARE: f64 = 0.2;
 
 /// A variant's throughput at one level.
-pub(super) type Entry<'a> = (&'a str, Estimate);
+pub(super) type VariantThroughput<'a> = (&'a str, Estimate);
 
 /// The throughput that `point` is ranked by. Variants that kept up with an open loop all got what
 /// they asked for, so their intervals are stretched to its rate, and overlap.
@@ -31,12 +31,12 @@ pub(super) fn ranked_throughput(point: &Point) -> Option<Estimate> {
 #[derive(Debug, PartialEq)]
 pub(super) struct Ranking<'a> {
     /// From the highest median down. Never empty.
-    pub(super) entries: Vec<Entry<'a>>,
-    pub(super) verdict: Verdict,
+    pub(super) entries: Vec<VariantThroughput<'a>>,
+    pub(super) outcome: RankingOutcome,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Verdict {
+pub(super) enum RankingOutcome {
     /// The first entry is clearly above every other.
     Winner,
     /// It is not.
@@ -50,21 +50,21 @@ pub(super) enum Verdict {
 }
 
 impl<'a> Ranking<'a> {
-    pub(super) fn of(mut entries: Vec<Entry<'a>>) -> Option<Self> {
+    pub(super) fn of(mut entries: Vec<VariantThroughput<'a>>) -> Option<Self> {
         entries.sort_by(|(_, a), (_, b)| b.median.total_cmp(&a.median));
         let ((_, best), others) = entries.split_first()?;
-        let verdict = if best.median <= 0.0 {
-            Verdict::Idle
+        let outcome = if best.median <= 0.0 {
+            RankingOutcome::Idle
         } else if others.is_empty() {
-            Verdict::Alone
+            RankingOutcome::Alone
         } else if entries.iter().any(|(_, estimate)| estimate.repeats < REPEATS_TO_RANK) {
-            Verdict::Unproven
+            RankingOutcome::Unproven
         } else if others.iter().all(|(_, other)| best.clearly_above(other)) {
-            Verdict::Winner
+            RankingOutcome::Winner
         } else {
-            Verdict::TooClose
+            RankingOutcome::TooClose
         };
-        Some(Self { entries, verdict })
+        Some(Self { entries, outcome })
     }
 
     /// The first entry, and those that it is not clearly above.
@@ -80,15 +80,15 @@ pub(super) struct Peak {
     /// The index of its level.
     pub(super) at: usize,
     pub(super) throughput: f64,
-    pub(super) after: After,
+    pub(super) after: AfterPeak,
 }
 
 #[derive(Debug, PartialEq)]
-pub(super) enum After {
+pub(super) enum AfterPeak {
     /// The curve ends there.
     End,
     /// The last point's interval reaches the peak's.
-    Level,
+    Plateau,
     /// The last point keeps this share of the peak. `proven` if the intervals are apart.
     Lower { kept: f64, proven: bool },
     /// The last point is starved.
@@ -106,26 +106,26 @@ impl Peak {
         let &(at, peak) = fair.max_by(|(_, a), (_, b)| a.median.total_cmp(&b.median))?;
         let proven = peak.clearly_above(&last);
         let after = if at == end {
-            After::End
+            AfterPeak::End
         } else if starved(end) {
-            After::Starved
+            AfterPeak::Starved
         } else if !proven && peak.repeats.min(last.repeats) >= REPEATS_TO_RANK {
-            After::Level
+            AfterPeak::Plateau
         } else {
-            After::Lower { kept: last.median / peak.median, proven }
+            AfterPeak::Lower { kept: last.median / peak.median, proven }
         };
         (peak.median > 0.0).then_some(Self { at, throughput: peak.median, after })
     }
 }
 
 /// What takes most of the time at `point` besides useful work, if anything takes much.
-pub(crate) fn limit(point: &Point) -> Option<String> {
+pub(crate) fn bottleneck(point: &Point) -> Option<String> {
     let parts = point.trials.iter().flat_map(|record| record.time_ns.keys());
     let shares = parts
         .filter(|part| *part != USEFUL && *part != IDLE)
         .filter_map(|p| Some((p, point.part_share(p)?)));
     let part =
-        shares.max_by(|a, b| a.1.total_cmp(&b.1)).filter(|(_, share)| *share >= LIMITING_SHARE);
+        shares.max_by(|a, b| a.1.total_cmp(&b.1)).filter(|(_, share)| *share >= BOTTLENECK_SHARE);
     let part = part.map(|(part, share)| {
         let cause = main_abort_cause(point).filter(|_| part == WASTED);
         let cause = cause.map(|cause| format!(" (mostly {cause} aborts)")).unwrap_or_default();
@@ -133,7 +133,7 @@ pub(crate) fn limit(point: &Point) -> Option<String> {
         format!("{} of the time {verb} {part}{cause}", percent(share))
     });
     let line = point.contended_lines().into_iter().next();
-    let line = line.filter(|line| line.transfer_share >= LIMITING_SHARE).map(|line| {
+    let line = line.filter(|line| line.transfer_share >= BOTTLENECK_SHARE).map(|line| {
         let (name, share) = (line.name, percent(line.transfer_share));
         let overlap = if line.transfer_share > 1.0 { ", since they overlap" } else { "" };
         format!("transfers of \u{201c}{name}\u{201d} add up to {share} of the time{overlap}")
@@ -160,20 +160,20 @@ mod tests {
         Estimate::of(values.iter().copied())
     }
 
-    fn verdict(variants: &[&[f64]]) -> Verdict {
+    fn verdict(variants: &[&[f64]]) -> RankingOutcome {
         Ranking::of(variants.iter().map(|values| ("", of(values).unwrap())).collect())
             .unwrap()
-            .verdict
+            .outcome
     }
 
     #[test]
     fn a_winner_must_be_clear_of_every_rival() {
         let (fast, slow) = (&[9.0, 10.0, 11.0][..], &[4.0, 5.0, 6.0][..]);
-        assert_eq!(verdict(&[slow, fast]), Verdict::Winner);
-        assert_eq!(verdict(&[slow, fast, &[1.0, 2.0, 9.5]]), Verdict::TooClose);
-        assert_eq!(verdict(&[slow, &[100.0]]), Verdict::Unproven);
-        assert_eq!(verdict(&[fast]), Verdict::Alone);
-        assert_eq!(verdict(&[&[0.0; 3], &[0.0; 3]]), Verdict::Idle);
+        assert_eq!(verdict(&[slow, fast]), RankingOutcome::Winner);
+        assert_eq!(verdict(&[slow, fast, &[1.0, 2.0, 9.5]]), RankingOutcome::TooClose);
+        assert_eq!(verdict(&[slow, &[100.0]]), RankingOutcome::Unproven);
+        assert_eq!(verdict(&[fast]), RankingOutcome::Alone);
+        assert_eq!(verdict(&[&[0.0; 3], &[0.0; 3]]), RankingOutcome::Idle);
     }
 
     #[test]
@@ -183,10 +183,10 @@ mod tests {
                 .unwrap()
                 .after
         };
-        assert_eq!(after(&[4.0, 5.0, 6.0]), After::Lower { kept: 0.5, proven: true });
-        assert_eq!(after(&[5.0]), After::Lower { kept: 0.5, proven: false });
-        assert_eq!(after(&[4.0, 5.0, 9.0]), After::Level);
-        assert_eq!(after(&[12.0]), After::End);
+        assert_eq!(after(&[4.0, 5.0, 6.0]), AfterPeak::Lower { kept: 0.5, proven: true });
+        assert_eq!(after(&[5.0]), AfterPeak::Lower { kept: 0.5, proven: false });
+        assert_eq!(after(&[4.0, 5.0, 9.0]), AfterPeak::Plateau);
+        assert_eq!(after(&[12.0]), AfterPeak::End);
         assert_eq!(Peak::of(&[of(&[3.0]), None], |_| false), None);
     }
 }

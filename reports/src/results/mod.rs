@@ -1,11 +1,11 @@
 //! Sorts records into experiments, sweeps, panels, series and points.
 //!
 //! This is the only place that decides which trials share a median. They must agree on the subject,
-//! variant, source, machine, build and every condition in [`level`].
+//! variant, source, machine, build and every condition in [`condition`].
 
 mod axes;
+pub(crate) mod condition;
 mod defaults;
-pub(crate) mod level;
 mod point;
 mod setup;
 mod sweep;
@@ -18,14 +18,14 @@ use crate::anchors::Anchors;
 use crate::chart::Styles;
 pub(crate) use defaults::default_in;
 pub use point::Point;
-pub(crate) use point::{forced, share};
+pub(crate) use point::{time_share, unintended_aborts};
 use setup::Trial;
-pub(crate) use setup::{Known, Origin, Setups};
+pub(crate) use setup::{Described, Origin, Setups};
 pub(crate) use sweep::{Panel, Series, Sweep};
 
 /// Everything that a report shows.
 #[derive(Debug)]
-pub(crate) struct Study<'a> {
+pub(crate) struct ResultSet<'a> {
     pub(crate) folders: &'a [Folder],
     pub(crate) setups: Setups<'a>,
     pub(crate) styles: Styles,
@@ -47,11 +47,11 @@ pub(crate) struct Experiment<'a> {
 /// A sweep's name and its subject.
 type SweepKey<'a> = (Option<&'a str>, &'a str);
 
-impl<'a> Study<'a> {
+impl<'a> ResultSet<'a> {
     pub(crate) fn new(folders: &'a [Folder], anchors: &mut Anchors) -> Self {
         let mut setups = Setups::default();
         let mut trials = BTreeMap::<&str, BTreeMap<SweepKey, Vec<Trial>>>::new();
-        let mut rivalries = BTreeMap::<_, BTreeSet<&str>>::new();
+        let mut groups = BTreeMap::<_, BTreeSet<&str>>::new();
         for (number, folder) in folders.iter().enumerate() {
             // Origins are numbered as they appear, which must not depend on the order of the lines.
             let mut records: Vec<_> = folder.records.iter().collect();
@@ -59,30 +59,32 @@ impl<'a> Study<'a> {
             for record in records {
                 let experiment = record.experiment.as_deref().unwrap_or(&record.subject);
                 let sweep = (record.sweep.as_deref(), &*record.subject);
-                let trial = (setups.enrol(number, folder, record), record);
+                let trial = (setups.register(number, folder, record), record);
                 trials.entry(experiment).or_default().entry(sweep).or_default().push(trial);
-                for rivalry in [(&*record.subject, None), (experiment, Some(sweep))] {
-                    rivalries.entry(rivalry).or_default().insert(&record.variant);
+                for group in [(&*record.subject, None), (experiment, Some(sweep))] {
+                    groups.entry(group).or_default().insert(&record.variant);
                 }
             }
         }
-        let rivalries: Vec<_> = rivalries.into_values().collect();
-        let styles = Styles::assign(&rivalries, setups.overlays.len());
-        let mut study = Self { folders, setups, styles, experiments: Vec::new(), duplicates: 0 };
+        let groups: Vec<_> = groups.into_values().collect();
+        let styles = Styles::assign(&groups, setups.overlays.len());
+        let mut results = Self { folders, setups, styles, experiments: Vec::new(), duplicates: 0 };
 
         let planned = || folders.iter().flat_map(|folder| &folder.run.experiments);
         let mut trials: Vec<_> = trials.into_iter().collect();
         trials
             .sort_by_key(|(name, _)| planned().position(|e| e.name == *name).unwrap_or(usize::MAX));
         for (name, sweeps) in trials {
-            let experiment = study.experiment(name, sweeps, anchors);
-            study.experiments.push(experiment);
+            let experiment = results.experiment(name, sweeps, anchors);
+            results.experiments.push(experiment);
         }
-        let series = study.experiments.iter().flat_map(|e| &e.sweeps).flat_map(|s| &s.panels);
-        series.flat_map(|panel| &panel.series).for_each(|series| study.styles.admit(series.style));
+        let series = results.experiments.iter().flat_map(|e| &e.sweeps).flat_map(|s| &s.panels);
+        series
+            .flat_map(|panel| &panel.series)
+            .for_each(|series| results.styles.include(series.style));
         let given: usize = folders.iter().map(|folder| folder.records.len()).sum();
-        study.duplicates = given - study.records().count();
-        study
+        results.duplicates = given - results.records().count();
+        results
     }
 
     fn experiment(
@@ -98,9 +100,9 @@ impl<'a> Study<'a> {
         };
         let mut sweeps: Vec<_> = sweeps.into_iter().collect();
         sweeps.sort_by_key(|((sweep, _), _)| planned(*sweep).map_or(usize::MAX, |(at, _)| at));
-        let id = anchors.claim(name);
+        let id = anchors.allocate(name);
         let sweeps = sweeps.into_iter().map(|((sweep, subject), trials)| {
-            let id = anchors.claim(&format!("{name} {}", sweep.unwrap_or("run")));
+            let id = anchors.allocate(&format!("{name} {}", sweep.unwrap_or("run")));
             let plan = planned(sweep).map(|(_, plan)| plan);
             Sweep::new(id, plan, self.subject(subject), trials, &self.setups, &self.styles)
         });

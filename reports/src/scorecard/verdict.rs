@@ -12,7 +12,7 @@ use crate::stats::{Estimate, REPEATS_TO_RANK};
 /// Our effect may be this many times larger or smaller than the published one.
 const TOLERANCE: f64 = 1.5;
 /// Two figures are alike if neither is more than this many times the other.
-const LIKENESS: f64 = 1.1;
+const SIMILARITY_FACTOR: f64 = 1.1;
 
 /// How our result compares with a published one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -46,14 +46,14 @@ impl fmt::Display for Verdict {
 
 /// The values that count as reproducing a claim.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Band {
+pub(super) struct ToleranceBand {
     pub(super) low: f64,
     pub(super) high: f64,
     /// Whether the paper's ratio is above 1, if it claims a difference.
     rises: Option<bool>,
 }
 
-impl Band {
+impl ToleranceBand {
     pub(super) fn of(published: Published, is_ratio: bool) -> Self {
         let gain = |ratio: f64| [1.0 / TOLERANCE, TOLERANCE].map(|k| 1.0 + (ratio - 1.0) * k);
         let ([low, high], rises) = match published {
@@ -63,7 +63,9 @@ impl Band {
                 let [least, most] = gain(1.0 / ratio);
                 ([1.0 / most, 1.0 / least], Some(false))
             }
-            Published::About(_) | Published::Alike => ([1.0 / LIKENESS, LIKENESS], None),
+            Published::About(_) | Published::Alike => {
+                ([1.0 / SIMILARITY_FACTOR, SIMILARITY_FACTOR], None)
+            }
             Published::AtLeast(low) => ([low, f64::INFINITY], (low > 1.0).then_some(true)),
             Published::AtMost(high) => ([0.0, high], (high < 1.0).then_some(false)),
             Published::Higher => ([1f64.next_up(), f64::INFINITY], Some(true)),
@@ -102,7 +104,7 @@ pub(super) fn in_words() -> ([(Verdict, String); 4], String) {
              or there are fewer than {REPEATS_TO_RANK} repeats."
         ),
     ];
-    let example = Band::of(Published::About(1.3), true);
+    let example = ToleranceBand::of(Published::About(1.3), true);
     let band = format!(
         "The band around a published figure allows an effect up to {TOLERANCE} times larger or \
          smaller: for a gain of 30%, it is {:.0}% to {:.0}%. A published bound or direction is its \
@@ -110,7 +112,7 @@ pub(super) fn in_words() -> ([(Verdict, String); 4], String) {
          each repeat; the median and interval are those of the repeats, with the confidence in brackets.",
         (example.low - 1.0) * 100.0,
         (example.high - 1.0) * 100.0,
-        (LIKENESS - 1.0) * 100.0,
+        (SIMILARITY_FACTOR - 1.0) * 100.0,
     );
     let mut conditions = conditions.into_iter();
     (Verdict::ALL.map(|verdict| (verdict, conditions.next().unwrap_or_default())), band)
@@ -122,7 +124,8 @@ mod tests {
     use super::*;
 
     fn judge(published: Published, is_ratio: bool, repeats: &[f64]) -> Verdict {
-        Band::of(published, is_ratio).judge(&Estimate::of(repeats.iter().copied()).unwrap(), true)
+        ToleranceBand::of(published, is_ratio)
+            .judge(&Estimate::of(repeats.iter().copied()).unwrap(), true)
     }
 
     #[test]

@@ -3,21 +3,21 @@
 use lockbench_harness::record::{Record, Timeline};
 
 use super::figure::{self, Metric, collect, per_operation};
-use super::section::{Detail, present, topic};
-use crate::chart::{Column, Line, LineChart};
+use super::section::{ChartLimit, charts_and_table, section};
+use crate::chart::{AxisValue, LineChart, LineSeries};
 use crate::page::Block;
+use crate::results::{Panel, Point, Sweep};
 use crate::stats::Estimate;
-use crate::study::{Panel, Point, Sweep};
 use crate::unit::Unit;
 
-pub(super) fn over_time(sweep: &Sweep, detail: Detail) -> askama::Result<Option<Block>> {
+pub(super) fn over_time(sweep: &Sweep, limit: ChartLimit) -> askama::Result<Option<Block>> {
     let guide = "Jitter is the standard deviation of throughput over the slices of a window, as a \
                  share of its mean. The curves are the median repeat at the end of the sweep: a \
                  slope means that the warm-up was too short, and a dip is a stall.";
     let jitter = Metric::new("jitter", Unit::Share, |record| record.timeline.as_ref()?.jitter);
     let data = figure::table(sweep, &[jitter]);
     let mut drawn = Vec::new();
-    for panel in sweep.panels.iter().filter(|_| detail.charts > 1) {
+    for panel in sweep.panels.iter().filter(|_| limit.charts > 1) {
         drawn.extend(curves(sweep, panel).transpose()?.map(|svg| (0, panel, svg)));
     }
     let blocks = if drawn.is_empty() {
@@ -26,7 +26,7 @@ pub(super) fn over_time(sweep: &Sweep, detail: Detail) -> askama::Result<Option<
         let (panels, charts) = (Vec::from_iter(&sweep.panels), figure::side_by_side(drawn));
         vec![Block::Figure(figure::assemble(sweep, &panels, guide, charts, data))]
     };
-    Ok(topic("Throughput over time", "jitter", blocks))
+    Ok(section("Throughput over time", "jitter", blocks))
 }
 
 /// The timeline of the repeat with the median throughput.
@@ -53,7 +53,7 @@ fn curves(sweep: &Sweep, panel: &Panel) -> Option<askama::Result<String>> {
             let count: f64 = slices.iter().map(|&count| count as f64).sum();
             Estimate::of([count * 1e9 / (*slice_ns as f64 * slices.len() as f64)])
         };
-        Some(Line {
+        Some(LineSeries {
             name: &series.name,
             style: series.style,
             values: (0..COLUMNS).map(value).collect(),
@@ -61,26 +61,26 @@ fn curves(sweep: &Sweep, panel: &Panel) -> Option<askama::Result<String>> {
         })
     });
     let lines: Vec<_> = lines.filter(|line| line.values.iter().any(Option::is_some)).collect();
-    let column = |at| Column { label: format!("{}%", at * 100 / COLUMNS), amount: None };
+    let column = |at| AxisValue { label: format!("{}%", at * 100 / COLUMNS), amount: None };
     let columns: Vec<_> = (1..=COLUMNS).map(column).collect();
     let drawn = panel.series.iter().filter_map(|series| series.points[last].as_ref());
     (!lines.is_empty()).then(|| {
         LineChart {
             heading: figure::heading(sweep, panel, "throughput over time", Some(last)),
             x_label: "share of the window",
-            y_label: &format!("{}/s", sweep.noun()),
+            y_label: &format!("{}/s", sweep.plural_noun()),
             unit: Unit::Plain,
             columns: &columns,
             boundaries: &[],
             lines,
             ring_key: figure::starvation_key(drawn.filter(|point| typical(point).is_some())),
-            fans_out: false,
+            dodges_ties: false,
         }
         .svg()
     })
 }
 
-pub(super) fn sockets(sweep: &Sweep, _: Detail) -> askama::Result<Option<Block>> {
+pub(super) fn sockets(sweep: &Sweep, _: ChartLimit) -> askama::Result<Option<Block>> {
     let counted = collect(sweep, |record| {
         let sockets = record.sockets.iter().filter(|_| record.sockets.len() > 1);
         sockets
@@ -98,12 +98,16 @@ pub(super) fn sockets(sweep: &Sweep, _: Detail) -> askama::Result<Option<Block>>
     });
     let guide = format!(
         "Each socket's sum, for each {} of the whole trial. The sockets add up to the counters above.",
-        sweep.one()
+        sweep.singular_noun()
     );
-    Ok(topic("Counters by socket", "", present(sweep, TABLE, &guide, metrics.collect())?))
+    Ok(section(
+        "Counters by socket",
+        "",
+        charts_and_table(sweep, TABLE, &guide, metrics.collect())?,
+    ))
 }
 
-pub(super) fn pages(sweep: &Sweep, _: Detail) -> askama::Result<Option<Block>> {
+pub(super) fn pages(sweep: &Sweep, _: ChartLimit) -> askama::Result<Option<Block>> {
     let nodes = collect(sweep, |record| record.memory_nodes.iter().map(|on| on.node));
     if nodes.len() < 2 && sweep.trials().all(|record| record.memory.is_none()) {
         return Ok(None);
@@ -121,10 +125,10 @@ pub(super) fn pages(sweep: &Sweep, _: Detail) -> askama::Result<Option<Block>> {
     }));
     let guide = "Where the kernel says that each trial's pages were when it ended. A few megabytes \
                  are the harness's own, and predate --memory.";
-    Ok(topic("Memory placement", "", present(sweep, TABLE, guide, metrics)?))
+    Ok(section("Memory placement", "", charts_and_table(sweep, TABLE, guide, metrics)?))
 }
 
-pub(super) fn noise(sweep: &Sweep, _: Detail) -> askama::Result<Option<Block>> {
+pub(super) fn noise(sweep: &Sweep, _: ChartLimit) -> askama::Result<Option<Block>> {
     if sweep.trials().all(|record| !record.has(lockbench_harness::record::Flag::Noisy)) {
         return Ok(None);
     }
@@ -135,8 +139,12 @@ pub(super) fn noise(sweep: &Sweep, _: Detail) -> askama::Result<Option<Block>> {
     ];
     let guide = "The share of each trial's CPUs that went to other processes or to the hypervisor, \
                  and how long a CPU quota held it back.";
-    Ok(topic("Noise", "some trials competed for CPUs", present(sweep, TABLE, guide, metrics)?))
+    Ok(section(
+        "Noise",
+        "some trials competed for CPUs",
+        charts_and_table(sweep, TABLE, guide, metrics)?,
+    ))
 }
 
 /// These topics are looked up, not read as curves.
-const TABLE: Detail = Detail { charts: 0 };
+const TABLE: ChartLimit = ChartLimit { charts: 0 };

@@ -23,11 +23,12 @@ pub struct Point<'a> {
 impl<'a> Point<'a> {
     /// `None` if there are no `records`. A record that is given twice counts once.
     pub(super) fn new(conditions: String, mut records: Vec<&'a Record>) -> Option<Self> {
-        let order = |r: &&Record| (r.repeat, r.seed, r.completed, r.seconds.to_bits(), counts(r));
+        let order =
+            |r: &&Record| (r.repeat, r.seed, r.completed, r.seconds.to_bits(), is_counted(r));
         records.sort_by_key(order);
         records.dedup();
         let record = *records.first()?;
-        let (trials, set_aside) = records.into_iter().partition(|record| counts(record));
+        let (trials, set_aside) = records.into_iter().partition(|record| is_counted(record));
         Some(Self { record, conditions, trials, set_aside })
     }
 
@@ -66,7 +67,8 @@ impl<'a> Point<'a> {
     /// The share of the clients' time that went to `part`, in the repeat whose useful share is the
     /// median. Unlike a median of each part, these add up to 1.
     pub(crate) fn part_share(&self, part: &str) -> Option<f64> {
-        let shares = |record: &&Record| Some((share(record, USEFUL)?, share(record, part)?));
+        let shares =
+            |record: &&Record| Some((time_share(record, USEFUL)?, time_share(record, part)?));
         let mut repeats: Vec<_> = self.trials.iter().filter_map(shares).collect();
         repeats.sort_by(|(a, _), (b, _)| a.total_cmp(b));
         let (_, upper) = repeats.get(repeats.len() / 2)?;
@@ -115,16 +117,16 @@ pub(crate) struct LineTraffic<'a> {
 }
 
 /// The share of one trial's time that went to `part`.
-pub(crate) fn share(record: &Record, part: &str) -> Option<f64> {
+pub(crate) fn time_share(record: &Record, part: &str) -> Option<f64> {
     let whole: f64 = record.time_ns.values().map(|&nanos| nanos as f64).sum();
     (whole > 0.0).then(|| record.time_ns.get(part).map_or(0.0, |&nanos| nanos as f64 / whole))
 }
 
 /// The aborts that the workload did not intend.
-pub(crate) fn forced(aborts: &BTreeMap<String, u64>) -> f64 {
+pub(crate) fn unintended_aborts(aborts: &BTreeMap<String, u64>) -> f64 {
     aborts.iter().filter(|(cause, _)| *cause != USER_ABORT).map(|(_, &count)| count as f64).sum()
 }
 
-fn counts(record: &Record) -> bool {
+fn is_counted(record: &Record) -> bool {
     record.check == Check::Passed && !record.has(Flag::Verified) && !record.has(Flag::Perturbed)
 }

@@ -5,19 +5,19 @@ use lockbench_harness::record::{Build, Folder, Machine, Record, Source};
 /// The machines and builds of a report, in order of appearance.
 #[derive(Debug, Default)]
 pub(crate) struct Setups<'a> {
-    pub(crate) hosts: Vec<Known<'a, Machine>>,
-    pub(crate) simulated: Vec<Known<'a, Machine>>,
-    pub(crate) builds: Vec<Known<'a, Build>>,
+    pub(crate) hosts: Vec<Described<'a, Machine>>,
+    pub(crate) simulated: Vec<Described<'a, Machine>>,
+    pub(crate) builds: Vec<Described<'a, Build>>,
     /// Pairs of a host and a build. Their curves are overlaid, and never pooled.
     pub(crate) overlays: Vec<(usize, usize)>,
 }
 
 #[derive(Debug)]
-pub(crate) struct Known<'a, T> {
+pub(crate) struct Described<'a, T> {
     id: String,
     pub(crate) name: String,
     /// `None` if no folder describes it.
-    pub(crate) facts: Option<&'a T>,
+    pub(crate) description: Option<&'a T>,
 }
 
 /// Where a trial ran: on the host of an overlay, or on a simulated machine.
@@ -32,7 +32,12 @@ pub(super) type Trial<'a> = (Origin, &'a Record);
 
 impl<'a> Setups<'a> {
     /// Notes the origin of `record`, which is in the `number`th folder.
-    pub(super) fn enrol(&mut self, number: usize, folder: &'a Folder, record: &Record) -> Origin {
+    pub(super) fn register(
+        &mut self,
+        number: usize,
+        folder: &'a Folder,
+        record: &Record,
+    ) -> Origin {
         let run = &folder.run;
         // Without an id, nothing shows that two folders may be pooled.
         let id = |own: &str, of_run: &str| match [own, of_run].into_iter().find(|id| !id.is_empty())
@@ -41,8 +46,9 @@ impl<'a> Setups<'a> {
             None => format!("folder {number}"),
         };
         let build_id = id(&record.build_id, &run.build.id);
-        let facts = (build_id == run.build.id).then_some(&run.build);
-        let build = intern(&mut self.builds, build_id, facts, |at| format!("build {}", at + 1));
+        let description = (build_id == run.build.id).then_some(&run.build);
+        let build =
+            intern(&mut self.builds, build_id, description, |at| format!("build {}", at + 1));
 
         let simulated = (record.source == Source::Simulated).then(|| {
             let name = record.simulated_machine.as_deref().unwrap_or("an unnamed machine");
@@ -62,8 +68,9 @@ impl<'a> Setups<'a> {
         }
         let host_id =
             id(if simulated.is_some() { "" } else { &record.machine_id }, &run.machine.id);
-        let facts = (host_id == run.machine.id).then_some(&run.machine);
-        let host = intern(&mut self.hosts, host_id, facts, |at| format!("machine {}", at + 1));
+        let description = (host_id == run.machine.id).then_some(&run.machine);
+        let host =
+            intern(&mut self.hosts, host_id, description, |at| format!("machine {}", at + 1));
         let overlay = self.overlays.iter().position(|&pair| pair == (host, build));
         let overlay = overlay.unwrap_or_else(|| {
             self.overlays.push((host, build));
@@ -95,23 +102,24 @@ impl<'a> Setups<'a> {
     }
 }
 
-impl Known<'_, Machine> {
+impl Described<'_, Machine> {
     pub(crate) fn model(&self) -> &str {
-        let model = self.facts.map(|machine| &*machine.model).filter(|model| !model.is_empty());
+        let model =
+            self.description.map(|machine| &*machine.model).filter(|model| !model.is_empty());
         model.unwrap_or("an unknown machine")
     }
 }
 
 fn intern<'a, T>(
-    known: &mut Vec<Known<'a, T>>,
+    known: &mut Vec<Described<'a, T>>,
     id: String,
-    facts: Option<&'a T>,
+    description: Option<&'a T>,
     name: impl FnOnce(usize) -> String,
 ) -> usize {
     let at = known.iter().position(|known| known.id == id).unwrap_or_else(|| {
-        known.push(Known { id, name: name(known.len()), facts });
+        known.push(Described { id, name: name(known.len()), description });
         known.len() - 1
     });
-    known[at].facts = known[at].facts.or(facts);
+    known[at].description = known[at].description.or(description);
     at
 }

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use lockbench_harness::record::{Folder, ParamValue, Record};
 
-use super::Study;
+use super::ResultSet;
 
 /// The default of `subject`'s parameter `name` in the run that made `folder`.
 pub(crate) fn default_in<'a>(
@@ -15,7 +15,7 @@ pub(crate) fn default_in<'a>(
     folder.run.subjects.get(subject)?.defaults.get(name)
 }
 
-impl Study<'_> {
+impl ResultSet<'_> {
     /// How many parameters of `record`, which is one of the study's, are not at the defaults of its
     /// own run. If that run stored none, those of another stand in.
     pub(crate) fn changed_parameters(&self, record: &Record) -> usize {
