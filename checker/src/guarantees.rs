@@ -33,14 +33,14 @@ pub struct Guarantees {
     pub(crate) durability: bool,
 }
 
-/// The combinations that have a level's name of their own.
+/// The combinations that can be named as if they were levels.
 const NAMED: [(&str, Guarantees); 2] = [
     ("strict-serializable", Guarantees::new(Level::Serializable).own_commits().real_time()),
     (SNAPSHOT_READS, Guarantees::new(Level::ReadCommitted).snapshot_reads()),
 ];
 
 impl Guarantees {
-    /// The level and nothing more.
+    /// The guarantees of `level` alone, with nothing added.
     pub const fn new(level: Level) -> Self {
         Self {
             level,
@@ -104,7 +104,8 @@ impl Guarantees {
         all.into_iter().filter_map(|(added, name)| added.then_some(name)).collect()
     }
 
-    /// The name of the level that says the most, and the additions that it leaves unsaid.
+    /// The name of the level that implies the most of these guarantees, and the additions that it
+    /// does not imply.
     fn spelling(self) -> (&'static str, Vec<&'static str>) {
         let mut rest = self.additions();
         for (name, named) in NAMED {

@@ -1,9 +1,12 @@
 //! Judges transaction histories: anomalies, serializability and isolation levels.
 //!
-//! It shares no code with the protocols that it judges. There are three kinds of history:
-//! [`recorded`] ones from a running store and [`elle`]'s from any database, which get a [`Verdict`]
-//! at a [`Level`], and [`small`] schedules, which go before a panel of judges. A recorded
-//! history can also be held to [`Guarantees`] beyond its level.
+//! The checker shares no code with the protocols that it checks. It takes three kinds of history:
+//!
+//! - [`recorded`] histories come from a running store. They get a [`Verdict`] at an isolation
+//!   [`Level`], and can also be held to [`Guarantees`] beyond that level.
+//! - [`elle`] histories are list-append histories from any database. They get a verdict too.
+//! - [`small`] histories are schedules in the textbook notation. Several definitions of
+//!   correctness, which are called judges, each accept or reject them.
 
 #![forbid(unsafe_code)]
 

@@ -101,7 +101,8 @@ impl serde::Serialize for Anomaly {
 pub struct Finding {
     /// The kind.
     pub anomaly: Anomaly,
-    /// How often it was met. Cycles are not counted: the search ends with a shortest one.
+    /// How often it occurred. Cycles are not counted, since the search ends once it has a shortest
+    /// one.
     pub count: u64,
     /// The cycle's transactions in order, or nothing if the anomaly is not a cycle.
     pub cycle: Vec<String>,
@@ -123,7 +124,7 @@ pub struct Verdict {
     pub committed: u64,
     /// Attempts that aborted, or whose outcome is unknown and left no trace.
     pub aborted: u64,
-    /// What was found, a kind at a time.
+    /// One finding for each kind of anomaly that occurred.
     pub findings: Vec<Finding>,
     /// Orderings that the history leaves open, and that the search neither settled nor refuted
     /// within its budget. When this is 0, a valid verdict is a proof.
@@ -133,7 +134,7 @@ pub struct Verdict {
     pub(crate) untested: Vec<Untested>,
 }
 
-/// A guarantee that needs clocks.
+/// A guarantee that could not be tested, because the history lacks the clock readings for it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Untested {

@@ -1,4 +1,10 @@
-//! Checks a list-append history.
+//! Checks a list-append history against an isolation level.
+//!
+//! The longest read of each key gives its version order, and every other read must be a prefix of
+//! it. Neighbours in that order give the write-write edges. Each read then gives a write-read edge
+//! from the appender of its last element, and an anti-dependency on the appender of the next. A
+//! read of the whole known list has an anti-dependency on every append that nobody read, and those
+//! edges go through a [`SegmentTree`]. Finally the graph is searched for cycles.
 
 use rustc_hash::FxHashMap;
 
@@ -30,7 +36,8 @@ impl History {
             check.check_reads(node, &orders, &unread);
         }
 
-        // A snapshot forbids concurrent appends to a key. Elsewhere, any order of them will do.
+        // Snapshot isolation forbids concurrent appends to a key, so the order of unread appends
+        // matters there. At the other levels, any order of them will do.
         let open = UnreadAppends { history: self, orders: &orders };
         let has_choices = level == Level::Snapshot && orders.iter().any(|key| key.unread.len() > 1);
         let guarantees = Guarantees::new(level);
@@ -59,11 +66,12 @@ impl History {
 /// What is known of a key's version order.
 #[derive(Default)]
 struct KeyOrder {
-    /// The appends of the longest read. Nothing if the reads were reported as unsound.
+    /// The appends of the longest read. It is `None` if the key's reads were reported as anomalous.
     read: Option<Vec<u32>>,
-    /// Of each committed transaction with appends that nobody read, the last; in ascending order.
+    /// The committed appends that nobody read, in ascending order. Only each transaction's last
+    /// append to the key is listed.
     unread: Vec<u32>,
-    /// Where `unread` starts among the leaves of the fan.
+    /// Where `unread` starts among the leaves of the segment tree.
     first_leaf: usize,
 }
 
@@ -72,8 +80,9 @@ struct ListAppendCheck<'a> {
     graph: Graph,
     findings: Findings,
     committed: Vec<bool>,
-    /// For each append, the number of the latest traced list that held it.
+    /// For each append, the number of the latest list in which [`trace`](Self::trace) saw it.
     last_seen_in: Vec<u32>,
+    /// How many lists have been traced.
     lists: u32,
 }
 
@@ -83,7 +92,8 @@ impl ListAppendCheck<'_> {
         KeyOrder { read: self.trace(key.reader, id, &key.longest), ..KeyOrder::default() }
     }
 
-    /// The append behind each element of a list, if the list is sound.
+    /// Finds the append that wrote each element of a list. Returns `None`, and reports why, if no
+    /// valid history could have produced the list.
     fn trace(&mut self, reader: Node, key: KeyId, list: &[Atom]) -> Option<Vec<u32>> {
         let history = self.history;
         self.lists += 1;
@@ -146,7 +156,7 @@ impl ListAppendCheck<'_> {
         }
     }
 
-    /// Adds the edges between appenders, and returns a fan over the appends that nobody read.
+    /// Adds the write-write edges, and returns a segment tree over the appends that nobody read.
     fn add_overwrites(&mut self, orders: &mut [KeyOrder]) -> SegmentTree {
         let history = self.history;
         for (id, append) in (0..).zip(&history.appends) {
@@ -174,6 +184,7 @@ impl ListAppendCheck<'_> {
         SegmentTree::new(&mut self.graph, Dependency::Anti, ReadKind::Key, leaves)
     }
 
+    /// Checks the reads of one transaction, and adds their write-read edges and anti-dependencies.
     fn check_reads(&mut self, reader: Node, orders: &[KeyOrder], unread: &SegmentTree) {
         let history = self.history;
         let mut own = FxHashMap::default();
@@ -235,14 +246,14 @@ fn overwrite(history: &History, older: u32, newer: u32) -> Edge {
     Edge::new(history.append(older).txn, Dependency::Overwrite, history.append(newer).txn, newer)
 }
 
-/// The open order of the appends that nobody read.
+/// The appends that nobody read, whose order the solver has to choose.
 struct UnreadAppends<'a> {
     history: &'a History,
     orders: &'a [KeyOrder],
 }
 
 impl OpenChoices for UnreadAppends<'_> {
-    /// Transactions are numbered as they complete.
+    /// Transactions are numbered in order of completion, so that order is the first one to try.
     fn hint(&self, transaction: Node, moment: Moment) -> (u64, u32) {
         (transaction.into(), moment as u32)
     }

@@ -1,4 +1,4 @@
-//! A list-append history in memory: its transactions, their steps, and the longest read of each key.
+//! A list-append history in memory: its transactions, their steps, and each key's longest read.
 
 use std::fmt;
 use std::ops::Range;
@@ -58,7 +58,8 @@ pub(super) enum TxnStatus {
 
 #[derive(Clone, Debug)]
 pub(super) struct Txn {
-    /// The `index` of its last operation, or else that operation's place in the file.
+    /// The number that reports call it by: the `index` of its last operation, or else that
+    /// operation's position in the file.
     pub(super) label: i64,
     pub(super) status: TxnStatus,
     pub(super) steps: Range<usize>,
@@ -68,7 +69,7 @@ pub(super) struct Txn {
 pub(super) enum Step {
     /// A place in [`History::appends`].
     Append(u32),
-    /// A read of so many elements of the key's longest list.
+    /// A read that returned the first `length` elements of the key's longest list.
     Read { key: KeyId, length: u32 },
     /// A read of a list in [`History::incompatible_reads`].
     IncompatibleRead { key: KeyId, list: u32 },

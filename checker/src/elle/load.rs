@@ -31,7 +31,7 @@ enum MicroOp {
     Read(Atom, Vec<Atom>),
 }
 
-/// An operation that has been understood.
+/// A parsed operation: the invocation or the completion of a transaction.
 struct Operation {
     offset: usize,
     label: i64,
@@ -86,7 +86,7 @@ impl<'a> Loader<'a> {
             _ => return Err(fail("this operation needs a `type` of invoke, ok, fail or info")),
         };
         let (process, function, value) = (field("process")?, field("f")?, field("value")?);
-        // Faults and housekeeping share the file with the transactions.
+        // The file also holds injected faults and other operations that are not transactions.
         let is_txn = *function == Value::Nil || function.is("txn") || holds_micro_ops(value);
         if process.is("nemesis") || !is_txn {
             return Ok(());
@@ -118,7 +118,7 @@ impl<'a> Loader<'a> {
             // The process never learned how its last transaction ended.
             return invoked.map_or(Ok(()), |lost| self.transaction(lost, TxnStatus::Unknown));
         };
-        // Only a success is sure to repeat all that was asked for.
+        // Only a successful completion is sure to repeat every step of its invocation.
         let micro_ops = match (status, invoked) {
             (TxnStatus::Failed | TxnStatus::Unknown, Some(invoked)) if process.is_some() => {
                 Some(invoked.micro_ops)
@@ -251,7 +251,7 @@ impl<'a> Loader<'a> {
     }
 }
 
-/// Whether a value starts like a transaction's.
+/// Whether `value` is a list that starts with a micro-operation, as a transaction's is.
 fn holds_micro_ops(value: &Value) -> bool {
     let Value::List(micro_ops) = value else { return false };
     let Some(Value::List(parts)) = micro_ops.first() else { return false };

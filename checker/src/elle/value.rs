@@ -1,4 +1,4 @@
-//! What JSON and EDN have in common.
+//! The values that the JSON and EDN parsers both produce, so that one loader serves both formats.
 
 use std::borrow::Cow;
 

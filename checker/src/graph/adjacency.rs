@@ -1,4 +1,4 @@
-//! Adjacency lists, packed into one array.
+//! Adjacency lists, packed into one array (the compressed sparse row format).
 
 use std::ops::Index;
 
@@ -12,7 +12,8 @@ pub(crate) struct Adjacency<T> {
 impl<T: Copy + Default> Adjacency<T> {
     /// Groups the entries by vertex, with a counting sort.
     pub(crate) fn new(vertices: usize, pairs: impl Iterator<Item = (u32, T)> + Clone) -> Self {
-        // Counts sit two places up, so that filling in leaves each start in its own place.
+        // The count of vertex `v` is kept at `v + 2`, so the prefix sums put its start at `v + 1`.
+        // Filling in advances that to its end, which is the start of vertex `v + 1`.
         let mut starts = vec![0u32; vertices + 2];
         pairs.clone().for_each(|(vertex, _)| starts[vertex as usize + 2] += 1);
         for index in 1..starts.len() {
@@ -57,7 +58,8 @@ impl Adjacency<u32> {
         degrees
     }
 
-    /// Kahn's test. It works first in, first out, so that cache misses overlap.
+    /// Tests for cycles with Kahn's topological sort. Its queue is first in, first out, so that
+    /// cache misses overlap.
     pub(super) fn is_acyclic(&self) -> bool {
         let mut waiting = self.in_degrees();
         let mut sorted: Vec<u32> =

@@ -1,4 +1,8 @@
-//! Check.
+//! Decides whether the dependency graph has a forbidden cycle, and picks the one to report.
+//!
+//! A topological sort tells whether the known edges have a cycle. If they have none, the solver
+//! tries to choose the open orderings without closing one. Only an invalid history pays for the
+//! search for a shortest cycle.
 
 use super::view::View;
 use super::{Edge, Explainer, Graph, OpenChoices, cycle, explain, solver};
@@ -7,13 +11,15 @@ use crate::{Finding, Guarantees};
 /// What [`Graph::check`] found.
 #[derive(Debug, Default)]
 pub(crate) struct CycleCheck {
+    /// The forbidden cycle, if there is one.
     pub(crate) cycle: Option<Finding>,
+    /// How many choices were still violated when the solver's budget ran out.
     pub(crate) undecided: u64,
 }
 
 impl Graph {
-    /// Looks for a cycle that `guarantees` forbid, whichever way the `choices` are made. Of the
-    /// gravest family that is present, it reports a shortest one.
+    /// Looks for a cycle that `guarantees` forbid, whichever way the `choices` are made. It reports
+    /// a shortest cycle of the most severe family that is present.
     pub(crate) fn check(
         mut self,
         guarantees: Guarantees,
@@ -39,7 +45,8 @@ impl Graph {
         CycleCheck { cycle: Some(explain::finding(&self, view, &cycle, explainer)), undecided: 0 }
     }
 
-    /// A cycle that needs the clocks comes last, as it breaks no isolation level by itself.
+    /// A shortest cycle of the most severe family. A cycle that needs real-time edges comes last,
+    /// as it breaks no isolation level by itself.
     fn most_severe_cycle(&mut self, view: View) -> Option<Vec<Edge>> {
         let timeline = self.edges.split_off(self.edges.len() - self.timeline_edges);
         view.with_more_severe().find_map(|view| cycle::shortest(self, view)).or_else(|| {

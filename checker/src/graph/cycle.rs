@@ -1,12 +1,19 @@
-//! Finds a shortest cycle, counted in transactions.
+//! Finds a shortest cycle, counted in transactions, since a short cycle is the easiest to
+//! understand.
+//!
+//! Every cycle lies within one strongly connected component, so the arcs between components are
+//! dropped first. A breadth-first search from each transaction in turn then looks for a way back to
+//! it that is shorter than the best so far. Arcs that leave an auxiliary node, or that join a
+//! transaction's begin to its commit, have length 0.
 
 use std::collections::VecDeque;
 
 use super::view::View;
 use super::{Adjacency, Edge, Graph, Moment, NONE};
 
-/// Arcs to follow in the hope of a shorter cycle, for each edge of the graph and at the least.
-/// The exact problem takes quadratic time, so a huge graph yields the shortest cycle met by then.
+/// The search for a shorter cycle may follow `MIN_STEPS` arcs, and this many more for each edge of
+/// the graph. The exact problem takes quadratic time, so a huge graph yields the shortest cycle
+/// found within that budget.
 const STEPS_PER_EDGE: usize = 4;
 const MIN_STEPS: usize = 20_000_000;
 
@@ -78,7 +85,8 @@ fn components(forward: &Adjacency<u32>, backward: &Adjacency<u32>) -> Vec<u32> {
 /// How a search reached a vertex.
 #[derive(Clone, Copy, Default)]
 struct Label {
-    /// One more than the search's start, so that marks need no clearing.
+    /// One more than the vertex at which the search started, so that labels need no clearing
+    /// between searches.
     search: u32,
     length: u32,
     parent: u32,

@@ -1,4 +1,4 @@
-//! The graph.
+//! The dependency graph as a list of edges, from which each view's adjacency lists are built.
 
 use super::adjacency::Adjacency;
 use super::edge::{Edge, NONE};
@@ -6,7 +6,9 @@ use super::view::{Moment, View};
 
 #[derive(Debug)]
 pub(crate) struct Graph {
+    /// How many of the nodes, at the start, are transactions.
     pub(super) transactions: u32,
+    /// How many nodes there are, the auxiliary ones included.
     pub(super) nodes: u32,
     pub(super) edges: Vec<Edge>,
     /// How many of the edges, at the end, are the timeline's.
@@ -34,7 +36,8 @@ impl Graph {
         view.vertex(self.nodes, Moment::Begin) as usize
     }
 
-    /// The lens's arcs as (tail, head, edge). The arc from a begin to its commit has no edge.
+    /// The view's arcs as (tail, head, index of the edge). The arc from a begin to its commit has
+    /// `NONE` for an edge.
     pub(super) fn arcs(&self, view: View) -> impl Iterator<Item = (u32, u32, u32)> + Clone {
         let split = if view.splits() { self.transactions } else { 0 };
         let edges = self.edges.iter().enumerate().filter_map(move |(index, edge)| {

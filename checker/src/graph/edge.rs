@@ -1,6 +1,7 @@
 //! The nodes and edges of the dependency graph.
 
-/// A transaction, or past the last of them a relay of a [`SegmentTree`] or of the [`timeline`].
+/// The number of a node. Transactions come first. They are followed by the auxiliary nodes of the
+/// [segment trees](super::segment_tree) and the [timeline](super::timeline).
 pub(crate) type Node = u32;
 
 /// Stands for no node, write or edge.
@@ -17,15 +18,17 @@ pub(crate) enum Dependency {
     Anti,
     /// The first committed before the second began, by the clocks.
     RealTime,
-    /// A link within a [`SegmentTree`] or the [`timeline`]. A path of them carries the dependency of the one
-    /// other edge on it.
+    /// A link within a segment tree or the timeline. A path of such links has one edge of another
+    /// kind, and stands for a dependency of that kind.
     Auxiliary,
 }
 
 /// How the reader at one end of an edge made its observation.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum ReadKind {
+    /// By a lookup of the key.
     Key,
+    /// By a range scan.
     Scan,
     /// By key, but under a lock and not from the snapshot. Only snapshot reads tell these apart.
     Lock,
@@ -35,12 +38,12 @@ pub(crate) enum ReadKind {
 pub(crate) struct Edge {
     pub(crate) from: Node,
     pub(crate) to: Node,
-    /// The write that the edge is about, in the numbering of the [`Explainer`]: the one that was
-    /// read, or the one that overwrote.
+    /// The write that the edge is about: the one that was read, or the one that overwrote. Only the
+    /// [`Explainer`](super::Explainer) knows what the number stands for.
     pub(crate) write: u32,
     pub(crate) dependency: Dependency,
     pub(crate) via: ReadKind,
-    /// The history leaves this order open, but the other one closes a cycle.
+    /// The history does not give this edge, but it must hold, since its alternative closes a cycle.
     pub(crate) inferred: bool,
 }
 

@@ -1,4 +1,9 @@
 //! Names a cycle's anomaly and puts it into words.
+//!
+//! The cycle is simplified first. Each path through auxiliary nodes becomes one edge, each edge is
+//! replaced by the strongest one between the same transactions, and long chains are cut down to
+//! their ends. The number and the arrangement of the anti-dependencies that remain then give the
+//! anomaly.
 
 use rustc_hash::FxHashMap;
 
@@ -6,20 +11,20 @@ use super::view::View;
 use super::{Dependency, Edge, Graph, Moment, NONE, Node, ReadKind};
 use crate::{Anomaly, Finding};
 
-/// What an edge is about.
+/// The item on which the two transactions of an edge conflict.
 pub(crate) struct ConflictItem<I> {
     pub(crate) item: I,
     /// The edge is between a scan and an insert or delete.
     pub(crate) phantom: bool,
 }
 
-/// Knows what the numbers in a graph stand for.
+/// Translates the numbers in a graph back into the transactions and items of a history.
 pub(crate) trait Explainer {
     type Item: PartialEq;
 
     fn name(&self, transaction: Node) -> String;
 
-    /// Not asked about a real-time edge, which is about no item.
+    /// The item that an edge is about. It is never called for a real-time edge, which has none.
     fn conflict_item(&self, edge: &Edge) -> ConflictItem<Self::Item>;
 
     /// Why the edge's first transaction comes before its second, as a clause.
@@ -49,7 +54,7 @@ pub(super) fn finding(
     }
 }
 
-/// Turns each path through relays into the one edge that it stands for.
+/// Turns each path through auxiliary nodes into the one edge that it stands for.
 fn collapse_auxiliary_paths(graph: &Graph, cycle: &[Edge]) -> Vec<Edge> {
     let merge = |path: &[Edge]| {
         path.iter().fold(path[0], |hop, edge| Edge {
@@ -62,8 +67,8 @@ fn collapse_auxiliary_paths(graph: &Graph, cycle: &[Edge]) -> Vec<Edge> {
     cycle.split_inclusive(|edge| edge.to < graph.transactions).map(merge).collect()
 }
 
-/// Where two transactions are joined for several reasons, takes the strongest. One that leads to a
-/// commit cannot stand in for one that leads to a begin, since the cycle might then be a legal one.
+/// Where several edges join two transactions, takes the strongest. An edge that leads to a commit
+/// cannot stand in for one that leads to a begin, since the level might allow the resulting cycle.
 fn strengthen(graph: &Graph, view: View, hops: &mut [Edge]) {
     let places: FxHashMap<_, _> =
         hops.iter().enumerate().map(|(place, hop)| ((hop.from, hop.to), place)).collect();
@@ -77,8 +82,8 @@ fn strengthen(graph: &Graph, view: View, hops: &mut [Edge]) {
     }
 }
 
-/// Shortens each run of overwrites of one item to its two ends, as a hot row makes long ones, and
-/// likewise each run of real-time edges.
+/// Replaces each chain of overwrites of one item by a single edge between its ends, since a hot row
+/// makes such chains long. Chains of real-time edges are shortened likewise.
 fn collapse_chains(mut hops: Vec<Edge>, explainer: &impl Explainer) -> Vec<Edge> {
     let continues = |first: &Edge, second: &Edge| {
         let both = |kind| [first, second].iter().all(|hop| hop.dependency == kind && !hop.inferred);

@@ -1,13 +1,19 @@
-//! The dependency graph of committed transactions, and what each level forbids in it.
+//! The dependency graph of committed transactions, and the search for a cycle that an isolation
+//! level forbids.
 //!
-//! The edges are Adya's ("Weak Consistency", 1999). Snapshot isolation allows exactly the cycles
-//! with two adjacent anti-dependencies (Cerone and Gotsman, "Analysing Snapshot Isolation", 2016).
-//! To test that in linear time, each transaction is split into a begin and a commit: an
-//! anti-dependency runs from a begin to a commit, and the other edges from a commit to a begin.
+//! The graph is Adya's direct serialization graph ("Weak Consistency", 1999). It has a node for
+//! each transaction, and three kinds of edge from T1 to T2: T2 overwrote T1's version
+//! (write-write), T2 read T1's version (write-read), or T2 overwrote a version that T1 read
+//! (read-write, or an anti-dependency). Each level forbids some family of cycles.
 //!
-//! Snapshot reads split transactions in the same way. But a writer waits for a lock and then acts on
-//! the newest version, whatever its snapshot shows, so overwrites and locking reads run from a
-//! commit to a commit.
+//! | Module | Job |
+//! |---|---|
+//! | [`edge`], [`dependency_graph`] | The graph, which a history's checker fills with edges. |
+//! | [`segment_tree`], [`timeline`] | Auxiliary nodes, which let a few edges stand for a quadratic number. |
+//! | [`view`] | Turns "has a cycle that this level forbids" into "has a cycle". |
+//! | [`solver`] | Chooses the orderings that the history leaves open. |
+//! | [`cycle`], [`explain`] | Find a shortest cycle, and put it into words. |
+//! | [`check`] | Runs those steps in turn. |
 
 mod adjacency;
 mod check;

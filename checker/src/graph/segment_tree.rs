@@ -1,8 +1,18 @@
-//! Joins one reader to a whole run of writers with a logarithmic number of edges.
+//! Joins one reader to a whole range of writers with a logarithmic number of edges.
 //!
-//! A scan depends on every insert and delete in its range, which would take a quadratic number of
-//! edges. A fan is a segment tree of relay nodes over a row of writers: a path through it joins a
-//! reader to exactly the writers of the run that it was linked to.
+//! A scan depends on every insert and delete in its key range, which would take a quadratic number
+//! of edges. Instead, the writers become the leaves of a segment tree whose inner nodes are
+//! auxiliary nodes of the graph. A reader is linked to the few subtrees that cover its range, so a
+//! path through the tree joins it to exactly the writers in that range. Here, two edges give the
+//! reader R an anti-dependency on W1, W2 and W3:
+//!
+//! ```text
+//!         a
+//!       /   \
+//!      b     c        R --> W1
+//!     / \   / \       R --> c
+//!    W0 W1 W2 W3
+//! ```
 
 use std::ops::Range;
 
@@ -10,7 +20,8 @@ use super::{Dependency, Edge, Graph, NONE, Node, ReadKind};
 
 #[derive(Debug)]
 pub(crate) struct SegmentTree {
-    /// `Anti` leads from readers to the writers, and `Read` from the writers to readers.
+    /// With `Anti` the edges lead from readers to the writers, and with `Read` from the writers to
+    /// readers.
     dependency: Dependency,
     via: ReadKind,
     first_auxiliary: Node,
@@ -34,7 +45,7 @@ impl SegmentTree {
         tree
     }
 
-    /// Joins `reader` to a run of the writers. It must not be one of them.
+    /// Joins `reader` to a range of the writers. It must not be one of them.
     pub(crate) fn link(&self, graph: &mut Graph, reader: Node, writers: Range<usize>) {
         let (mut low, mut high) =
             (writers.start + self.leaves.len(), writers.end + self.leaves.len());
@@ -49,6 +60,8 @@ impl SegmentTree {
         }
     }
 
+    /// Adds an edge between `outer`, which is a reader or a parent in the tree, and the node in
+    /// `slot`.
     fn join(&self, graph: &mut Graph, outer: Node, dependency: Dependency, slot: usize) {
         let (inner, write) = match slot.checked_sub(self.leaves.len()) {
             Some(leaf) => self.leaves[leaf],

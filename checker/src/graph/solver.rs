@@ -1,11 +1,20 @@
-//! Settles the orderings that a history leaves open.
+//! Chooses the orderings that a history leaves open, so that the graph stays acyclic if it can.
 //!
-//! A scan that missed a row came before its insert *or* after its delete. Deciding many such
-//! choices is NP-complete, and listing them takes quadratic space, so they are found lazily. We
-//! sort the graph, ask which choices that order breaks, and mend each by adding one of its two
-//! edges and reordering locally (Pearce and Kelly's dynamic topological sort). An edge remembers
-//! the guesses that it rests on, and a dead end withdraws the latest guess to blame (Ginsberg's
-//! dynamic backtracking). Only a dead end that rests on no guess refutes the history.
+//! Suppose that T1 inserts a row, T2 deletes it, and T3 scans its key and finds nothing. Then T3
+//! came before T1 *or* after T2. Such a pair of edges, of which one must hold, is a choice, as in
+//! Papadimitriou's polygraphs. Deciding many choices is NP-complete, and listing them takes
+//! quadratic space, so they are found lazily:
+//!
+//! 1. Sort the graph topologically.
+//! 2. Ask the history which choices that order violates. If there are none, it is valid.
+//! 3. Satisfy each by adding one of its edges and reordering locally (Pearce and Kelly's dynamic
+//!    topological sort). Then go back to step 2.
+//!
+//! An edge that was picked freely is a *decision*, and each added edge remembers the decisions that
+//! it depends on. When neither edge of a choice fits, the latest decision among those responsible
+//! is retracted and its alternative is tried (Ginsberg's dynamic backtracking). Only a conflict
+//! that depends on no decision refutes the history. The solver gives up when it has spent a budget
+//! that is linear in the size of the graph.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -16,10 +25,11 @@ use smallvec::SmallVec;
 use super::view::View;
 use super::{Adjacency, Edge, Graph, Moment, NONE, Node};
 
-/// The search's budget in steps, for each vertex and at the least.
+/// The solver may take `MIN_STEPS` steps, and this many more for each vertex.
 const STEPS_PER_VERTEX: usize = 400;
 const MIN_STEPS: usize = 100_000_000;
-/// What a round costs in steps, for each vertex.
+/// The steps that are charged, for each vertex, each time that the history is asked for violated
+/// choices.
 const STEPS_PER_ROUND: usize = 4;
 
 /// Two edges, of which one must hold. The first makes the better explanation.
@@ -32,7 +42,7 @@ pub(crate) struct TopologicalOrder {
 }
 
 impl TopologicalOrder {
-    /// One more than the last place.
+    /// How many vertices are ordered. Every position is below this.
     pub(crate) fn vertices(&self) -> usize {
         self.positions.len()
     }
@@ -44,25 +54,26 @@ impl TopologicalOrder {
 
 /// The open orderings of a history.
 pub(crate) trait OpenChoices {
-    /// A guess at when a moment took place, from which the search starts.
+    /// An estimate of when a transaction began or committed. The first order that is tried follows
+    /// these estimates where the edges allow.
     fn hint(&self, transaction: Node, moment: Moment) -> (u64, u32);
 
-    /// Some of the choices of which neither edge holds in `order`; none only if there are none.
+    /// Some of the choices of which neither edge holds in `order`. The result is empty only if
+    /// `order` violates no choice.
     fn violated_by(&self, order: &TopologicalOrder) -> Vec<Choice>;
 }
 
 pub(super) enum Solution {
+    /// Some order satisfies every choice.
     Satisfied,
-    /// Every way fails: these edges must hold, and they close a cycle.
-    Refuted {
-        forced: Vec<Edge>,
-    },
-    GaveUp {
-        undecided: u64,
-    },
+    /// No order does: these edges must hold, and they close a cycle.
+    Refuted { forced: Vec<Edge> },
+    /// The budget ran out while this many choices were still violated.
+    GaveUp { undecided: u64 },
 }
 
-/// `forward` is the graph under `view`, and has no cycle.
+/// Looks for an order that satisfies all the `choices`. `forward` is the graph under `view`, and
+/// has no cycle.
 pub(super) fn solve(
     graph: &Graph,
     view: View,
@@ -135,18 +146,20 @@ fn initial_order(
     TopologicalOrder { view, positions }
 }
 
-/// Guesses, as ascending indexes of [`Solver::added`].
+/// A set of decisions, as ascending indexes of [`Solver::added`].
 type Decisions = SmallVec<[u32; 4]>;
 
+/// An edge that the solver added to satisfy a choice.
 struct AddedEdge {
     edge: Edge,
-    /// The other edge of the choice, if this one is a guess.
+    /// The other edge of the choice, if this one is a decision and was not forced.
     alternative: Option<Edge>,
-    /// A guess rests on itself.
+    /// The decisions that made this edge necessary. A decision depends on itself.
     depends_on: Decisions,
 }
 
-/// A vertex that a walk came to, from which earlier visit, and over which added edge.
+/// A vertex that a traversal reached, with the index of the visit that it came from and of the
+/// added edge that it followed. Either may be `NONE`.
 struct Visit {
     vertex: u32,
     parent: u32,
@@ -163,7 +176,7 @@ struct Solver {
     /// The arcs of the added edges that still stand, as (other end, index in `added`).
     extra: [FxHashMap<u32, Vec<(u32, u32)>>; 2],
     added: Vec<AddedEdge>,
-    /// All false between walks.
+    /// The vertices that the current traversal has reached. All are false between traversals.
     visited: Vec<bool>,
     steps_left: usize,
 }
@@ -197,7 +210,8 @@ impl Solver {
         Ok(())
     }
 
-    /// Reorders so that `edge` points forward. Fails with the guesses on a path that forbids it.
+    /// Reorders so that `edge` points forward. If a path runs the other way, it fails with the
+    /// decisions that the path depends on.
     fn reorder_for(&mut self, edge: &Edge) -> Result<(), Decisions> {
         let (tail, head) = self.ends(edge);
         if self.order.positions[tail as usize] < self.order.positions[head as usize] {
@@ -219,7 +233,8 @@ impl Solver {
         Ok(())
     }
 
-    /// Visits what `start` reaches between its place and `goal`'s. Fails if that includes `goal`.
+    /// Visits the vertices that `start` reaches and that lie between it and `goal` in the order. If
+    /// it reaches `goal`, it fails with the decisions that the path depends on.
     fn walk(&mut self, direction: usize, start: u32, goal: u32) -> Result<Vec<Visit>, Decisions> {
         let positions = &self.order.positions;
         let (from, to) = (positions[start as usize], positions[goal as usize]);
@@ -261,12 +276,13 @@ impl Solver {
         let index = self.added.len() as u32;
         self.extra[FORWARD].entry(tail).or_default().push((head, index));
         self.extra[BACKWARD].entry(head).or_default().push((tail, index));
-        // Charged well above its time, so that the budget bounds memory too.
+        // An added edge is charged far more steps than it takes, so that the budget bounds memory
+        // too.
         self.spend(100);
         self.added.push(added);
     }
 
-    /// Removes a guess and all that rests on it, and returns its alternative.
+    /// Removes a decision and every edge that depends on it, and returns its alternative.
     fn retract(&mut self, decision: u32) -> Edge {
         for index in decision..self.added.len() as u32 {
             let added = &self.added[index as usize];

@@ -1,14 +1,24 @@
 //! Puts each commit before every later begin, with a linear number of edges.
 //!
-//! A chain of relay nodes runs along the time axis. A commit leads into the first relay after it,
-//! and a begin follows the last relay before it, so a path through the chain joins two transactions
-//! exactly if the first ended before the second began.
+//! A chain of auxiliary nodes runs along the time axis. A commit leads into the first of them after
+//! it, and a begin follows the last one before it. A path through the chain therefore joins two
+//! transactions exactly if the first ended before the second began. Here T1 precedes T3 and T4, and
+//! T2 precedes only T4:
+//!
+//! ```text
+//! T1 commits     T2 commits
+//!       \              \
+//!        a ------------ b ------> time
+//!         \              \
+//!       T3 begins      T4 begins
+//! ```
 
 use super::{Dependency, Edge, Graph, NONE, Node};
 
 impl Graph {
-    /// Orders transactions by their clocks, given as (clock, transaction), and tells whether that
-    /// ordered any. None may commit before it begins, and no edge may be added afterwards.
+    /// Adds the real-time order, given each begin and commit as (clock, transaction). Returns
+    /// whether any transaction ended before another began. No transaction may commit before it
+    /// begins, and no edge may be added afterwards.
     pub(crate) fn add_real_time(
         &mut self,
         mut begins: Vec<(u64, Node)>,

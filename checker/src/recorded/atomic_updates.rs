@@ -33,8 +33,8 @@ pub(super) fn check(index: &Index, initial: &InitialVersions, findings: &mut Fin
                 Version::LOADED => initial.get(item).map(|loaded| loaded.next),
                 _ => index.source(item, op.seen()).map(|id| index.write(id).next),
             };
-            // A version with no successor is the reader's own, or is reported as a bad read, or
-            // lies above the reader's write, which closes a cycle.
+            // A version with no successor needs no report here. It is the reader's own, or it is
+            // reported as a bad read, or it is newer than the reader's write, which closes a cycle.
             if let Some(next) = next.filter(|next| next.owner != NONE && next.owner != reader) {
                 findings.note(Anomaly::LostUpdate, || {
                     format!(

@@ -1,6 +1,7 @@
-//! A set of small numbers that finds its least member from any point on.
+//! A hierarchical bit set, which finds its least member at or above any number in logarithmic time.
 
-/// Levels of bits, each with one bit for each word of the level below that is not zero.
+/// The first level has a bit for each number. Each further level has a bit for each word of the
+/// level below, which is set if that word is not zero.
 pub(super) struct BitSet {
     levels: Vec<Vec<u64>>,
 }
@@ -21,6 +22,7 @@ impl BitSet {
         }
     }
 
+    /// The least member that is `number` or greater.
     pub(super) fn first_from(&self, mut number: usize) -> Option<usize> {
         for (height, level) in self.levels.iter().enumerate() {
             let rest = level.get(number / 64)? >> (number % 64);

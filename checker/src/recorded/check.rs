@@ -1,4 +1,15 @@
-//! Checks a recorded history: judges each read, builds the graph and looks for cycles.
+//! Checks a recorded history against an isolation level and any further guarantees.
+//!
+//! The check builds the dependency graph in stages, and each stage reports the anomalies that it
+//! can see without a cycle, such as a read of an aborted write.
+//!
+//! 1. [`Index`] numbers the attempts and their writes.
+//! 2. [`version_order`] orders each item's versions, which gives the write-write edges.
+//! 3. [`ReadCheck`] finds the write that each read saw, which gives the write-read edges and the
+//!    anti-dependencies.
+//! 4. [`scans`] adds the edges for the keys at which a scan found no row.
+//! 5. Each guarantee beyond the level is checked by a module of its own.
+//! 6. The graph is searched for a cycle that the level forbids.
 
 use super::index::{BATCH, Index};
 use super::initial::InitialVersions;
@@ -63,7 +74,8 @@ impl History {
             untested.push(Untested::Durability);
         }
 
-        // Without anti-dependencies, a scan may as well have seen each key's first absence.
+        // Read committed ignores anti-dependencies, so every open choice can be met by placing the
+        // scan before the key's first insert.
         let choices = open.as_ref().filter(|_| level > Level::ReadCommitted || snapshot_reads);
         let outcome = graph.check(guarantees, choices.map(|open| open as &dyn OpenChoices), &index);
         Verdict {
@@ -78,6 +90,7 @@ impl History {
     }
 }
 
+/// Checks each read of the committed attempts, and adds its edges to the graph.
 struct ReadCheck<'a> {
     index: &'a Index<'a>,
     initial: &'a mut InitialVersions,
@@ -86,7 +99,8 @@ struct ReadCheck<'a> {
     tables: &'a TableUse,
     snapshot_reads: bool,
     own: OwnWrites,
-    /// Reads of others' versions that wait to be judged together, with their readers.
+    /// Reads of other attempts' versions, each with its reader. They are checked in batches, so
+    /// that their cache misses overlap.
     batch: Vec<(Node, &'a Op)>,
 }
 
@@ -101,7 +115,8 @@ impl<'a> ReadCheck<'a> {
                 next_write += 1;
                 continue;
             }
-            // The usual update, whose write has already vouched for what it read.
+            // In the usual update, the next operation overwrites exactly the version that was read.
+            // That version was checked when the write was put in order, so the read can be skipped.
             let is_update = |write: &Op| {
                 write.replaced() == Some(op.seen())
                     && write.item() == op.item()
@@ -119,8 +134,9 @@ impl<'a> ReadCheck<'a> {
         }
     }
 
-    /// Whether to overwrite the version that a read saw orders the reader as much as the read does.
-    /// Under snapshot reads, only a plain read tells that the version is in the snapshot.
+    /// Whether the write-write edge from overwriting the version that `read` saw makes the read's
+    /// own edges redundant. Under snapshot reads it does not for a plain read, since only that read
+    /// shows that the version is in the snapshot.
     #[inline]
     fn write_covers(&self, read: &Op) -> bool {
         !self.snapshot_reads || read.kind == OpKind::LockingRead
@@ -171,7 +187,7 @@ impl<'a> ReadCheck<'a> {
             }
             (Some((write.owner, id)), write.next)
         };
-        // If the reader overwrote this very version, the edge for that says it all.
+        // If the reader overwrote this very version, the write-write edge already orders it.
         if next.owner == reader && self.write_covers(op) {
             return;
         }
@@ -183,7 +199,8 @@ impl<'a> ReadCheck<'a> {
         }
     }
 
-    /// The version after the loaded one. All must agree on whether that one is a row.
+    /// The successor of the loaded version that `op` read. It also checks that all transactions
+    /// agree on whether the key was loaded with a row.
     fn after_loaded(&mut self, reader: Node, op: &Op) -> Successor {
         let loaded = match self.tables.absence(op.item()) {
             Absence::Never => self.initial.get(op.item()).copied(),

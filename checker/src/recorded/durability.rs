@@ -23,6 +23,7 @@ struct Prerequisite {
     access: AccessKind,
 }
 
+/// How a transaction came to depend on a version.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum AccessKind {
     Overwrote,
@@ -30,7 +31,8 @@ enum AccessKind {
     Read,
 }
 
-/// Reports what came too early, and tells whether any commit has a durable clock.
+/// Reports each transaction that was acknowledged, or became durable, too early. Returns whether
+/// any commit has a durable clock.
 pub(super) fn check(index: &Index, implied: &ImpliedDeletes, findings: &mut Findings) -> bool {
     let mut clocks = Vec::with_capacity(index.nodes() as usize);
     for log in &index.history.logs {
@@ -110,7 +112,8 @@ fn last_prerequisites(
     }
 
     // To replace an aborted version is to overwrite the committed one beneath it. A version that
-    // was put in mid-chain came after the one above it, which therefore owes it nothing.
+    // was spliced into a chain was installed after its successor, so the successor does not depend
+    // on it.
     let beneath = index.history.logs.iter().flat_map(|log| &log.spliced);
     let spliced: FxHashSet<_> = beneath.filter_map(|&(version, _)| index.locate(version)).collect();
     for (id, write) in (0..).zip(&index.writes) {
@@ -119,7 +122,8 @@ fn last_prerequisites(
         }
     }
 
-    // A segment tree of the deletes, laid out as a fan's is, gives the last of any run of them.
+    // A segment tree over the deletes gives the last to become durable in any range of them. Its
+    // layout is that of the graph's `SegmentTree`.
     let leaves = implied.deletes.len();
     let mut tree = vec![None; leaves];
     tree.extend(implied.deletes.iter().map(|&delete| prerequisite(delete, AccessKind::Scanned)));

@@ -23,7 +23,7 @@ pub struct Item {
 }
 
 impl Item {
-    /// A hash whose low bits stay even when keys pack several fields.
+    /// A hash whose low bits are uniform even when a key packs several fields.
     #[inline]
     pub(super) fn mixed_hash(self) -> usize {
         const ODD: u64 = 0x9E37_79B9_7F4A_7C15;
@@ -60,8 +60,8 @@ impl Version {
         self.0
     }
 
-    /// The stamp that a row's word holds. Any word will do: one that no write drew is reported
-    /// when the history is checked.
+    /// The stamp that a row's word holds. Any word is accepted: a stamp that belongs to no write is
+    /// reported when the history is checked.
     #[inline]
     pub const fn from_bits(bits: u64) -> Self {
         Self(bits)

@@ -1,4 +1,9 @@
 //! Numbers a history's attempts and writes, so that a stamp leads to its write without hashing.
+//!
+//! Attempts are numbered client by client, and an attempt's number is its node in the dependency
+//! graph. Writes are numbered in the same order. A stamp such as `T3.17.2` names a client, one of
+//! its attempts and one of that attempt's writes, so two array lookups find the write:
+//! `first_writes[first_nodes[3] + 17] + (2 - 1)`.
 
 use std::hint::black_box;
 
@@ -66,7 +71,7 @@ impl<'a> Index<'a> {
         Self { history, first_nodes, first_writes, writes, max_writes }
     }
 
-    /// Pulls the writes behind some stamps into the cache. Judging an operation takes branches
+    /// Loads the writes that some stamps name into the cache. Checking an operation takes branches
     /// that depend on its write, so its cache miss would otherwise overlap with no other.
     pub(super) fn prefetch(&self, versions: impl Iterator<Item = Version>) {
         let (mut ids, mut count) = ([0; BATCH], 0);
@@ -94,7 +99,7 @@ impl<'a> Index<'a> {
         &self.writes[id as usize]
     }
 
-    /// The write that drew a stamp, if any did.
+    /// The write that was given this stamp, if there is one.
     #[inline]
     pub(super) fn locate(&self, version: Version) -> Option<WriteId> {
         let AttemptId { client, serial } = version.attempt();
@@ -153,7 +158,7 @@ impl<'a> Index<'a> {
         }
     }
 
-    /// What a write did, as a noun.
+    /// Whether a write was an `update`, an `insert` or a `delete`.
     pub(super) fn write_kind(&self, id: WriteId) -> &'static str {
         match (self.replaced(id).is_none_or(|old| old.present), self.write(id).present) {
             (true, true) => "update",

@@ -1,7 +1,9 @@
-//! Each item as it was loaded.
+//! The initial version of each item: the row that was loaded before the run, or the absence of one.
 //!
-//! This table is probed for every loaded version that anyone meets, so it is our own: a probe reads
-//! one slot, whose address needs no other load, and a batch of them can be fetched ahead.
+//! No write produced these versions, so the [`Index`](super::index::Index) has no entry for them.
+//! They are kept in a hash table instead. It is probed each time that anyone reads or replaces a
+//! loaded version, so it is our own: a probe reads one slot, whose address needs no other load, and
+//! a batch of slots can be prefetched.
 
 use std::hint::black_box;
 
@@ -12,7 +14,7 @@ use super::log::Op;
 use super::write::Successor;
 use super::{Item, TableId, Version};
 
-/// An item as loaded.
+/// An item as it was loaded, with the first write that replaced it.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct InitialVersion {
     key: u64,
@@ -34,7 +36,7 @@ pub(super) struct InitialVersions {
     /// Open addressing, at most half full.
     slots: Vec<Option<InitialVersion>>,
     filled: usize,
-    /// Items whose versions have no one order. Each has been reported.
+    /// The items whose versions have no single valid order. An anomaly has been reported for each.
     pub(super) unordered: FxHashSet<Item>,
 }
 
@@ -49,7 +51,8 @@ impl InitialVersions {
         self.slots[self.find(item)].as_ref()
     }
 
-    /// An item's root. A new one has no successor, and a row if `present`.
+    /// An item's initial version, which is added if it is new. A new one has no successor, and is a
+    /// row if `present`.
     #[inline]
     pub(super) fn entry(&mut self, item: Item, present: bool) -> &mut InitialVersion {
         if 2 * self.filled >= self.slots.len() {

@@ -1,4 +1,5 @@
-//! What one client records: a few flat arrays that only grow.
+//! The log in which one client records its attempts. It is a few flat arrays that are appended to,
+//! so recording is cheap and needs no synchronization.
 
 use std::ops::RangeInclusive;
 
@@ -16,13 +17,14 @@ pub(super) enum OpKind {
     Buffered {
         present: bool,
     },
-    /// A write that has. The operation's `version` and `found` tell what it replaced.
+    /// A write that has reached the store. The operation's `version` and `found` tell what it
+    /// replaced.
     Installed {
         present: bool,
     },
-    /// The operation's `key` and the bits of its `version` are the ends of the range.
+    /// A range scan. The operation's `key` and the bits of its `version` are the ends of the range.
     Scan,
-    /// A row or tombstone that the scan before it met.
+    /// A row or tombstone that the preceding scan returned.
     Row,
 }
 
@@ -72,7 +74,7 @@ pub(super) struct Attempt {
     pub(super) committed: bool,
 }
 
-/// A place in a [`ClientLog`].
+/// A position in a [`ClientLog`], to [rewind](ClientLog::rewind) to.
 #[derive(Clone, Copy, Debug)]
 pub struct Mark {
     ops: usize,
@@ -110,7 +112,8 @@ pub struct ClientLog {
     pub(super) ops: Vec<Op>,
     /// Where each write is in `ops`.
     pub(super) writes: Vec<u32>,
-    /// Versions installed in the middle of a chain, each with the version above it.
+    /// The versions that were installed in the middle of a version chain, each with the next newer
+    /// version.
     pub(super) spliced: Vec<(Version, Version)>,
     /// When each attempt became durable, up to the last for which that is known.
     durable: Vec<Option<u64>>,

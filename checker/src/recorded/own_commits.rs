@@ -1,8 +1,9 @@
 //! Checks that a client sees what its earlier transactions committed.
 //!
-//! Each read is compared with the client's newest version of that item. No edges come of it: a
-//! protocol such as TicToc may serialize a client's transactions out of order where they share no
-//! row.
+//! This is the session guarantee "read your writes". Each read is compared with the newest version
+//! of its item that the client has committed, by their ranks in the item's version order. The check
+//! adds no edges to the graph, because a protocol such as TicToc may serialize a client's
+//! transactions out of order where they share no row.
 //!
 //! A scan that returned nothing at a key is at fault if the client had left a row there, and no
 //! later delete explains its absence.
@@ -56,14 +57,16 @@ pub(super) fn check(
 /// Where a version stands in its item's order.
 #[derive(Clone, Copy)]
 struct VersionRank {
-    /// From 1, as the loaded version is 0. It is `NONE` for a version with no sure place.
+    /// The position in the order, from 1, as the loaded version is 0. It is `NONE` for a write that
+    /// is not final, or whose item has no valid order.
     rank: u32,
-    /// The least and the greatest node that wrote a tombstone, from this version on.
+    /// The least and the greatest node among those that deleted the item, in this version or a
+    /// later one.
     least_deleter: Node,
     greatest_deleter: Node,
 }
 
-/// The place of each write.
+/// The rank of each write, by [`WriteId`].
 fn ranks(index: &Index, initial: &InitialVersions) -> Vec<VersionRank> {
     let unranked = VersionRank { rank: NONE, least_deleter: NONE, greatest_deleter: 0 };
     let mut ranks = vec![unranked; index.writes.len()];
@@ -88,6 +91,7 @@ fn ranks(index: &Index, initial: &InitialVersions) -> Vec<VersionRank> {
     ranks
 }
 
+/// The state of the check as it goes through one client's attempts in order.
 struct ClientCheck<'a> {
     index: &'a Index<'a>,
     ranks: &'a [VersionRank],
@@ -98,8 +102,9 @@ struct ClientCheck<'a> {
     nodes: Range<Node>,
     /// The newest version of each item that the client has committed, as (rank, write).
     newest: FxHashMap<Item, (u32, WriteId)>,
-    /// Those of them in scanned tables that no other client goes on to delete. A scan must return
-    /// these rows until the client deletes them, so visiting them costs no more than its result.
+    /// The entries of `newest` that are in scanned tables and that no other client goes on to
+    /// delete. A scan must return these rows until the client deletes them, so visiting them costs
+    /// no more than the scan's result.
     must_return: BTreeMap<Item, WriteId>,
 }
 

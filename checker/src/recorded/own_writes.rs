@@ -1,11 +1,12 @@
-//! An attempt's latest write of each item.
+//! The current attempt's latest write of each item, which its own later reads must see.
 
 use super::Item;
 use super::write::{Write, WriteId};
 use crate::graph::NONE;
 
-/// A hash table that is asked once for each operation, so it is sparse and never cleared: attempts
-/// come in order, and a slot with an earlier attempt's write counts as empty.
+/// A hash table with linear probing. It is probed once for each operation, so it is kept sparse and
+/// is never cleared. Attempts are visited in order, and a slot that holds an earlier attempt's
+/// write counts as empty.
 pub(super) struct OwnWrites {
     slots: Vec<WriteId>,
     first: WriteId,
@@ -27,7 +28,7 @@ impl OwnWrites {
         self.find(item, writes).1
     }
 
-    /// Notes a write, and returns the one before it.
+    /// Records a write, and returns the attempt's previous write of the same item.
     #[inline]
     pub(super) fn insert(&mut self, item: Item, id: WriteId, writes: &[Write]) -> Option<WriteId> {
         let (slot, earlier) = self.find(item, writes);

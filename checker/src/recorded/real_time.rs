@@ -1,4 +1,5 @@
-//! Holds a history to its clocks.
+//! Adds the real-time order to the graph: a transaction that committed before another began must
+//! come first. A serializable history that respects this order is strictly serializable.
 
 use super::index::Index;
 use crate::Anomaly;

@@ -1,9 +1,20 @@
-//! Infers what a scan saw at the keys that it did not return.
+//! Infers what a scan saw at the keys for which it returned no row.
 //!
-//! A key's life is a series of *spells*, in which it has a row. A scan that passed the key lies
-//! outside every spell. If the spell began with the load, the scan follows its delete; if it never
-//! ends, the scan precedes its insert. Those edges go through fans, so a scan costs a logarithm of
-//! the keys that it passes. Any other spell leaves a choice, which the graph's search settles.
+//! A log lists the rows that a scan returned, but need not list the deleted rows that it skipped.
+//! So we work out the intervals during which each key had a row. Each starts with the load or an
+//! insert, and ends with a delete or never. A scan that covered a key and returned nothing for it
+//! must lie outside every such interval:
+//!
+//! | The row was | So the scan |
+//! |---|---|
+//! | loaded, and never deleted | missed it, which is an anomaly |
+//! | loaded, and then deleted | follows the delete (a write-read edge) |
+//! | inserted, and never deleted | precedes the insert (an anti-dependency) |
+//! | inserted, and then deleted | precedes the insert *or* follows the delete |
+//!
+//! The edges of the second and third case go through segment trees, so a scan's cost is logarithmic
+//! in the number of keys that it covers. The last case leaves a choice, which the graph's solver
+//! makes.
 
 use std::ops::{Range, RangeInclusive};
 
@@ -21,19 +32,23 @@ use crate::graph::{
 use crate::verdict::Findings;
 use crate::{Anomaly, Guarantees};
 
-/// The most spells in a scan's way to report at once, which keeps a round linear.
+/// The most violated choices to report at once for one range of a scan, which keeps each round of
+/// the solver linear.
 const MAX_VIOLATIONS_PER_SCAN: usize = 8;
 
-/// Spells of one kind, in order of item.
+/// Intervals during which a key had a row, sorted by item. All are of one of the four kinds.
 #[derive(Default)]
 struct Intervals {
-    /// The items as [`sort_key`] numbers, which a binary search compares without branching.
+    /// The item of each interval as its [`sort_key`], which a binary search compares without
+    /// branching.
     items: Vec<u128>,
-    /// The insert that starts each spell and the delete that ends it, or `NONE`.
+    /// The insert that starts each interval and the delete that ends it. The insert is `NONE` for a
+    /// loaded row, and the delete is `NONE` for a row that stays.
     bounds: Vec<(WriteId, WriteId)>,
 }
 
 impl Intervals {
+    /// The indexes of the intervals whose items lie in `keys`.
     fn within(&self, keys: &RangeInclusive<Item>) -> Range<usize> {
         let (first, last) = (sort_key(*keys.start()), sort_key(*keys.end()));
         let start = self.items.partition_point(|&item| item < first);
@@ -48,7 +63,7 @@ fn sort_key(item: Item) -> u128 {
     u128::from(item.table.0) << 64 | u128::from(item.key)
 }
 
-/// The spells of the scanned tables' keys.
+/// The intervals during which each key of the scanned tables had a row, by how they start and end.
 #[derive(Default)]
 struct RowLifetimes {
     loaded_and_kept: Intervals,
@@ -101,12 +116,13 @@ impl RowLifetimes {
     }
 }
 
-/// The deletes that scans are sure to have seen, though they listed no tombstone: those of the
-/// loaded rows that they passed.
+/// The deletes that scans must have seen, though they listed no tombstone: those of the loaded rows
+/// that they covered and did not return.
 #[derive(Default)]
 pub(super) struct ImpliedDeletes {
     pub(super) deletes: Vec<WriteId>,
-    /// A scanner, and a run of `deletes` that it saw. These are kept only to judge durability.
+    /// A scanning transaction, and a range of `deletes` that it saw. These are kept only if
+    /// durability is checked.
     pub(super) runs: Vec<(Node, Range<usize>)>,
 }
 
@@ -151,6 +167,7 @@ pub(super) fn infer<'a>(
     (open, ImpliedDeletes { deletes, runs })
 }
 
+/// Checks the scans of the committed attempts, and adds their edges to the graph.
 struct ScanCheck<'a> {
     index: &'a Index<'a>,
     lifetimes: &'a RowLifetimes,
@@ -164,6 +181,8 @@ struct ScanCheck<'a> {
 }
 
 impl ScanCheck<'_> {
+    /// Splits the range of each scan at the keys that it returned or that its attempt writes, and
+    /// checks the empty ranges in between.
     fn check_attempt(&mut self, scanner: Node, ops: &[Op]) {
         let mut next_write = self.index.first_write(scanner);
         let ids = next_write..self.index.first_write(scanner + 1);
@@ -204,8 +223,8 @@ impl ScanCheck<'_> {
         }
     }
 
-    /// The scan found no row at these keys. Its own attempt writes none of them, unless there is
-    /// just one.
+    /// Handles a range of keys in which the scan found no row. Its own attempt writes none of them,
+    /// unless the range is a single key.
     fn check_empty_range(&mut self, scanner: Node, keys: RangeInclusive<Item>) {
         let lifetimes = self.lifetimes;
         if let Some(missed) = lifetimes.loaded_and_kept.within(&keys).next() {
@@ -225,7 +244,8 @@ impl ScanCheck<'_> {
         }
     }
 
-    /// The scan found no row at a key that its attempt writes, before `next_write` or from it on.
+    /// Handles a key at which the scan found no row, and which its own attempt writes. The `writes`
+    /// below `next_write` came before the scan, and the others after it.
     fn check_own_key(&mut self, scanner: Node, writes: &[(Item, WriteId)], next_write: WriteId) {
         let (item, last) = writes[writes.len() - 1];
         if let Some(&(_, latest)) = writes.iter().rfind(|write| write.1 < next_write) {
@@ -234,14 +254,15 @@ impl ScanCheck<'_> {
             }
             return;
         }
-        // It saw an absence from before its own write, and the latest one asks the least.
+        // The scan saw the key without a row at some time before its own write. The latest such
+        // time constrains the order least, so we assume that one.
         match self.lifetimes.row_since[last as usize] {
             None => {}
             Some(NONE) => return self.report(Anomaly::MissedRow, scanner, item, NEVER_DELETED),
             Some(insert) => self.graph.add(missed(self.index, scanner, insert)),
         }
-        // Under snapshot reads the versions beneath its write need not be in its snapshot, so the
-        // key's earlier inserts and deletes bind the scan as any other key's do.
+        // Under snapshot reads, the versions that precede its write need not be in its snapshot.
+        // The key's earlier inserts and deletes then constrain the scan as any other key's do.
         if self.guarantees.snapshot_reads {
             self.check_empty_range(scanner, item..=item);
         }
@@ -257,21 +278,24 @@ impl ScanCheck<'_> {
 
 const NEVER_DELETED: &str = "one was loaded and nobody had deleted it";
 
+/// The anti-dependency of a scan on an insert that it did not see.
 fn missed(index: &Index, scanner: Node, insert: WriteId) -> Edge {
     Edge::new(scanner, Dependency::Anti, index.write(insert).owner, insert).via(ReadKind::Scan)
 }
 
-/// Scans that passed keys which were inserted and later deleted.
+/// The scans that found no row at keys which were inserted and later deleted. Each came before the
+/// insert or after the delete, and the solver has to choose which.
 pub(super) struct OpenScans<'a> {
     index: &'a Index<'a>,
     intervals: Vec<(WriteId, WriteId)>,
-    /// A scanner, and a run of `intervals` that it must lie outside of.
+    /// A scanning transaction, and a range of `intervals` that it must lie outside of.
     gaps: Vec<(Node, Range<usize>)>,
-    /// In order of node, so that a round reads their places in sequence.
+    /// The events, sorted by node, so that each round of the solver reads their positions
+    /// sequentially.
     events: Adjacency<(Node, Event)>,
 }
 
-/// An insert or delete with its spell, or a scan with its gap.
+/// An insert or a delete with its index in `intervals`, or a scan with its index in `gaps`.
 #[derive(Clone, Copy)]
 enum Event {
     Insert(u32),
@@ -308,7 +332,8 @@ impl OpenChoices for OpenScans<'_> {
         (if moment == Moment::Begin { attempt.began } else { attempt.ended }, id.serial)
     }
 
-    /// Replays the inserts, deletes and scans in `order`.
+    /// Replays the inserts, deletes and scans in `order`. A scan violates a choice if a row exists
+    /// at that point in a range where it found none.
     fn violated_by(&self, order: &TopologicalOrder) -> Vec<Choice> {
         let placed = self.events.entries().iter().map(|&(node, event)| {
             let moment =

@@ -1,9 +1,11 @@
-//! Tables.
+//! Records which tables were scanned, and in which a lookup found no row.
+//!
+//! Only those tables need the extra work of checking when each of their keys had a row.
 
 use super::log::OpKind;
 use super::{History, Item};
 
-/// Whether anybody found a key of a table empty, and how.
+/// Whether any transaction may have observed that a key of a table had no row, and how.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Absence {
     Never,
@@ -11,6 +13,7 @@ pub(super) enum Absence {
     ByScan,
 }
 
+/// The [`Absence`] of each table, by its id.
 pub(super) struct TableUse(Vec<Absence>);
 
 impl TableUse {

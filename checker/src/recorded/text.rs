@@ -1,4 +1,19 @@
-//! The text form of a recorded history.
+//! Saves a recorded history as text, and parses it again.
+//!
+//! Each attempt has a line, which is followed by a line for each of its operations. Here client 1
+//! scans keys 0 to 9 of table 0, and sees the row that client 0 wrote over the loaded one.
+//! `docs/checking.md` describes the whole format.
+//!
+//! ```text
+//! lockbench-history 1
+//! table 0 "stock"
+//! committed T0.0 100 140
+//!  write 0:7 loaded
+//! committed T1.0 150 170
+//!  scan 0:0 9
+//!  row 7 T0.0.1
+//! end 2
+//! ```
 
 use std::io::{self, BufWriter, Write};
 use std::str::{FromStr, SplitWhitespace};

@@ -1,7 +1,19 @@
 //! Derives each item's version order from what the writes replaced.
 //!
-//! Only a committed attempt's last write of an item has a place in the order. Links pass through
-//! the other versions: to replace an aborted version is to replace what that one replaced.
+//! Only a committed attempt's last write of an item, its *final* write, has a place in the order.
+//! Aborted and intermediate versions are skipped: to replace an aborted version is to replace what
+//! that one replaced.
+//!
+//! ```text
+//! recorded:  loaded <- T1's write (aborted) <- T2's write <- T3's write
+//! order:     loaded, T2's write, T3's write
+//! ```
+//!
+//! Two final writes with the same predecessor are a fork, which means that one of them was lost.
+//!
+//! A multiversion protocol may also *splice* a version into the middle of a chain. Two writes can
+//! then name the same predecessor without a fault, so such an item's writes are sorted
+//! topologically once all of them are known.
 
 use std::collections::hash_map::Entry;
 
@@ -16,7 +28,7 @@ use crate::Anomaly;
 use crate::graph::{Adjacency, Dependency, Edge, Graph, NONE};
 use crate::verdict::Findings;
 
-/// A version with a place in the order.
+/// The version that a write follows in its item's order: the loaded one, or a final write.
 #[derive(Clone, Copy, Debug)]
 enum Predecessor {
     Loaded { present: bool },
@@ -76,12 +88,12 @@ struct VersionLinker<'a, 'h> {
     graph: &'a mut Graph,
     findings: &'a mut Findings,
     initial: InitialVersions,
-    /// What lies beneath the aborted and intermediate versions passed so far.
+    /// The predecessor of each aborted or intermediate version that has been skipped so far.
     predecessors: FxHashMap<WriteId, Option<Predecessor>>,
 }
 
 impl VersionLinker<'_, '_> {
-    /// Links a final write to its base. A spliced item's writes wait until all are known.
+    /// Links a final write to its predecessor. A spliced item's writes wait until all are known.
     #[inline]
     fn place(&mut self, id: WriteId, op: &Op, is_spliced: bool) {
         if !self.index.write(id).is_final() {
@@ -96,8 +108,8 @@ impl VersionLinker<'_, '_> {
         }
     }
 
-    /// The nearest version with a place in the order beneath the final write `id`, and whether
-    /// that is the one that it replaced.
+    /// The predecessor of the final write `id`, and whether that is the very version that it
+    /// replaced. It reports an anomaly and returns `None` if there is no predecessor.
     #[inline]
     fn predecessor(&mut self, id: WriteId, replaced: Option<Seen>) -> Option<(Predecessor, bool)> {
         let item = self.index.write(id).item();
@@ -117,7 +129,8 @@ impl VersionLinker<'_, '_> {
                 break Some(Predecessor::Write(older));
             }
             direct = false;
-            // Until the walk ends the entry says "nothing", which also stops a loop of links.
+            // The entry holds `None` until the walk ends, which also stops the walk if the links
+            // form a loop.
             match self.predecessors.entry(older) {
                 Entry::Occupied(known) => break *known.get(),
                 Entry::Vacant(unknown) => unknown.insert(None),
@@ -155,8 +168,9 @@ impl VersionLinker<'_, '_> {
         }
     }
 
-    /// Orders an item whose chain was spliced. Each write lies above what it replaced and beneath
-    /// what it went under, and those constraints must leave the final writes just one order.
+    /// Orders the writes of an item whose chain was spliced. Each write is newer than the version
+    /// that it replaced, and older than the one that it was spliced under. Those constraints must
+    /// leave just one order for the final writes.
     fn sort_spliced(
         &mut self,
         item: Item,
@@ -176,7 +190,8 @@ impl VersionLinker<'_, '_> {
         let mut waiting = newer.in_degrees();
         let is_final: Vec<bool> =
             members.iter().map(|&(id, _)| self.index.write(id).is_final()).collect();
-        // Ready versions: those that links pass through, which go first, and final ones.
+        // The versions whose predecessors have all been placed: first the aborted and intermediate
+        // ones, which are taken first, and then the final ones.
         let mut ready = [Vec::new(), Vec::new()];
         for at in (0..members.len()).filter(|&at| waiting[at] == 0) {
             ready[usize::from(is_final[at])].push(at);
@@ -204,6 +219,8 @@ impl VersionLinker<'_, '_> {
         }
     }
 
+    /// Reports two final writes with the same predecessor. If one of them replaced an aborted
+    /// version, the undo of that version wiped it out, which is a dirty write.
     #[cold]
     fn report_fork(&mut self, predecessor: Predecessor, writes: [WriteId; 2]) {
         let index = &*self.index;

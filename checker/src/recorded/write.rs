@@ -1,21 +1,22 @@
-//! Writes.
+//! What the checker knows about each write: whether it counts, and which version follows it.
 
 use super::{Item, TableId};
 use crate::graph::{NONE, Node};
 
-/// A write's place in [`Index::writes`].
+/// A write's place in [`Index::writes`](super::index::Index::writes).
 pub(super) type WriteId = u32;
 
+/// What became of a write.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum WriteStatus {
+    /// Its attempt aborted.
     Aborted,
     /// Its attempt committed, but wrote the item again.
     Intermediate,
-    /// The only kind that has a place in the item's version order. It is `direct` once it has been
-    /// linked to the very version that it replaced.
-    Final {
-        direct: bool,
-    },
+    /// Its attempt committed, and this was its last write of the item. Only these writes have a
+    /// place in the item's version order. `direct` is set once the write has been linked to the
+    /// very version that it replaced, with no aborted or intermediate one in between.
+    Final { direct: bool },
 }
 
 /// The version that follows another in its item's order.
@@ -30,12 +31,14 @@ impl Successor {
     pub(super) const NONE: Self = Self { write: NONE, owner: NONE };
 }
 
+/// One write of a history.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Write {
     pub(super) key: u64,
     pub(super) table: TableId,
     pub(super) owner: Node,
     pub(super) next: Successor,
+    /// Whether it leaves a row, and not a tombstone.
     pub(super) present: bool,
     pub(super) status: WriteStatus,
 }

@@ -9,7 +9,7 @@ use super::History;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Case {
-    /// The name that [`classify`](super::classify) gives it, without class and size.
+    /// The name that [`classify`](super::classify()) gives it, without class and size.
     pub name: &'static str,
     /// What goes wrong, in a sentence.
     pub summary: &'static str,

@@ -1,7 +1,7 @@
-//! Classes and names an anomaly by the first cycle that the judge `dli` meets, as 3TS does.
+//! Classifies and names an anomaly by the first cycle that the judge `dli` finds, as 3TS does.
 //!
 //! Of the cycles that close at that step, we take one with the fewest transactions, then the fewest
-//! items, and between two transactions the gravest conflict.
+//! items, and between two transactions the most severe conflict.
 
 use std::fmt;
 
@@ -10,7 +10,7 @@ use smallvec::SmallVec;
 use super::judges::first_cycle;
 use super::{History, ItemId, MAX_ITEMS, MAX_TXNS, Op, TxnId, members};
 
-/// The gravest kind of edge in an anomaly's cycle.
+/// The most severe kind of edge in an anomaly's cycle.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize)]
 #[serde(rename_all = "UPPERCASE")]
 pub enum Class {
@@ -38,13 +38,14 @@ pub enum Size {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
 pub struct Anomaly {
-    /// By edge.
+    /// The most severe kind of edge in its cycle.
     pub class: Class,
-    /// By size.
+    /// How many transactions and items its cycle has.
     pub size: Size,
     /// The name of its pattern of edges.
     pub name: &'static str,
-    /// Of two transactions, one had committed before the other closed the cycle.
+    /// Whether the cycle has two transactions, of which one had committed before the other closed
+    /// it.
     pub committed: bool,
 }
 
@@ -56,7 +57,7 @@ impl fmt::Display for Anomaly {
     }
 }
 
-/// Two accesses of one item by different transactions, the gravest kind first.
+/// Two accesses of one item by different transactions, the most severe kind first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Conflict {
     WriteWrite,
@@ -156,7 +157,8 @@ fn edges(ops: &[Op]) -> SmallVec<[ConflictEdge; 32]> {
     edges
 }
 
-/// An ending adds a new edge only from one who overwrote or read its uncommitted write.
+/// Classifies a cycle that a commit or an abort closed. Such a step adds an edge only from a
+/// transaction that overwrote or read an uncommitted write of the one that ends.
 fn closed_by_ending(ender: TxnId, edges: &[ConflictEdge]) -> Anomaly {
     let overwritten = |edge: &ConflictEdge| edge.from == ender && edge.label.class() == Class::Wat;
     let (class, name) = match edges.iter().any(overwritten) {
@@ -166,7 +168,8 @@ fn closed_by_ending(ender: TxnId, edges: &[ConflictEdge]) -> Anomaly {
     Anomaly { class, size: Size::Sda, name, committed: false }
 }
 
-/// The transactions of a shortest cycle, from `start` on. `before` gives the tails of each one's edges.
+/// The transactions of a shortest cycle, from `start` on. `before` gives the set of each
+/// transaction's direct predecessors.
 fn shortest_cycle(start: TxnId, before: &[u64; MAX_TXNS]) -> SmallVec<[usize; 8]> {
     // Walk backward a layer at a time, then pick a way forward through the layers.
     let mut layers: SmallVec<[u64; 8]> = SmallVec::new();

@@ -1,4 +1,4 @@
-//! Walks every history of a shape.
+//! Enumerates every history of a shape.
 //!
 //! Transactions and items are numbered in order of first access, so no two histories differ only by
 //! renaming. Each sequence of accesses is then crossed with every way to end its transactions.
@@ -81,7 +81,8 @@ impl<E, F: FnMut(&History) -> Result<(), E>> Enumerator<'_, F> {
         self.place_endings(&prefix.accesses, 0)
     }
 
-    /// `done` is the set of transactions that have made their last access, and have yet to end.
+    /// Visits every way to interleave commits and aborts with the remaining `accesses`. `done` is
+    /// the set of transactions that have made their last access, and have yet to end.
     fn place_endings(&mut self, accesses: &[Op], done: u64) -> Result<(), E> {
         if accesses.is_empty() && done == 0 {
             self.history.assign_plain(&self.ops);
@@ -112,8 +113,9 @@ impl<E, F: FnMut(&History) -> Result<(), E>> Enumerator<'_, F> {
 
 /// How many histories a shape has, without walking them. It is exact up to 2^53.
 ///
-/// It builds them from the last access backward, where a transaction's first appearance is its last
-/// access, and multiplies by the places that its ending can then take.
+/// It counts by dynamic programming from the last access backward. In that direction a transaction
+/// first appears at its last access, where the count is multiplied by the number of positions that
+/// its commit or abort can take.
 pub(super) fn count(shape: Shape) -> f64 {
     let outcomes = if shape.aborts { 2.0 } else { 1.0 };
     let mut ways = FxHashMap::from_iter([((0, 0), 1.0)]);

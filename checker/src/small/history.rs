@@ -77,6 +77,7 @@ impl Op {
 pub(super) struct TxnSummary {
     /// The number that it was written with.
     pub(super) label: u64,
+    /// The set of the items that it writes, as a bit for each.
     pub(super) writes: u32,
     pub(super) commits: bool,
 }
@@ -124,8 +125,8 @@ impl History {
         (0..).zip(&self.summaries).map(|(txn, summary)| u64::from(summary.commits) << txn).sum()
     }
 
-    /// Becomes `ops`, reusing its memory. The ids in `ops` may come in any order: they are
-    /// renumbered, and `label` and `letter` tell how to show each of them.
+    /// Replaces the history with `ops`, reusing its memory. The ids in `ops` may come in any order:
+    /// they are renumbered, and `label` and `letter` tell how to show each of them.
     pub(super) fn assign(
         &mut self,
         ops: &[Op],
@@ -169,7 +170,7 @@ impl History {
         }
     }
 
-    /// Becomes a copy of `other`, reusing its memory.
+    /// Replaces the history with a copy of `other`, reusing its memory.
     pub(super) fn copy_from(&mut self, other: &Self) {
         self.ops.clone_from(&other.ops);
         self.summaries.clone_from(&other.summaries);

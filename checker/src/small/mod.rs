@@ -1,7 +1,9 @@
 //! Small histories in the textbook notation, `R0a W1a C1 R0a C0`, and the judges of Tencent's 3TS.
 //!
-//! Sources ([`parse`], [`CASES`], [`Source`], [`extend`]) know nothing
-//! of judging ([`Judge`], [`classify`], [`Survey`]), so any history can go to any consumer.
+//! A *judge* is a definition of correctness, or a protocol's validation rule, that accepts or
+//! rejects a history. The code that produces histories ([`parse()`], [`CASES`], [`Source`],
+//! [`extend`]) is separate from the code that judges them ([`Judge`], [`classify()`], [`Survey`]), so
+//! any history can go to any consumer.
 
 mod cases;
 mod classify;

@@ -18,7 +18,7 @@ pub(super) fn visit<E>(
     mut numbers: Range<u64>,
     visit: &mut impl FnMut(&History) -> Result<(), E>,
 ) -> Result<(), E> {
-    // Scrambled first, so that neighbouring seeds do not share histories.
+    // The seed is scrambled first, so that neighbouring seeds do not share histories.
     let base: u64 = Xoshiro256PlusPlus::seed_from_u64(seed).random();
     let (mut history, mut ops, mut txns) = (History::default(), Vec::new(), Vec::new());
     numbers.try_for_each(|number| {

@@ -23,7 +23,7 @@ enum Generator {
 }
 
 impl Source {
-    /// Random histories in one part.
+    /// How many random histories make up one part.
     const PART: u64 = 1024;
 
     /// Every history of a shape. Those that differ only by renaming count once.

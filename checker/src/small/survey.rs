@@ -10,7 +10,8 @@ use rustc_hash::FxHashMap;
 
 use super::{Anomaly, History, Judge, Source, classify};
 
-/// Histories that a judge takes at a stretch, so that reading the clock costs next to nothing.
+/// How many histories a judge takes between two readings of the clock, so that timing costs next to
+/// nothing.
 const BATCH: usize = 256;
 
 /// One judge's totals.
@@ -27,7 +28,7 @@ pub struct Tally {
     pub time: Duration,
 }
 
-/// What all the judges made of some histories.
+/// The totals of every judge over some histories.
 #[derive(Clone, Debug, Default)]
 pub struct Survey {
     histories: u64,

@@ -13,16 +13,18 @@ const KEYS: usize = 3;
 
 /// What a transaction did, where `S` is the state of a key.
 struct Txn<S> {
-    /// Each look at a key: what it saw, where `None` is "some state without a row".
+    /// Each observation of a key: what it saw, where `None` is "some state without a row".
     observations: Vec<(usize, Option<S>)>,
     /// Each key written, and the state that it must have replaced, if that is known.
     writes: Vec<(usize, Option<S>)>,
 }
 
-/// Whether some commit order explains every look. `apply` gives a key's state after a transaction.
+/// Whether some commit order explains every observation. `apply` gives a key's state after a
+/// transaction.
 ///
-/// A serializable transaction looks at the moment before its commit. A snapshot is any earlier
-/// moment since which its keys were not written. Under read committed, each look picks its own.
+/// A serializable transaction reads the state just before its commit. A snapshot is any earlier
+/// state since which its keys were not written. Under read committed, each read picks its own
+/// state.
 fn explicable<S: Clone + PartialEq>(
     level: Level,
     txns: &[Txn<S>],
@@ -81,7 +83,8 @@ impl VerdictCounts {
     }
 }
 
-/// The moment that a look sees: mostly its transaction's snapshot, at times any, even a later one.
+/// The moment whose state a read sees. It is mostly its transaction's snapshot, and at times any
+/// other moment, even a later one.
 fn moment_seen(rng: &mut Rng, snapshot: usize, moments: usize) -> usize {
     if rng.random_range(0..12) == 0 { rng.random_range(0..moments) } else { snapshot }
 }
@@ -89,7 +92,7 @@ fn moment_seen(rng: &mut Rng, snapshot: usize, moments: usize) -> usize {
 fn recorded_case(rng: &mut Rng, counts: &mut VerdictCounts) {
     let item = |key: usize| Item { table: TableId(0), key: key as u64 };
     let count = rng.random_range(2..=6);
-    // The writes come first, so that a look can see the future.
+    // The writes are generated first, so that a read can see a later write.
     let mut moments =
         vec![[(); KEYS].map(|()| if rng.random() { Seen::LOADED } else { Seen::NOTHING })];
     let mut plans = Vec::new();
@@ -150,7 +153,8 @@ fn recorded_case(rng: &mut Rng, counts: &mut VerdictCounts) {
             writes: own.keys().map(|&key| (key, Some(moments[id][key]))).collect(),
         });
     }
-    // A scan's silence about a key can be judged only if something tells how the key was loaded.
+    // That a scan returned no row for a key can be checked only if some operation shows how the key
+    // was loaded.
     let mut witness = ClientLog::new(ClientId(count as u16));
     for (key, &seen) in moments[0].iter().enumerate() {
         witness.begin(0);

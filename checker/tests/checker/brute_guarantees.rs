@@ -14,10 +14,10 @@ use crate::brute_force::cases;
 const KEYS: usize = 3;
 const CLIENTS: usize = 3;
 
-/// A look at a key that the transaction had not written.
+/// A read or scan of a key that the transaction had not written.
 struct Observation {
     key: usize,
-    /// Nothing if a scan passed the key in silence.
+    /// It is `None` if a scan covered the key and recorded nothing for it.
     seen: Option<Seen>,
     locking: bool,
 }
@@ -53,7 +53,8 @@ fn random_case(rng: &mut Rng) -> Case {
     let mut logs: Vec<_> = (0..=CLIENTS).map(|id| ClientLog::new(ClientId(id as u16))).collect();
     let mut states =
         vec![[(); KEYS].map(|()| if rng.random() { Seen::LOADED } else { Seen::NOTHING })];
-    // A scan's silence about a key can be judged only if something tells how the key was loaded.
+    // That a scan returned no row for a key can be checked only if some operation shows how the key
+    // was loaded.
     logs[CLIENTS].begin(0);
     (0..KEYS).for_each(|key| logs[CLIENTS].read(item(key), states[0][key]));
     logs[CLIENTS].commit(0);
@@ -124,7 +125,8 @@ fn random_case(rng: &mut Rng) -> Case {
 }
 
 impl Case {
-    /// Whether some commit order explains every look. No `level` stands for snapshot reads.
+    /// Whether some commit order explains every observation. A `level` of `None` stands for
+    /// snapshot reads.
     fn is_explicable(&self, level: Option<Level>, real_time: bool) -> bool {
         any_order(self.txns.len(), &mut |order| {
             let mut states = vec![self.states[0]];

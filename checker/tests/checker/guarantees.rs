@@ -33,7 +33,8 @@ fn assert_passes(guarantees: Guarantees, attempts: &str) {
     assert!(verdict.is_valid() && verdict.undecided == 0, "{attempts}\n{verdict}");
 }
 
-/// `attempts` holds one `{bug/fix}`. The level alone must miss the bug. Returns the report.
+/// `attempts` holds one `{bug/fix}`, which gives a faulty and a correct history. The level alone
+/// must miss the bug. Returns the report.
 #[track_caller]
 fn assert_catches(guarantees: Guarantees, anomaly: Anomaly, attempts: &str) -> String {
     let [before, bug, fix, after] = attempts.split(['{', '/', '}']).collect::<Vec<_>>()[..] else {

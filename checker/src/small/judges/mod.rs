@@ -45,7 +45,7 @@ pub enum Judge {
 pub struct Ruling {
     /// Whether the history may stand as written.
     pub accepts: bool,
-    /// The commits that were turned into aborts. 0 for a judge that only looks on.
+    /// The commits that were turned into aborts. It is 0 for a judge that is not a protocol.
     pub rollbacks: u32,
 }
 

@@ -6,7 +6,7 @@ use crate::small::members;
 /// A strict partial order on transactions, kept transitively closed.
 #[derive(Clone)]
 pub(super) struct Precedence {
-    /// The set of those before each transaction.
+    /// For each transaction, the set of the transactions that precede it.
     before: InlineVec<u64>,
 }
 

@@ -14,9 +14,10 @@ pub(in crate::small) fn first_cycle(history: &History) -> Option<usize> {
     closing_step::<true>(history, u64::MAX)
 }
 
-/// Grows a graph over the set `live`, from which transactions drop out as they abort. Each access
-/// gets an edge from the earlier ones that conflict with it. With `ENDINGS`, an ending counts as a
-/// write of all that its transaction wrote, though only an abort disturbs the readers.
+/// Builds the precedence graph step by step, and returns the step that first closes a cycle. The
+/// graph covers the set `live`, from which transactions drop out as they abort. Each access gets an
+/// edge from the earlier ones that conflict with it. With `ENDINGS`, a commit or abort counts as a
+/// write of every item that its transaction wrote, though only an abort conflicts with the readers.
 fn closing_step<const ENDINGS: bool>(history: &History, mut live: u64) -> Option<usize> {
     let mut order = Precedence::new(history.txns());
     let (mut readers, mut writers) = (filled(0u64, history.items()), filled(0u64, history.items()));

@@ -1,8 +1,9 @@
 //! The judges that look for a serial order with the same committed reads and final state.
 //!
-//! Trying every order would stop at about ten transactions. Instead, each read puts its source
-//! before its reader, and every other writer of the item before the source or after the reader
-//! (Papadimitriou's polygraph). Most such choices force each other, and we branch on the rest.
+//! This is view serializability. Trying every order would be too slow beyond about ten
+//! transactions. Instead, each read puts its source before its reader, and every other writer of
+//! the item before the source or after the reader (Papadimitriou's polygraph). Most of these
+//! constraints are decided by the others, and we branch on the rest.
 
 use super::inline_vec::filled;
 use super::partial_order::Precedence;
@@ -113,7 +114,7 @@ fn source(
     })
 }
 
-/// Whether `order` can be extended to meet every choice.
+/// Whether `order` can be extended to satisfy every constraint.
 fn is_satisfiable(mut order: Precedence, mut constraints: Constraints) -> bool {
     loop {
         let (open, mut possible) = (constraints.len(), true);
@@ -134,8 +135,8 @@ fn is_satisfiable(mut order: Precedence, mut constraints: Constraints) -> bool {
         if constraints.len() < open {
             continue;
         }
-        // Branch on one choice, and on no others than are tied to it, so that independent parts
-        // of a history add up their costs instead of multiplying them.
+        // Branch on one constraint, and recurse only into those connected to it, so that the costs
+        // of independent parts of a history add up instead of multiplying.
         let connected = take_connected(&order, &mut constraints);
         let [writer, source, reader] = connected[0].indexes();
         let mut ways = [(writer, source), (reader, writer)];
@@ -152,7 +153,7 @@ fn is_satisfiable(mut order: Precedence, mut constraints: Constraints) -> bool {
     }
 }
 
-/// Removes the choices that could lie on one cycle with the first.
+/// Removes and returns the constraints that could lie on one cycle with the first.
 fn take_connected(order: &Precedence, constraints: &mut Constraints) -> Constraints {
     let mut possible = order.clone();
     for [writer, source, reader] in constraints.iter().map(|constraint| constraint.indexes()) {

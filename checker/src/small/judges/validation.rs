@@ -1,5 +1,6 @@
-//! The optimistic protocols. Each reads from a snapshot, buffers its writes and validates at commit.
-//! A transaction that fails is rolled back, and the history goes on without it.
+//! The judges that are optimistic protocols. Each reads from a snapshot, buffers its writes and
+//! validates at commit. A transaction that fails is rolled back, and the history goes on without
+//! it.
 
 use super::inline_vec::filled;
 use crate::small::{History, Op, members};
@@ -14,10 +15,10 @@ pub(super) enum ValidationRule {
 
 #[derive(Clone, Copy, Default)]
 struct TxnState {
-    /// The items read so far, but for reads of its own writes.
+    /// The items that it has read so far, not counting reads of its own writes.
     reads: u32,
     writes: u32,
-    /// Those that had committed when it began.
+    /// The transactions that had committed when it began.
     snapshot: u64,
     /// The transactions with a read-write edge to this one, and whether it has one to another.
     /// An edge is noted when its writer commits or, for a later read, when its reader does.
