@@ -9,7 +9,8 @@ pub struct UnknownName {
     remedy: String,
 }
 
-/// Whether two names are one: letter case and surrounding space do not count, and `_` is `-`.
+/// Whether two names are the same. Letter case and surrounding space do not count, and `_` equals
+/// `-`.
 pub fn same(a: &str, b: &str) -> bool {
     normalize(a) == normalize(b)
 }

@@ -71,7 +71,7 @@ impl serde::Serialize for Value {
     }
 }
 
-/// The amounts that a parameter takes, beside its words. Both ends are included.
+/// The range of values that a parameter takes besides its words. Both ends are included.
 #[derive(Clone, Copy, Debug)]
 enum ValueRange {
     None,

@@ -54,7 +54,8 @@ pub struct Encoding {
 pub struct Event {
     /// Its name in records.
     pub name: String,
-    /// `None` if its group knows nothing of this processor. A guess would count something else.
+    /// `None` if its group has no encoding for this processor. A guessed one would count some other
+    /// event.
     pub encoding: Option<Encoding>,
 }
 

@@ -44,7 +44,7 @@ const SWEEP_KEYS: [&str; 10] = [
     "set",
     "steps",
 ];
-/// Like the options, it may stand at the top of a file, for all sweeps.
+/// Like the options, this key may stand at the top of a file, where it applies to all sweeps.
 const EXPLAINED_BY: &str = "explained-by";
 const MAX_SWEEPS: usize = 1000;
 
@@ -70,7 +70,7 @@ pub struct Options {
     pub pin: Option<Typed>,
     /// Repeats of each point.
     pub repeats: Option<Typed>,
-    /// The window. Without it, the window follows from the budget.
+    /// The length of the measurement window. Without it, the length follows from the budget.
     pub duration: Option<Typed>,
     /// The shortest window that the budget may give. Only files have it.
     pub min_duration: Option<Typed>,
@@ -192,9 +192,10 @@ pub struct Sweep {
     pub series: Option<Typed>,
     /// Each parameter's name and values, in the file's order.
     pub set: Vec<(String, Typed)>,
-    /// If there are any, the file's sweep becomes one of these for each, with its values in `set`.
+    /// The steps, if it has any. The file's sweep then becomes one `Sweep` for each step, with that
+    /// step's values in `set`.
     pub steps: Vec<Step>,
-    /// Its own options, over the experiment's.
+    /// Its own options, with the gaps filled from the experiment's.
     pub options: Options,
 }
 

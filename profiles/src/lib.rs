@@ -1,7 +1,7 @@
 //! The experiments, claims, counter groups and machine profiles that ship with lockbench.
 //!
-//! Each is a TOML file that is embedded by being in its folder. A user's own file is read by the
-//! same code, and checked as strictly.
+//! Each is a TOML file, and the build embeds every file that it finds in the folder for that kind.
+//! A user's own file is read by the same code, and checked as strictly.
 
 #![forbid(unsafe_code)]
 
@@ -17,12 +17,12 @@ pub use document::{Place, ProfileError};
 /// The name and bytes of each file in one folder.
 type Embedded = &'static [(&'static str, &'static [u8])];
 
-/// The usual spelling of a name.
+/// A name in its canonical spelling: trimmed, in lower case, and with `-` for `_`.
 fn normalized(name: &str) -> String {
     name.trim().to_lowercase().replace('_', "-")
 }
 
-/// The usual spelling of a value. A number stays as it is, since `1_000` is not `1-000`.
+/// A value in its canonical spelling. A number stays as it is, since `1_000` is not `1-000`.
 fn normalized_value(value: &str) -> String {
     let value = value.trim();
     if value.starts_with(char::is_alphabetic) { normalized(value) } else { value.to_owned() }

@@ -35,11 +35,11 @@ const ASSUMED: &str = "assumed";
 pub struct Constant {
     /// Its value.
     pub value: f64,
-    /// Where the value comes from. It starts with `assumed` if from nowhere.
+    /// Where the value comes from. It starts with `assumed` if there is no source.
     pub source: String,
 }
 
-/// What a key may hold.
+/// The values that one key of a profile accepts.
 struct KeySpec {
     field: &'static str,
     whole: bool,

@@ -1,7 +1,8 @@
 //! A paper and its claims, as plain data.
 //!
-//! An experiment carries the papers that it was narrowed to, and reading a paper needs the experiments.
-//! These types therefore lie below both `experiment` and `claims`, which is where users find them.
+//! An experiment carries the papers that it was narrowed to, and reading a paper needs the
+//! experiments. These types therefore lie below both `experiment` and `claims`, which re-exports
+//! them.
 
 use std::collections::BTreeMap;
 
@@ -12,7 +13,8 @@ pub const VARIANT: &str = "variant";
 /// The setting that counts clients.
 pub const THREADS: &str = "threads";
 
-/// Values by the name of a setting: [`VARIANT`], [`THREADS`] or a parameter. Lists are crossed.
+/// Values by the name of a setting: [`VARIANT`], [`THREADS`] or a parameter. Several lists stand
+/// for every combination of their values.
 pub type Settings = BTreeMap<String, Vec<String>>;
 /// One value of each setting, which picks one point of a sweep.
 pub type Spot = BTreeMap<String, String>;
@@ -55,7 +57,7 @@ pub struct Claim {
     pub experiment: String,
     /// The sweep of that experiment.
     pub sweep: String,
-    /// What is read from each trial.
+    /// The metric that is read from each trial.
     pub figure: Figure,
     /// The transaction type, part of the time or statistic that `figure` is about. It may be empty.
     pub part: String,
@@ -71,11 +73,11 @@ pub struct Claim {
     pub cases: Combine,
     /// The fewest CPUs on which the test means anything.
     pub cpus: usize,
-    /// The steps of its simulated trials, in place of the sweep's.
+    /// The step budget of its simulated trials, in place of the sweep's.
     pub effort: Option<u64>,
     /// Changes to `at` under which the quantity is given again, as evidence with no verdict.
     pub also: Settings,
-    /// Why we miss it, if we do.
+    /// Why our result differs from the published one, if it does.
     pub miss: String,
 }
 
@@ -98,7 +100,7 @@ pub enum Published {
     Alike,
 }
 
-/// A figure of a trial.
+/// A metric that is read from a trial.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Figure {
@@ -138,7 +140,7 @@ pub enum Combine {
 pub struct Case {
     /// The point that the claim is about.
     pub of: Spot,
-    /// It is empty if the claim is not a ratio.
+    /// The points that it is compared with. There are none if the claim is not a ratio.
     pub against: Vec<Spot>,
 }
 
@@ -179,8 +181,8 @@ impl Claim {
 /// The most points that one claim may name.
 pub(crate) const MAX_SPOTS: usize = 1_000;
 
-/// `base` under every choice of one value for each of `settings`. Stored claims may have been
-/// edited, so the limit holds here too.
+/// `base`, extended with every combination of one value for each of `settings`. Stored claims may
+/// have been edited, so [`MAX_SPOTS`] is enforced here too.
 fn cross_product(base: &Spot, settings: &Settings) -> Vec<Spot> {
     settings.iter().fold(vec![base.clone()], |spots, (name, values)| {
         let with = |(spot, value): (&Spot, &String)| {

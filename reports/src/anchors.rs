@@ -7,10 +7,12 @@ use std::collections::BTreeSet;
 pub(crate) struct Anchors(BTreeSet<String>);
 
 impl Anchors {
+    /// An allocator that never gives out `ids`, which the page uses for itself.
     pub(crate) fn reserving(ids: &[&str]) -> Self {
         Self(ids.iter().map(|&id| id.to_owned()).collect())
     }
 
+    /// A new id, made from the first words of `name` and, if that is taken, a number.
     pub(crate) fn allocate(&mut self, name: &str) -> String {
         let words = name.split(|c: char| !c.is_ascii_alphanumeric()).filter(|w| !w.is_empty());
         let mut stem = words.take(8).collect::<Vec<_>>().join("-").to_ascii_lowercase();

@@ -13,7 +13,7 @@ const NOTATION: &str = "R1x is a read of x by transaction 1, W a write, C a comm
     The classes are those of Tencent's 3TS. WAT holds a write over uncommitted data, RAT otherwise a \
     read of it, and IAT neither. SDA has two transactions and one item, DDA two and two, and MDA more.";
 
-/// Each outcome's mark, its tone in the style sheet, and its meaning.
+/// An outcome's mark, its class in the style sheet, and its meaning.
 fn appearance(outcome: Handling) -> (&'static str, &'static str, &'static str) {
     match outcome {
         Handling::Avoided => ("·", "calm", "avoided: nothing waited or aborted"),

@@ -12,10 +12,16 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
-//! Records flow one way. `results` decides which trials share a median. `findings`, `scorecard`
-//! and `metrics` turn its sweeps into blocks, which `report` arranges.
-//! `page` and `chart` know nothing of records, so
-//! other kinds of page can be built on them.
+//! Records flow one way, and no layer imports one that is listed after it:
+//!
+//! | Layer | Modules | Job |
+//! |---|---|---|
+//! | Presentation | `stats`, `unit`, `chart`, `anchors`, `page`, `output` | Estimates, charts and pages. They know nothing of records, so other kinds of page can be built on them. |
+//! | Grouping | `results` | Decides which trials share a median, a curve and a chart. |
+//! | Content | `findings`, `scorecard`, `metrics`, `replay`, `anomalies`, `provenance` | Turn the grouped results into the blocks of a page. |
+//! | Assembly | `report`, `export`, `site` | Arrange the blocks into a report, and write its files. |
+//!
+//! `compare`, `plan` and `calibration` make the other kinds of page.
 
 #![forbid(unsafe_code)]
 

@@ -39,13 +39,13 @@ pub(crate) enum Block {
     Text(String),
     /// Small print.
     Note(String),
-    /// Something that a reader must not miss, and its particulars.
+    /// Something that a reader must not miss, followed by its details.
     Alert {
         severity: Severity,
         title: String,
         blocks: Vec<Block>,
     },
-    /// Content that stays out of the way until asked for. The hint shows while it is closed.
+    /// A collapsible block, which starts closed. The hint shows while it is closed.
     Fold {
         title: String,
         hint: String,
@@ -108,7 +108,7 @@ pub(crate) struct Figure {
     pub(crate) replay: Vec<String>,
 }
 
-/// A wide table of one-character marks, each with a tone and a hint.
+/// A wide table of one-character marks, each with a colour and a tooltip.
 #[derive(Debug)]
 pub(crate) struct Grid {
     /// The marks, each with its meaning as its hint.
@@ -137,9 +137,11 @@ pub(crate) struct GridCell {
 pub(crate) struct Finding {
     /// The id of the section that holds the evidence.
     pub(crate) target: String,
+    /// The text of the link to `target`. There is no link if it is empty.
     pub(crate) link_text: String,
     pub(crate) conditions: String,
     pub(crate) simulated: bool,
+    /// The opening words, which are shown in bold.
     pub(crate) lead: String,
     pub(crate) rest: String,
     /// Secondary sentences.
@@ -150,7 +152,7 @@ pub(crate) struct Finding {
 #[template(path = "table.html")]
 pub(crate) struct Table {
     columns: Vec<String>,
-    /// How many leading columns name a row. The others hold its figures.
+    /// How many leading columns identify a row. The others hold its values.
     key_columns: usize,
     prose: bool,
     groups: Vec<RowGroup>,

@@ -10,7 +10,7 @@ use askama::Template;
 use crate::output::{WriteError, save};
 use crate::page::{Block, Page, Section, Table};
 
-/// A wider graph could not be read.
+/// The most transactions to draw, since a wider graph would be unreadable.
 const MAX_CHAINS: usize = 40;
 /// Characters that fit in a node.
 const LABEL_CHARACTERS: usize = 22;
@@ -42,7 +42,8 @@ pub struct PlanPage {
     pub notes: Vec<String>,
 }
 
-/// An SLW-graph.
+/// An SLW-graph, as in Brook-2PL: a chain of locks and operations for each transaction, and w-edges
+/// between the locks that can wait for each other.
 #[derive(Clone, Debug, Default)]
 pub struct Graph {
     /// One for each transaction.
@@ -196,7 +197,8 @@ impl Edge {
     /// A curve between the facing sides of its nodes, or a loop on the right of their column.
     fn path(&self) -> String {
         const REACH: usize = (COLUMN_WIDTH - NODE_WIDTH) * 2 / 3;
-        // An arrow leaves below the middle and arrives above it, so that two never lie as one.
+        // An arrow leaves below the middle and arrives above it, so that opposite ones never
+        // overlap.
         let skew = if self.on_cycle { 5 } else { 0 };
         let end = |(column, row): (usize, usize), other: usize| {
             let (x, y) = (left(column), top(row) + NODE_HEIGHT / 2);

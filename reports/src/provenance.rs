@@ -1,4 +1,4 @@
-//! The closing sections: what ran the trials, and how the figures were made.
+//! The closing sections: the machines and builds that ran the trials, and the statistical method.
 
 use lockbench_harness::record::{Build, Machine};
 

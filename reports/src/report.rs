@@ -19,7 +19,7 @@ use crate::scorecard::{Score, Scorecard};
 use crate::unit::{counted, listed};
 use crate::{anomalies, provenance};
 
-/// Past this size, supporting charts give way to their tables.
+/// If the page is larger than this, supporting charts are left out and only their tables remain.
 const BUDGET_BYTES: usize = 2_500_000;
 /// The most findings that one experiment puts at the top of the page.
 const HEADLINES: usize = 4;
@@ -49,11 +49,13 @@ pub fn scores(folders: &[Folder]) -> Vec<Score> {
     Scorecard::new(&result_set(folders)).scores()
 }
 
+/// Groups the records of `folders`. No experiment or sweep gets the id of a fixed section.
 pub(crate) fn result_set(folders: &[Folder]) -> ResultSet<'_> {
     let fixed = [FINDINGS, SCORECARD, ANOMALIES, MACHINE, METHOD, "tip"];
     ResultSet::new(folders, &mut Anchors::reserving(&fixed))
 }
 
+/// Renders the report with fewer and fewer supporting charts, until it fits [`BUDGET_BYTES`].
 fn render(folders: &[Folder]) -> askama::Result<String> {
     let results = result_set(folders);
     let mut html = String::new();
@@ -68,8 +70,8 @@ fn render(folders: &[Folder]) -> askama::Result<String> {
     Ok(html)
 }
 
-/// The experiments that test claims get the detail `claims_limit`. They run few points, so their
-/// supporting charts are the first to go.
+/// Builds the page. The experiments that test claims get `claims_limit` in place of `limit`. They
+/// run few points, so their supporting charts are the first to be left out.
 pub(crate) fn page(
     results: &ResultSet,
     limit: ChartLimit,
@@ -112,7 +114,7 @@ pub(crate) fn page(
     Ok(Page { title, summary: summary(results), styles: results.styles.all(), sections })
 }
 
-/// The anomaly matrices that differ. The shards of a campaign each hold the same one.
+/// The distinct anomaly matrices. The shards of a campaign each hold the same one.
 fn matrices<'a>(results: &ResultSet<'a>) -> Vec<&'a AnomalyMatrix> {
     let mut matrices = Vec::<&AnomalyMatrix>::new();
     for matrix in results.folders.iter().filter_map(|folder| folder.run.anomalies.as_ref()) {
@@ -143,6 +145,7 @@ pub(crate) fn summary(results: &ResultSet) -> String {
     parts.join(" · ")
 }
 
+/// The section at the top of the page: failures, warnings, and each experiment's main findings.
 fn opening(results: &ResultSet, scorecard: &Scorecard) -> Vec<Block> {
     let mut blocks = Vec::from_iter(alerts::failures(results.sweeps()));
     let matrices = matrices(results);
@@ -157,12 +160,12 @@ fn opening(results: &ResultSet, scorecard: &Scorecard) -> Vec<Block> {
     let (mut headlines, mut folds) = (Vec::new(), Vec::new());
     for experiment in &results.experiments {
         let sweeps: Vec<_> = experiment.sweeps.iter().map(findings::comparison_groups).collect();
-        // The first sweep speaks for an experiment, in each source that it has.
+        // An experiment's headlines come from its first measured and its first simulated sweep.
         let found = sweeps.iter().flatten().filter_map(|group| group.finding(experiment.name));
         let (measured, simulated): (Vec<_>, Vec<_>) = found.partition(|finding| !finding.simulated);
         let each =
             if measured.is_empty() || simulated.is_empty() { HEADLINES } else { HEADLINES / 2 };
-        // The scorecard speaks for the experiments that test claims.
+        // The experiments that test claims get no headlines, since the scorecard sums them up.
         for mut found in
             [measured, simulated].into_iter().filter(|_| !scorecard.uses(experiment.name))
         {

@@ -1,4 +1,5 @@
-//! Reports that carry their records, and an index over a folder of them.
+//! A static site of reports. Each is stored with the records that it was made from, and an index
+//! lists them all.
 //!
 //! ```text
 //! site/index.html

@@ -9,10 +9,11 @@ use serde::Serialize;
 /// The coverage that an interval reaches once there are enough repeats (six).
 const TARGET_COVERAGE: f64 = 0.95;
 
-/// With fewer repeats than this on either side, no difference is called.
+/// No difference is reported unless both sides have this many repeats.
 pub(crate) const REPEATS_TO_RANK: usize = 3;
 
-/// Nor is one called below this ratio. A simulation repeats so closely that any would show.
+/// No difference is reported below this ratio of medians. The repeats of a simulation are so close
+/// together that even a trivial difference would separate their intervals.
 pub(crate) const MIN_LEAD: f64 = 1.02;
 
 /// The median of some repeats, and how far it can be trusted.
@@ -67,7 +68,7 @@ impl Estimate {
     }
 
     /// Whether both sides have enough repeats and this interval lies wholly above the other, with a
-    /// lead worth naming.
+    /// lead of at least [`MIN_LEAD`].
     pub(crate) fn clearly_above(&self, other: &Self) -> bool {
         self.repeats.min(other.repeats) >= REPEATS_TO_RANK
             && self.ends().0 > other.ends().1

@@ -48,8 +48,9 @@ pub fn experiments(papers: &[Paper], all: &[Experiment], cpus: usize) -> Vec<Exp
     all.iter().filter_map(narrow).collect()
 }
 
-/// Adds `spot` to `parts`. Spots that differ only in their variant share one, and so take turns.
-/// It gets the highest effort that any of them asks for.
+/// Adds `spot` to `parts`, which are pieces of the sweep `template`. Spots that differ only in
+/// their variant share one part, so that their trials are interleaved. A shared part gets the
+/// highest effort that any of them asks for.
 fn add(parts: &mut Vec<Sweep>, template: &Sweep, spot: &Spot, place: &str) {
     let typed = |text: &str| Typed { text: text.to_owned(), place: place.to_owned() };
     let mut part = template.clone();
@@ -80,7 +81,8 @@ fn add(parts: &mut Vec<Sweep>, template: &Sweep, spot: &Spot, place: &str) {
     }
 }
 
-/// The axis that the whole sweep would get. Its parts vary nothing, so they cannot tell.
+/// The horizontal axis that the whole sweep would get. A part has one value of each setting, so the
+/// axis cannot be inferred from the part.
 fn default_axis(sweep: &Sweep) -> &str {
     let is_list = |typed: &Typed| typed.text.contains(',') || typed.text.contains("..");
     let swept = sweep.set.iter().find(|(_, values)| is_list(values)).map(|(name, _)| &**name);

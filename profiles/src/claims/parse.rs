@@ -118,7 +118,7 @@ fn claims<'a>(paper: &Table<'a>) -> Result<Vec<Node<'a>>, ProfileError> {
     }
 }
 
-/// The name of the experiment that `named` is, or is the file of.
+/// The name of an experiment, given either that name or the path of its file.
 fn stem(named: &str) -> &str {
     let path = Path::new(named);
     let is_file = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml"));
@@ -173,7 +173,8 @@ impl Claim {
         Ok(claim)
     }
 
-    /// Adds what the sweep fixes to `at`, so that records taken under other settings never count.
+    /// Adds the settings that the sweep fixes to `at`, so that records taken under other settings
+    /// never count. `namesakes` are the sweeps of that name, one for each machine or step.
     fn inherit(&mut self, namesakes: &[&Sweep]) {
         for (name, value) in own_settings(namesakes[0]) {
             let everywhere =
@@ -185,8 +186,8 @@ impl Claim {
         }
     }
 
-    /// A setting that only one of two claims on a sweep names. A point would then run twice, with
-    /// its default spelled out and without.
+    /// Finds a setting that only one of two claims on the same sweep names. That is an error, since
+    /// a point would then run twice: once with the default spelled out, and once without.
     fn one_sided_setting(&self, other: &Self) -> Option<String> {
         let named = |claim: &Self| -> BTreeSet<String> {
             [&claim.at, &claim.of, &claim.against]

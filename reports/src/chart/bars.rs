@@ -1,4 +1,5 @@
-//! A row for each series: one value with its interval, or the parts of a whole.
+//! Charts with a row for each series, which shows either one value with its interval, or the parts
+//! of a whole as a stacked bar.
 
 use askama::Template;
 
@@ -189,7 +190,7 @@ impl StackChart<'_> {
     }
 }
 
-/// Sets the names of `parts` in as many lines as they need, from the baseline `y` down.
+/// Lays out the legend of `parts` in as many lines as it needs, from the baseline `y` down.
 fn keys(parts: &[&str], mut y: i32) -> Vec<PartKey> {
     let mut next = 20;
     let key = |part: &&str| {

@@ -1,4 +1,4 @@
-//! A square of cells whose colour is their value.
+//! A heat map: a square of cells, each coloured by its value.
 
 use askama::Template;
 
@@ -9,7 +9,8 @@ const LEFT: i32 = 100;
 const SIDE: i32 = 640;
 const KEY_STEPS: usize = 8;
 const MAX_LABELS: usize = 12;
-/// From low to high. Lightness falls throughout, so the order survives print and colour blindness.
+/// The colour scale, from low values to high. Lightness falls throughout, so the order is still
+/// clear in print and to colour-blind readers.
 const RAMP: [[i32; 3]; 4] = [[253, 240, 170], [110, 195, 160], [35, 120, 175], [45, 25, 100]];
 
 /// A symmetric matrix. Cells without a value stay blank.

@@ -59,7 +59,7 @@ pub(crate) struct LineChart<'a> {
     pub(crate) lines: Vec<LineSeries<'a>>,
     /// What a ring means, if any point has one.
     pub(crate) ring_key: Option<String>,
-    /// Whether points that would hide one another stand side by side.
+    /// Whether points that would hide one another are moved apart sideways.
     pub(crate) dodges_ties: bool,
 }
 
@@ -80,6 +80,7 @@ struct LinesSvg<'a> {
     ring_key: Option<&'a str>,
 }
 
+/// The vertical line that marks a [`Boundary`], and the position of its label.
 struct BoundaryLine<'a> {
     x: i32,
     label_x: i32,
@@ -94,6 +95,7 @@ struct Curve {
     rings: Vec<(i32, i32)>,
 }
 
+/// An invisible vertical band around a column, whose tooltip lists the column's values.
 struct HoverBand {
     left: i32,
     width: i32,
@@ -140,7 +142,7 @@ impl LineChart<'_> {
     fn places(&self, xs: &[i32], y: impl Fn(f64) -> i32) -> Vec<Vec<i32>> {
         let mut places = vec![xs.to_vec(); self.lines.len()];
         for (column, &x) in xs.iter().enumerate().filter(|_| self.dodges_ties) {
-            // A fan stays inside the plot, and clear of those of the next columns.
+            // Points that are moved apart stay inside the plot, and clear of the next columns.
             let gaps = xs.iter().filter(|&&other| other != x).map(|other| (other - x).abs());
             let room = gaps.map(|gap| gap * 2 / 3).fold(2 * INSET, i32::min);
             let height =
@@ -226,7 +228,8 @@ impl LineChart<'_> {
     }
 }
 
-/// The line breaks at a gap, so that it never passes through a point that has no value.
+/// Draws one series. Its line breaks at a gap, so that it never passes through a point that has no
+/// value.
 fn curve(line: &LineSeries, xs: &[i32], y: impl Fn(f64) -> i32) -> Curve {
     let (mut path, mut whiskers) = (String::new(), String::new());
     let points: Vec<_> = xs.iter().zip(&line.values).collect();

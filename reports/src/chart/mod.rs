@@ -14,7 +14,7 @@ pub(crate) use heat::HeatMap;
 pub(crate) use lines::{AxisValue, Boundary, LineChart, LineSeries};
 pub(crate) use style::{Style, Styles};
 
-/// More curves than this make a crowd, which needs more room and more help to read.
+/// A chart with more curves than this is drawn taller, and comes with a ranking of its series.
 pub(crate) const MANY_SERIES: usize = 8;
 
 /// The width of every chart, in its own units. A unit is about half a pixel on a desktop, so whole
@@ -29,7 +29,8 @@ const RING_KEY_HEIGHT: i32 = 40;
 /// The characters that fit on a line of the heading, even in a wide font.
 const HEADING_CHARACTERS: usize = 55;
 
-/// What every chart says about itself, inside its own borders, so that it survives cropping.
+/// A chart's title, source and machine. They are drawn inside its borders, so that they stay with
+/// it when it is copied or cropped.
 #[derive(Clone, Debug)]
 pub(crate) struct Heading {
     pub(crate) simulated: bool,
@@ -67,7 +68,8 @@ impl Heading {
         self.lines().last().map_or(52, |(baseline, _)| *baseline) + 18
     }
 
-    /// An axis label that repeats the source where mistaking it would matter.
+    /// The label of the value axis. A simulated chart says so here too, lest its values be taken
+    /// for measured ones.
     fn axis(&self, label: &str, log: bool) -> String {
         let source = if self.simulated { "simulated " } else { "" };
         format!("{source}{}{}", shortened(label, 34), if log { " (log)" } else { "" })

@@ -93,7 +93,7 @@ impl Extent {
 pub(super) enum Spacing {
     Linear,
     Log,
-    /// A step for each value: for words, and for wide ranges that include zero.
+    /// Equal steps between the values. It is used for words, and for wide ranges that include zero.
     Even,
 }
 

@@ -6,8 +6,8 @@ use std::fmt;
 /// The colours themselves are in the stylesheet, once for each theme.
 const COLOURS: usize = 8;
 const DASHES: [&str; 5] = ["none", "16 9", "3 9", "22 8 3 8", "8 8"];
-/// Nine shapes against eight colours: no pair of them recurs within 72 variants, and variants that
-/// share a dash never share a shape, so colour is never the only difference.
+/// There are nine shapes and eight colours, so no pair of them recurs within 72 variants. Variants
+/// that share a dash never share a shape, so colour is never the only difference.
 const MARKERS: [&str; 9] = [
     "M-7 0a7 7 0 1 0 14 0a7 7 0 1 0-14 0z",
     "M-6-6h12v12h-12z",
@@ -57,9 +57,10 @@ pub(crate) struct Styles {
 }
 
 impl Styles {
-    /// Gives each name a style that none of its rivals has. Names that never meet in one of
-    /// `groups` may share a style, which keeps most charts to the clearest ones. Colours must
-    /// recur among many rivals, so the smallest rivalries have the first call on distinct ones.
+    /// Assigns styles by greedy graph colouring. Each of `groups` is a set of names that may be
+    /// drawn together, and so get different styles. Names that share no group may share a style,
+    /// which keeps most charts to the clearest ones. Colours must recur within a large group, so
+    /// the smallest groups have priority for distinct colours.
     pub(crate) fn assign(groups: &[BTreeSet<&str>], overlays: usize) -> Self {
         let mut groups: Vec<_> = groups.iter().collect();
         groups.sort_by_key(|group| group.len());

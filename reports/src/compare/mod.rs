@@ -1,9 +1,10 @@
 //! Compares two runs, point by point.
 //!
-//! A point's change is the ratio of its geometric means. Its interval is Student's, on logarithms,
-//! and is widened by Bonferroni's rule so that all the intervals of a comparison hold together with
-//! 95% confidence. Five repeats alone could not pay for that over hundreds of points, so points
-//! borrow evidence of their noise from one another, as far as it is alike.
+//! A point's change is the ratio of its geometric means. Its confidence interval is Student's t
+//! interval on the logarithms, widened by the Bonferroni correction so that all the intervals of a
+//! comparison hold together with 95% confidence. Over hundreds of points, five repeats would then
+//! give intervals too wide to be useful. So each point's variance is pooled with those of the other
+//! points, to the extent that they are alike (Smyth's moderated t-test).
 
 mod page;
 mod pairs;
@@ -158,7 +159,8 @@ pub struct Comparison {
     criteria: Criteria,
 }
 
-/// The logarithms of one side of a point.
+/// The logarithms of one point's values in one run: their count, their mean, and the sum of their
+/// squared deviations.
 struct LogSample {
     count: usize,
     mean: f64,
@@ -202,7 +204,7 @@ impl Comparison {
         let sample =
             |pair: &PairedPoint| pair.sides.each_ref().map(|s| LogSample::of(s, criteria.measure));
         let samples: Vec<_> = pairs.iter().map(sample).collect();
-        // A simulation's noise says nothing of a real machine's.
+        // Measured and simulated points get separate priors, since their noise is unrelated.
         let prior = [false, true].map(|simulated| {
             let own = pairs
                 .iter()
@@ -284,7 +286,7 @@ impl Change {
     /// The headings of [`row`](Self::row).
     pub const COLUMNS: [&str; 7] = ["variant", "at", "old", "new", "change", "interval", "verdict"];
 
-    /// Its cells in a table.
+    /// Its cells, as a row of a table.
     pub fn row(&self) -> Vec<String> {
         use crate::unit::Unit;
         let unit = if self.measure == Measure::Throughput { Unit::Plain } else { Unit::Nanos };

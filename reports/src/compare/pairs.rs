@@ -22,23 +22,25 @@ pub(super) struct SweepId<'a> {
 pub(super) struct PairedPoint<'a> {
     pub(super) sweep_id: SweepId<'a>,
     pub(super) variant: &'a str,
-    /// Those that tell it from other points of its sweep.
+    /// The conditions that tell it from other points of its sweep.
     pub(super) conditions: Conditions,
     pub(super) sides: [Vec<&'a Record>; 2],
 }
 
 impl PairedPoint<'_> {
-    /// Whether both sides are simulations that gave the same `figure` for every seed. However much
+    /// Whether both sides are simulations that gave the same `metric` for every seed. However much
     /// the seeds differ from one another, nothing has changed then.
-    pub(super) fn is_repeated(&self, figure: impl Fn(&Record) -> Option<f64>) -> bool {
+    pub(super) fn is_repeated(&self, metric: impl Fn(&Record) -> Option<f64>) -> bool {
         let [old, new] = self.sides.each_ref().map(|side| {
-            let outcome = |record: &&Record| Some((record.seed, figure(record)?.to_bits()));
+            let outcome = |record: &&Record| Some((record.seed, metric(record)?.to_bits()));
             side.iter().map(outcome).collect::<Option<BTreeSet<_>>>()
         });
         self.sweep_id.machine.is_some() && old.is_some() && old == new
     }
 }
 
+/// Matches the points of the old run with those of the new. It adds a warning for each way in which
+/// the runs differ, and one for the points that only one of them has.
 pub(super) fn pair<'a>(
     folders: [&'a Folder; 2],
     warnings: &mut Vec<String>,
@@ -84,7 +86,7 @@ pub(super) fn pair<'a>(
             let mut conditions = conditions.clone();
             conditions.retain(|name, _| !fixed.contains_key(&**name));
             let repeats = &mut points.entry((&*record.variant, conditions)).or_default()[*side];
-            // A line that was pasted twice is no second piece of evidence.
+            // A duplicated record is not an independent repeat, so it counts once.
             if !repeats.contains(record) {
                 repeats.push(record);
             }
@@ -109,7 +111,8 @@ pub(super) fn pair<'a>(
     pairs
 }
 
-/// Where one run left a parameter at `auto` and the other sweeps it, puts in what `auto` meant.
+/// Where one run left a parameter at `auto` and the other sweeps it, replaces `auto` by the value
+/// that it stood for, so that the points can be matched.
 fn spell_out_auto(trials: &mut [(usize, &Record, Conditions)]) {
     let mut values = BTreeMap::<(usize, String), BTreeSet<String>>::new();
     for (side, _, conditions) in &*trials {
@@ -155,7 +158,7 @@ fn fixed_conditions<'t>(
     names.into_iter().filter(|name| *name != THREADS).filter_map(fixed).collect()
 }
 
-/// What else may explain a change.
+/// Warnings on whatever else may explain a change: another machine or build, noise or starvation.
 fn setup_warnings(folders: [&Folder; 2], pairs: &[PairedPoint]) -> Vec<String> {
     let mut warnings = Vec::new();
     let side = |side: usize| pairs.iter().flat_map(move |pair| &pair.sides[side]);

@@ -4,7 +4,7 @@
 use std::f64::consts::{FRAC_PI_2, LN_2, PI};
 
 const EULER: f64 = 0.577_215_664_901_532_9;
-/// However alike the points seem, the others never count for more repeats than this.
+/// The most degrees of freedom that the prior may add, however alike the points' variances seem.
 const MAX_PRIOR_FREEDOM: usize = 30;
 /// Past this, more degrees of freedom barely narrow an interval.
 const MAX_FREEDOM: usize = 500;
@@ -21,7 +21,7 @@ fn central_probability(angle: f64, freedom: usize) -> f64 {
     if odd == 1 { (angle + sin * sum) / FRAC_PI_2 } else { sin * sum }
 }
 
-/// The value that |t| passes with a chance of `alpha`.
+/// The two-sided critical value: |t| exceeds it with probability `alpha`.
 pub(super) fn critical_value(alpha: f64, freedom: usize) -> f64 {
     let freedom = freedom.min(MAX_FREEDOM);
     let (mut low, mut high) = (0.0f64, FRAC_PI_2);
@@ -52,8 +52,8 @@ pub(super) struct VarianceEstimate {
 }
 
 impl VarianceEstimate {
-    /// What all points say about any one's variance: much if theirs differ only by chance, and
-    /// little otherwise. This is the empirical Bayes prior of Smyth's moderated t-test.
+    /// The empirical Bayes prior of Smyth's moderated t-test, fitted to the variances of all
+    /// `points`. It has many degrees of freedom if they differ only by chance, and few otherwise.
     pub(super) fn prior(points: impl Iterator<Item = Self>) -> Self {
         let points: Vec<_> = points.filter(|point| point.variance > 0.0).collect();
         if points.len() < 2 {
@@ -73,7 +73,7 @@ impl VarianceEstimate {
         }
     }
 
-    /// This point's spread in the light of the `prior`. It is never made to look calmer.
+    /// This point's variance, pooled with the `prior`. Pooling never lowers it.
     pub(super) fn moderated(self, prior: Self) -> Self {
         let freedom = self.freedom + prior.freedom;
         let weighted =

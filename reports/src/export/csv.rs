@@ -1,4 +1,4 @@
-//! Tables for spreadsheets and plotting scripts. An empty cell is a missing figure, never zero.
+//! Tables for spreadsheets and plotting scripts. An empty cell is a missing value, never zero.
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -6,7 +6,7 @@ use lockbench_harness::record::{Check, ParamValue, Record, Source};
 
 use crate::results::{Point, ResultSet, Sweep};
 
-/// Columns appear as rows name them.
+/// A table that is filled in a row at a time. A column is added when a row first names it.
 #[derive(Default)]
 struct CsvTable {
     columns: HashMap<String, usize>,
@@ -105,7 +105,7 @@ pub(super) fn trials(results: &ResultSet) -> String {
         table.text("check", Some(if record.check == Check::Passed { "passed" } else { "failed" }));
         let flags = record.flags.iter().filter_map(|flag| serde_json::to_string(flag).ok());
         table.text("flags", Some(&flags.collect::<Vec<_>>().join(" ").replace('"', "")));
-        // A trial that hung or crashed has no figures.
+        // A trial that hung or crashed has no measurements.
         let ran = record.seconds > 0.0;
         table.number("seconds", ran.then_some(record.seconds));
         table.number("completed", ran.then_some(record.completed));

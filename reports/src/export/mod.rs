@@ -1,4 +1,4 @@
-//! A report's figures as CSV, and each of its charts as an SVG file that stands alone.
+//! Exports a report's numbers as CSV, and each of its charts as a standalone SVG file.
 
 mod csv;
 mod svg;

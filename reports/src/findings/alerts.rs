@@ -1,4 +1,4 @@
-//! What a reader must know before trusting any figure.
+//! The failures and warnings that a reader must see before trusting any result.
 
 use std::collections::BTreeSet;
 
@@ -58,7 +58,7 @@ pub(crate) fn failures<'s, 'a: 's>(sweeps: impl Iterator<Item = &'s Sweep<'a>>) 
     (count > 0).then_some(Block::Alert { severity: Severity::Failure, title, blocks })
 }
 
-/// Everything short of a failure.
+/// The warnings and notes on everything that is less than a failed check.
 pub(crate) fn warnings(results: &ResultSet) -> Vec<Block> {
     let mut blocks = Vec::new();
     let mut builds = results.setups.builds.iter().filter_map(|build| build.description);
@@ -119,7 +119,8 @@ pub(crate) fn warnings(results: &ResultSet) -> Vec<Block> {
     blocks
 }
 
-/// This touches no throughput, so it follows the findings.
+/// The warning that latency is understated. It does not affect throughput, so the report shows it
+/// after the findings.
 pub(crate) fn truncated_latency(results: &ResultSet) -> Option<Block> {
     let consequence = "ran too briefly for the slowest operations, so latency is understated there. \
                        Try a longer --duration and --warmup.";

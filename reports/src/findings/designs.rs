@@ -1,4 +1,5 @@
-//! Findings on one variant under several designs, such as steps, where the designs are the rivals.
+//! The finding for a sweep that runs one variant under several designs, such as the steps of an
+//! optimisation. The designs are then compared with one another, in place of variants.
 
 use lockbench_profiles::experiment::STEP;
 
@@ -16,7 +17,8 @@ struct DesignThroughput {
     starved: bool,
 }
 
-/// The last design against the first, then each against the one before it or the first.
+/// Compares each design with the first. If the designs are steps, it compares the last with the
+/// first, and each with the one before it. It is `None` for any other kind of sweep.
 pub(super) fn finding(group: &ComparisonGroup, link_text: &str) -> Option<Finding> {
     let ([series], true) = (&group.series[..], group.panel.lists_designs(&group.sweep.x)) else {
         return None;

@@ -15,10 +15,11 @@ pub(crate) struct ComparisonGroup<'s, 'a> {
     pub(super) sweep: &'s Sweep<'a>,
     pub(super) panel: &'s Panel<'a>,
     pub(super) series: Vec<&'s Series<'a>>,
-    /// Variants that failed a check in this sweep. A fast wrong answer wins nothing.
+    /// The variants that failed a check in this sweep. They are not ranked, however fast they were.
     pub(super) failed: BTreeSet<&'a str>,
 }
 
+/// Splits each panel of `sweep` into the groups of series that may be compared.
 pub(crate) fn comparison_groups<'s, 'a>(sweep: &'s Sweep<'a>) -> Vec<ComparisonGroup<'s, 'a>> {
     let mut groups = Vec::new();
     for panel in &sweep.panels {
@@ -37,7 +38,8 @@ pub(crate) fn comparison_groups<'s, 'a>(sweep: &'s Sweep<'a>) -> Vec<ComparisonG
 }
 
 impl<'a> ComparisonGroup<'_, 'a> {
-    /// The points at level `at` that compete, by variant: neither floors nor those that failed.
+    /// The points at the x value `at` that compete, by variant. This leaves out the variants that
+    /// failed a check, and the floors, which are baselines that skip the work.
     fn competitors(&self, at: usize) -> impl Iterator<Item = (&'a str, &Point<'a>)> {
         let floors = self.sweep.about.map_or(&[][..], |about| &about.floors);
         let points =
@@ -45,19 +47,20 @@ impl<'a> ComparisonGroup<'_, 'a> {
         points.filter(|(name, _)| !self.failed.contains(name) && !floors.iter().any(|f| f == name))
     }
 
-    /// How the entrants at level `at` compare. Speed that is bought by starving clients wins nothing.
+    /// How the competitors at the x value `at` compare. Those that starved clients are left out,
+    /// since starvation can raise throughput.
     pub(super) fn ranking(&self, at: usize) -> Option<Ranking<'a>> {
         let fair = self.competitors(at).filter(|(_, point)| !point.starved());
         let entry = |(name, point)| Some((name, ranking::ranked_throughput(point)?));
         Ranking::of(fair.filter_map(entry).collect())
     }
 
-    /// The entrants that are not ranked at level `at`.
+    /// The competitors that starved clients at the x value `at`, and so are not ranked there.
     pub(super) fn starved(&self, at: usize) -> Vec<&'a str> {
         self.competitors(at).filter(|(_, point)| point.starved()).map(|(name, _)| name).collect()
     }
 
-    /// What a reader must know to quote the verdict at level `at`.
+    /// The conditions that a reader needs in order to quote the result at the x value `at`.
     pub(super) fn conditions(&self, at: usize) -> String {
         let points = || self.series.iter().filter_map(|series| series.points[at].as_ref());
         let delays =
@@ -80,6 +83,7 @@ impl<'a> ComparisonGroup<'_, 'a> {
         parts.join(" · ")
     }
 
+    /// The x value `at` in words, such as `8 threads`.
     pub(super) fn describe_x(&self, at: usize) -> String {
         phrase(&self.sweep.x, &self.panel.x_values[at])
     }

@@ -1,4 +1,9 @@
-//! Findings in words: who wins where, where each curve peaks, and what limits it.
+//! Findings in words: which variant wins where, where each curve peaks, and what its bottleneck is.
+//!
+//! [`group`] picks the series that may be compared, and [`ranking`] holds the rules that compare
+//! them. [`sentences`] and [`designs`] turn the outcome into a few sentences, and
+//! [`tables`](mod@tables) lists it in full. [`alerts`] gives the failures and warnings that come
+//! before any of that.
 
 pub(crate) mod alerts;
 mod designs;

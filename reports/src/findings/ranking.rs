@@ -1,4 +1,5 @@
-//! The rules that turn estimates into verdicts. None claims more than its intervals support.
+//! The rules that rank variants, and find a curve's peak and bottleneck. None claims more than the
+//! confidence intervals support.
 
 use std::collections::BTreeMap;
 
@@ -8,10 +9,10 @@ use crate::results::Point;
 use crate::stats::{Estimate, Interval, REPEATS_TO_RANK};
 use crate::unit::percent;
 
-/// A part of the time below this share is not called a limit.
+/// A part of the clients' time that is below this share is not called a bottleneck.
 const BOTTLENECK_SHARE: f64 = 0.2;
 
-/// A variant's throughput at one level.
+/// A variant's name, and its throughput at one x value.
 pub(super) type VariantThroughput<'a> = (&'a str, Estimate);
 
 /// The throughput that `point` is ranked by. Variants that kept up with an open loop all got what
@@ -27,7 +28,7 @@ pub(super) fn ranked_throughput(point: &Point) -> Option<Estimate> {
     Some(estimate)
 }
 
-/// How the variants compare at one level.
+/// How the variants compare at one x value.
 #[derive(Debug, PartialEq)]
 pub(super) struct Ranking<'a> {
     /// From the highest median down. Never empty.
@@ -39,7 +40,7 @@ pub(super) struct Ranking<'a> {
 pub(super) enum RankingOutcome {
     /// The first entry is clearly above every other.
     Winner,
-    /// It is not.
+    /// The first entry is not clearly above some other.
     TooClose,
     /// There are too few repeats to say.
     Unproven,
@@ -77,12 +78,13 @@ impl<'a> Ranking<'a> {
 /// The highest point of a curve, and what follows it.
 #[derive(Debug, PartialEq)]
 pub(super) struct Peak {
-    /// The index of its level.
+    /// The index of its x value.
     pub(super) at: usize,
     pub(super) throughput: f64,
     pub(super) after: AfterPeak,
 }
 
+/// What a curve does after its peak.
 #[derive(Debug, PartialEq)]
 pub(super) enum AfterPeak {
     /// The curve ends there.
@@ -96,8 +98,8 @@ pub(super) enum AfterPeak {
 }
 
 impl Peak {
-    /// The peak is at no level that is `starved`. `None` for fewer than two points, or if nothing
-    /// but zeros and starved ones.
+    /// The peak of `curve`, among the x values that are not `starved`. It is `None` if the curve
+    /// has fewer than two points, or if every point is zero or starved.
     pub(super) fn of(curve: &[Option<Estimate>], starved: impl Fn(usize) -> bool) -> Option<Self> {
         let points: Vec<_> =
             curve.iter().enumerate().filter_map(|(at, e)| Some((at, (*e)?))).collect();
@@ -118,7 +120,8 @@ impl Peak {
     }
 }
 
-/// What takes most of the time at `point` besides useful work, if anything takes much.
+/// Says what takes the most time at `point` besides useful work, if anything reaches
+/// [`BOTTLENECK_SHARE`].
 pub(crate) fn bottleneck(point: &Point) -> Option<String> {
     let parts = point.trials.iter().flat_map(|record| record.time_ns.keys());
     let shares = parts

@@ -11,7 +11,7 @@ use crate::stats::REPEATS_TO_RANK;
 use crate::unit::{listed, margin, percent};
 
 impl ComparisonGroup<'_, '_> {
-    /// The verdict at the last level, then how the rest of the sweep differs.
+    /// The group's finding: who leads at the last x value, and how the rest of the sweep differs.
     pub(crate) fn finding(&self, link_text: &str) -> Option<Finding> {
         if let Some(finding) = designs::finding(self, link_text) {
             return Some(finding);
@@ -50,7 +50,7 @@ impl ComparisonGroup<'_, '_> {
         })
     }
 
-    /// The verdict of `ranking` at `x_value` in a few words, and the figures behind it.
+    /// The outcome of `ranking` at `x_value` in a few words, and the numbers behind it.
     fn verdict(&self, ranking: &Ranking, x_value: &str) -> (String, String) {
         let first = ranking.entries[0];
         let (name, rate) = (first.0, self.rate(first.1.median));
@@ -97,7 +97,7 @@ impl ComparisonGroup<'_, '_> {
         Some(format!("Not ranked, for starving clients: {clauses}."))
     }
 
-    /// The levels that go to someone other than the leader of `last`, the last level's ranking.
+    /// Sentences on the x values at which the leader is not that of `last`, the final ranking.
     fn other_leaders(&self, rankings: &[(usize, Ranking)], last: Option<&Ranking>) -> Vec<String> {
         let said = last.map(|last| (last.outcome, last.entries[0].0));
         let mut x_values = BTreeMap::<_, (Vec<&str>, f64)>::new();
@@ -122,7 +122,8 @@ impl ComparisonGroup<'_, '_> {
         x_values.into_iter().map(sentence).collect()
     }
 
-    /// Where the curve of `variant` turns down, and what limits it, if either is known.
+    /// Says where the curve of `variant` turns down, and what its bottleneck is, if either is
+    /// known.
     fn shape(&self, variant: &str) -> Option<String> {
         let series = self.series.iter().find(|series| series.variant == variant)?;
         let fall =

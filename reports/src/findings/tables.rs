@@ -1,4 +1,4 @@
-//! The findings in full: the verdict at every level, and the peak and limit of every curve.
+//! The findings in full: the ranking at every x value, and the peak and bottleneck of every curve.
 
 use super::group::{ComparisonGroup, lead_over, peak};
 use super::ranking::{AfterPeak, RankingOutcome, bottleneck};
@@ -8,7 +8,7 @@ use crate::unit::{listed, percent};
 
 const NOTHING: &str = "–";
 
-/// A table of the verdicts of `groups`, and one of their curves.
+/// A table of the rankings of `groups`, and one of their curves.
 pub(crate) fn tables(groups: &[ComparisonGroup]) -> Vec<Block> {
     let mut winners = Table::new(1, ["at", "verdict", "highest", "lead over the next"]).prose();
     let columns = ["variant", "highest point", "after it", "limit at the end of the curve"];
@@ -28,7 +28,7 @@ pub(crate) fn tables(groups: &[ComparisonGroup]) -> Vec<Block> {
     winners.block().into_iter().chain(peaks.block()).collect()
 }
 
-/// `None` if there was nothing to compare at level `at`.
+/// The row for the x value `at`, or `None` if there was nothing to compare there.
 fn x_value_row(group: &ComparisonGroup, at: usize) -> Option<Vec<String>> {
     let starved = group.starved(at);
     let unranked =

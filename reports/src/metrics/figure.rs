@@ -1,4 +1,5 @@
-//! Draws any figures of a sweep's records: charts for every panel, a table and the commands.
+//! Draws any metrics of a sweep as a figure: a chart for every panel, a table of the values, and
+//! the commands that replay them.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -12,7 +13,7 @@ use crate::results::{Panel, Point, Series, Sweep};
 use crate::stats::Estimate;
 use crate::unit::Unit;
 
-/// A figure that can be read from a record.
+/// A number that can be read from a record, and how to label it.
 pub(super) struct Metric<'a> {
     /// A short name, for a table's column.
     pub(super) name: String,
@@ -125,7 +126,8 @@ pub(super) fn assemble(
     Figure { guide: guide.to_owned(), legend, charts, data, replay }
 }
 
-/// What a chart of `panel` is called. `x_value` is the one value that it shows, if it has no curves.
+/// The heading of a chart of `panel`. `x_value` is the index of the one x value that it shows, if
+/// it has no curves.
 pub(super) fn heading(
     sweep: &Sweep,
     panel: &Panel,
@@ -194,7 +196,7 @@ pub(super) fn chart(sweep: &Sweep, panel: &Panel, metric: &Metric) -> askama::Re
     .svg()
 }
 
-/// A row for each variant, with its `metric` at the level `at`.
+/// A row for each variant, with its `metric` at the x value `at`.
 pub(super) fn rows(
     sweep: &Sweep,
     panel: &Panel,

@@ -146,5 +146,5 @@ pub(super) fn noise(sweep: &Sweep, _: ChartLimit) -> askama::Result<Option<Block
     ))
 }
 
-/// These topics are looked up, not read as curves.
+/// These sections have only a table, since their values are looked up and not read as curves.
 const TABLE: ChartLimit = ChartLimit { charts: 0 };

@@ -1,6 +1,8 @@
-//! What a sweep shows: its throughput, then a folded topic for each thing that explains it.
+//! The metrics that a report shows for a sweep: its throughput, and then a collapsible section for
+//! each group of metrics that helps to explain it.
 //!
-//! To chart a new field of the records, describe it as a [`Metric`] and add its topic to `SECTIONS`.
+//! To chart a new field of the records, describe it as a [`Metric`](figure::Metric) and add its
+//! section to [`SECTIONS`].
 
 mod counters;
 mod figure;
@@ -14,6 +16,7 @@ use crate::page::Block;
 use crate::results::Sweep;
 pub(crate) use section::ChartLimit;
 
+/// Builds one section, or gives `None` if the sweep's records have nothing for it.
 type MetricSection = fn(&Sweep, ChartLimit) -> askama::Result<Option<Block>>;
 
 const SECTIONS: [MetricSection; 14] = [
@@ -38,7 +41,7 @@ pub(crate) fn main_figure(sweep: &Sweep) -> askama::Result<Block> {
     throughput::figure(sweep)
 }
 
-/// A fold for each topic that the sweep's records say something about.
+/// Every section that the sweep's records have something for.
 pub(crate) fn folds(sweep: &Sweep, limit: ChartLimit) -> askama::Result<Vec<Block>> {
     SECTIONS.iter().filter_map(|section| section(sweep, limit).transpose()).collect()
 }

@@ -4,14 +4,15 @@ use super::figure::{self, Metric};
 use crate::page::Block;
 use crate::results::{Panel, Sweep};
 
-/// How many supporting charts are drawn. The tables always hold every figure.
+/// How many supporting charts are drawn. The tables always hold every metric.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct ChartLimit {
-    /// The most figures of one topic to chart.
+    /// The most metrics of one section to chart.
     pub(crate) charts: usize,
 }
 
-/// Charts and a table of the `metrics` that some trial has. Zero throughout is not charted.
+/// Charts and a table of those `metrics` that some trial has. A metric that is zero at every point
+/// is only named in a note.
 pub(super) fn charts_and_table(
     sweep: &Sweep,
     limit: ChartLimit,
@@ -47,7 +48,7 @@ pub(super) fn charts_and_table(
     Ok(blocks)
 }
 
-/// A fold of `blocks`, unless there are none.
+/// A collapsible section of `blocks`, unless there are none.
 pub(super) fn section(title: &str, hint: impl Into<String>, blocks: Vec<Block>) -> Option<Block> {
     (!blocks.is_empty()).then(|| Block::Fold { title: title.to_owned(), hint: hint.into(), blocks })
 }

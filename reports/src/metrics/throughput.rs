@@ -1,4 +1,4 @@
-//! The main figure of a sweep.
+//! The main figure of a sweep, which shows its throughput.
 
 use std::collections::BTreeSet;
 
@@ -24,7 +24,7 @@ pub(super) fn figure(sweep: &Sweep) -> askama::Result<Block> {
     let mut drawn = Vec::new();
     for &panel in &panels {
         drawn.push((0, panel, figure::chart(sweep, panel, &metric)?));
-        // A thicket of curves hides their order, so it is spelled out where they end.
+        // The order of many curves is hard to see, so a second chart ranks them where they end.
         if let Some(last) =
             panel.last().filter(|&last| last > 0 && panel.series.len() > MANY_SERIES)
         {
@@ -39,7 +39,7 @@ pub(super) fn figure(sweep: &Sweep) -> askama::Result<Block> {
     Ok(Block::Figure(figure::assemble(sweep, &panels, &guide, charts, data)))
 }
 
-/// Says what the points and whiskers of this sweep are worth.
+/// Says how many repeats each point of this sweep has, and the confidence of its whiskers.
 fn intervals(sweep: &Sweep) -> String {
     let worth = |simulated: bool| {
         let panels = sweep.panels.iter().filter(|panel| panel.simulated == simulated);

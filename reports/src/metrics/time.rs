@@ -51,7 +51,7 @@ pub(super) fn breakdown(sweep: &Sweep, limit: ChartLimit) -> askama::Result<Opti
     Ok(section("Time breakdown", hint(parts.iter().filter(|part| spent.contains(*part))), blocks))
 }
 
-/// The breakdown of each series at the panel's last level.
+/// The breakdown of each series at the panel's last x value.
 fn stacks(sweep: &Sweep, panel: &Panel, parts: &[&str]) -> Option<askama::Result<String>> {
     let last = panel.last()?;
     let stacks = panel.series.iter().filter_map(|series| {

@@ -1,4 +1,5 @@
-//! Topics about the work itself: latency, aborts, fairness, types and the subject's own figures.
+//! The metrics of the work itself: latency, aborts, fairness, each transaction type, and the
+//! subject's own statistics.
 
 use lockbench_harness::record::{Flag, Group, Latency, Record, USER_ABORT};
 

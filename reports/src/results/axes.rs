@@ -15,7 +15,8 @@ pub(super) struct PlacedTrial<'a> {
     pub(super) conditions: Conditions,
 }
 
-/// Gives each trial its conditions. An incidental one joins them if it would split some point.
+/// Gives each trial its conditions. An incidental condition is included only if it differs between
+/// trials that would otherwise form one point.
 pub(super) fn place(trials: Vec<Trial>) -> Vec<PlacedTrial> {
     let with = |conditions: fn(&Record) -> Conditions| -> Vec<_> {
         let place =
@@ -31,7 +32,8 @@ pub(super) fn place(trials: Vec<Trial>) -> Vec<PlacedTrial> {
     placed
 }
 
-/// Puts each trial's step in the place of the parameters that make it, if every trial is at one.
+/// Replaces the parameters that the steps set by the name of each trial's step. It changes nothing,
+/// and returns false, if some trial is at no step.
 pub(super) fn name_steps(steps: &[Step], trials: &mut [PlacedTrial]) -> bool {
     let step_of = |trial: &PlacedTrial| {
         let is_set = |(name, typed): (&String, &String)| {
@@ -48,7 +50,7 @@ pub(super) fn name_steps(steps: &[Step], trials: &mut [PlacedTrial]) -> bool {
     true
 }
 
-/// A step that follows a missing one must not get the credit for both.
+/// Relabels each step that follows a missing one, since its change includes that of both.
 pub(super) fn marking_gaps(mut steps: Vec<ConditionValue>) -> Vec<ConditionValue> {
     for at in 1..steps.len() {
         if steps[at].amount > steps[at - 1].amount.map(|before| before + 1.0) {
@@ -102,12 +104,13 @@ pub(super) fn sometimes_missing<'t>(
     values.keys().copied().filter(is_sometimes_missing).collect()
 }
 
-/// The planned axis; else threads if they vary; else the parameter with the most values.
+/// Picks the horizontal axis. It is the planned one if there is one, or else threads if they vary,
+/// or else the parameter with the most values.
 pub(super) fn horizontal_axis(plan: Option<&SweepInfo>, trials: &[PlacedTrial]) -> String {
     let values = values_by_name(trials);
     let planned = plan.map(|plan| &*plan.x).filter(|x| values.contains_key(x));
     let series = plan.and_then(|plan| plan.series.as_deref());
-    // Nobody swept a parameter that differs only because two releases have other defaults.
+    // A parameter that differs only because two releases have different defaults was not swept.
     let within_a_build = differing(trials, |trial| trial.origin.overlay);
     let chosen = |name: &str| !default_has_changed(name) || within_a_build.contains(name);
     let swept = values

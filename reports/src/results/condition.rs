@@ -1,4 +1,5 @@
-//! The conditions that a trial ran under, and their order.
+//! The conditions that a trial ran under, such as its thread count, its parameters and its pin
+//! policy, and the order in which their values are shown.
 
 use std::cmp::Ordering;
 use std::collections::BTreeMap;
@@ -18,7 +19,7 @@ pub(crate) struct ConditionValue {
     pub(crate) amount: Option<f64>,
 }
 
-/// Levels by the name of their condition.
+/// The value of each condition, by its name.
 pub(crate) type Conditions = BTreeMap<String, ConditionValue>;
 
 impl ConditionValue {
@@ -75,8 +76,9 @@ pub(crate) fn is_value(value: &ParamValue, typed: &str) -> bool {
     }
 }
 
-/// What the user chose for a trial. Trials that differ in any of it are never on one curve, unless
-/// that is the horizontal axis. An option of `run` that changes results belongs here.
+/// The conditions that the user chose for a trial. Trials that differ in one of them are never on
+/// one curve, unless it is the horizontal axis. An option of `run` that changes results belongs
+/// here.
 pub(crate) fn chosen(record: &Record) -> Conditions {
     let mut conditions: Conditions =
         record.params.iter().map(|(name, value)| (name.clone(), value.into())).collect();
@@ -91,8 +93,9 @@ pub(crate) fn chosen(record: &Record) -> Conditions {
     conditions
 }
 
-/// What may differ along a curve, but never among the repeats of one point. The window is not
-/// here: a budgeted run adapts it between rounds, and the figures are rates.
+/// The conditions that may differ along a curve, but never among the repeats of one point. The
+/// length of the window is not one of them: a run with a budget adapts it between rounds, and the
+/// results are rates.
 pub(crate) fn incidental(record: &Record) -> Conditions {
     let cpus: Vec<_> = record.cpus.iter().map(usize::to_string).collect();
     Conditions::from([("CPUs".to_owned(), ConditionValue::word(cpus.join(",")))])

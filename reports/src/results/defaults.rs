@@ -16,8 +16,8 @@ pub(crate) fn default_in<'a>(
 }
 
 impl ResultSet<'_> {
-    /// How many parameters of `record`, which is one of the study's, are not at the defaults of its
-    /// own run. If that run stored none, those of another stand in.
+    /// How many parameters of `record`, which is in this result set, are not at the defaults of its
+    /// own run. If that run stored no defaults, those of another are used.
     pub(crate) fn changed_parameters(&self, record: &Record) -> usize {
         let holds_it = |f: &&Folder| f.records.as_ptr_range().contains(&std::ptr::from_ref(record));
         let own = self.folders.iter().find(holds_it);

@@ -1,7 +1,15 @@
 //! Sorts records into experiments, sweeps, panels, series and points.
 //!
+//! ```text
+//! experiment   sweeps that answer one question
+//!   sweep      one subject, with one condition on the horizontal axis
+//!     panel    one chart: measured or simulated, with the other conditions fixed
+//!       series one curve: a variant on one machine and build
+//!         point  the repeats at one x value
+//! ```
+//!
 //! This is the only place that decides which trials share a median. They must agree on the subject,
-//! variant, source, machine, build and every condition in [`condition`].
+//! variant, source, machine, build and every [`condition`].
 
 mod axes;
 pub(crate) mod condition;
@@ -23,7 +31,7 @@ use setup::Trial;
 pub(crate) use setup::{Described, Origin, Setups};
 pub(crate) use sweep::{Panel, Series, Sweep};
 
-/// Everything that a report shows.
+/// The records of some folders, grouped as a report shows them.
 #[derive(Debug)]
 pub(crate) struct ResultSet<'a> {
     pub(crate) folders: &'a [Folder],

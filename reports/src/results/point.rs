@@ -14,7 +14,7 @@ pub struct Point<'a> {
     pub record: &'a Record,
     /// What else tells this point from others of its sweep, such as `theta=0.9`. It may be empty.
     pub conditions: String,
-    /// The trials whose figures count.
+    /// The trials that count towards its medians.
     pub trials: Vec<&'a Record>,
     /// Trials that failed their check, or were slowed by verification.
     pub set_aside: Vec<&'a Record>,
@@ -37,9 +37,9 @@ impl<'a> Point<'a> {
         self.estimate(|record| Some(record.throughput))
     }
 
-    /// The median of any figure, over the trials that have it.
-    pub fn estimate(&self, figure: impl Fn(&Record) -> Option<f64>) -> Option<Estimate> {
-        Estimate::of(self.trials.iter().filter_map(|record| figure(record)))
+    /// The median of any metric, over the trials that have it.
+    pub fn estimate(&self, metric: impl Fn(&Record) -> Option<f64>) -> Option<Estimate> {
+        Estimate::of(self.trials.iter().filter_map(|record| metric(record)))
     }
 
     pub(crate) fn records(&self) -> impl Iterator<Item = &'a Record> {
@@ -75,7 +75,8 @@ impl<'a> Point<'a> {
         Some(upper.midpoint(repeats[(repeats.len() - 1) / 2].1))
     }
 
-    /// The simulator's contended lines over all repeats together, those whose transfers took longest first.
+    /// The simulator's contended cache lines, summed over all repeats. Those whose transfers took
+    /// longest come first.
     pub(crate) fn contended_lines(&self) -> Vec<LineTraffic<'a>> {
         let mut by_name = BTreeMap::<&str, Vec<&ContendedLine>>::new();
         for line in self.trials.iter().flat_map(|record| &record.contended_lines) {
@@ -112,7 +113,8 @@ pub(crate) struct LineTraffic<'a> {
     pub(crate) lines: u64,
     pub(crate) transfers_per_operation: f64,
     pub(crate) cross_socket_share: f64,
-    /// Their transfers' time over the clients'. Prefetches and stores overlap, so it can pass 1.
+    /// The time that their transfers took, as a share of the clients' time. Prefetches and stores
+    /// overlap, so it can exceed 1.
     pub(crate) transfer_share: f64,
 }
 

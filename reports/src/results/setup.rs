@@ -8,10 +8,12 @@ pub(crate) struct Setups<'a> {
     pub(crate) hosts: Vec<Described<'a, Machine>>,
     pub(crate) simulated: Vec<Described<'a, Machine>>,
     pub(crate) builds: Vec<Described<'a, Build>>,
-    /// Pairs of a host and a build. Their curves are overlaid, and never pooled.
+    /// Each pair of a host and a build, which is called an overlay. The curves of different
+    /// overlays share a chart, but their trials are never pooled.
     pub(crate) overlays: Vec<(usize, usize)>,
 }
 
+/// A machine or a build, with the name that the report gives it.
 #[derive(Debug)]
 pub(crate) struct Described<'a, T> {
     id: String,
@@ -39,7 +41,8 @@ impl<'a> Setups<'a> {
         record: &Record,
     ) -> Origin {
         let run = &folder.run;
-        // Without an id, nothing shows that two folders may be pooled.
+        // Without an id, nothing shows that two folders came from the same machine or build, so
+        // each is taken to have its own.
         let id = |own: &str, of_run: &str| match [own, of_run].into_iter().find(|id| !id.is_empty())
         {
             Some(id) => id.to_owned(),

@@ -14,6 +14,7 @@ use super::point::Point;
 use super::setup::{Origin, Setups, Trial};
 use crate::chart::{Style, Styles};
 
+/// The trials of one sweep, laid out as charts.
 #[derive(Debug)]
 pub(crate) struct Sweep<'a> {
     pub(crate) id: String,
@@ -32,19 +33,22 @@ pub(crate) struct Sweep<'a> {
     pub(crate) panels: Vec<Panel<'a>>,
 }
 
-/// The curves of one source under one set of conditions.
+/// One chart: the curves of one source, measured or simulated, under one set of conditions.
 #[derive(Debug)]
 pub(crate) struct Panel<'a> {
     pub(crate) simulated: bool,
     pub(crate) place: String,
     /// What tells it from the sweep's other panels, in words.
     pub(crate) conditions: String,
-    /// Equal for a measured panel and its simulated counterpart.
+    /// A key that is equal for a measured panel and its simulated counterpart, which are shown side
+    /// by side.
     pub(crate) pairing: Conditions,
+    /// The values on the horizontal axis, in order.
     pub(crate) x_values: Vec<ConditionValue>,
     pub(crate) series: Vec<Series<'a>>,
 }
 
+/// One curve: a variant on one machine and build.
 #[derive(Debug)]
 pub(crate) struct Series<'a> {
     pub(crate) variant: &'a str,
@@ -55,11 +59,11 @@ pub(crate) struct Series<'a> {
     pub(crate) setting: String,
     pub(crate) name: String,
     pub(crate) style: Style,
-    /// A point or a gap for each of the panel's levels.
+    /// A point or a gap for each of the panel's x values.
     pub(crate) points: Vec<Option<Point<'a>>>,
 }
 
-/// What a panel spreads its trials over.
+/// The conditions that vary within a panel.
 #[derive(Clone, Copy)]
 struct Layout<'l> {
     x: &'l str,
@@ -130,7 +134,7 @@ impl<'a> Sweep<'a> {
         }
     }
 
-    /// One of [`Self::plural_noun`].
+    /// The singular of [`Self::plural_noun`].
     pub(crate) fn singular_noun(&self) -> &str {
         self.plural_noun().strip_suffix('s').unwrap_or(self.plural_noun())
     }
@@ -139,7 +143,7 @@ impl<'a> Sweep<'a> {
         self.panels.iter().flat_map(Panel::points)
     }
 
-    /// The trials whose figures count.
+    /// The trials that count towards the medians.
     pub(crate) fn trials(&self) -> impl Iterator<Item = &'a Record> {
         self.points().flat_map(|point| point.trials.iter().copied())
     }
@@ -207,7 +211,8 @@ impl<'a> Panel<'a> {
         self.series.iter().flat_map(|series| series.points.iter().flatten())
     }
 
-    /// Its conditions, with those that are among `delays` called modelled, and the other delays.
+    /// Its conditions in words, with "modelled" before each that is one of `delays`. It also
+    /// returns the delays that are not among its conditions.
     pub(crate) fn naming_delays<'d>(&self, mut delays: Vec<&'d str>) -> (String, Vec<&'d str>) {
         let conditions = self.conditions.split(", ").map(|condition| {
             let (name, before) = (condition.split('=').next(), delays.len());
@@ -217,12 +222,12 @@ impl<'a> Panel<'a> {
         (conditions.collect::<Vec<_>>().join(", "), delays)
     }
 
-    /// Whether its levels along `x` are designs to choose from, rather than amounts.
+    /// Whether its values of `x` are alternative designs, such as steps or words, and not amounts.
     pub(crate) fn lists_designs(&self, x: &str) -> bool {
         self.x_values.len() > 1 && (x == STEP || self.x_values.iter().all(|it| it.amount.is_none()))
     }
 
-    /// The index of the last level that has figures.
+    /// The index of the last x value that has a trial that counts.
     pub(crate) fn last(&self) -> Option<usize> {
         self.series.iter().filter_map(|series| Some(series.last()?.0)).max()
     }
@@ -236,7 +241,7 @@ impl<'a> Panel<'a> {
 }
 
 impl<'a> Series<'a> {
-    /// The last point that has figures, with the index of its level.
+    /// The last point that has a trial that counts, with the index of its x value.
     pub(crate) fn last(&self) -> Option<(usize, &Point<'a>)> {
         let points = self.points.iter().enumerate().filter_map(|(at, p)| Some((at, p.as_ref()?)));
         points.rev().find(|(_, point)| !point.trials.is_empty())

@@ -1,4 +1,8 @@
-//! The published claims that a run stored, each judged against its records.
+//! The scorecard: the published claims that a run stored, each judged against its records.
+//!
+//! For each claim, [`quantity`] finds its points and computes our value of what the paper reports,
+//! which is usually a ratio. [`verdict`] compares that with the published value, and [`page`] shows
+//! the two side by side. A claim is tested once on each machine and build.
 
 mod format;
 pub(crate) mod page;
@@ -29,9 +33,9 @@ pub struct Score {
     pub verdict: Verdict,
     /// The published result, ready to show.
     pub published: String,
-    /// Ours with its interval and any starvation, ready to show, or why there is none.
+    /// Our result with its interval and any starvation, ready to show, or why there is none.
     pub shown: String,
-    /// Ours. `None` if it is not testable.
+    /// Our result. It is `None` if the claim is not testable.
     pub ours: Option<Estimate>,
     /// Where `ours` comes from.
     pub source: Option<Source>,
@@ -50,6 +54,7 @@ pub(crate) struct Scorecard<'s, 'a> {
     papers: Vec<(&'a Paper, Vec<JudgedClaim<'s, 'a>>)>,
 }
 
+/// A claim, with the sweep that tests it and the result on each machine.
 struct JudgedClaim<'s, 'a> {
     claim: &'a Claim,
     sweep: Option<&'s Sweep<'a>>,
@@ -57,6 +62,7 @@ struct JudgedClaim<'s, 'a> {
     tests: Vec<ClaimTest<'s, 'a>>,
 }
 
+/// The test of one claim on one machine and build.
 struct ClaimTest<'s, 'a> {
     source: Source,
     /// The machine, and the build if there are several. It is empty if nothing ran.
@@ -109,7 +115,7 @@ impl<'s, 'a> JudgedClaim<'s, 'a> {
         Self { claim, sweep, tests }
     }
 
-    /// The test that speaks for the claim.
+    /// The test that gives the claim its verdict: the first that was testable, or else the last.
     fn decisive(&self) -> &ClaimTest<'s, 'a> {
         let testable = self.tests.iter().find(|test| test.verdict != Verdict::NotTestable);
         testable.unwrap_or(&self.tests[self.tests.len() - 1])
@@ -138,7 +144,8 @@ impl<'s, 'a> ClaimTest<'s, 'a> {
         let quantity = Quantity::of(claim, sweep, origin, results);
         let band = ToleranceBand::of(claim.published, claim.is_ratio());
         let names = [results.setups.place(origin), &results.setups.distinction(origin)];
-        // The published figure of one kernel is that of the same algorithm, unfairness included.
+        // A kernel's published value comes from the same algorithm and includes its unfairness, so
+        // starvation does not count against a claim on that value alone.
         let as_published = !claim.is_ratio() && sweep.about.is_some_and(|it| it.kind == "kernel");
         let judge =
             |q: &Quantity| band.judge(&q.estimate, as_published || q.starvation().is_none());

@@ -74,7 +74,7 @@ impl Verdict {
     }
 }
 
-/// Ids of experiments hold no underscore, so these never meet one.
+/// The ids of experiments have no underscore, so these cannot collide with them.
 fn paper_id(paper: usize) -> String {
     format!("paper_{}", paper + 1)
 }
@@ -252,7 +252,7 @@ fn listed(settings: &Settings) -> String {
     variants.into_iter().chain(others).collect::<Vec<_>>().join(", ")
 }
 
-/// Exactly what is compared, so that the sentence of the claim cannot hide it.
+/// Spells out exactly what is compared, which the claim's own sentence may leave vague.
 fn quantity_in_words(claim: &Claim) -> String {
     let word = |how| match how {
         Combine::Mean => "mean",

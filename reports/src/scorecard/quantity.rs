@@ -19,7 +19,8 @@ pub(super) struct Quantity<'s, 'a> {
 }
 
 impl<'s, 'a> Quantity<'s, 'a> {
-    /// The error is the reason that the claim cannot be tested, as a clause.
+    /// Computes the quantity once for each repeat, and takes the median. The error is a clause that
+    /// says why the claim cannot be tested.
     pub(super) fn of(
         claim: &Claim,
         sweep: &'s Sweep<'a>,
@@ -65,7 +66,7 @@ fn in_one_case(claim: &Claim, points: &[&Point], seed: u64) -> Result<f64, Strin
         [alone] => *alone,
         _ => figures[0] / combine(claim.rivals, &figures[1..]),
     };
-    // The lowest of several cases would hide an infinite one.
+    // An infinite ratio is refused here, because taking the lowest of several cases would hide it.
     if ratio.is_finite() { Ok(ratio) } else { Err("the divisor is zero in some repeat".to_owned()) }
 }
 
@@ -119,7 +120,7 @@ fn is_at(record: &Record, spot: &Spot) -> bool {
     })
 }
 
-/// The figure of one trial that `claim` is about.
+/// The value, in one trial, of the metric that `claim` is about.
 pub(super) fn read(claim: &Claim, record: &Record) -> Option<f64> {
     let part = &*claim.part;
     let (completed, throughput, aborts, latency) = match claim.figure {

@@ -1,6 +1,7 @@
 //! The one rule that gives every claim its verdict.
 //!
-//! A verdict rests on the whole interval, never on the median, so noise earns nothing.
+//! A verdict rests on the whole confidence interval and never on the median alone, so a noisy
+//! result does not count as reproduced just because its median is close.
 
 use std::fmt;
 
@@ -11,7 +12,7 @@ use crate::stats::{Estimate, REPEATS_TO_RANK};
 
 /// Our effect may be this many times larger or smaller than the published one.
 const TOLERANCE: f64 = 1.5;
-/// Two figures are alike if neither is more than this many times the other.
+/// Two values are alike if neither is more than this many times the other.
 const SIMILARITY_FACTOR: f64 = 1.1;
 
 /// How our result compares with a published one.
@@ -20,9 +21,9 @@ const SIMILARITY_FACTOR: f64 = 1.1;
 pub enum Verdict {
     /// The interval lies within the claim's band, and starvation cannot be the cause.
     Reproduced,
-    /// That is not so, but it lies wholly on the paper's side of "no difference".
+    /// It is not reproduced, but the interval lies wholly on the paper's side of "no difference".
     SameDirection,
-    /// Neither is so.
+    /// It is neither reproduced nor in the same direction.
     NotReproduced,
     /// The records cannot test it.
     NotTestable,
@@ -78,7 +79,8 @@ impl ToleranceBand {
         (self.low..=self.high).contains(&value)
     }
 
-    /// A result that starvation may have caused is not `sound`, and reproduces nothing.
+    /// The verdict on our result. One that starvation may have caused is not `sound`, and never
+    /// counts as reproduced.
     pub(super) fn judge(&self, ours: &Estimate, sound: bool) -> Verdict {
         let (low, high) = ours.ends();
         match self.rises {
