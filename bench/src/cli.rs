@@ -102,7 +102,7 @@ fn dispatch(invocation: &Invocation, args: Vec<OsString>, console: &mut Console<
         Command::Run(args) => run::main(invocation, &args, console),
         Command::Report(args) => report::main(&args, console),
         Command::Compare(args) => compare::main(&args, console),
-        Command::Machine(args) => machine::main(&args, console),
+        Command::Machine(args) => machine::main(invocation.forks, &args, console),
         Command::Calibrate(args) => calibrate::main(&args, console),
         Command::Completions { shell } => {
             completions(shell, &invocation.program, console);

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use lockbench_harness::host::{CounterProof, Host, NoiseSource};
+use lockbench_harness::host::{CounterProof, Host, NoiseSource, ForkPolicy};
 use lockbench_harness::record::{Boundaries, Machine, Scope};
 use lockbench_harness::topology::{Cache, Cpu, Pin, Topology};
 use lockbench_profiles::counters::Group;
@@ -52,14 +52,14 @@ struct Counter {
     reason: Option<String>,
 }
 
-pub(crate) fn main(args: &Args, console: &mut Console<'_>) -> Result<(), Failure> {
+pub(crate) fn main(forks: ForkPolicy, args: &Args, console: &mut Console<'_>) -> Result<(), Failure> {
     let findings = match (&args.root, &args.xml) {
         (Some(root), _) => {
             let topology = Topology::read(root).map_err(Failure::input)?;
             let noise = NoiseSource::settings(root, &topology);
             Findings { noise, ..Findings::of(&topology, &args.pin)? }
         }
-        (None, Some(xml)) => Findings::of(&exported(xml)?, &args.pin)?,
+        (None, Some(xml)) => Findings::of(&exported(xml, forks)?, &args.pin)?,
         (None, None) => Findings::of_host(args)?,
     };
     console.emit(&findings);
@@ -78,12 +78,12 @@ pub(crate) fn main(args: &Args, console: &mut Console<'_>) -> Result<(), Failure
 }
 
 #[cfg(feature = "hwloc")]
-fn exported(xml: &Path) -> Result<Topology, Failure> {
-    Topology::from_xml(xml).map_err(Failure::input)
+fn exported(xml: &Path, forks: ForkPolicy) -> Result<Topology, Failure> {
+    Topology::from_xml(xml, forks).map_err(Failure::input)
 }
 
 #[cfg(not(feature = "hwloc"))]
-fn exported(_: &Path) -> Result<Topology, Failure> {
+fn exported(_: &Path, _: ForkPolicy) -> Result<Topology, Failure> {
     let remedy = "install libhwloc-dev and libudev-dev, and build with `--features hwloc`";
     Err(Failure::at("--xml", format_args!("this build cannot read hwloc's exports; {remedy}")))
 }

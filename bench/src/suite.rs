@@ -8,7 +8,6 @@ use lockbench_profiles::experiment::Experiment;
 use crate::{Console, Exit, cli};
 use crate::catalogue::Catalogue;
 use crate::console::Failure;
-use crate::definition::Entry;
 use crate::invocation::Invocation;
 use crate::paths::is_file;
 use crate::run::{self, select};

@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 
 use lockbench_checker::small::{CASES, Case, History, classify};
-use lockbench_engine::protocols::{self, About, Compiled};
+use lockbench_engine::protocols::{self, Compiled};
 use lockbench_engine::script::{Played, Script};
 use lockbench_harness::record::{AnomalyMatrix, AnomalyRow, Handled, Handling};
-use lockbench_harness::sim::{Simulated, Simulation};
+use lockbench_harness::sim::Simulation;
 use lockbench_input::names;
 use lockbench_input::params::Params;
 

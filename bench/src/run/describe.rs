@@ -8,7 +8,6 @@ use std::sync::LazyLock;
 use lockbench_harness::record::{Build, FORMAT, Machine, Run, Source, SubjectInfo};
 
 use crate::definition::{About, Kind};
-use crate::text::shell_word;
 use super::plan::Batch;
 
 pub(super) fn run(command: String, batches: &[Batch<'_>], machine: &Machine) -> Run {

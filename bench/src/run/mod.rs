@@ -32,7 +32,6 @@ use lockbench_kernels::platform::{Nanos, Native, Platform};
 use crate::{Console, report};
 use crate::anomalies::Lab;
 use crate::console::Failure;
-use crate::definition::Entry;
 use crate::invocation::Invocation;
 use crate::store::{Store, self};
 use crate::text::counted;

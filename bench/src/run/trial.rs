@@ -1,24 +1,18 @@
 //! Runs one trial in the calling process, and makes its record.
 
-use std::thread;
-use std::ops::ControlFlow;
 use std::panic::{self, AssertUnwindSafe};
 use std::path::Path;
-use std::time::{Duration, Instant};
 
 use lockbench_harness::Subject;
-use lockbench_harness::host::{Allowance, Children, Death, Host, Interrupts, Limits};
+use lockbench_harness::host::Host;
 use lockbench_harness::record::{Flag, Record};
 use lockbench_harness::sim::{LineAllocator, Simulation, Stage};
-use lockbench_harness::topology::{PinError, Placement};
+use lockbench_harness::topology::PinError;
 use lockbench_harness::trial::{Plan, Rate, panic_message};
 use lockbench_kernels::platform::{Nanos, Platform};
 
-use crate::store;
-use crate::console::Failure;
 use crate::definition::{Built, Setup};
 use super::replay;
-use super::progress::Progress;
 use super::schedule::Job;
 
 /// Without it, what shares a simulated cache line would depend on the state of the heap.

@@ -1,6 +1,5 @@
 //! Paces a background thread until it is told to stop.
 
-use std::sync::OnceLock;
 use std::sync::atomic::Ordering::{Acquire, Release};
 
 use lockbench_kernels::platform::{Atomic, Nanos, Parker, Platform};

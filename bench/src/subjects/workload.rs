@@ -16,7 +16,7 @@ use lockbench_input::params::ParamError;
 use lockbench_kernels::lock_table::MAX_LOCKERS;
 use lockbench_kernels::platform::{Nanos, Platform, Native};
 
-use crate::definition::{About, Built, Definition, HISTORY_FILE, Kind, Needs, Setup, Variant, Constructors, Entry};
+use crate::definition::{About, Built, HISTORY_FILE, Kind, Needs, Setup, Variant, Constructors, Entry};
 
 /// A workload of this description, under each of these protocols.
 pub(crate) fn of_code(about: workloads::About, protocols: &[Compiled]) -> Entry {

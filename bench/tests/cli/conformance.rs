@@ -1,7 +1,6 @@
 //! What every protocol must do. A protocol joins these tests through its catalogue line.
 
-use lockbench::{Console, Exit, catalogue, cli, Catalogue, conformance};
-use lockbench_engine::workloads;
+use lockbench::{Exit, Catalogue, conformance};
 use lockbench_engine::protocols::{self, Isolation};
 use serde_json::Value;
 

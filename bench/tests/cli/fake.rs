@@ -4,10 +4,10 @@ use std::path::PathBuf;
 use std::rc::Rc;
 use std::time::Duration;
 
+use lockbench::{Console, Exit};
 use lockbench::catalogue::{About, Built, Definition, Entry, Kind, Needs, Setup, Variant};
-use lockbench::{Console, Exit, cli};
-use lockbench_harness::record::{Folder, Record};
 use lockbench_harness::{Findings, Meter, Subject, Totals};
+use lockbench_harness::record::{Folder, Record};
 use lockbench_input::params::{Param, ParamError};
 use lockbench_kernels::platform::{Nanos, Parker, Platform};
 use serde_json::Value;

@@ -1,6 +1,6 @@
 //! `lockbench check` and `lockbench anomalies`.
 
-use lockbench::{Console, Exit, cli};
+use lockbench::{Console, Exit};
 use serde_json::{Value, json};
 
 struct Output {

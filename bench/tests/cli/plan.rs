@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use lockbench::{Console, Exit, catalogue, cli};
+use lockbench::{Console, Exit, catalogue};
 use serde_json::{Value, json};
 
 const MOVE: &str = "table Account rows=1000

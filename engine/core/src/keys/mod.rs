@@ -5,8 +5,6 @@ mod zipf;
 
 pub use uniform::Random;
 
-use rand::Rng;
-
 use uniform::below;
 use zipf::Zipf;
 

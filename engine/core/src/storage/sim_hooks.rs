@@ -3,14 +3,9 @@
 //! Indexes are lock-free and use the standard atomics, so a virtual thread that is switched out in a
 //! hook holds nothing that another could wait for.
 
-use std::io;
 use std::sync::atomic::AtomicU64;
-use std::sync::atomic::Ordering::Relaxed;
 
-use crossbeam_utils::CachePadded;
 use lockbench_kernels::platform::{Access, Platform};
-
-use super::spec::TableSpec;
 
 /// The platform's notes with its type erased. Real threads have none.
 #[derive(Clone, Copy)]

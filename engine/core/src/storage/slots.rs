@@ -5,7 +5,7 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
 use crossbeam_utils::CachePadded;
-use lockbench_kernels::platform::{Access, Platform};
+use lockbench_kernels::platform::Access;
 
 use super::sim_hooks::SimHooks;
 use super::spec::TableSpec;

@@ -14,7 +14,7 @@ mod timestamp;
 mod undo;
 
 use lockbench_core::{Figure, Setup};
-use lockbench_input::params::{Param, ParamError};
+use lockbench_input::params::ParamError;
 
 pub(crate) use chain::{Chain, Head};
 pub(crate) use timestamp::VersionTs;
