@@ -1,4 +1,4 @@
-//! Notes how the binary was built, to be stored with its results, and links Berkeley DB if asked.
+//! Notes how the binary was built, to be stored with its results.
 
 use std::path::Path;
 use std::process::Command;
@@ -18,8 +18,6 @@ const NOTED: [&str; 9] = [
 ];
 
 fn main() {
-    #[cfg(feature = "berkeley-db")]
-    link_berkeley_db();
     let var = |name| env::var(name).unwrap_or_default();
     let rustc = Command::new(var("RUSTC")).arg("--version").output().map(|output| output.stdout);
     let facts = [
@@ -32,16 +30,6 @@ fn main() {
     println!("cargo::rerun-if-changed=build.rs");
     for (name, value) in facts {
         println!("cargo::rustc-env=LOCKBENCH_{name}={value}");
-    }
-}
-
-#[cfg(feature = "berkeley-db")]
-fn link_berkeley_db() {
-    const SHIM: &str = "src/subjects/lock_hash/berkeley_db.c";
-    println!("cargo::rerun-if-changed={SHIM}");
-    match cc::Build::new().file(SHIM).try_compile("lockbench_bdb") {
-        Ok(()) => println!("cargo::rustc-link-lib=db"),
-        Err(_) => println!("cargo::error=`berkeley-db` needs a C compiler and db.h (libdb-dev)"),
     }
 }
 

@@ -1,15 +1,23 @@
 //! What can be run: the built-in kernels, workloads and protocols, and any that a program adds.
 
+use std::ffi::OsString;
+use std::path::Path;
+
+use lockbench_command::{Invocation, shell_word};
 use lockbench_engine::protocols::{self, Compiled, ProtocolFactory};
 use lockbench_engine::workloads;
+use lockbench_harness::host::ForkPolicy;
 use lockbench_input::names;
 use lockbench_input::params::Spec;
+use lockbench_subjects::KernelVariant;
 
-pub use crate::definition::{
+use crate::protocols::CompiledProtocols;
+use crate::{build_facts, workload};
+
+#[doc(inline)]
+pub use lockbench_subjects::definition::{
     About, Built, Constructors, Definition, Entry, HISTORY_FILE, Kind, Needs, Setup, Variant,
 };
-use crate::kernels::{self, KernelVariant};
-use crate::subjects::{self, workload};
 
 /// The subjects that ship with lockbench.
 pub fn built_in() -> Vec<Entry> {
@@ -36,7 +44,10 @@ pub struct Catalogue {
 impl Catalogue {
     /// All that ships with lockbench.
     pub fn built_in() -> Self {
-        Self { workloads: workloads::ALL.to_vec(), ..Self::of_entries(subjects::kernels()) }
+        Self {
+            workloads: workloads::ALL.to_vec(),
+            ..Self::of_entries(lockbench_subjects::kernels())
+        }
     }
 
     /// Adds a protocol to every workload, to `.tx` files and to the anomaly lab.
@@ -53,9 +64,12 @@ impl Catalogue {
 
     /// Adds a variant to a kernel that is already in the catalogue.
     pub fn with_variant<V: KernelVariant>(mut self) -> Self {
-        let place = names::find("kernel", V::KERNEL, self.subjects.iter().enumerate(), |(_, it)| it.about.name);
+        let place =
+            names::find("kernel", V::KERNEL, self.subjects.iter().enumerate(), |(_, it)| {
+                it.about.name
+            });
         match place.map(|(place, _)| place) {
-            Ok(place) => kernels::extend::<V>(&mut self.subjects[place]),
+            Ok(place) => lockbench_subjects::add_variant::<V>(&mut self.subjects[place]),
             Err(unknown) => {
                 self.fault.get_or_insert(format!("the variant `{}`: {unknown}", V::VARIANT.name));
             }
@@ -75,21 +89,30 @@ impl Catalogue {
         Self { subjects, workloads: Vec::new(), protocols, extended: false, fault: None }
     }
 
-    pub(crate) fn entries(&self) -> Vec<Entry> {
-        let workloads = self.workloads.iter().map(|&about| workload::of_code(about, &self.protocols));
+    fn entries(&self) -> Vec<Entry> {
+        let workloads =
+            self.workloads.iter().map(|&about| workload::of_code(about, &self.protocols));
         self.subjects.iter().cloned().chain(workloads).collect()
     }
 
-    pub(crate) fn protocols(&self) -> &[Compiled] {
-        &self.protocols
-    }
-
-    pub(crate) fn is_extended(&self) -> bool {
-        self.extended
+    /// What the commands need, or why an addition does not fit. A catalogue with additions is not
+    /// the `lockbench` command, so replay commands name the `program` that has it.
+    pub(crate) fn invocation(&self, program: Option<&OsString>) -> Result<Invocation, String> {
+        if self.extended {
+            self.validate().map_err(|fault| format!("the program's catalogue: {fault}"))?;
+        }
+        let name = program.filter(|_| self.extended).and_then(|path| Path::new(path).file_name());
+        Ok(Invocation {
+            entries: self.entries(),
+            protocols: Box::new(CompiledProtocols(self.protocols.clone())),
+            program: name.map_or("lockbench".into(), |name| shell_word(&name.to_string_lossy())),
+            build: build_facts::build,
+            forks: ForkPolicy::only_thread(),
+        })
     }
 
     /// Checks that every name can be typed, and means one thing.
-    pub(crate) fn validate(&self) -> Result<(), String> {
+    fn validate(&self) -> Result<(), String> {
         if let Some(fault) = &self.fault {
             return Err(fault.clone());
         }
@@ -130,7 +153,11 @@ impl Catalogue {
 /// What `run` takes to mean a set of experiments.
 const RESERVED: [&str; 3] = ["default", "full", "reproduce"];
 
-fn distinct(kind: &str, place: &str, all: impl Iterator<Item = &'static str>) -> Result<(), String> {
+fn distinct(
+    kind: &str,
+    place: &str,
+    all: impl Iterator<Item = &'static str>,
+) -> Result<(), String> {
     let mut earlier = Vec::new();
     for name in all {
         let plain = |letter: char| matches!(letter, 'a'..='z' | '0'..='9' | '-');

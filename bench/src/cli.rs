@@ -3,55 +3,10 @@
 use std::ffi::OsString;
 use std::process::ExitCode;
 
-use clap::{CommandFactory, Parser, Subcommand};
-use clap_complete::Shell;
+use lockbench_command::{Console, Exit, Invocation, dispatch};
 use lockbench_harness::host::ForkPolicy;
 
-use crate::{Console, Exit, anomalies, calibrate, check, compare, list, machine, plan, report, run};
-use crate::catalogue::Catalogue;
-use crate::definition::Entry;
-use crate::invocation::Invocation;
-
-/// Which lock-manager design holds up on this server, under this contention, and why?
-#[derive(Parser)]
-#[command(name = "lockbench", version, after_help = EXIT_STATUS)]
-struct Cli {
-    /// Write only JSON Lines to standard output
-    #[arg(long, global = true)]
-    json: bool,
-    #[command(subcommand)]
-    command: Command,
-}
-
-const EXIT_STATUS: &str =
-    "Exit status: 0 fine; 1 a check failed, a trial hung or a regression was found; 2 bad input.";
-
-#[derive(Subcommand)]
-enum Command {
-    /// Show the subjects, their variants and parameters, and the experiments
-    List(list::Args),
-    /// Measure a kernel, a workload or an experiment, and write a report
-    Run(Box<run::Args>),
-    /// Turn results folders into one HTML report, CSV files and SVG charts
-    Report(report::Args),
-    /// Compare two runs point by point, and exit 1 on a significant regression
-    Compare(compare::Args),
-    /// Show the topology, the pin order, the usable counters and the sources of noise
-    Machine(machine::Args),
-    /// Measure this machine into a profile that --simulate takes
-    Calibrate(calibrate::Args),
-    /// Hold a recorded history to an isolation level
-    Check(check::Args),
-    /// Judge, enumerate or generate small histories, and name their anomalies
-    Anomalies(anomalies::Args),
-    /// Print the script that makes a shell complete lockbench's commands and options
-    Completions {
-        #[arg(ignore_case = true)]
-        shell: Shell,
-    },
-    /// Find where transactions can deadlock, and plan their locks so that they cannot
-    Plan(plan::Args),
-}
+use crate::catalogue::{Catalogue, Entry};
 
 /// The whole body of a program's `main`: runs the process's own arguments over `catalogue`.
 pub fn run(catalogue: &Catalogue) -> ExitCode {
@@ -68,11 +23,7 @@ pub fn run_with(
     args: impl IntoIterator<Item = impl Into<OsString>>,
     console: &mut Console<'_>,
 ) -> Exit {
-    let args: Vec<_> = args.into_iter().map(Into::into).collect();
-    match Invocation::new(catalogue, args.first()) {
-        Ok(invocation) => dispatch(&invocation, args, console),
-        Err(failure) => console.conclude(Err(failure)),
-    }
+    start(catalogue, ForkPolicy::only_thread(), args, console)
 }
 
 /// As [`run_with`] over just these subjects, but it forks whatever other threads there are.
@@ -85,59 +36,20 @@ pub fn main(
     args: impl IntoIterator<Item = impl Into<OsString>>,
     console: &mut Console<'_>,
 ) -> Exit {
-    let mut invocation = Invocation::unchecked(&Catalogue::of_entries(catalogue.to_vec()));
     // SAFETY: nothing here can promise this, which is why the function is deprecated.
-    invocation.forks = unsafe { ForkPolicy::beside_threads() };
-    dispatch(&invocation, args.into_iter().map(Into::into).collect(), console)
+    let forks = unsafe { ForkPolicy::beside_threads() };
+    start(&Catalogue::of_entries(catalogue.to_vec()), forks, args, console)
 }
 
-fn dispatch(invocation: &Invocation, args: Vec<OsString>, console: &mut Console<'_>) -> Exit {
-    let cli: Cli = match parse(args, console) {
-        Ok(cli) => cli,
-        Err(exit) => return exit,
-    };
-    console.json = cli.json;
-    let outcome = match cli.command {
-        Command::List(args) => list::main(&invocation.entries, &args, console),
-        Command::Run(args) => run::main(invocation, &args, console),
-        Command::Report(args) => report::main(&args, console),
-        Command::Compare(args) => compare::main(&args, console),
-        Command::Machine(args) => machine::main(invocation.forks, &args, console),
-        Command::Calibrate(args) => calibrate::main(&args, console),
-        Command::Completions { shell } => {
-            completions(shell, &invocation.program, console);
-            Ok(())
-        }
-        Command::Check(args) => check::main(&args, console),
-        Command::Anomalies(args) => anomalies::main(invocation, &args, console),
-        Command::Plan(args) => plan::main(&args, console),
-    };
-    console.conclude(outcome)
-}
-
-fn completions(shell: Shell, program: &str, console: &mut Console<'_>) {
-    let mut script = Vec::new();
-    clap_complete::generate(shell, &mut Cli::command(), program, &mut script);
-    let script = String::from_utf8_lossy(&script);
-    console.emit(&serde_json::json!({ "shell": shell.to_string(), "script": script }));
-    if !console.json {
-        console.say(script.trim_end());
-    }
-}
-
-/// Parses `args`, or shows the help or the error that they call for.
-pub(crate) fn parse<T: Parser>(
-    args: impl IntoIterator<Item = OsString>,
+fn start(
+    catalogue: &Catalogue,
+    forks: ForkPolicy,
+    args: impl IntoIterator<Item = impl Into<OsString>>,
     console: &mut Console<'_>,
-) -> Result<T, Exit> {
-    T::try_parse_from(args).map_err(|error| {
-        let text = error.to_string();
-        if error.use_stderr() {
-            console.note(text.trim_end());
-            Exit::BadInput
-        } else {
-            console.say(text.trim_end());
-            Exit::Fine
-        }
-    })
+) -> Exit {
+    let args: Vec<_> = args.into_iter().map(Into::into).collect();
+    match catalogue.invocation(args.first()) {
+        Ok(invocation) => dispatch(&Invocation { forks, ..invocation }, args, console),
+        Err(fault) => console.refuse(fault),
+    }
 }

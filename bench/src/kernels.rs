@@ -5,64 +5,8 @@
 //! same load and the same checks. `hot-row` has no such function: write a protocol, and run it on the
 //! `hotspot` workload.
 
-use std::marker::PhantomData;
-use std::sync::Arc;
-
-use lockbench_harness::sim::Simulated;
-use lockbench_input::params::{ParamError, Spec};
-use lockbench_kernels::platform::{Native, Platform};
-
-use crate::definition::{Built, Constructors, Entry, Needs, Setup, Variant};
-pub use crate::subjects::latch::latch;
-pub use crate::subjects::lock_hash::lock_hash;
-pub use crate::subjects::lock_hash::manager::{Detector, LockClient, LockManager};
-pub use crate::subjects::purge_queue::purge_queue;
-pub use crate::subjects::range_registry::range_registry;
-pub use crate::subjects::trx_table::trx_table;
-pub use crate::subjects::visibility::visibility;
-
-/// One more design of a kernel. Implement it on a unit struct.
-pub trait KernelVariant: 'static {
-    /// The name of the kernel, as `list` shows it.
-    const KERNEL: &str;
-    /// The variant's name and description.
-    const VARIANT: Variant;
-    /// The parameters that it adds to the kernel's.
-    const PARAMS: &[Spec] = &[];
-
-    /// Sets up one trial.
-    fn build<P: Platform>(setup: &Setup<'_>) -> Built<P>;
-}
-
-/// Adds `V` to the entry of its kernel.
-pub(crate) fn extend<V: KernelVariant>(kernel: &mut Entry) {
-    let Entry { about, constructors } = kernel;
-    let baseline = about.variants.first().map_or(V::VARIANT.name, |variant| variant.name);
-    about.variants.push(V::VARIANT);
-    about.params.extend(V::PARAMS);
-    let others = Arc::clone(constructors);
-    *constructors = Arc::new(Extended::<V> { others, baseline, variant: PhantomData });
-}
-
-/// The constructors of a kernel that has gained the variant `V`.
-struct Extended<V> {
-    others: Arc<dyn Constructors>,
-    baseline: &'static str,
-    variant: PhantomData<fn() -> V>,
-}
-
-impl<V: KernelVariant> Constructors for Extended<V> {
-    /// The kernel does not know the new variant, so that is held to the rules of the baseline.
-    fn needs(&self, setup: &Setup<'_>) -> Result<Needs, ParamError> {
-        let variant = if setup.variant == V::VARIANT.name { self.baseline } else { setup.variant };
-        self.others.needs(&Setup { variant, ..*setup })
-    }
-
-    fn native(&self, setup: &Setup<'_>) -> Built<Native> {
-        if setup.variant == V::VARIANT.name { V::build(setup) } else { self.others.native(setup) }
-    }
-
-    fn simulated(&self, setup: &Setup<'_>) -> Built<Simulated> {
-        if setup.variant == V::VARIANT.name { V::build(setup) } else { self.others.simulated(setup) }
-    }
-}
+#[doc(inline)]
+pub use lockbench_subjects::{
+    Detector, KernelVariant, LockClient, LockManager, latch, lock_hash, purge_queue,
+    range_registry, trx_table, visibility,
+};

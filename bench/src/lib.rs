@@ -12,29 +12,16 @@
 //! }
 //! ```
 
-mod anomalies;
-mod calibrate;
+mod build_facts;
 pub mod catalogue;
-mod check;
-mod claims;
 pub mod cli;
-mod compare;
 pub mod conformance;
-mod console;
-mod definition;
-mod invocation;
 pub mod kernels;
-mod list;
-mod machine;
-mod paths;
-mod plan;
-mod report;
-mod run;
-mod store;
-mod subjects;
+mod protocols;
 #[doc(hidden)]
 pub mod suite;
-mod text;
+mod workload;
 
 pub use catalogue::Catalogue;
-pub use console::{Console, Exit};
+#[doc(inline)]
+pub use lockbench_command::{Console, Exit};

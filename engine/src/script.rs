@@ -5,16 +5,16 @@
 //! workload. A transaction that blocks falls behind, and catches up when it is let go. One that
 //! aborts is not retried. It runs on the simulator, so the slots cost no real time.
 
-use std::sync::{Arc, OnceLock};
-use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::sync::{Arc, OnceLock};
 
-use lockbench_checker::{Guarantees, Level, Verdict};
 use lockbench_checker::small::{History, Op};
-use lockbench_core::{Abort, Observer, OpenError, Setup, TableId, Transaction};
+use lockbench_checker::{Guarantees, Level, Verdict};
 use lockbench_core::procedure::{Procedure, Step, Target, Use};
 use lockbench_core::workload::{Program, Rows, TableSpec, Workload};
-use lockbench_harness::sim::{Simulated, Simulation, Failure};
+use lockbench_core::{Abort, Observer, OpenError, Setup, TableId, Transaction};
+use lockbench_harness::sim::{Failure, Simulated, Simulation};
 use lockbench_input::params::Params;
 use lockbench_kernels::platform::{Moment, Nanos, Platform};
 
@@ -65,7 +65,8 @@ impl Script {
         Ok(Self {
             database: Database::open_with(
                 Box::new(Scheduled(Arc::clone(&schedule))),
-                protocol.simulated, &setup,
+                protocol.simulated,
+                &setup,
             )?,
             schedule,
             promised: protocol.about.guarantees(),

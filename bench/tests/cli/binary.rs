@@ -14,8 +14,7 @@ fn json_lines(bytes: &[u8]) -> Vec<Value> {
 fn cargo_passes(args: &[&str]) -> (Exit, Vec<u8>) {
     let mut out = Vec::new();
     let args = ["suite"].iter().chain(args);
-    let exit =
-        suite::main(args, &mut Console::new(&mut out, std::io::sink()));
+    let exit = suite::main(args, &mut Console::new(&mut out, std::io::sink()));
     (exit, out)
 }
 

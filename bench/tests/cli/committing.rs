@@ -1,8 +1,8 @@
 //! Schedules in which one commit overlaps another, which tell apart protocols that otherwise agree.
 //! A modelled two-phase commit keeps each transaction committing for several slots.
 
-use lockbench_engine::{params, protocols};
 use lockbench_engine::script::Script;
+use lockbench_engine::{params, protocols};
 use lockbench_harness::sim::Simulation;
 use lockbench_input::params::Params;
 

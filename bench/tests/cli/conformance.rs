@@ -1,6 +1,7 @@
 //! What every protocol must do. A protocol joins these tests through its catalogue line.
 
-use lockbench::{Exit, Catalogue, conformance};
+use lockbench::{Catalogue, Exit, conformance};
+use lockbench_command::conformance::CONTENDED;
 use lockbench_engine::protocols::{self, Isolation};
 use serde_json::Value;
 
@@ -76,4 +77,11 @@ fn every_protocol_keeps_its_level_on_random_small_histories() {
     let (exit, totals, messages) = lockbench(command);
     assert_eq!(exit, Exit::Fine, "{messages}");
     assert!(totals[0]["protocols"]["none"]["occurred"].as_u64() > Some(0));
+}
+
+#[test]
+fn every_workload_has_a_contended_setting() {
+    for workload in lockbench_engine::workloads::ALL {
+        assert!(CONTENDED.iter().any(|&(name, _)| name == workload.name), "{}", workload.name);
+    }
 }

@@ -4,10 +4,10 @@ use std::path::PathBuf;
 use std::rc::Rc;
 use std::time::Duration;
 
-use lockbench::{Console, Exit};
 use lockbench::catalogue::{About, Built, Definition, Entry, Kind, Needs, Setup, Variant};
-use lockbench_harness::{Findings, Meter, Subject, Totals};
+use lockbench::{Console, Exit};
 use lockbench_harness::record::{Folder, Record};
+use lockbench_harness::{Findings, Meter, Subject, Totals};
 use lockbench_input::params::{Param, ParamError};
 use lockbench_kernels::platform::{Nanos, Parker, Platform};
 use serde_json::Value;
@@ -105,7 +105,8 @@ fn execute(root: Rc<TempDir>, command: &str) -> Ran {
         command.split_whitespace().map(|word| word.replace('@', root.path().to_str().unwrap()));
     let (mut out, mut err) = (Vec::new(), Vec::new());
     let args = ["lockbench".to_owned()].into_iter().chain(words);
-    let exit = crate::command::main(&[Entry::new(Toy)], args, &mut Console::new(&mut out, &mut err));
+    let exit =
+        crate::command::main(&[Entry::new(Toy)], args, &mut Console::new(&mut out, &mut err));
     let [out, err] = [out, err].map(|bytes| String::from_utf8(bytes).unwrap());
     Ran { exit, out, err, root }
 }

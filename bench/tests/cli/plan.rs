@@ -36,7 +36,8 @@ fn run(command: &str, options: &str, file: impl AsRef<[u8]>) -> Output {
     let words = ["lockbench", command, path.to_str().unwrap(), "--out", results.to_str().unwrap()];
     let (mut out, mut err) = (Vec::new(), Vec::new());
     let words = words.into_iter().chain(options.split_whitespace());
-    let exit = crate::command::main(&catalogue::built_in(), words, &mut Console::new(&mut out, &mut err));
+    let exit =
+        crate::command::main(&catalogue::built_in(), words, &mut Console::new(&mut out, &mut err));
     let [out, err] = [out, err].map(|bytes| String::from_utf8(bytes).unwrap());
     Output {
         exit,

@@ -1,0 +1,156 @@
+//! `lockbench calibrate`.
+
+use std::path::{Path, PathBuf};
+use std::{fs, io};
+
+use lockbench_harness::calibrate::{Calibration, Cost};
+use lockbench_harness::host::Host;
+use lockbench_profiles::machine::{MOST_CORES, Machine};
+use serde_json::json;
+
+use crate::Console;
+use crate::console::Failure;
+use crate::text::{columns, counted, shell_word};
+
+/// The profile that supplies what cannot be measured. Such constants are marked as assumed.
+const BASE: &str = "xeon-8275cl";
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// The profile to write. Its heat map goes beside it, with the extension .html
+    #[arg(long, value_name = "FILE")]
+    out: PathBuf,
+    /// The most pairs of CPUs to time. A machine with more is sampled
+    #[arg(long, value_name = "N", default_value_t = 10_000)]
+    #[arg(value_parser = clap::value_parser!(u32).range(3..))]
+    pairs: u32,
+    /// Replace the files of an earlier calibration
+    #[arg(long)]
+    force: bool,
+}
+
+pub(crate) fn main(args: &Args, console: &mut Console<'_>) -> Result<(), Failure> {
+    let (out, page) = (&args.out, &args.out.with_extension("html"));
+    if out == page || out.is_dir() || out.file_name().is_none() {
+        return Err(Failure::at("--out", "name a file for the profile, such as machine.toml"));
+    }
+    let is_taken = |path: &&PathBuf| !args.force && path.metadata().is_ok_and(|it| it.len() > 0);
+    if let Some(taken) = [out, page].into_iter().find(is_taken) {
+        return Err(Failure::at(
+            taken.display(),
+            "it exists; choose another --out, or add --force",
+        ));
+    }
+    let unwritable = |error: io::Error| {
+        Failure::at(out.display(), format_args!("cannot write it: {error}; choose another --out"))
+    };
+    let folder = out.parent().filter(|it| !it.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    fs::create_dir_all(folder).and_then(|()| tempfile::tempfile_in(folder)).map_err(unwritable)?;
+
+    let host = Host::detect();
+    let mut warnings = conditions(&host);
+    let mut announce = |stage: &str| console.note(format_args!("Measuring {stage}"));
+    let Calibration { matrix, costs, .. } =
+        Calibration::measure(&host, args.pairs as usize, &mut announce);
+    if matrix.rejected > 0 {
+        let pairs = counted(matrix.rejected, "pair");
+        warnings.push(format!("{pairs} of CPUs gave no possible figure; try an idle machine"));
+    }
+    let model = host.describe().model;
+    let costs = costs.iter().map(|Cost { key, value, method, .. }| (*key, *value, *method));
+    let text = profile(&model, costs, &mut warnings);
+    let machine = Machine::parse(&out.to_string_lossy(), &text).map_err(Failure::input)?;
+    fs::write(out, text).map_err(unwritable)?;
+    lockbench_reports::write_calibration(&model, &matrix, &machine, &warnings, page)
+        .map_err(Failure::input)?;
+
+    warnings.iter().for_each(|warning| console.warn(warning));
+    let id = |at: usize| matrix.cpus[at].id;
+    let pairs: Vec<_> = matrix.pairs.iter().map(|&(a, b, time)| (id(a), id(b), time)).collect();
+    let constants = (machine.constants.iter())
+        .map(|(key, it)| (key.clone(), json!({ "value": it.value, "source": it.source })));
+    console.emit(&json!({
+        "profile": out.to_string_lossy(),
+        "report": page.to_string_lossy(),
+        "constants": constants.collect::<serde_json::Map<_, _>>(),
+        "pairs_ns": pairs,
+        "warnings": warnings,
+    }));
+    let rows = (machine.constants.iter())
+        .map(|(key, it)| vec![key.clone(), it.value.to_string(), it.source.clone()]);
+    columns(&rows.collect::<Vec<_>>(), |at| at == 1).iter().for_each(|line| console.say(line));
+    let word = shell_word(&out.to_string_lossy());
+    console.say(format_args!("\nHeat map: {}", page.display()));
+    console.say(format_args!("Use it with: lockbench run SUBJECT --simulate {word}"));
+    Ok(())
+}
+
+/// What would make the figures wrong.
+fn conditions(host: &Host) -> Vec<String> {
+    let mut warnings = Vec::new();
+    if cfg!(debug_assertions) {
+        warnings.push("this is a debug build, so its costs are too high; use --release".to_owned());
+    }
+    if host.topology().cpus().iter().any(|cpu| !cpu.allowed && !cpu.isolated) {
+        warnings.push("only the allowed CPUs were measured; run it without taskset".to_owned());
+    }
+    for source in host.noise_sources() {
+        let noisy = source.state.zip(source.remedy);
+        warnings
+            .extend(noisy.map(|(state, remedy)| format!("{} is {state}: {remedy}", source.name)));
+    }
+    warnings
+}
+
+/// The text of a profile with these keys, values and methods. What a profile cannot hold is left to
+/// its base, with a warning.
+fn profile<'a>(
+    model: &str,
+    costs: impl Iterator<Item = (&'a str, f64, &'a str)>,
+    warnings: &mut Vec<String>,
+) -> String {
+    // A TOML string is written as a JSON one is.
+    let quoted = |text: &str| json!(text.replace(char::is_control, " ")).to_string();
+    let description = quoted(&format!("{model}, as calibrated"));
+    let mut text = format!("description = {description}\nbase = \"{BASE}\"\n\n");
+    let mut sockets = 1.0;
+    for (key, mut value, method) in costs {
+        let most = (MOST_CORES as f64 / sockets).floor();
+        if key == "cores-per-socket" && value > most {
+            warnings
+                .push(format!("the simulator holds {MOST_CORES} cores, so each socket has {most}"));
+            value = most;
+        }
+        let (value, source) =
+            ((value * 100.0).round() / 100.0, quoted(&format!("measured: {method}")));
+        let line = format!("{key} = {{ value = {value}, source = {source} }}\n");
+        // With one socket, or one core in each, no other count passes the limit on cores.
+        let other = if key == "sockets" { "cores-per-socket" } else { "sockets" };
+        if Machine::parse("", &format!("base = \"{BASE}\"\n{other} = 1\n{line}")).is_err() {
+            warnings.push(format!("{key} came to {value}, which is out of range; it is as {BASE}"));
+            sockets = if key == "sockets" { 2.0 } else { sockets };
+            continue;
+        }
+        sockets = if key == "sockets" { value } else { sockets };
+        text += &line;
+    }
+    text
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_huge_machine_with_an_impossible_cost_still_gives_a_profile() {
+        let costs =
+            [("sockets", 4.0), ("cores-per-socket", 96.0), ("hit-ns", 5e6), ("memory-ns", 98.766)];
+        let mut warnings = Vec::new();
+        let text =
+            profile("a \"b\"\n", costs.map(|(k, v)| (k, v, "so")).into_iter(), &mut warnings);
+        let machine = Machine::parse("m", &text).unwrap();
+        assert_eq!((machine.cores(), machine.memory_ns, warnings.len()), (256, 98.77, 2));
+        assert!(machine.constants["hit-ns"].source.starts_with("assumed"));
+        assert_eq!(machine.constants["memory-ns"].source, "measured: so");
+    }
+}

@@ -1,0 +1,33 @@
+//! The commands of `lockbench`: they read options, plan and run trials, and show the results. They
+//! name no kernel, workload or protocol, and get those from an `Invocation`.
+//!
+//! Depend on `lockbench`, which re-exports the part of this crate that stays compatible.
+
+mod anomalies;
+mod calibrate;
+mod check;
+mod claims;
+mod cli;
+mod compare;
+#[doc(hidden)]
+pub mod conformance;
+mod console;
+#[doc(hidden)]
+pub mod invocation;
+mod list;
+mod machine;
+mod paths;
+mod plan;
+mod report;
+mod run;
+mod store;
+#[doc(hidden)]
+pub mod suite;
+mod text;
+
+pub use cli::dispatch;
+pub use console::{Console, Exit};
+#[doc(hidden)]
+pub use invocation::Invocation;
+#[doc(hidden)]
+pub use text::shell_word;

@@ -1,0 +1,294 @@
+//! `lockbench run`: select, plan, then schedule and execute, storing each record as it comes.
+
+mod axes;
+pub(crate) mod conditions;
+mod describe;
+mod execute;
+pub(crate) mod in_process;
+mod options;
+mod plan;
+mod preview;
+mod progress;
+mod replay;
+mod resume;
+mod schedule;
+pub(crate) mod select;
+mod shard;
+mod table;
+mod target;
+mod threads;
+mod trial;
+
+use std::ops::ControlFlow;
+use std::path::Path;
+use std::slice;
+use std::time::Duration;
+
+use lockbench_harness::host::{Host, Interrupts, Limits};
+use lockbench_harness::record::{Campaign, Check, Folder, RECORDS_FILE, Record};
+use lockbench_input::units::parse_count;
+use lockbench_kernels::platform::{Nanos, Native, Platform};
+
+use crate::anomalies::Lab;
+use crate::console::Failure;
+use crate::invocation::Invocation;
+use crate::store::{self, Store};
+use crate::text::counted;
+use crate::{Console, report};
+use execute::Executor;
+use plan::{Batch, Planner};
+use progress::Progress;
+use schedule::Schedule;
+use select::Selection;
+use shard::Shard;
+use target::TargetMachine;
+use trial::TrialRunner;
+
+pub(crate) use options::Options;
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// A kernel, a workload, an experiment, FILE.toml or FILE.tx. `default` is what `cargo bench`
+    /// runs, `full` is the whole suite, `reproduce` tests the published claims, `reproduce:PAPER`
+    /// those of one paper or file, and `experiment:NAME` is an experiment named after a subject
+    subject: String,
+    #[command(flatten)]
+    options: Options,
+}
+
+pub(crate) fn main(
+    invocation: &Invocation,
+    args: &Args,
+    console: &mut Console<'_>,
+) -> Result<(), Failure> {
+    start(invocation, select::named(&invocation.entries, &args.subject)?, &args.options, console)
+}
+
+/// Runs `selection` under `options`, and writes its report.
+pub(crate) fn start(
+    invocation: &Invocation,
+    mut selection: Selection,
+    options: &Options,
+    console: &mut Console<'_>,
+) -> Result<(), Failure> {
+    let catalogue = &selection.enrol_files(invocation, console)?;
+    let mut options = options.clone();
+    let resumed =
+        options.out.clone().filter(|out| options.resume && out.join(RECORDS_FILE).exists());
+    // The folder is claimed before it is read, so that no other run can add to it in between.
+    let claimed = resumed.clone().filter(|_| !options.dry_run).map(Store::reopen).transpose()?;
+    let earlier =
+        resumed.map(|folder| Folder::read(&folder)).transpose().map_err(Failure::input)?;
+    if let Some(earlier) = earlier.as_ref().filter(|earlier| earlier.run.format > 0) {
+        resume::adopt(&earlier.run, &mut options)?;
+    }
+
+    let host = Host::detect();
+    let limits = Limits::read(Path::new("/"));
+    // Shards must leave out the same points, whatever else their nodes are doing.
+    let usable = match options.shard {
+        Some(_) => limits.installed_bytes.map(|bytes| bytes / 2),
+        None => limits.memory_bytes,
+    };
+    let stored = earlier.as_ref().and_then(|earlier| earlier.run.campaign.scaled_to_bytes);
+    let shrinks = selection.experiments().iter().any(|experiment| experiment.shrink);
+    let shrink_to_bytes = stored.or(usable).filter(|_| shrinks);
+    let target = TargetMachine::of_host(&host);
+    let program = &invocation.program;
+    let planner =
+        Planner { catalogue, program, options: &options, host: target, limits, shrink_to_bytes };
+    selection.apply(catalogue, &options)?;
+    let (mut batches, scaling) = planner.plan(&selection)?;
+    scaling.iter().for_each(|cut| console.warn(cut));
+    let mut run = describe::run(invocation, &batches, &planner.host.machine);
+    run.campaign = Campaign {
+        seed: options.seed.as_deref().and_then(|seed| parse_count(seed).ok()),
+        shard: options.shard.map(Shard::stored),
+        scaled_to_bytes: shrink_to_bytes,
+        scaling,
+    };
+    // The records are dropped here, since each trial's process would inherit them.
+    if let Some(earlier) = earlier {
+        resume::mark_done(&earlier, &run, &mut batches)?;
+        console.note(format_args!("Resuming after {}", counted(earlier.records.len(), "trial")));
+        if earlier.run.format > 0 {
+            (run.started, run.command) = (earlier.run.started, earlier.run.command);
+        }
+    }
+    if options.dry_run {
+        preview::show(&batches, console);
+        return Ok(());
+    }
+
+    invocation.forks.check().map_err(|error| Failure::at("cannot run trials", error))?;
+    if selection.experiments().iter().any(|experiment| experiment.anomalies) {
+        run.anomalies = Some(Lab::standard_matrix(invocation)?);
+    }
+    run.papers = crate::claims::tested_by(selection.experiments());
+    let folder = options.out.clone().map_or_else(|| store::new_folder(selection.label()), Ok)?;
+    let mut store = match claimed {
+        Some(mut store) => store.mend(&run).map(|()| store)?,
+        None => Store::create(folder.clone(), &run)?,
+    };
+    if cfg!(debug_assertions) {
+        console.warn("this is a debug build, so its speeds mean nothing; build with --release");
+    }
+    let interrupts = &Interrupts::catch();
+    let runner = TrialRunner { host: &host, build_id: &run.build.id };
+    let executor = Executor { runner, forks: invocation.forks, folder: &folder, interrupts };
+    let flow = campaign(&batches, &executor, console, &mut |record| store.append(record))?;
+    store.flush()?;
+    if flow.is_break() {
+        console.note(format_args!("Stopped. To go on, {}.", store::how_to_resume(&folder)));
+    }
+    conclude(&folder, &batches, console)
+}
+
+/// Shows and reports all that `folder` holds.
+fn conclude(
+    folder: &Path,
+    batches: &[Batch<'_>],
+    console: &mut Console<'_>,
+) -> Result<(), Failure> {
+    let results = Folder::read(folder).map_err(Failure::input)?;
+    let Folder { run, records, .. } = &results;
+    if !console.json {
+        table::tables(run, batches, records).iter().for_each(|line| console.say(line));
+        console.say("");
+    }
+    table::caveats(records).iter().for_each(|caveat| console.warn(caveat));
+    let reported = report::write(slice::from_ref(&results), folder, console);
+    match records.iter().filter(|record| record.check == Check::Failed).count() {
+        0 => reported.map(drop),
+        failed => Err(Failure::verdict(format_args!(
+            "{failed} of {} failed; the report has the reasons and replay commands",
+            counted(records.len(), "trial")
+        ))),
+    }
+}
+
+/// Runs every round of every batch, and hands each record to `keep`.
+fn campaign(
+    batches: &[Batch<'_>],
+    executor: &Executor<'_>,
+    console: &mut Console<'_>,
+    keep: &mut dyn FnMut(&Record) -> Result<(), Failure>,
+) -> Result<ControlFlow<()>, Failure> {
+    // The first busy wait calibrates itself. Here that happens once, and in no trial's window.
+    Native::busy(Nanos(1));
+    let progress = Progress::new(console);
+    let mut later: Duration = batches.iter().map(|batch| Schedule::new(batch).time_left()).sum();
+    for batch in batches {
+        let mut schedule = Schedule::new(batch);
+        let mut left = later;
+        later -= schedule.time_left();
+        while let Some(jobs) = schedule.next_round() {
+            let Some(first) = jobs.first() else { continue };
+            let what = format!(
+                "{}, repeat {}: {}",
+                batch.name(),
+                first.repeat + 1,
+                counted(jobs.len(), "trial")
+            );
+            if first.repeat > 0 {
+                left =
+                    later + schedule.time_left() + jobs.iter().map(|job| schedule.cost(job)).sum();
+            }
+            progress.round(what, left, console);
+            let flow = executor.round(&jobs, &progress, &mut |job, record, wall| {
+                left = left.saturating_sub(schedule.cost(job));
+                schedule.finished(job, wall);
+                progress.advance(left);
+                keep(&record)?;
+                if console.json || record.failure.is_some() {
+                    progress.aside(|| announce(&record, console));
+                }
+                Ok(())
+            })?;
+            if flow.is_break() {
+                return Ok(flow);
+            }
+        }
+        if schedule.dropped > 0 {
+            let (name, dropped) = (batch.name(), counted(schedule.dropped, "late trial"));
+            let warning =
+                format!("{name} left out {dropped} to keep to its budget; --repeats runs them all");
+            progress.aside(|| console.warn(warning));
+        }
+    }
+    Ok(ControlFlow::Continue(()))
+}
+
+fn announce(record: &Record, console: &mut Console<'_>) {
+    console.emit(record);
+    if let Record { failure: Some(failure), subject, variant, threads, replay, .. } = record {
+        let (clients, failure) = (counted(*threads, "client"), failure.replace('\n', "\n  "));
+        console.note(format_args!(
+            "FAILED: {subject} {variant}, {clients}\n  {failure}\n  Replay: {replay}"
+        ));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use clap::{Args as _, FromArgMatches};
+    use lockbench_harness::topology::Topology;
+    use lockbench_profiles::experiment::Experiment;
+
+    use super::*;
+
+    /// The plan of the experiment file `text`.
+    fn planned<'a>(catalogue: &'a [Entry], text: &str) -> Batch<'a> {
+        let matches = Options::augment_args(clap::Command::new("run")).get_matches_from(["run"]);
+        let options = &Options::from_arg_matches(&matches).unwrap();
+        let (host, limits) = (TargetMachine::of_host(&Host::detect()), Limits::default());
+        let planner = Planner {
+            catalogue,
+            program: "lockbench",
+            options,
+            host,
+            limits,
+            shrink_to_bytes: None,
+        };
+        let selection = Selection::Experiments(vec![Experiment::parse("e", text).unwrap()]);
+        planner.plan(&selection).unwrap().0.remove(0)
+    }
+
+    #[test]
+    fn a_series_is_stored_by_its_own_name_and_is_not_the_axis() {
+        let text = "[[sweep]]\nsubject = 'hotspot'\nthreads = 2\nseries = 'Hot_Rows'\n\
+                    set = { hot-rows = [1, 2], rollback = [0, 0.1] }";
+        let catalogue = lockbench::catalogue::built_in();
+        let sweep = planned(&catalogue, text).experiment.unwrap().sweeps.remove(0);
+        assert_eq!((sweep.series.as_deref(), &*sweep.x), (Some("hot-rows"), "rollback"));
+    }
+
+    #[test]
+    fn a_replay_spells_out_the_defaults_that_have_changed() {
+        let catalogue = lockbench::catalogue::built_in();
+        let batch = planned(&catalogue, "[[sweep]]\nsubject = 'hotspot'\nthreads = 2");
+        let command = replay::command(&Schedule::new(&batch).next_round().unwrap()[0]);
+        let mut settings = Vec::from_iter(command.split(' ').filter(|word| word.contains('=')));
+        settings.sort_unstable();
+        assert_eq!(settings, ["read-bias=on", "retry=adaptive", "row-layout=same-stride"]);
+    }
+
+    #[test]
+    fn the_full_set_is_planned_within_a_night_on_a_two_socket_server() {
+        let catalogue = &lockbench::catalogue::built_in();
+        let matches = Options::augment_args(clap::Command::new("run")).get_matches_from(["run"]);
+        let options = &Options::from_arg_matches(&matches).unwrap();
+        let mut host = TargetMachine::of_host(&Host::detect());
+        Arc::get_mut(&mut host).unwrap().topology = Topology::uniform(2, 24, 2);
+        let (limits, shrink_to_bytes) = (Limits::default(), Some(256 << 30));
+        let planner =
+            Planner { catalogue, program: "lockbench", options, host, limits, shrink_to_bytes };
+        let (batches, left_out) = planner.plan(&select::named(catalogue, "full").unwrap()).unwrap();
+        let time: Duration = batches.iter().map(|batch| Schedule::new(batch).time_left()).sum();
+        println!("{}", crate::text::wall_time(time));
+        assert!(time < Duration::from_secs(8 * 3600), "{time:?}");
+        assert_eq!(left_out, [""; 0]);
+    }
+}

@@ -1,0 +1,116 @@
+//! Runs one trial in the calling process, and makes its record.
+
+use std::panic::{self, AssertUnwindSafe};
+use std::path::Path;
+
+use lockbench_harness::Subject;
+use lockbench_harness::host::Host;
+use lockbench_harness::record::{Flag, Record};
+use lockbench_harness::sim::{LineAllocator, Simulation, Stage};
+use lockbench_harness::topology::PinError;
+use lockbench_harness::trial::{Plan, Rate, panic_message};
+use lockbench_kernels::platform::{Nanos, Platform};
+use lockbench_subjects::definition::{Built, Setup};
+
+use super::replay;
+use super::schedule::Job;
+
+/// Without it, what shares a simulated cache line would depend on the state of the heap.
+#[global_allocator]
+static ALLOCATOR: LineAllocator = LineAllocator;
+
+pub(super) struct TrialRunner<'a> {
+    pub(super) host: &'a Host,
+    pub(super) build_id: &'a str,
+}
+
+impl TrialRunner<'_> {
+    /// A failure is part of the record.
+    pub(super) fn run(&self, job: &Job<'_>, scratch: &Path) -> Record {
+        let setup = job.point.setup(job.seed(), job.warmup + job.window, scratch);
+        let mut record = self.blank_record(job);
+        let placed = if job.is_measured() {
+            self.measure(job, &setup, &mut record)
+        } else {
+            simulate(job, &setup, &mut record)
+        };
+        placed.unwrap_or_else(|error| record.fail(error));
+        record
+    }
+
+    /// Runs one trial on real threads. Any that are left stuck end with the process.
+    fn measure(
+        &self,
+        job: &Job<'_>,
+        setup: &Setup<'_>,
+        record: &mut Record,
+    ) -> Result<(), PinError> {
+        let (point, how) = (job.point, &job.point.how);
+        let host = self.host.counting(&how.counters);
+        let build = || point.entry.constructors.native(setup);
+        let placed = || match how.memory {
+            Some(memory) => host.placing(memory, (&how.pin, point.threads), build)?,
+            None => build(),
+        };
+        let Some(subject) = built(placed, record) else { return Ok(()) };
+        host.run(subject, plan(job), &how.pin, record).map(drop)
+    }
+
+    /// What is known of a trial before it runs.
+    pub(super) fn blank_record(&self, job: &Job<'_>) -> Record {
+        Record {
+            repeat: job.repeat,
+            seed: job.seed(),
+            replay: replay::command(job),
+            build_id: self.build_id.to_owned(),
+            duration_ns: Nanos::from(job.window).0,
+            warmup_ns: Nanos::from(job.warmup).0,
+            ..job.point.blank_record()
+        }
+    }
+}
+
+/// Runs one trial on virtual threads.
+fn simulate(job: &Job<'_>, setup: &Setup<'_>, record: &mut Record) -> Result<(), PinError> {
+    let (point, how) = (job.point, &job.point.how);
+    let simulation = match &how.target.profile {
+        Some((profile, _)) if !how.perturb => {
+            // Room that is only reserved, as for old versions, takes no cache from the tables.
+            Simulation::timed(profile, job.seed()).warm(point.loaded_bytes)
+        }
+        _ => Simulation::perturbed(job.seed()),
+    };
+    let stage = Stage { topology: &how.target.topology, pin: &how.pin, effort: how.effort };
+    let subject = built(|| point.entry.constructors.simulated(setup), record);
+    subject.map_or(Ok(()), |subject| simulation.run_trial(subject, plan(job), stage, record))
+}
+
+/// The subject, unless building it fails the trial.
+fn built<P: Platform>(
+    build: impl FnOnce() -> Built<P>,
+    record: &mut Record,
+) -> Option<Box<dyn Subject<P>>> {
+    match panic::catch_unwind(AssertUnwindSafe(build)) {
+        Ok(Ok(subject)) => return Some(subject),
+        Ok(Err(error)) => record.fail(format_args!("set-up failed: {error}")),
+        Err(payload) => {
+            record.flag(Flag::Panicked);
+            let message = panic_message(&*payload).unwrap_or("");
+            record.fail(format_args!("set-up panicked: {message}"));
+        }
+    }
+    None
+}
+
+fn plan(job: &Job<'_>) -> Plan {
+    let point = job.point;
+    let spin = point.threads <= point.how.cpus;
+    Plan {
+        threads: point.threads,
+        seed: job.seed(),
+        warmup: job.warmup.into(),
+        duration: job.window.into(),
+        patience: point.how.patience.into(),
+        rate: point.rate.map(|per_second| Rate { per_second, spin }),
+    }
+}
