@@ -9,8 +9,10 @@ use lockbench_core::procedure::{Procedure, Step, Use};
 use lockbench_core::{OpenError, TableId};
 use lockbench_kernels::lock_table::Mode;
 
+use super::Plan;
+use super::chain::{Hop, Treatment};
 use super::graph::Graph;
-use super::{Hop, Plan, Table, Treatment};
+use super::table::Table;
 
 /// Why a plan is not safe.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

@@ -14,7 +14,8 @@ use lockbench_core::TableId;
 use lockbench_core::procedure::{Procedure, Step, Use};
 use lockbench_kernels::lock_table::Mode;
 
-use super::{Hop, Table};
+use super::chain::Hop;
+use super::table::Table;
 
 /// The procedures under plain two-phase locking: each lock is taken as its step runs.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -10,7 +10,7 @@ use std::ops::Add;
 use lockbench_core::TableId;
 use smallvec::{SmallVec, smallvec};
 
-use super::Hop;
+use super::chain::Hop;
 use super::needs::{self, Needs};
 
 type Places = SmallVec<[usize; 24]>;

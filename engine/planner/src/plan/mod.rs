@@ -32,71 +32,26 @@
 //! assert_eq!(plan.check(&tables, &procedures), Ok(()));
 //! ```
 
+mod chain;
 mod check;
 mod graph;
 mod layout;
 mod needs;
 mod precedence;
+mod reconcile;
 mod search;
+mod table;
 #[cfg(test)]
 mod tests;
 
-use lockbench_core::TableId;
 use lockbench_core::procedure::Procedure;
-use lockbench_core::storage::TableSpec;
-use lockbench_kernels::lock_table::Mode;
 
 use needs::Needs;
 
+pub use chain::{Hop, Treatment};
 pub use check::Flaw;
 pub use graph::{AsWritten, Deadlock, Wait};
-
-/// The most tables that can be analysed together.
-pub const MOST_TABLES: usize = u128::BITS as usize;
-
-/// What the analysis knows of a table. Its [`TableId`] is its place in the list.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Table {
-    /// Its name in messages.
-    pub name: String,
-    /// Its population. A lock on a smaller table counts for more.
-    pub rows: u64,
-    /// Its writes may lock neighbouring rows, to keep phantoms out of scans.
-    pub guards_gaps: bool,
-}
-
-impl Table {
-    /// A table whose statements lock only the rows that they name.
-    pub fn new(name: impl Into<String>, rows: u64) -> Self {
-        Self { name: name.into(), rows: rows.max(1), guards_gaps: false }
-    }
-
-    pub fn of(spec: &TableSpec) -> Self {
-        Self { guards_gaps: spec.guards_gaps(), ..Self::new(spec.name, spec.expected_rows) }
-    }
-}
-
-/// A node of a transaction's chain in the SLW-graph.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Hop {
-    /// Locks rows of a table, in the strongest mode that any of them needs. In a plan, these are
-    /// all the rows that the transaction will use there, in the order of their keys.
-    Lock(TableId, Mode),
-    /// Runs the step at this place in the procedure.
-    Run(usize),
-    /// Releases the rows of a table before the commit.
-    Unlock(TableId),
-}
-
-/// How one procedure is to run.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Treatment {
-    /// Along this chain. It never aborts for a conflict.
-    Static(Vec<Hop>),
-    /// As written, giving way to the others, for this reason.
-    Dynamic(String),
-}
+pub use table::{MOST_TABLES, Table};
 
 /// When each procedure takes and releases its locks.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -122,7 +77,7 @@ impl Plan {
         let contested = needs::contested(tables, procedures);
         let mut needs: Vec<_> =
             procedures.iter().map(|procedure| Needs::of(procedure, tables, &contested)).collect();
-        let precedence = precedence::reconcile(&mut needs, tables);
+        let precedence = reconcile::reconcile(&mut needs, tables);
         let statics: Vec<_> = needs.iter().flatten().collect();
         let (order, proven_best) = search::best_order(&statics, &precedence);
         let treat = |needs: Result<Needs<'_>, String>| match needs {

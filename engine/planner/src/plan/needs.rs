@@ -6,8 +6,8 @@ use lockbench_core::procedure::{Procedure, Step, Use};
 use lockbench_kernels::lock_table::Mode;
 use smallvec::SmallVec;
 
-use super::Table;
 use super::precedence::{Precedence, TableSet};
+use super::table::Table;
 
 /// The weight of a lock on a table of one row. Scores are integers so that ties are exact.
 const ONE_ROW: u128 = 1 << 80;

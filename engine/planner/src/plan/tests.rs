@@ -1,3 +1,4 @@
+use lockbench_core::TableId;
 use lockbench_kernels::lock_table::Mode::{Exclusive, Shared};
 
 use super::Hop::{Lock, Run, Unlock};

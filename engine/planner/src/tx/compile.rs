@@ -6,11 +6,11 @@ use lockbench_core::TableId;
 use lockbench_core::procedure::{Arm, Use};
 use lockbench_input::names;
 
-use super::Remark;
 use super::code::{self, Code, Guard, Odds, Value};
 use super::expression::{Expression, Term};
 use super::lexer::Token;
 use super::parser::{Access, Statement, Transaction, walk};
+use super::remark::Remark;
 use super::tables::Names;
 
 /// By name in lower case. A field that has been set is under `variable.field`.

@@ -1,7 +1,7 @@
 //! Keys and conditions. Only the names in them matter, so they are checked and kept flat.
 
-use super::Remark;
 use super::lexer::{Cursor, Kind, Token};
+use super::remark::Remark;
 
 const DEEPEST_BRACKETS: usize = 32;
 const PREFIXES: &[&str] = &["not", "!", "-"];

@@ -1,6 +1,6 @@
 //! Cuts a file into lines of tokens.
 
-use super::{Place, Remark};
+use super::remark::{Place, Remark};
 
 const TAB_STOP: usize = 8;
 const LONGEST_TOKEN: usize = 100;

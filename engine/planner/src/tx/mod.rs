@@ -24,6 +24,7 @@ mod expression;
 mod lexer;
 mod parser;
 pub mod random;
+mod remark;
 mod steps;
 mod tables;
 #[cfg(test)]
@@ -34,30 +35,7 @@ use lockbench_core::procedure::Procedure;
 use crate::plan::Table;
 use code::Code;
 
-/// An error or a warning, at its place in the file.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, thiserror::Error)]
-#[error("{line}:{column}: {message}")]
-#[non_exhaustive]
-pub struct Remark {
-    /// Counted from 1.
-    pub line: usize,
-    /// In characters, counted from 1.
-    pub column: usize,
-    /// The cause, and the remedy.
-    pub message: String,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-struct Place {
-    line: usize,
-    column: usize,
-}
-
-impl Place {
-    fn remark(self, message: impl Into<String>) -> Remark {
-        Remark { line: self.line, column: self.column, message: message.into() }
-    }
-}
+pub use remark::Remark;
 
 /// The tables and transactions of one file.
 #[derive(Clone, Debug)]

@@ -5,7 +5,7 @@ use lockbench_input::{names, units};
 
 use super::expression::{Expression, Term, arguments, expression};
 use super::lexer::{Cursor, Kind, Line, Token};
-use super::{Place, Remark};
+use super::remark::{Place, Remark};
 
 const MOST_TRANSACTIONS: usize = 500;
 const MOST_LINES: usize = 200;

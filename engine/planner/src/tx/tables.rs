@@ -7,9 +7,9 @@ use std::collections::BTreeMap;
 
 use lockbench_core::TableId;
 
-use super::Remark;
 use super::lexer::Token;
 use super::parser::{Source, Statement, walk};
+use super::remark::Remark;
 use crate::plan::{MOST_TABLES, Table};
 
 const DEFAULT_ROWS: u64 = 1_000;

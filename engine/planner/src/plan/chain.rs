@@ -1,0 +1,25 @@
+//! A procedure's *chain*: the sequence in which it takes locks, runs steps and releases locks.
+
+use lockbench_core::TableId;
+use lockbench_kernels::lock_table::Mode;
+
+/// A node of a transaction's chain in the SLW-graph.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Hop {
+    /// Locks rows of a table, in the strongest mode that any of them needs. In a plan, these are
+    /// all the rows that the transaction will use there, in the order of their keys.
+    Lock(TableId, Mode),
+    /// Runs the step at this place in the procedure.
+    Run(usize),
+    /// Releases the rows of a table before the commit.
+    Unlock(TableId),
+}
+
+/// How one procedure is to run.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Treatment {
+    /// Along this chain. It never aborts for a conflict.
+    Static(Vec<Hop>),
+    /// As written, giving way to the others, for this reason.
+    Dynamic(String),
+}
