@@ -9,137 +9,33 @@
 //! items and players and never fail for a listing that is gone. A client cannot know who owns a hot
 //! item by now, so AddListing lets anyone list one, and records whether it was the owner.
 
-mod shopper;
+mod procedures;
+mod program;
+mod schema;
+mod state;
 
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
 use lockbench_core::procedure::Procedure;
 use lockbench_core::workload::{About, Program, Rows, TableSpec, Workload};
-use lockbench_core::{Setup, TableId};
-use lockbench_input::params::{Param, ParamError};
-use lockbench_kernels::lock_table::MAX_LOCKERS;
 use rand::RngExt;
 
 use crate::fingerprint::fingerprint;
-use crate::inputs::{FreshKeys, HOT_SHARE};
+use crate::inputs::FreshKeys;
 use crate::loading::{in_parts, part_random};
-use shopper::{Kind, Shopper};
-
-const PLAYER_COUNT: Param<u64> =
-    Param::count("players", "500k", 1..=10_000_000_000, "Players, who start with five items each");
-const LISTING_COUNT: Param<u64> =
-    Param::count("listings", "100k", 0..=10_000_000_000, "Listings at the start");
-const HOT: Param<u64> =
-    Param::count("hot", "320", 1..=10_000_000_000, "Hot items, each with a hot player");
-const READERS: Param<u64> =
-    Param::count("readers", "0", 0..=10_000, "Extra clients that run ReadItems, reported apart");
-const READ_ITEMS: Param<u64> =
-    Param::count("read-items", "20", 1..=10_000, "Items that one ReadItems reads");
-const DYNAMIC: Param<f64> = Param::share(
-    "dynamic",
-    "0",
-    "Share of transactions that are not known ahead: ten updates of items and players",
-);
+use program::Shopper;
+use schema::*;
+use state::Store;
 
 pub(super) const ABOUT: About = About::new(
     "store",
     "Brook-2PL's game store: players list and buy items, some of them hot",
     "One commit of AddListing or BuyListing, in equal shares, or of a dynamic one",
-    &[
-        PLAYER_COUNT.spec(),
-        LISTING_COUNT.spec(),
-        HOT.spec(),
-        HOT_SHARE.spec(),
-        READERS.spec(),
-        READ_ITEMS.spec(),
-        DYNAMIC.spec(),
-    ],
+    state::PARAMS,
     |setup| Ok(Box::new(Store::new(setup)?)),
 );
 
-const LISTINGS: TableId = TableId(0);
-const ITEMS: TableId = TableId(1);
-const PLAYERS: TableId = TableId(2);
-
-/// Of an item or a player: how often dynamic transactions have updated it.
-const VISITS: usize = 0;
-/// Of an item or a player. The last two stand in for its name.
-const FIELDS: usize = 5;
-const OWNER: usize = 1;
-const CASH: usize = 1;
-const OWNED: usize = 2;
-/// A listing is its item, its price, and whether the owner listed it.
-const LISTING_FIELDS: usize = 3;
-
-const ITEMS_EACH: u64 = 5;
-const OPENING_CASH: u64 = 1_000_000_000;
-const HIGHEST_PRICE: u64 = 1_000;
-
-/// Sums over rows, each weighed by its fingerprint and wrapping.
-#[derive(Default)]
-struct Ledger {
-    cash: AtomicU64,
-    visits: AtomicU64,
-    listings: AtomicU64,
-}
-
-struct Store {
-    players: u64,
-    listings: u64,
-    hot: u64,
-    hot_share: f64,
-    readers: usize,
-    read_items: u64,
-    dynamic: f64,
-    /// Without the readers.
-    clients: usize,
-    seed: u64,
-    growth: u64,
-    kinds: Vec<Kind>,
-    fresh: FreshKeys,
-    /// What the commits changed.
-    ledger: Ledger,
-}
-
 impl Store {
-    fn new(setup: &Setup<'_>) -> Result<Self, ParamError> {
-        const LISTINGS_PER_CPU_SECOND: f64 = 3e6;
-        let params = setup.params;
-        let (players, listings) = (params.get(PLAYER_COUNT), params.get(LISTING_COUNT));
-        let (readers, dynamic) = (params.get(READERS) as usize, params.get(DYNAMIC));
-        if params.get(HOT) > players {
-            return Err(HOT.invalid(format_args!("there are {players} players; lower it to that")));
-        }
-        if readers > 0 && setup.clients + readers > MAX_LOCKERS {
-            return Err(
-                READERS.invalid(format_args!("{MAX_LOCKERS} clients is the most; lower it"))
-            );
-        }
-        let mut kinds = vec![Kind::AddListing, Kind::BuyListing];
-        kinds.extend((readers > 0).then_some(Kind::ReadItems));
-        kinds.extend((dynamic > 0.0).then_some(Kind::Dynamic));
-        Ok(Self {
-            players,
-            listings,
-            hot: params.get(HOT),
-            hot_share: params.get(HOT_SHARE),
-            readers,
-            read_items: params.get(READ_ITEMS),
-            dynamic,
-            clients: setup.clients,
-            seed: setup.seed,
-            growth: setup.most_transactions(LISTINGS_PER_CPU_SECOND),
-            kinds,
-            fresh: FreshKeys::starting_at(listings),
-            ledger: Ledger::default(),
-        })
-    }
-
-    fn items(&self) -> u64 {
-        self.players * ITEMS_EACH
-    }
-
     fn check_players(&self, rows: &dyn Rows) -> Result<(), String> {
         let (mut room, mut owned) = (Vec::new(), vec![0u32; self.players as usize]);
         let (mut total, mut cash, mut visits) = (0u64, 0u64, 0u64);

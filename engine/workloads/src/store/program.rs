@@ -7,67 +7,17 @@ use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 
 use lockbench_core::keys::Random;
-use lockbench_core::procedure::{Procedure, Step, Target, Use};
+use lockbench_core::procedure::{Target, Use};
 use lockbench_core::workload::Program;
 use lockbench_core::{Abort, RowId, Transaction};
 use rand::{RngExt, SeedableRng};
 
-use super::{CASH, HIGHEST_PRICE, ITEMS, LISTINGS, OWNED, OWNER, PLAYERS, Store, VISITS};
+use super::procedures::*;
+use super::schema::*;
+use super::state::Store;
 use crate::fingerprint::fingerprint;
 
 const DYNAMIC_UPDATES: usize = 10;
-
-// AddListing's steps.
-const CHECK_ITEM: usize = 0;
-const CHECK_PLAYER: usize = 1;
-
-// BuyListing's steps.
-const FIND_LISTING: usize = 0;
-const FIND_BUYER: usize = 1;
-const FIND_ITEM: usize = 2;
-const FIND_SELLER: usize = 3;
-const DELIST: usize = 4;
-const TRANSFER: usize = 5;
-const CHARGE: usize = 6;
-const CREDIT: usize = 7;
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Kind {
-    AddListing,
-    BuyListing,
-    ReadItems,
-    Dynamic,
-}
-
-impl Kind {
-    pub(super) fn procedure(self) -> Procedure {
-        let (read, write) = (|it| Step::new(it, Use::Read), |it| Step::new(it, Use::Write));
-        match self {
-            Self::AddListing => {
-                let steps = vec![read(ITEMS), read(PLAYERS), Step::new(LISTINGS, Use::Insert)];
-                Procedure::new("AddListing", steps)
-            }
-            Self::BuyListing => {
-                let steps = vec![
-                    write(LISTINGS).may_abort(true),
-                    write(PLAYERS).may_abort(true),
-                    write(ITEMS).keys_from(FIND_LISTING).runs_ahead(),
-                    write(PLAYERS).keys_from(FIND_ITEM),
-                    Step::new(LISTINGS, Use::Delete).revisits(FIND_LISTING),
-                    write(ITEMS).keys_from(FIND_LISTING).revisits(FIND_ITEM),
-                    write(PLAYERS).revisits(FIND_BUYER),
-                    write(PLAYERS).keys_from(FIND_ITEM).revisits(FIND_SELLER),
-                ];
-                Procedure::new("BuyListing", steps)
-            }
-            Self::ReadItems => Procedure::new("ReadItems", vec![read(ITEMS).repeats(true)]),
-            Self::Dynamic => {
-                let updates = write(ITEMS).or(PLAYERS, Use::Write).repeats(true);
-                Procedure::new("Dynamic", vec![updates]).ad_hoc()
-            }
-        }
-    }
-}
 
 /// One client's transactions.
 pub(super) struct Shopper<'a> {

@@ -8,8 +8,9 @@ use std::sync::atomic::Ordering::Relaxed;
 use lockbench_core::RowId;
 use lockbench_core::workload::Rows;
 
+use super::reward;
 use super::schema::*;
-use super::{Tpcc, reward};
+use super::state::Tpcc;
 use crate::fingerprint::fingerprint;
 
 /// Fails with a message unless something holds.

@@ -6,8 +6,9 @@ use lockbench_core::procedure::{Procedure, Step, Target, Use};
 use lockbench_core::{Abort, RowId, Transaction};
 use rand::RngExt;
 
+use super::profile::{Ledger, Profile};
 use super::schema::*;
-use super::{Ledger, Profile, Terminal};
+use super::terminal::Terminal;
 
 const FIND_OLDEST: usize = 0;
 const REMOVE_NEW_ORDERS: usize = 1;

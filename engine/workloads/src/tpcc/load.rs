@@ -7,8 +7,8 @@ use lockbench_core::workload::Rows;
 use rand::RngExt;
 use rand::seq::SliceRandom;
 
-use super::Tpcc;
 use super::schema::*;
+use super::state::Tpcc;
 use crate::loading::{fill, part_random};
 
 /// Every customer has made one payment of this.

@@ -6,8 +6,9 @@ use lockbench_core::procedure::{Procedure, Step, Target, Use};
 use lockbench_core::{Abort, RowId, Transaction};
 use rand::RngExt;
 
+use super::profile::Profile;
 use super::schema::*;
-use super::{Profile, Terminal};
+use super::terminal::Terminal;
 
 /// Shows `visit` the lines of the order whose first line is `first`.
 fn scan_lines(

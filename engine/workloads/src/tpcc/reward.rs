@@ -5,8 +5,9 @@ use lockbench_core::procedure::{Procedure, Step, Target, Use};
 use lockbench_core::{Abort, RowId, Transaction};
 use rand::RngExt;
 
+use super::profile::{Ledger, Profile};
 use super::schema::*;
-use super::{Ledger, Profile, Terminal};
+use super::terminal::Terminal;
 
 pub(super) const AMOUNT: u64 = 10_000;
 

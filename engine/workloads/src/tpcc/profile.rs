@@ -1,0 +1,25 @@
+//! The interface of a TPC-C transaction type, which the specification calls a profile.
+
+use lockbench_core::procedure::{Procedure, Target};
+use lockbench_core::{Abort, Transaction};
+
+use super::schema::Scale;
+use super::terminal::Terminal;
+
+/// One of the transactions: the inputs and results of the one in hand, and its steps.
+pub(super) trait Profile {
+    fn procedure(&self) -> Procedure;
+    fn draw(&mut self, terminal: &mut Terminal<'_>);
+    fn targets(&self, step: usize, scale: Scale, targets: &mut Vec<Target>);
+    fn run(&mut self, step: usize, scale: Scale, txn: &mut dyn Transaction) -> Result<(), Abort>;
+    fn committed(&mut self, _: &mut Ledger) {}
+}
+
+/// What has committed.
+#[derive(Default)]
+pub(super) struct Ledger {
+    pub(super) orders: u64,
+    pub(super) payments: u64,
+    pub(super) deliveries: u64,
+    pub(super) rewards: u64,
+}
