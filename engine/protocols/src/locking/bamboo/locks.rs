@@ -14,7 +14,7 @@ use lockbench_core::{Abort, RowId, Setup, locks};
 use lockbench_kernels::lock_table::{Age, Answer, LockWord, Mode, ReadBias, ThinLocker};
 use lockbench_kernels::platform::{Access, Platform, SpinGuard, SpinMutex};
 
-use super::Options;
+use super::options::Options;
 use super::queue::{Actor, Queue};
 use super::status::{ClientId, Source, Status, Statuses, Timestamp};
 use crate::locking::arena::{Arena, Place};

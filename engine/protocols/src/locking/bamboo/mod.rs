@@ -16,6 +16,7 @@
 //!   its flush. Under `durable` locks still retire, but each dependent waits for a flush of its own.
 
 mod locks;
+mod options;
 mod queue;
 mod status;
 
@@ -29,29 +30,11 @@ use lockbench_core::protocol::{
 };
 use lockbench_core::waiting::WAITS;
 use lockbench_core::{Abort, Figure};
-use lockbench_input::params::Param;
 use lockbench_kernels::lock_table::{Age, LockWord, Mode};
 use lockbench_kernels::platform::Platform;
 
 use locks::{Hold, LockedRow, Locker, Locks};
-
-const RETIRE_READS: Param<bool> =
-    Param::switch("bamboo-retire-reads", true, "A read retires as it is granted, saving a latch");
-const TAIL: Param<f64> = Param::share(
-    "bamboo-tail",
-    "0.15",
-    "Writes in this last share of a transaction do not retire; 0 retires them all",
-);
-const OLD_READS: Param<bool> = Param::switch(
-    "bamboo-old-reads",
-    true,
-    "An older reader takes an earlier version instead of wounding a younger writer",
-);
-const LATE_TIMESTAMPS: Param<bool> = Param::switch(
-    "bamboo-late-timestamps",
-    true,
-    "A transaction draws its timestamp at its first conflict, not at its start",
-);
+use options::{LATE_TIMESTAMPS, OLD_READS, Options, RETIRE_READS, TAIL};
 
 /// Opens `bamboo`.
 pub struct Factory;
@@ -86,13 +69,6 @@ impl ProtocolFactory for Factory {
 }
 
 const RETIRED: &str = "retired writes";
-
-#[derive(Clone, Copy)]
-struct Options {
-    retire_reads: bool,
-    old_reads: bool,
-    late_timestamps: bool,
-}
 
 struct Bamboo<P: Platform> {
     locks: Locks<P>,

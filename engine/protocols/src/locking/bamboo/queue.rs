@@ -20,7 +20,7 @@ use std::collections::VecDeque;
 use lockbench_kernels::lock_table::Mode;
 use lockbench_kernels::platform::{Access, Platform};
 
-use super::Options;
+use super::options::Options;
 use super::status::{ClientId, Doom, Source, Statuses, Timestamp};
 use crate::locking::arena::Place;
 

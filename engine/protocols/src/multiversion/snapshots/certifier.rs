@@ -21,7 +21,8 @@ use lockbench_core::waiting::{Awaited, Waiter, Waiting};
 use lockbench_kernels::platform::{Access, Atomic, Platform};
 use lockbench_kernels::trx_table::CommitNo;
 
-use super::{Snapshot, VersionedRow};
+use super::client::Snapshot;
+use super::header::VersionedRow;
 use crate::multiversion::versions::VersionTs;
 use crate::optimistic::frame::critical_section::{CriticalGuard, CriticalSection};
 

@@ -7,7 +7,7 @@ use lockbench_kernels::platform::Platform;
 use lockbench_kernels::trx_table::{CommitNo, Trx, TrxId};
 use lockbench_kernels::visibility::{ViewWorker, Visibility};
 
-use super::VersionedRow;
+use super::header::VersionedRow;
 use crate::locking::frame::LockingTxn;
 use crate::multiversion::versions::{OLD_READS, OldVersion, SavedImage, Undo, VersionTs};
 

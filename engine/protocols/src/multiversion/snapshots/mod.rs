@@ -6,26 +6,26 @@
 mod certifier;
 mod choice;
 mod client;
+mod header;
 pub(crate) mod purge;
+mod timer;
 
-use std::sync::atomic::Ordering::{Acquire, Release};
-
-use crossbeam_utils::CachePadded;
 use lockbench_core::protocol::{
-    About, Header, OpenContext, Opened, Protocol, Row, Storage, TxnManager, assemble,
+    About, OpenContext, Opened, Protocol, Storage, TxnManager, assemble,
 };
 use lockbench_core::{Figure, log};
 use lockbench_input::params::Spec;
 use lockbench_kernels::hot_row::Strategy;
-use lockbench_kernels::lock_table::LockWord;
-use lockbench_kernels::platform::{Atomic, Nanos, Parker, Platform};
+use lockbench_kernels::platform::Platform;
 use lockbench_kernels::visibility::{CLEANING_INTERVAL, Visibility};
 
-use super::versions::{self, Chain, Pool};
+use super::versions::{self, Pool};
 use crate::locking::frame::{self as locking, Locking};
+use timer::Timer;
 
 pub(crate) use certifier::{Certified, Certifier};
 pub(crate) use client::Snapshot;
+pub(crate) use header::{Versioned, VersionedRow};
 
 pub(crate) const PARAMS: [Spec; locking::PARAMS.len() + choice::PARAMS.len()] =
     joined(locking::PARAMS, &choice::PARAMS);
@@ -46,18 +46,6 @@ pub(crate) const fn about(name: &'static str, summary: &'static str) -> About {
         .with_row_overhead_bytes(32)
         .with_needs(|open_cx| choice::needs(&open_cx.setup))
 }
-
-pub(crate) struct Versioned<P: Platform> {
-    pub(crate) lock: LockWord<P>,
-    pub(crate) chain: Chain<P>,
-    /// The scheme's own.
-    pub(crate) mark: P::AtomicU64,
-}
-
-// SAFETY: it is four atomic words, and zeros are a loaded row that nobody has locked.
-unsafe impl<P: Platform> Header for Versioned<P> {}
-
-pub(crate) type VersionedRow<'a, P> = Row<'a, Versioned<P>>;
 
 /// The shared state of one protocol's own rules.
 pub(crate) trait SnapshotProtocol<P: Platform>: Send + Sync + 'static {
@@ -153,29 +141,5 @@ impl<P: Platform, S: SnapshotProtocol<P>> Protocol<P> for Snapshots<P, S> {
 
     fn check(&self) -> Result<(), String> {
         self.locks.check()
-    }
-}
-
-/// Paces a background thread until it is stopped.
-struct Timer<P: Platform>(Box<CachePadded<(P::AtomicU32, P::Parker)>>);
-
-impl<P: Platform> Timer<P> {
-    fn new() -> Self {
-        Self(Box::default())
-    }
-
-    /// Sleeps for `span`. Returns whether to go on.
-    fn rest(&self, span: Nanos) -> bool {
-        let (stopped, bell) = &**self.0;
-        if span > Nanos::ZERO {
-            bell.park_until(P::now() + span);
-        }
-        stopped.load(Acquire) == 0
-    }
-
-    fn stop(&self) {
-        let (stopped, bell) = &**self.0;
-        stopped.store(1, Release);
-        bell.unpark();
     }
 }

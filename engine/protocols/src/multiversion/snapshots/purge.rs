@@ -16,7 +16,7 @@ use lockbench_kernels::purge_queue::{Config, Coordinator, Handles, Producer, Pur
 use lockbench_kernels::trx_table::CommitNo;
 use lockbench_kernels::visibility::Visibility;
 
-use super::Timer;
+use super::timer::Timer;
 
 const PURGE: Param<&str> = Param::choice(
     "purge",

@@ -1,0 +1,19 @@
+//! What the snapshot protocols keep in every row.
+
+use lockbench_core::protocol::{Header, Row};
+use lockbench_kernels::lock_table::LockWord;
+use lockbench_kernels::platform::Platform;
+
+use crate::multiversion::versions::Chain;
+
+pub(crate) struct Versioned<P: Platform> {
+    pub(crate) lock: LockWord<P>,
+    pub(crate) chain: Chain<P>,
+    /// The scheme's own.
+    pub(crate) mark: P::AtomicU64,
+}
+
+// SAFETY: it is four atomic words, and zeros are a loaded row that nobody has locked.
+unsafe impl<P: Platform> Header for Versioned<P> {}
+
+pub(crate) type VersionedRow<'a, P> = Row<'a, Versioned<P>>;

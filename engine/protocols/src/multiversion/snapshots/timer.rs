@@ -1,0 +1,30 @@
+//! The sleep between two rounds of a background thread.
+
+use std::sync::atomic::Ordering::{Acquire, Release};
+
+use crossbeam_utils::CachePadded;
+use lockbench_kernels::platform::{Atomic, Nanos, Parker, Platform};
+
+/// Paces a background thread until it is stopped.
+pub(super) struct Timer<P: Platform>(Box<CachePadded<(P::AtomicU32, P::Parker)>>);
+
+impl<P: Platform> Timer<P> {
+    pub(super) fn new() -> Self {
+        Self(Box::default())
+    }
+
+    /// Sleeps for `span`. Returns whether to go on.
+    pub(super) fn rest(&self, span: Nanos) -> bool {
+        let (stopped, bell) = &**self.0;
+        if span > Nanos::ZERO {
+            bell.park_until(P::now() + span);
+        }
+        stopped.load(Acquire) == 0
+    }
+
+    pub(super) fn stop(&self) {
+        let (stopped, bell) = &**self.0;
+        stopped.store(1, Release);
+        bell.unpark();
+    }
+}
