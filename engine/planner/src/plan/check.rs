@@ -38,24 +38,25 @@ impl Plan {
     /// Confirms that static procedures cannot deadlock or abort too late, and that every history
     /// is serializable, with the dynamic procedures running beside them.
     pub fn check(&self, tables: &[Table], procedures: &[Procedure]) -> Result<(), Flaw> {
-        let wholes: Vec<_> = procedures.iter().map(|it| Piece::of(it, tables, |_| true)).collect();
-        let everyone = wholes.iter().fold(Piece::default(), |all, &whole| all.and(whole));
-        let contested = everyone.conflicts(everyone);
+        let unchopped: Vec<_> =
+            procedures.iter().map(|it| Piece::of(it, tables, |_| true)).collect();
+        let all_uses = unchopped.iter().fold(Piece::default(), |all, &whole| all.union(whole));
+        let contested = all_uses.conflicts(all_uses);
         let mut graph = Graph::new(tables, procedures);
         let mut choppings = Vec::new();
-        for (place, procedure) in procedures.iter().enumerate() {
-            let Treatment::Static(chain) = &self.treatments[place] else { continue };
+        for (index, procedure) in procedures.iter().enumerate() {
+            let Treatment::Static(chain) = &self.treatments[index] else { continue };
             replay(procedure, chain, tables, contested)
                 .map_err(|problem| Flaw::Unsound { procedure: procedure.name.clone(), problem })?;
-            add_waits(&mut graph, place, procedure, chain);
-            choppings.push((place, pieces(procedure, chain, tables)));
+            add_waits(&mut graph, index, procedure, chain);
+            choppings.push((index, pieces(procedure, chain, tables)));
         }
         if let Some(deadlock) = graph.cycles(1).pop() {
             let names = deadlock.waits.iter().map(|wait| procedures[wait.procedure].name.clone());
             return Err(Flaw::Deadlock(names.collect()));
         }
-        match choppings.into_iter().find(|(_, pieces)| has_sc_cycle(pieces, &wholes)) {
-            Some((place, _)) => Err(Flaw::NotSerializable(procedures[place].name.clone())),
+        match choppings.into_iter().find(|(_, pieces)| has_sc_cycle(pieces, &unchopped)) {
+            Some((index, _)) => Err(Flaw::NotSerializable(procedures[index].name.clone())),
             None => Ok(()),
         }
     }
@@ -84,7 +85,7 @@ impl Piece {
         piece
     }
 
-    fn and(self, other: Self) -> Self {
+    fn union(self, other: Self) -> Self {
         Self {
             reads: self.reads | other.reads,
             inserts: self.inserts | other.inserts,
@@ -138,8 +139,8 @@ fn replay(
                     return Err(format!("releases {} without holding it", tables[id.index()].name));
                 }
             }
-            Hop::Run(place) => {
-                let step = &steps[place];
+            Hop::Run(index) => {
+                let step = &steps[index];
                 for &(id, kind) in &step.uses {
                     let needed = if kind.writes() { Mode::Exclusive } else { Mode::Shared };
                     if locks.get(&id).copied().flatten() < Some(needed) {
@@ -149,10 +150,12 @@ fn replay(
                 if step.may_abort && locks.values().any(Option::is_none) {
                     return Err("may roll back after it has released a lock".to_owned());
                 }
-                if ran[place] || (0..place).any(|at| !ran[at] && !may_pass(step, at, &steps[at])) {
-                    return Err(format!("runs step {} out of turn", place + 1));
+                if ran[index]
+                    || (0..index).any(|at| !ran[at] && !may_overtake(step, at, &steps[at]))
+                {
+                    return Err(format!("runs step {} out of turn", index + 1));
                 }
-                ran[place] = true;
+                ran[index] = true;
             }
         }
     }
@@ -160,20 +163,20 @@ fn replay(
 }
 
 /// Whether `step` may run before `earlier`, which is at `place`.
-fn may_pass(step: &Step, place: usize, earlier: &Step) -> bool {
+fn may_overtake(step: &Step, index: usize, earlier: &Step) -> bool {
     let changed = |&(table, _): &(TableId, Use)| uses(earlier, table).any(Use::writes);
     step.runs_ahead
-        && !step.keys_from.contains(&place)
+        && !step.keys_from.contains(&index)
         && (earlier.runs_ahead || !step.uses.iter().any(changed))
 }
 
-fn add_waits(graph: &mut Graph<'_>, place: usize, procedure: &Procedure, chain: &[Hop]) {
+fn add_waits(graph: &mut Graph<'_>, index: usize, procedure: &Procedure, chain: &[Hop]) {
     let mut held = Vec::new();
     for (at, &hop) in chain.iter().enumerate() {
         match hop {
             Hop::Lock(table, _) => {
                 let wanted = graph.node(at, table, &procedure.steps);
-                held.iter().for_each(|&(_, node)| graph.join(place, node, wanted));
+                held.iter().for_each(|&(_, node)| graph.add_edge(index, node, wanted));
                 held.push((table, wanted));
             }
             Hop::Unlock(table) => held.retain(|&(other, _)| other != table),
@@ -197,12 +200,12 @@ fn has_sc_cycle(pieces: &[Piece], others: &[Piece]) -> bool {
     pieces.iter().enumerate().any(|(at, &start)| {
         let (mut reached, mut left) = (Piece::default(), others.to_vec());
         loop {
-            let edge = reached.and(start);
+            let edge = reached.union(start);
             let met: Vec<_> = left.extract_if(.., |other| other.conflicts(edge) != 0).collect();
             if met.is_empty() {
                 return pieces[at + 1..].iter().any(|later| later.conflicts(reached) != 0);
             }
-            reached = met.into_iter().fold(reached, Piece::and);
+            reached = met.into_iter().fold(reached, Piece::union);
         }
     })
 }

@@ -56,7 +56,7 @@ impl AsWritten {
     /// Builds the graph, and finds its cycles.
     pub fn new(tables: &[Table], procedures: &[Procedure]) -> Self {
         let mut graph = Graph::new(tables, procedures);
-        let chain = |(place, procedure): (usize, &Procedure)| {
+        let chain = |(index, procedure): (usize, &Procedure)| {
             let (mut hops, mut locks) = (Vec::new(), Vec::new());
             for (at, step) in procedure.steps.iter().enumerate() {
                 for (table, mode) in new_locks(&procedure.steps, at) {
@@ -71,7 +71,7 @@ impl AsWritten {
                     if first == second && (earlier.repeats || held.hop != wanted.hop)
                         || first < second && !earlier.excludes(later)
                     {
-                        graph.join(place, held, wanted);
+                        graph.add_edge(index, held, wanted);
                     }
                 }
             }
@@ -87,18 +87,18 @@ impl AsWritten {
 }
 
 /// The locks that the step at `place` may have to ask for.
-fn new_locks(steps: &[Step], place: usize) -> Vec<(TableId, Mode)> {
+fn new_locks(steps: &[Step], index: usize) -> Vec<(TableId, Mode)> {
     let modes = |step: &Step| {
         let mode = |kind: Use| if kind.writes() { Mode::Exclusive } else { Mode::Shared };
         step.uses.iter().map(|&(table, kind)| (table, mode(kind))).collect::<Vec<_>>()
     };
-    let step = &steps[place];
+    let step = &steps[index];
     let surely_locked = |(at, earlier): &(usize, &Step)| {
         step.revisits == Some(earlier.revisits.unwrap_or(*at))
             && (!earlier.conditional || !earlier.arms.is_empty())
             && earlier.arms.iter().all(|arm| step.arms.contains(arm))
     };
-    let earlier = steps[..place].iter().enumerate().filter(surely_locked);
+    let earlier = steps[..index].iter().enumerate().filter(surely_locked);
     let mut held: Vec<_> = earlier.flat_map(|(_, earlier)| modes(earlier)).collect();
     let mut locks = modes(step);
     locks.retain(|&(table, mode)| {
@@ -111,7 +111,7 @@ fn new_locks(steps: &[Step], place: usize) -> Vec<(TableId, Mode)> {
 
 /// The locks on one table that have the same w-edges.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Class {
+struct LockClass {
     table: TableId,
     /// They are only for inserts, so each is on a row of its own.
     commutes: bool,
@@ -121,14 +121,14 @@ struct Class {
 #[derive(Clone, Copy)]
 pub(super) struct Node {
     hop: usize,
-    class: Class,
+    class: LockClass,
 }
 
 pub(super) struct Graph<'a> {
     tables: &'a [Table],
     written: BTreeSet<TableId>,
     /// By what is held, what is wanted, and the procedure: its first such pair of locks.
-    waits: BTreeMap<Class, BTreeMap<Class, BTreeMap<usize, Wait>>>,
+    waits: BTreeMap<LockClass, BTreeMap<LockClass, BTreeMap<usize, Wait>>>,
 }
 
 impl<'a> Graph<'a> {
@@ -148,11 +148,11 @@ impl<'a> Graph<'a> {
         let mut uses = steps.into_iter().flat_map(|step| &step.uses);
         let inserts = uses.all(|&(used, kind)| used != table || kind == Use::Insert);
         let commutes = inserts && !self.tables[table.index()].guards_gaps;
-        Node { hop, class: Class { table, commutes } }
+        Node { hop, class: LockClass { table, commutes } }
     }
 
     /// Records that a procedure may ask for `wanted` while it has `held`.
-    pub(super) fn join(&mut self, procedure: usize, held: Node, wanted: Node) {
+    pub(super) fn add_edge(&mut self, procedure: usize, held: Node, wanted: Node) {
         if self.written.contains(&held.class.table) && self.written.contains(&wanted.class.table) {
             let pair = self.waits.entry(held.class).or_default().entry(wanted.class).or_default();
             pair.entry(procedure).or_insert(Wait { procedure, holds: held.hop, wants: wanted.hop });
@@ -161,14 +161,14 @@ impl<'a> Graph<'a> {
 
     /// Up to `most` different cycles.
     pub(super) fn cycles(&self, most: usize) -> Vec<Deadlock> {
-        let (mut found, mut routes) = (BTreeSet::new(), BTreeMap::new());
+        let (mut found, mut paths) = (BTreeSet::new(), BTreeMap::new());
         for (&held, wanted) in &self.waits {
             for (&wanted, waits) in wanted {
-                let routes = routes.entry(wanted).or_insert_with(|| self.routes_from(wanted));
-                let Some(route) = routes.get(&held) else { continue };
+                let paths = paths.entry(wanted).or_insert_with(|| self.paths_from(wanted));
+                let Some(path) = paths.get(&held) else { continue };
                 for &wait in waits.values() {
                     // With nobody in between, it waits for a second instance of itself.
-                    let others = if route.is_empty() { &[wait][..] } else { route };
+                    let others = if path.is_empty() { &[wait][..] } else { path };
                     let mut cycle = [&[wait], others].concat();
                     let start = (0..cycle.len()).min_by_key(|&at| cycle[at]);
                     cycle.rotate_left(start.unwrap_or(0));
@@ -183,22 +183,22 @@ impl<'a> Graph<'a> {
 
     /// For each lock whose holder a request of `wanted` may come to wait for, the fewest waiting
     /// transactions in between.
-    fn routes_from(&self, wanted: Class) -> BTreeMap<Class, Vec<Wait>> {
-        let mut routes = BTreeMap::new();
+    fn paths_from(&self, wanted: LockClass) -> BTreeMap<LockClass, Vec<Wait>> {
+        let mut paths = BTreeMap::new();
         let (mut queue, mut queued) = (VecDeque::from([(wanted, Vec::new())]), BTreeSet::new());
-        while let Some((wanted, route)) = queue.pop_front() {
-            for held in [false, true].map(|commutes| Class { commutes, ..wanted }) {
-                if held.commutes && wanted.commutes || routes.contains_key(&held) {
+        while let Some((wanted, path)) = queue.pop_front() {
+            for held in [false, true].map(|commutes| LockClass { commutes, ..wanted }) {
+                if held.commutes && wanted.commutes || paths.contains_key(&held) {
                     continue;
                 }
                 for (&next, waits) in self.waits.get(&held).into_iter().flatten() {
                     if let Some(&wait) = waits.values().next().filter(|_| queued.insert(next)) {
-                        queue.push_back((next, [&route[..], &[wait]].concat()));
+                        queue.push_back((next, [&path[..], &[wait]].concat()));
                     }
                 }
-                routes.insert(held, route.clone());
+                paths.insert(held, path.clone());
             }
         }
-        routes
+        paths
     }
 }

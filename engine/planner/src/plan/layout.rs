@@ -11,9 +11,9 @@ use lockbench_core::TableId;
 use smallvec::{SmallVec, smallvec};
 
 use super::chain::Hop;
-use super::needs::{self, Needs};
+use super::requirements::{self, Requirements};
 
-type Places = SmallVec<[usize; 24]>;
+type Indexes = SmallVec<[usize; 24]>;
 
 /// What a chain costs. The later fields only break ties.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -45,29 +45,29 @@ impl Sum for Cost {
 /// A position is a number of steps that have run.
 struct Layout {
     /// The steps, in the order that they run.
-    steps: Places,
+    steps: Indexes,
     /// By position: the operations before it.
-    clock: Places,
+    operations_before: Indexes,
     /// In lock order: the position at which each is taken.
-    taken: Places,
+    acquired_at: Indexes,
     /// In lock order: the position at which each can be released.
-    freed: Places,
+    released_at: Indexes,
     cost: Cost,
 }
 
 impl Layout {
     /// `order` respects the procedure's precedence.
-    fn new(needs: &Needs<'_>, order: &[u8]) -> Self {
+    fn new(requirements: &Requirements<'_>, order: &[u8]) -> Self {
         const NOT_YET: usize = usize::MAX;
-        let all = &needs.procedure.steps;
-        let locks = || order.iter().map(|&at| &needs.locks[usize::from(at)]);
+        let all = &requirements.procedure.steps;
+        let locks = || order.iter().map(|&at| &requirements.locks[usize::from(at)]);
         // By step: how many locks it cannot start without.
-        let mut required: Places = smallvec![0; all.len()];
-        locks().enumerate().for_each(|(rank, need)| required[need.steps[0]] = rank + 1);
+        let mut required: Indexes = smallvec![0; all.len()];
+        locks().enumerate().for_each(|(rank, lock)| required[lock.steps[0]] = rank + 1);
 
-        let mut ended: Places = smallvec![NOT_YET; all.len()];
-        let (mut steps, mut taken, mut moved) = (Places::new(), Places::new(), 0);
-        let mut run = |step: usize, steps: &mut Places| {
+        let mut ended: Indexes = smallvec![NOT_YET; all.len()];
+        let (mut steps, mut acquired_at, mut moved) = (Indexes::new(), Indexes::new(), 0);
+        let mut run = |step: usize, steps: &mut Indexes| {
             let due = ended[step] == NOT_YET;
             if due {
                 steps.push(step);
@@ -76,28 +76,35 @@ impl Layout {
             due
         };
         for (step, &required) in required.iter().enumerate() {
-            for need in locks().take(required).skip(taken.len()) {
-                moved += need.sources.iter().filter(|&&it| run(it, &mut steps)).count() as u64;
-                taken.push(steps.len());
+            for lock in locks().take(required).skip(acquired_at.len()) {
+                moved += lock.sources.iter().filter(|&&it| run(it, &mut steps)).count() as u64;
+                acquired_at.push(steps.len());
             }
             run(step, &mut steps);
         }
-        let mut clock: Places = smallvec![0];
-        steps.iter().for_each(|&step| clock.push(clock[clock.len() - 1] + all[step].uses.len()));
+        let mut operations_before: Indexes = smallvec![0];
+        steps.iter().for_each(|&step| {
+            operations_before
+                .push(operations_before[operations_before.len() - 1] + all[step].uses.len())
+        });
 
         let end_of = |steps: &[usize]| steps.iter().map(|&step| ended[step]).max().unwrap_or(0);
-        let keys_known = locks().map(|need| end_of(&need.sources)).max().unwrap_or(0);
+        let keys_known = locks().map(|lock| end_of(&lock.sources)).max().unwrap_or(0);
         // Whoever has released a lock can no longer roll back.
         let aborts = all.iter().zip(&ended).filter(|(step, _)| step.may_abort);
         let decided = aborts.map(|(_, &end)| end).max().unwrap_or(0);
-        let mut freed: Places = locks().map(|need| end_of(&need.steps).max(decided)).collect();
+        let mut released_at: Indexes =
+            locks().map(|lock| end_of(&lock.steps).max(decided)).collect();
 
         let score = |point: usize| -> u128 {
-            let span = |rank: usize| clock[freed[rank].max(point)] - clock[taken[rank].min(point)];
-            locks().enumerate().map(|(rank, need)| need.weight * span(rank) as u128).sum()
+            let span = |rank: usize| {
+                operations_before[released_at[rank].max(point)]
+                    - operations_before[acquired_at[rank].min(point)]
+            };
+            locks().enumerate().map(|(rank, lock)| lock.weight * span(rank) as u128).sum()
         };
         // The score is convex in the lock point, so walk back from the latest while it may fall.
-        let mut point = taken.last().copied().unwrap_or(0);
+        let mut point = acquired_at.last().copied().unwrap_or(0);
         let mut lowest = score(point);
         for earlier in (keys_known..point).rev() {
             match score(earlier) {
@@ -106,32 +113,39 @@ impl Layout {
                 _ => {}
             }
         }
-        taken.iter_mut().for_each(|position| *position = point.min(*position));
-        freed.iter_mut().for_each(|position| *position = point.max(*position));
-        let exposure = locks().rev().zip(0..).map(|(need, later)| need.weight * later).sum();
-        Self { steps, clock, taken, freed, cost: Cost { score: lowest, moved, exposure } }
+        acquired_at.iter_mut().for_each(|position| *position = point.min(*position));
+        released_at.iter_mut().for_each(|position| *position = point.max(*position));
+        let exposure = locks().rev().zip(0..).map(|(lock, later)| lock.weight * later).sum();
+        Self {
+            steps,
+            operations_before,
+            acquired_at,
+            released_at,
+            cost: Cost { score: lowest, moved, exposure },
+        }
     }
 }
 
-pub(super) fn cost(needs: &Needs<'_>, order: &[u8]) -> Cost {
-    Layout::new(needs, order).cost
+pub(super) fn cost(requirements: &Requirements<'_>, order: &[u8]) -> Cost {
+    Layout::new(requirements, order).cost
 }
 
 /// A lock that cannot be refused is taken at its first use, and kept until the commit.
-pub(super) fn chain(needs: &Needs<'_>, order: &[u8]) -> Vec<Hop> {
-    let Layout { steps, clock, taken, freed, .. } = Layout::new(needs, order);
-    let lock = |table| Hop::Lock(table, needs::mode(needs.procedure, table));
-    let due = |positions: &Places, position: usize| -> Vec<TableId> {
+pub(super) fn chain(requirements: &Requirements<'_>, order: &[u8]) -> Vec<Hop> {
+    let Layout { steps, operations_before, acquired_at, released_at, .. } =
+        Layout::new(requirements, order);
+    let lock = |table| Hop::Lock(table, requirements::mode(requirements.procedure, table));
+    let due = |positions: &Indexes, position: usize| -> Vec<TableId> {
         let ranks = (0..order.len()).filter(|&rank| positions[rank] == position);
-        ranks.map(|rank| needs.locks[usize::from(order[rank])].table).collect()
+        ranks.map(|rank| requirements.locks[usize::from(order[rank])].table).collect()
     };
-    let (mut hops, mut locked) = (Vec::new(), needs.tables);
+    let (mut hops, mut locked) = (Vec::new(), requirements.tables);
     for (position, &step) in steps.iter().enumerate() {
-        hops.extend(due(&taken, position).into_iter().map(lock));
-        if clock[position] < clock[steps.len()] {
-            hops.extend(due(&freed, position).into_iter().map(Hop::Unlock));
+        hops.extend(due(&acquired_at, position).into_iter().map(lock));
+        if operations_before[position] < operations_before[steps.len()] {
+            hops.extend(due(&released_at, position).into_iter().map(Hop::Unlock));
         }
-        for &(table, _) in &needs.procedure.steps[step].uses {
+        for &(table, _) in &requirements.procedure.steps[step].uses {
             hops.extend((!locked.contains(table)).then(|| lock(table)));
             locked = locked.with(table);
         }

@@ -36,9 +36,9 @@ mod chain;
 mod check;
 mod graph;
 mod layout;
-mod needs;
 mod precedence;
 mod reconcile;
+mod requirements;
 mod search;
 mod table;
 #[cfg(test)]
@@ -46,7 +46,7 @@ mod tests;
 
 use lockbench_core::procedure::Procedure;
 
-use needs::Needs;
+use requirements::Requirements;
 
 pub use chain::{Hop, Treatment};
 pub use check::Flaw;
@@ -74,17 +74,21 @@ impl Plan {
     /// If there are more than [`MOST_TABLES`], or a step names a table or a step that is not there.
     pub fn new(tables: &[Table], procedures: &[Procedure]) -> Self {
         assert!(tables.len() <= MOST_TABLES, "a plan covers {MOST_TABLES} tables at most");
-        let contested = needs::contested(tables, procedures);
-        let mut needs: Vec<_> =
-            procedures.iter().map(|procedure| Needs::of(procedure, tables, &contested)).collect();
-        let precedence = reconcile::reconcile(&mut needs, tables);
-        let statics: Vec<_> = needs.iter().flatten().collect();
+        let contested = requirements::contested(tables, procedures);
+        let mut requirements: Vec<_> = procedures
+            .iter()
+            .map(|procedure| Requirements::of(procedure, tables, &contested))
+            .collect();
+        let precedence = reconcile::reconcile(&mut requirements, tables);
+        let statics: Vec<_> = requirements.iter().flatten().collect();
         let (order, proven_best) = search::best_order(&statics, &precedence);
-        let treat = |needs: Result<Needs<'_>, String>| match needs {
-            Ok(needs) => Treatment::Static(layout::chain(&needs, &needs.in_order(&order))),
+        let treat = |requirements: Result<Requirements<'_>, String>| match requirements {
+            Ok(requirements) => {
+                Treatment::Static(layout::chain(&requirements, &requirements.in_order(&order)))
+            }
             Err(reason) => Treatment::Dynamic(reason),
         };
-        Self { treatments: needs.into_iter().map(treat).collect(), contested, proven_best }
+        Self { treatments: requirements.into_iter().map(treat).collect(), contested, proven_best }
     }
 
     /// The contention score of one chain (the paper's equation 1): for each lock, the operations

@@ -12,7 +12,7 @@ impl TableSet {
         self.0 >> table.0 & 1 != 0
     }
 
-    pub(super) fn meets(self, other: Self) -> bool {
+    pub(super) fn intersects(self, other: Self) -> bool {
         self.0 & other.0 != 0
     }
 
@@ -73,7 +73,7 @@ impl Precedence {
     }
 
     /// Both together, with all that follows from them.
-    pub(super) fn and(&self, other: &Self) -> Self {
+    pub(super) fn transitive_union(&self, other: &Self) -> Self {
         let mut all: Vec<_> = self.0.iter().zip(&other.0).map(|(&a, &b)| a | b).collect();
         for via in 0..all.len() {
             let earlier = all[via];
@@ -83,7 +83,7 @@ impl Precedence {
         Self(all)
     }
 
-    pub(super) fn is_circular(&self) -> bool {
+    pub(super) fn has_cycle(&self) -> bool {
         self.0.iter().enumerate().any(|(id, earlier)| earlier.contains(TableId(id as u8)))
     }
 }

@@ -2,8 +2,8 @@
 
 use std::cmp::Reverse;
 
-use super::needs::Needs;
 use super::precedence::Precedence;
+use super::requirements::Requirements;
 use super::table::Table;
 
 /// How many orders of the procedures are tried, in search of the one that keeps the most static.
@@ -13,17 +13,23 @@ const MOST_ATTEMPTS: usize = 32;
 ///
 /// Keeping the most is a feedback-set problem, so it is greedy. The hottest procedures are admitted
 /// first, unless starting further down the list admits more.
-pub(super) fn reconcile(needs: &mut [Result<Needs<'_>, String>], tables: &[Table]) -> Precedence {
-    let mut queue: Vec<_> =
-        needs.iter().enumerate().filter_map(|(at, it)| Some((at, it.as_ref().ok()?))).collect();
-    queue.retain(|(_, needs)| needs.precedence.pairs().next().is_some());
-    queue.sort_by_cached_key(|(_, needs)| Reverse(needs.least_score()));
+pub(super) fn reconcile(
+    requirements: &mut [Result<Requirements<'_>, String>],
+    tables: &[Table],
+) -> Precedence {
+    let mut queue: Vec<_> = requirements
+        .iter()
+        .enumerate()
+        .filter_map(|(at, it)| Some((at, it.as_ref().ok()?)))
+        .collect();
+    queue.retain(|(_, requirements)| requirements.precedence.pairs().next().is_some());
+    queue.sort_by_cached_key(|(_, requirements)| Reverse(requirements.score_lower_bound()));
 
     let admit = |start: usize| {
         let (mut agreed, mut refused) = (Precedence::new(tables.len()), Vec::new());
-        for &(at, needs) in queue[start..].iter().chain(&queue[..start]) {
-            match agreed.and(&needs.precedence) {
-                both if both.is_circular() => refused.push((at, needs)),
+        for &(at, requirements) in queue[start..].iter().chain(&queue[..start]) {
+            match agreed.transitive_union(&requirements.precedence) {
+                both if both.has_cycle() => refused.push((at, requirements)),
                 both => agreed = both,
             }
         }
@@ -40,31 +46,33 @@ pub(super) fn reconcile(needs: &mut [Result<Needs<'_>, String>], tables: &[Table
     }
 
     queue.retain(|(at, _)| refused.iter().all(|(other, _)| other != at));
-    let kept: Vec<_> = queue.iter().map(|&(_, needs)| needs).collect();
-    let reasons: Vec<_> =
-        refused.iter().map(|&(at, needs)| (at, explain(needs, &kept, &agreed, tables))).collect();
-    reasons.into_iter().for_each(|(at, reason)| needs[at] = Err(reason));
+    let kept: Vec<_> = queue.iter().map(|&(_, requirements)| requirements).collect();
+    let reasons: Vec<_> = refused
+        .iter()
+        .map(|&(at, requirements)| (at, explain(requirements, &kept, &agreed, tables)))
+        .collect();
+    reasons.into_iter().for_each(|(at, reason)| requirements[at] = Err(reason));
     agreed
 }
 
 fn explain(
-    needs: &Needs<'_>,
-    kept: &[&Needs<'_>],
+    requirements: &Requirements<'_>,
+    kept: &[&Requirements<'_>],
     agreed: &Precedence,
     tables: &[Table],
 ) -> String {
-    let own = &needs.precedence;
-    let alone = own.and(own);
-    let all = if alone.is_circular() { alone.clone() } else { agreed.and(own) };
+    let own = &requirements.precedence;
+    let alone = own.transitive_union(own);
+    let all = if alone.has_cycle() { alone.clone() } else { agreed.transitive_union(own) };
     let leads = |from, to| from == to || all.before(to).contains(from);
     let on_cycle = own.pairs().find(|&(first, second)| leads(second, first));
     let (first, second) = on_cycle.expect("it was refused for closing a cycle");
-    let opposes = |other: &&&Needs<'_>| {
+    let opposes = |other: &&&Requirements<'_>| {
         other.precedence.pairs().any(|(from, to)| leads(second, from) && leads(to, first))
     };
     let others: Vec<_> = kept.iter().filter(opposes).map(|it| &*it.procedure.name).collect();
     let (first, second) = (&tables[first.index()].name, &tables[second.index()].name);
-    let whose = if alone.is_circular() {
+    let whose = if alone.has_cycle() {
         "its other keys".to_owned()
     } else {
         format!("the keys of {}", others.join(" and "))

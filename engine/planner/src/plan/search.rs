@@ -10,93 +10,104 @@ use rand::{RngExt, SeedableRng};
 use rustc_hash::FxHashMap;
 
 use super::layout::{self, Cost};
-use super::needs::{LockOrder, Needs};
 use super::precedence::{Precedence, TableSet};
+use super::requirements::{LockOrder, Requirements};
 
 /// The work allowed, in units of about one step laid out.
-const EFFORT: usize = 6_000_000;
+const WORK_BUDGET: usize = 6_000_000;
 const MOST_STARTS: usize = 24;
 /// A procedure with at most this many locks left to order is bounded by trying them all.
 const EXACT_BOUND_LOCKS: usize = 5;
 
 /// The tables that `statics` lock, in order, and whether no other order scores lower.
-pub(super) fn best_order(statics: &[&Needs<'_>], precedence: &Precedence) -> (Vec<TableId>, bool) {
+pub(super) fn best_order(
+    statics: &[&Requirements<'_>],
+    precedence: &Precedence,
+) -> (Vec<TableId>, bool) {
     let mut groups: Vec<TableSet> = Vec::new();
-    for needs in statics.iter().filter(|needs| !needs.tables.is_empty()) {
-        let met = groups.extract_if(.., |group| group.meets(needs.tables));
-        let joined = met.fold(needs.tables, |all, group| all | group);
+    for requirements in statics.iter().filter(|requirements| !requirements.tables.is_empty()) {
+        let met = groups.extract_if(.., |group| group.intersects(requirements.tables));
+        let joined = met.fold(requirements.tables, |all, group| all | group);
         groups.push(joined);
     }
     groups.sort_by_key(|group| group.iter().count());
 
-    let (mut order, mut proven, mut effort) = (Vec::new(), true, EFFORT);
+    let (mut order, mut proven, mut budget) = (Vec::new(), true, WORK_BUDGET);
     for (done, &tables) in groups.iter().enumerate() {
-        let members = statics.iter().filter(|needs| needs.tables.meets(tables));
-        let share = effort / (groups.len() - done);
-        let members = members.map(|needs| Member::new(needs)).collect();
-        let mut search = Search { members, precedence, tables, effort: Effort(share) };
-        let (best, whole) = search.run();
+        let procedures =
+            statics.iter().filter(|requirements| requirements.tables.intersects(tables));
+        let share = budget / (groups.len() - done);
+        let procedures = procedures.map(|requirements| ProcedureCosts::new(requirements)).collect();
+        let mut search = Search { procedures, precedence, tables, budget: Budget(share) };
+        let (best, exhaustive) = search.run();
         order.extend(best.order);
-        proven &= whole;
-        effort -= share - search.effort.0;
+        proven &= exhaustive;
+        budget -= share - search.budget.0;
     }
     (order, proven)
 }
 
-struct Effort(usize);
+struct Budget(usize);
 
-impl Effort {
+impl Budget {
     fn spend(&mut self, units: usize) {
         self.0 = self.0.saturating_sub(units);
     }
 }
 
 /// One procedure, and what has been worked out about it.
-struct Member<'a> {
-    needs: &'a Needs<'a>,
-    least_score: u128,
+struct ProcedureCosts<'a> {
+    requirements: &'a Requirements<'a>,
+    score_lower_bound: u128,
     /// The effort of laying it out.
     size: usize,
     costs: FxHashMap<LockOrder, Cost>,
     bounds: FxHashMap<LockOrder, u128>,
 }
 
-impl<'a> Member<'a> {
-    fn new(needs: &'a Needs<'a>) -> Self {
-        let links: usize = needs.locks.iter().map(|it| it.sources.len() + it.steps.len()).sum();
-        let size = 4 * needs.procedure.steps.len() + links;
+impl<'a> ProcedureCosts<'a> {
+    fn new(requirements: &'a Requirements<'a>) -> Self {
+        let links: usize =
+            requirements.locks.iter().map(|it| it.sources.len() + it.steps.len()).sum();
+        let size = 4 * requirements.procedure.steps.len() + links;
         let (costs, bounds) = Default::default();
-        Self { needs, least_score: needs.least_score(), size, costs, bounds }
+        Self {
+            requirements,
+            score_lower_bound: requirements.score_lower_bound(),
+            size,
+            costs,
+            bounds,
+        }
     }
 
-    fn cost(&mut self, order: LockOrder, effort: &mut Effort) -> Cost {
-        effort.spend(4 + order.len() * (1 + order.len() / 8));
+    fn cost(&mut self, order: LockOrder, budget: &mut Budget) -> Cost {
+        budget.spend(4 + order.len() * (1 + order.len() / 8));
         *self.costs.entry(order).or_insert_with_key(|order| {
-            effort.spend(self.size);
-            layout::cost(self.needs, order)
+            budget.spend(self.size);
+            layout::cost(self.requirements, order)
         })
     }
 
-    /// No order of its locks that starts with `first` scores lower than this.
-    fn bound(&mut self, first: LockOrder, precedence: &Precedence, effort: &mut Effort) -> u128 {
-        let locks = &self.needs.locks;
-        effort.spend(4 + first.len());
-        match locks.len() - first.len() {
-            0 => return self.cost(first, effort).score,
-            left if left > EXACT_BOUND_LOCKS => return self.least_score,
+    /// No order of its locks that starts with `prefix` scores lower than this.
+    fn bound(&mut self, prefix: LockOrder, precedence: &Precedence, budget: &mut Budget) -> u128 {
+        let locks = &self.requirements.locks;
+        budget.spend(4 + prefix.len());
+        match locks.len() - prefix.len() {
+            0 => return self.cost(prefix, budget).score,
+            left if left > EXACT_BOUND_LOCKS => return self.score_lower_bound,
             _ => {}
         }
-        if let Some(&known) = self.bounds.get(&first) {
+        if let Some(&known) = self.bounds.get(&prefix) {
             return known;
         }
-        let rest = || (0..locks.len() as u8).filter(|at| !first.contains(at));
+        let rest = || (0..locks.len() as u8).filter(|at| !prefix.contains(at));
         let table = |at: u8| locks[usize::from(at)].table;
         let unplaced: TableSet = rest().map(table).collect();
-        let ready = rest().filter(|&at| !precedence.before(table(at)).meets(unplaced));
-        let longer = ready.map(|at| first.iter().copied().chain([at]).collect());
-        let bound = longer.map(|order| self.bound(order, precedence, effort)).min();
+        let ready = rest().filter(|&at| !precedence.before(table(at)).intersects(unplaced));
+        let longer = ready.map(|at| prefix.iter().copied().chain([at]).collect());
+        let bound = longer.map(|order| self.bound(order, precedence, budget)).min();
         let bound = bound.expect("the precedence has no cycle");
-        self.bounds.insert(first, bound);
+        self.bounds.insert(prefix, bound);
         bound
     }
 }
@@ -108,37 +119,37 @@ struct Candidate {
 }
 
 struct Search<'a> {
-    members: Vec<Member<'a>>,
+    procedures: Vec<ProcedureCosts<'a>>,
     precedence: &'a Precedence,
     tables: TableSet,
-    effort: Effort,
+    budget: Budget,
 }
 
 impl Search<'_> {
     /// Returns the best order found, and whether the search was whole.
     fn run(&mut self) -> (Candidate, bool) {
-        let (reserve, mut random) = (self.effort.0 / 2, Random::seed_from_u64(0));
-        let mut best = self.descend(self.arranged(|_| 0));
+        let (reserve, mut random) = (self.budget.0 / 2, Random::seed_from_u64(0));
+        let mut best = self.descend(self.topological_order(|_| 0));
         // Two tables have no order that one descent does not try.
         let starts = if best.order.len() > 2 { MOST_STARTS } else { 1 };
         for _ in 1..starts {
-            if self.effort.0 > reserve {
-                let start = self.arranged(|choices| random.random_range(0..choices));
+            if self.budget.0 > reserve {
+                let start = self.topological_order(|choices| random.random_range(0..choices));
                 best = best.min(self.descend(start));
             }
         }
-        let mut bounds = vec![0; self.members.len()];
-        self.tighten(&mut bounds, &[], self.tables);
-        let whole = self.branch(&mut Vec::new(), self.tables, &bounds, &mut best);
-        (self.descend(best.order), whole)
+        let mut bounds = vec![0; self.procedures.len()];
+        self.update_bounds(&mut bounds, &[], self.tables);
+        let exhaustive = self.branch(&mut Vec::new(), self.tables, &bounds, &mut best);
+        (self.descend(best.order), exhaustive)
     }
 
     fn ready(&self, left: TableSet) -> Vec<TableId> {
-        left.iter().filter(|&table| !self.precedence.before(table).meets(left)).collect()
+        left.iter().filter(|&table| !self.precedence.before(table).intersects(left)).collect()
     }
 
     /// An order that respects the precedence. `choose` picks among the tables that may come next.
-    fn arranged(&self, mut choose: impl FnMut(usize) -> usize) -> Vec<TableId> {
+    fn topological_order(&self, mut choose: impl FnMut(usize) -> usize) -> Vec<TableId> {
         let (mut order, mut left) = (Vec::new(), self.tables);
         while !left.is_empty() {
             let ready = self.ready(left);
@@ -150,9 +161,11 @@ impl Search<'_> {
     }
 
     fn cost(&mut self, order: &[TableId]) -> Cost {
-        self.effort.spend(self.members.len() * order.len() / 4);
-        let cost = |it: &mut Member<'_>| it.cost(it.needs.in_order(order), &mut self.effort);
-        self.members.iter_mut().map(cost).sum()
+        self.budget.spend(self.procedures.len() * order.len() / 4);
+        let cost = |it: &mut ProcedureCosts<'_>| {
+            it.cost(it.requirements.in_order(order), &mut self.budget)
+        };
+        self.procedures.iter_mut().map(cost).sum()
     }
 
     /// Moves each table to its best place, until none gains by it.
@@ -172,10 +185,10 @@ impl Search<'_> {
         let before = |later: TableId, earlier| self.precedence.before(later).contains(earlier);
         let first = others.iter().rposition(|&it| before(table, it)).map_or(0, |at| at + 1);
         let last = others.iter().position(|&it| before(it, table)).unwrap_or(others.len());
-        let companions = self.companions(table);
-        for place in first..=last {
-            if self.effort.0 > 0 && (place == first || companions.contains(others[place - 1])) {
-                let order = [&others[..place], &[table], &others[place..]].concat();
+        let locked_with = self.locked_with(table);
+        for index in first..=last {
+            if self.budget.0 > 0 && (index == first || locked_with.contains(others[index - 1])) {
+                let order = [&others[..index], &[table], &others[index..]].concat();
                 let cost = self.cost(&order);
                 if cost < best.cost {
                     *best = Candidate { cost, order };
@@ -185,26 +198,26 @@ impl Search<'_> {
     }
 
     /// The tables that some procedure locks along with this one.
-    fn companions(&self, table: TableId) -> TableSet {
-        let sets = self.members.iter().map(|member| member.needs.tables);
+    fn locked_with(&self, table: TableId) -> TableSet {
+        let sets = self.procedures.iter().map(|procedure| procedure.requirements.tables);
         sets.filter(|set| set.contains(table)).fold(TableSet::default(), |all, set| all | set)
     }
 
     /// Works out again the bounds of the members that lock any of `changed`.
-    fn tighten(&mut self, bounds: &mut [u128], first: &[TableId], changed: TableSet) {
-        self.effort.spend(self.members.len() + first.len());
-        for (member, bound) in self.members.iter_mut().zip(bounds) {
-            if member.needs.tables.meets(changed) {
-                let own = member.needs.in_order(first);
-                *bound = member.bound(own, self.precedence, &mut self.effort);
+    fn update_bounds(&mut self, bounds: &mut [u128], prefix: &[TableId], changed: TableSet) {
+        self.budget.spend(self.procedures.len() + prefix.len());
+        for (procedure, bound) in self.procedures.iter_mut().zip(bounds) {
+            if procedure.requirements.tables.intersects(changed) {
+                let own = procedure.requirements.in_order(prefix);
+                *bound = procedure.bound(own, self.precedence, &mut self.budget);
             }
         }
     }
 
-    /// Tries the orders that start with `first`. Returns false if the effort ran out.
+    /// Tries the orders that start with `prefix`. Returns false if the effort ran out.
     fn branch(
         &mut self,
-        first: &mut Vec<TableId>,
+        prefix: &mut Vec<TableId>,
         left: TableSet,
         bounds: &[u128],
         best: &mut Candidate,
@@ -213,19 +226,20 @@ impl Search<'_> {
             return true;
         }
         if left.is_empty() {
-            *best = Candidate { cost: self.cost(first), order: first.clone() };
+            *best = Candidate { cost: self.cost(prefix), order: prefix.clone() };
             return true;
         }
         // Swapping neighbours that no procedure locks together changes nothing: try one way only.
-        let last = first.last().map(|&last| (last, self.companions(last)));
+        let last = prefix.last().map(|&last| (last, self.locked_with(last)));
         let is_new = |&next: &TableId| last.is_none_or(|(it, set)| it < next || set.contains(next));
         self.ready(left).into_iter().filter(is_new).all(|next| {
-            first.push(next);
+            prefix.push(next);
             let mut bounds = bounds.to_vec();
-            self.tighten(&mut bounds, first, TableSet::default().with(next));
-            let whole = self.effort.0 > 0 && self.branch(first, left.without(next), &bounds, best);
-            first.pop();
-            whole
+            self.update_bounds(&mut bounds, prefix, TableSet::default().with(next));
+            let exhaustive =
+                self.budget.0 > 0 && self.branch(prefix, left.without(next), &bounds, best);
+            prefix.pop();
+            exhaustive
         })
     }
 }

@@ -12,8 +12,8 @@ fn parse(text: &str) -> TxFile {
 
 /// Transactions between bars, their statements between commas.
 fn terse(text: &str) -> TxFile {
-    let transaction = |(place, body): (usize, &str)| {
-        format!("T{place}(j, k, list):\n {}\n", body.trim().replace(", ", "\n "))
+    let transaction = |(index, body): (usize, &str)| {
+        format!("T{index}(j, k, list):\n {}\n", body.trim().replace(", ", "\n "))
     };
     parse(&text.split('|').enumerate().map(transaction).collect::<String>())
 }
@@ -44,7 +44,7 @@ fn chain(file: &TxFile, words: &str) -> Treatment {
     Treatment::Static(words.split_whitespace().map(hop).collect())
 }
 
-fn by_hand(file: &TxFile, chains: &[&str]) -> Plan {
+fn plan_of_chains(file: &TxFile, chains: &[&str]) -> Plan {
     Plan { treatments: chains.iter().map(|words| chain(file, words)).collect(), ..planned(file) }
 }
 
@@ -80,7 +80,7 @@ fn the_store_scores_better_than_the_papers_plan() {
     let file = parse(include_str!("../../../../examples/store.tx"));
     let add = "X:Listings S:Items 0 S:Players U:Items 1 U:Players 2";
     let buy = "X:Listings 0 X:Items 2 X:Players 1 3 4 5 U:Items 6 7";
-    let papers = by_hand(&file, &[add, buy, "S:Items 0"]);
+    let papers = plan_of_chains(&file, &[add, buy, "S:Items 0"]);
     assert_eq!(papers.check(file.tables(), file.procedures()), Ok(()));
 
     let ours = planned(&file);
@@ -96,7 +96,7 @@ fn new_order_and_payment_score_better_than_the_papers_plan() {
                      U:District 4 U:Customer X:Order 5 X:NewOrder 6 X:OrderLine 7";
     let payment =
         "X:Customer X:Warehouse 0 1 X:District U:Warehouse 2 3 U:District 4 5 X:History 6";
-    let papers = by_hand(&file, &[new_order, payment]);
+    let papers = plan_of_chains(&file, &[new_order, payment]);
     assert_eq!(papers.check(file.tables(), file.procedures()), Ok(()));
     let ours = planned(&file);
     assert!(ours.proven_best && score(&file, &ours) < score(&file, &papers));
@@ -114,10 +114,10 @@ fn a_transaction_with_no_plan_says_why() {
         ),
         ("if j: a = W A(k), W B(a.b), b = W B(k), W A(b.a)", 0, "which other rows"),
     ] {
-        for (place, treatment) in planned(&terse(text)).treatments.iter().enumerate() {
+        for (index, treatment) in planned(&terse(text)).treatments.iter().enumerate() {
             match treatment {
                 Treatment::Dynamic(reason) => assert!(reason.contains(why), "{text}: {reason}"),
-                Treatment::Static(_) => assert_ne!(place, dynamic, "{text}"),
+                Treatment::Static(_) => assert_ne!(index, dynamic, "{text}"),
             }
         }
     }
@@ -129,7 +129,8 @@ fn a_transaction_with_no_plan_says_why() {
 fn the_check_refuses_each_kind_of_bad_plan() {
     let file = terse("a = R A(k), W B(a.b), Abort, W C(k) | W C(k), W A(k)");
     let (first, second) = ("S:A 0 X:B 1 2 X:C U:A U:B 3", "X:A X:C 0 U:C 1");
-    let check = |chains: [&str; 2]| by_hand(&file, &chains).check(file.tables(), file.procedures());
+    let check =
+        |chains: [&str; 2]| plan_of_chains(&file, &chains).check(file.tables(), file.procedures());
     assert_eq!(check([first, second]), Ok(()));
     for (chains, complaint) in [
         ([first, "X:C 0 X:A 1"], "T0 and T1 can still deadlock"),
@@ -181,11 +182,11 @@ fn lowest_by_brute_force(file: &TxFile, plan: &Plan) -> f64 {
         hops
     };
     let total = |order: Vec<TableId>| {
-        let best = |(place, procedure): (usize, &Procedure)| {
+        let best = |(index, procedure): (usize, &Procedure)| {
             let chains = (0..=procedure.steps.len()).map(|point| lay_out(procedure, &order, point));
             let sound = chains.filter(|chain| {
                 let mut treatments = vec![Treatment::Dynamic(String::new()); plan.treatments.len()];
-                treatments[place] = Treatment::Static(chain.clone());
+                treatments[index] = Treatment::Static(chain.clone());
                 Plan { treatments, ..plan.clone() }.check(file.tables(), file.procedures()).is_ok()
             });
             sound

@@ -20,7 +20,7 @@ pub struct Value {
     /// It depends on the transaction's inputs.
     pub inputs: bool,
     /// The depths of the loops whose turns it depends on.
-    pub turns: BTreeSet<usize>,
+    pub iterations: BTreeSet<usize>,
     /// The places of the statements whose results it depends on.
     pub results: BTreeSet<usize>,
     /// The depths of the loops in whose earlier turns it may have been found.
@@ -29,20 +29,20 @@ pub struct Value {
 
 impl Value {
     /// Text in which letter case does not count.
-    pub(super) fn fixed(text: &str) -> Self {
+    pub(super) fn constant(text: &str) -> Self {
         let salt = text.to_lowercase().bytes().fold(0, |hash, byte| mix(hash, byte.into()));
         Self { salt, ..Self::default() }
     }
 
     pub(super) fn input(name: &str) -> Self {
-        Self { inputs: true, ..Self::fixed(name) }
+        Self { inputs: true, ..Self::constant(name) }
     }
 
     /// A value that depends on both.
-    pub(super) fn and(mut self, other: &Self) -> Self {
+    pub(super) fn combine(mut self, other: &Self) -> Self {
         self.salt = mix(self.salt, other.salt);
         self.inputs |= other.inputs;
-        self.turns.extend(&other.turns);
+        self.iterations.extend(&other.iterations);
         self.results.extend(&other.results);
         self.carried.extend(&other.carried);
         self
@@ -51,7 +51,7 @@ impl Value {
 
 /// How often a condition holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Odds {
+pub enum Likelihood {
     Ordinary,
     /// As often as transactions roll back.
     Seldom,
@@ -64,7 +64,7 @@ pub enum Odds {
 pub struct Guard {
     pub arm: Arm,
     pub condition: Value,
-    pub odds: Odds,
+    pub likelihood: Likelihood,
 }
 
 #[derive(Clone, Debug)]

@@ -6,26 +6,26 @@ use lockbench_core::TableId;
 use lockbench_core::procedure::{Arm, Use};
 use lockbench_input::names;
 
-use super::code::{self, Code, Guard, Odds, Value};
+use super::code::{self, Code, Guard, Likelihood, Value};
 use super::expression::{Expression, Term};
 use super::lexer::Token;
 use super::parser::{Access, Statement, Transaction, walk};
 use super::remark::Remark;
-use super::tables::Names;
+use super::tables::TableNames;
 
 /// By name in lower case. A field that has been set is under `variable.field`.
 type Variables = BTreeMap<String, Value>;
 
 pub(super) fn compile(
     transaction: &Transaction<'_>,
-    tables: &Names<'_>,
+    tables: &TableNames<'_>,
     warnings: &mut Vec<Remark>,
 ) -> Result<Code, Remark> {
     let inputs = transaction.inputs.iter().map(|it| (name_of(it, None), Value::input(it.text)));
     let mut compiler = Compiler {
         tables,
         warnings,
-        ever_set: set_in(&transaction.body),
+        ever_assigned: assigned_in(&transaction.body),
         variables: inputs.collect(),
         rows: Vec::new(),
         guards: Vec::new(),
@@ -35,8 +35,10 @@ pub(super) fn compile(
     };
     compiler.block(&transaction.body)?;
     if compiler.statements.iter().all(|statement| statement.access.is_none()) {
-        let Token { text, place, .. } = transaction.name;
-        return Err(place.remark(format!("`{text}` uses no table; give it a `Read` or a `Write`")));
+        let Token { text, position, .. } = transaction.name;
+        return Err(
+            position.remark(format!("`{text}` uses no table; give it a `Read` or a `Write`"))
+        );
     }
     Ok(Code { weight: transaction.weight, statements: compiler.statements })
 }
@@ -46,7 +48,7 @@ fn name_of(variable: &Token<'_>, field: Option<&Token<'_>>) -> String {
 }
 
 /// The variables that a block sets.
-fn set_in(block: &[Statement<'_>]) -> Vec<String> {
+fn assigned_in(block: &[Statement<'_>]) -> Vec<String> {
     let mut set = Vec::new();
     walk(block, &mut |statement| match statement {
         Statement::Access(access) => set.extend(access.result.iter().map(|it| name_of(it, None))),
@@ -58,7 +60,7 @@ fn set_in(block: &[Statement<'_>]) -> Vec<String> {
 }
 
 /// A row that an earlier statement named.
-struct Row {
+struct AccessedRow {
     table: TableId,
     key: Vec<Value>,
     /// What that statement gave.
@@ -66,11 +68,11 @@ struct Row {
 }
 
 struct Compiler<'c, 'a> {
-    tables: &'c Names<'a>,
+    tables: &'c TableNames<'a>,
     warnings: &'c mut Vec<Remark>,
-    ever_set: Vec<String>,
+    ever_assigned: Vec<String>,
     variables: Variables,
-    rows: Vec<Row>,
+    rows: Vec<AccessedRow>,
     guards: Vec<Guard>,
     loops: Vec<usize>,
     /// Loops and branches so far.
@@ -88,8 +90,8 @@ impl Compiler<'_, '_> {
                 self.set(name_of(variable, field.as_ref()), value);
                 Ok(())
             }
-            Statement::Abort(place) => {
-                self.abort(place.line);
+            Statement::Abort(position) => {
+                self.abort(position.line);
                 Ok(())
             }
             Statement::If(condition, arms) => self.branch(condition, arms),
@@ -108,9 +110,9 @@ impl Compiler<'_, '_> {
         if bare {
             self.blocks += 1;
             let arm = Arm { branch: self.blocks, holds: true };
-            let turns = (0..depth).collect();
-            let condition = Value { salt: line as u64, turns, ..Value::default() };
-            self.guards.push(Guard { arm, condition, odds: Odds::Seldom });
+            let iterations = (0..depth).collect();
+            let condition = Value { salt: line as u64, iterations, ..Value::default() };
+            self.guards.push(Guard { arm, condition, likelihood: Likelihood::Seldom });
         }
         self.emit(line, None, Value::default());
         self.guards.pop_if(|_| bare);
@@ -121,7 +123,7 @@ impl Compiler<'_, '_> {
         let key = access.arguments.iter().map(|argument| self.value(argument));
         let mut key = key.collect::<Result<Vec<_>, _>>()?;
         // `Write(T, row)` and `Write(T, key, values)` go back to a row that was read.
-        let is_named = |row: &&Row| {
+        let is_named = |row: &&AccessedRow| {
             let has_values = access.kind == Use::Write && !row.key.is_empty();
             key.first() == Some(&row.result) || has_values && key.starts_with(&row.key)
         };
@@ -130,21 +132,21 @@ impl Compiler<'_, '_> {
         }
         let whole = match &key[..] {
             [] => Value::input(""),
-            parts => parts.iter().fold(Value::default(), Value::and),
+            parts => parts.iter().fold(Value::default(), Value::combine),
         };
 
         if let Some(variable) = &access.result {
-            let place = self.statements.len();
-            let (results, carried) = ([place].into(), whole.carried.clone());
-            let found = Value { salt: place as u64, results, carried, ..Value::default() };
-            let result = self
-                .guards
-                .iter()
-                .fold(found, |value, guard| Value { inputs: false, ..value.and(&guard.condition) });
+            let index = self.statements.len();
+            let (results, carried) = ([index].into(), whole.carried.clone());
+            let found = Value { salt: index as u64, results, carried, ..Value::default() };
+            let result = self.guards.iter().fold(found, |value, guard| Value {
+                inputs: false,
+                ..value.combine(&guard.condition)
+            });
             self.set(name_of(variable, None), result.clone());
-            self.rows.push(Row { table, key, result });
+            self.rows.push(AccessedRow { table, key, result });
         }
-        self.emit(access.table.place.line, Some((table, access.kind)), whole);
+        self.emit(access.table.position.line, Some((table, access.kind)), whole);
         Ok(())
     }
 
@@ -155,17 +157,17 @@ impl Compiler<'_, '_> {
     ) -> Result<(), Remark> {
         let condition = self.value(condition)?;
         let aborts = |arm: &[Statement<'_>]| arm.iter().any(|it| matches!(it, Statement::Abort(_)));
-        let odds = match (aborts(&arms[0]), aborts(&arms[1])) {
-            (true, false) => Odds::Seldom,
-            (false, true) => Odds::Mostly,
-            _ => Odds::Ordinary,
+        let likelihood = match (aborts(&arms[0]), aborts(&arms[1])) {
+            (true, false) => Likelihood::Seldom,
+            (false, true) => Likelihood::Mostly,
+            _ => Likelihood::Ordinary,
         };
         self.blocks += 1;
         let (branch, before) = (self.blocks, self.variables.clone());
         let mut outcomes = Vec::new();
         for (arm, holds) in arms.iter().zip([true, false]) {
             let condition = condition.clone();
-            self.guards.push(Guard { arm: Arm { branch, holds }, condition, odds });
+            self.guards.push(Guard { arm: Arm { branch, holds }, condition, likelihood });
             self.block(arm)?;
             self.guards.pop();
             outcomes.push(std::mem::replace(&mut self.variables, before.clone()));
@@ -175,7 +177,7 @@ impl Compiler<'_, '_> {
             let row = name.split('.').next().unwrap_or(name);
             let sides = outcomes.iter().filter_map(|side| side.get(name).or(side.get(row)));
             let value = match sides.collect::<Vec<_>>()[..] {
-                [one, other] if one != other => condition.clone().and(one).and(other),
+                [one, other] if one != other => condition.clone().combine(one).combine(other),
                 [one, ..] => one.clone(),
                 [] => continue,
             };
@@ -194,16 +196,16 @@ impl Compiler<'_, '_> {
         let mut reads = false;
         walk(body, &mut |it| reads |= matches!(it, Statement::Access(it) if it.result.is_some()));
         // Until the body sets it again, a variable may hold what an earlier turn found.
-        let set = set_in(body);
+        let set = assigned_in(body);
         for (name, value) in &mut self.variables {
             if set.iter().any(|it| name.split('.').next() == Some(it)) {
-                value.turns.insert(depth);
+                value.iterations.insert(depth);
                 value.carried.extend(reads.then_some(depth));
             }
         }
-        element.turns.insert(depth);
+        element.iterations.insert(depth);
         for variable in variables {
-            element = element.and(&Value::fixed("element"));
+            element = element.combine(&Value::constant("element"));
             self.set(name_of(variable, None), element.clone());
         }
 
@@ -229,36 +231,36 @@ impl Compiler<'_, '_> {
         let mut whole: Option<Value> = None;
         for term in expression {
             let part = match term {
-                Term::Fixed(token) if token.is_any(&["now", "random"]) => {
-                    Value::input(&format!("{:?}", token.place))
+                Term::Constant(token) if token.is_any(&["now", "random"]) => {
+                    Value::input(&format!("{:?}", token.position))
                 }
-                Term::Fixed(token) => Value::fixed(token.text),
+                Term::Constant(token) => Value::constant(token.text),
                 Term::Name(variable, field) => self.variable(variable, field.as_ref())?,
             };
-            whole = Some(whole.map_or(part.clone(), |whole| whole.and(&part)));
+            whole = Some(whole.map_or(part.clone(), |whole| whole.combine(&part)));
         }
         Ok(whole.unwrap_or_default())
     }
 
     fn variable(&mut self, token: &Token<'_>, field: Option<&Token<'_>>) -> Result<Value, Remark> {
-        let (name, Token { text, place, .. }) = (name_of(token, None), *token);
+        let (name, Token { text, position, .. }) = (name_of(token, None), *token);
         let set = |field| self.variables.get(&name_of(token, Some(field))).cloned();
         match (self.variables.get(&name), field) {
             (Some(value), None) => Ok(value.clone()),
             (Some(row), Some(field)) => {
-                Ok(set(field).unwrap_or_else(|| row.clone().and(&Value::fixed(field.text))))
+                Ok(set(field).unwrap_or_else(|| row.clone().combine(&Value::constant(field.text))))
             }
-            _ if self.ever_set.contains(&name) => {
-                Err(place.remark(format!("`{text}` is used before it is set; set it first")))
+            _ if self.ever_assigned.contains(&name) => {
+                Err(position.remark(format!("`{text}` is used before it is set; set it first")))
             }
             (None, Some(_)) => {
                 let known = self.variables.keys().filter(|name| !name.contains('.'));
                 let unknown = names::find("variable", text, known, |name| *name).err();
                 let problem = unknown.map_or(format!("`{text}` is not set"), |it| it.to_string());
-                Err(place.remark(problem))
+                Err(position.remark(problem))
             }
             (None, None) => {
-                self.warnings.push(place.remark(format!(
+                self.warnings.push(position.remark(format!(
                     "`{text}` is not set anywhere, so it is taken as an input; add it to the \
                      header, or correct its spelling"
                 )));

@@ -1,6 +1,6 @@
 //! Keys and conditions. Only the names in them matter, so they are checked and kept flat.
 
-use super::lexer::{Cursor, Kind, Token};
+use super::lexer::{Cursor, Token, TokenKind};
 use super::remark::Remark;
 
 const DEEPEST_BRACKETS: usize = 32;
@@ -19,7 +19,7 @@ pub(super) enum Term<'a> {
     /// A variable, and the field of it that is used, if any.
     Name(Token<'a>, Option<Token<'a>>),
     /// Anything that depends on nothing.
-    Fixed(Token<'a>),
+    Constant(Token<'a>),
 }
 
 pub(super) type Expression<'a> = Vec<Term<'a>>;
@@ -37,14 +37,14 @@ pub(super) fn arguments<'a>(
 ) -> Result<Vec<Expression<'a>>, Remark> {
     if depth > DEEPEST_BRACKETS {
         let problem = format!("brackets nest {DEEPEST_BRACKETS} deep at most; name a part of this");
-        return Err(cursor.place().remark(problem));
+        return Err(cursor.position().remark(problem));
     }
     let mut all = Vec::new();
     while cursor.eat(&[closing]).is_none() {
         let mut terms = Vec::new();
         add_expression(cursor, &mut terms, depth)?;
         all.push(terms);
-        if cursor.eat(&[","]).is_none() && !cursor.sees(0, &[closing]) {
+        if cursor.eat(&[","]).is_none() && !cursor.matches_at(0, &[closing]) {
             return Err(cursor.unexpected(&format!("`,` or `{closing}`")));
         }
     }
@@ -58,15 +58,15 @@ fn add_expression<'a>(
 ) -> Result<(), Remark> {
     loop {
         while let Some(prefix) = cursor.eat(PREFIXES) {
-            terms.push(Term::Fixed(prefix));
+            terms.push(Term::Constant(prefix));
         }
         add_operand(cursor, terms, depth)?;
-        if cursor.sees(0, &["not"]) && cursor.sees(1, &["in", "exists"]) {
-            terms.extend(cursor.eat(&["not"]).map(Term::Fixed));
+        if cursor.matches_at(0, &["not"]) && cursor.matches_at(1, &["in", "exists"]) {
+            terms.extend(cursor.eat(&["not"]).map(Term::Constant));
         }
-        terms.extend(cursor.eat(&["exists"]).map(Term::Fixed));
+        terms.extend(cursor.eat(&["exists"]).map(Term::Constant));
         let Some(operator) = cursor.eat(OPERATORS) else { return Ok(()) };
-        terms.push(Term::Fixed(operator));
+        terms.push(Term::Constant(operator));
     }
 }
 
@@ -75,20 +75,20 @@ fn add_operand<'a>(
     terms: &mut Expression<'a>,
     depth: usize,
 ) -> Result<(), Remark> {
-    let fixed = |token: &Token<'_>| token.kind == Kind::Literal || token.is_any(CONSTANTS);
-    if let Some(token) = cursor.take_if(fixed) {
-        terms.push(Term::Fixed(token));
+    let constant = |token: &Token<'_>| token.kind == TokenKind::Literal || token.is_any(CONSTANTS);
+    if let Some(token) = cursor.take_if(constant) {
+        terms.push(Term::Constant(token));
         return Ok(());
     }
-    if !cursor.sees(0, &["(", "["]) {
+    if !cursor.matches_at(0, &["(", "["]) {
         let name = cursor.word("a name or a number")?;
-        if !cursor.sees(0, &["("]) {
+        if !cursor.matches_at(0, &["("]) {
             let field = cursor.eat(&["."]).map(|_| cursor.word("a field")).transpose()?;
             terms.push(Term::Name(name, field));
         } else if name.is_any(FUNCTIONS) {
-            terms.push(Term::Fixed(name));
+            terms.push(Term::Constant(name));
         } else {
-            return Err(name.place.remark(format!(
+            return Err(name.position.remark(format!(
                 "`{}` cannot be called here; give a table a line of its own, as in \
                  `row = Read(Table, key)`, or use one of {}",
                 name.text,
@@ -96,15 +96,15 @@ fn add_operand<'a>(
             )));
         }
     }
-    let mut may_call = cursor.sees(0, &["("]);
+    let mut may_call = cursor.matches_at(0, &["("]);
     loop {
         let opening = if may_call { &["(", "["][..] } else { &["["] };
         if let Some(bracket) = cursor.eat(opening) {
             let closing = if bracket.text == "(" { ")" } else { "]" };
-            terms.push(Term::Fixed(bracket));
+            terms.push(Term::Constant(bracket));
             terms.extend(arguments(cursor, closing, depth + 1)?.into_iter().flatten());
         } else if cursor.eat(&["."]).is_some() {
-            terms.push(Term::Fixed(cursor.word("a field")?));
+            terms.push(Term::Constant(cursor.word("a field")?));
         } else {
             return Ok(());
         }

@@ -1,6 +1,6 @@
 //! Cuts a file into lines of tokens.
 
-use super::remark::{Place, Remark};
+use super::remark::{Position, Remark};
 
 const TAB_STOP: usize = 8;
 const LONGEST_TOKEN: usize = 100;
@@ -12,7 +12,7 @@ const SYMBOLS: &[&str] = &[
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Kind {
+pub(super) enum TokenKind {
     Word,
     /// A number, or text in quotes.
     Literal,
@@ -21,9 +21,9 @@ pub(super) enum Kind {
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Token<'a> {
-    pub(super) kind: Kind,
+    pub(super) kind: TokenKind,
     pub(super) text: &'a str,
-    pub(super) place: Place,
+    pub(super) position: Position,
 }
 
 impl Token<'_> {
@@ -42,7 +42,8 @@ pub(super) struct Line<'a> {
 impl<'a> Line<'a> {
     pub(super) fn cursor(&self) -> Cursor<'_, 'a> {
         let last = self.tokens[self.tokens.len() - 1];
-        let end = Place { column: last.place.column + last.text.chars().count(), ..last.place };
+        let end =
+            Position { column: last.position.column + last.text.chars().count(), ..last.position };
         Cursor { rest: &self.tokens, end }
     }
 }
@@ -55,7 +56,7 @@ pub(super) fn lines(text: &str) -> Result<Vec<Line<'_>>, Remark> {
             |width, c| if c == '\t' { (width / TAB_STOP + 1) * TAB_STOP } else { width + 1 };
         let indent = rest.chars().take_while(|c| c.is_whitespace()).fold(0, widen);
         let start =
-            Place { line: number, column: 1 + whole.chars().count() - rest.chars().count() };
+            Position { line: number, column: 1 + whole.chars().count() - rest.chars().count() };
         let mut tokens = tokens(rest, start)?;
         tokens.pop_if(|last| last.text == ";");
         lines.extend((!tokens.is_empty()).then_some(Line { indent, tokens }));
@@ -72,7 +73,7 @@ fn without_listing_number(line: &str) -> &str {
     if numbered { rest } else { line }
 }
 
-fn tokens(mut rest: &str, mut place: Place) -> Result<Vec<Token<'_>>, Remark> {
+fn tokens(mut rest: &str, mut position: Position) -> Result<Vec<Token<'_>>, Remark> {
     let mut tokens = Vec::new();
     while let Some(first) = rest.chars().next() {
         if first == '#' || rest.starts_with("//") {
@@ -81,36 +82,37 @@ fn tokens(mut rest: &str, mut place: Place) -> Result<Vec<Token<'_>>, Remark> {
         let length = if first.is_whitespace() {
             first.len_utf8()
         } else {
-            let (kind, length) = measure(rest, first).map_err(|problem| place.remark(problem))?;
-            tokens.push(Token { kind, text: &rest[..length], place });
+            let (kind, length) =
+                scan_token(rest, first).map_err(|problem| position.remark(problem))?;
+            tokens.push(Token { kind, text: &rest[..length], position });
             if tokens.len() > MOST_TOKENS {
                 let problem = format!("a line holds {MOST_TOKENS} tokens at most; split it up");
-                return Err(place.remark(problem));
+                return Err(position.remark(problem));
             }
             length
         };
-        place.column += rest[..length].chars().count();
+        position.column += rest[..length].chars().count();
         rest = &rest[length..];
     }
     Ok(tokens)
 }
 
 /// The kind of the token that `text` starts with, and its length in bytes.
-fn measure(text: &str, first: char) -> Result<(Kind, usize), String> {
+fn scan_token(text: &str, first: char) -> Result<(TokenKind, usize), String> {
     let in_word = |c: char| c.is_alphanumeric() || c == '_';
     let word_end =
         |from: usize| text[from..].find(|c| !in_word(c)).map_or(text.len(), |n| from + n);
     let (kind, length) = if first.is_ascii_digit() {
         let whole = word_end(0);
         let fraction = matches!(text.as_bytes()[whole..], [b'.', b'0'..=b'9', ..]);
-        (Kind::Literal, if fraction { word_end(whole + 1) } else { whole })
+        (TokenKind::Literal, if fraction { word_end(whole + 1) } else { whole })
     } else if in_word(first) {
-        (Kind::Word, word_end(0))
+        (TokenKind::Word, word_end(0))
     } else if first == '"' || first == '\'' {
         let closing = text[1..].find(first).ok_or("this quote is never closed; close it")?;
-        return Ok((Kind::Literal, closing + 2));
+        return Ok((TokenKind::Literal, closing + 2));
     } else if let Some(symbol) = SYMBOLS.iter().find(|symbol| text.starts_with(**symbol)) {
-        (Kind::Symbol, symbol.len())
+        (TokenKind::Symbol, symbol.len())
     } else if first == '{' || first == '}' {
         return Err("braces are not used; end the line with `:` and indent the block".to_owned());
     } else {
@@ -127,16 +129,16 @@ fn measure(text: &str, first: char) -> Result<(Kind, usize), String> {
 #[derive(Clone, Copy)]
 pub(super) struct Cursor<'l, 'a> {
     pub(super) rest: &'l [Token<'a>],
-    end: Place,
+    end: Position,
 }
 
 impl<'a> Cursor<'_, 'a> {
-    pub(super) fn place(&self) -> Place {
-        self.rest.first().map_or(self.end, |token| token.place)
+    pub(super) fn position(&self) -> Position {
+        self.rest.first().map_or(self.end, |token| token.position)
     }
 
     /// Whether the token `ahead` of the next is one of these.
-    pub(super) fn sees(&self, ahead: usize, texts: &[&str]) -> bool {
+    pub(super) fn matches_at(&self, ahead: usize, texts: &[&str]) -> bool {
         self.rest.get(ahead).is_some_and(|token| token.is_any(texts))
     }
 
@@ -157,7 +159,7 @@ impl<'a> Cursor<'_, 'a> {
 
     /// Takes a name. `what` says what it stands for.
     pub(super) fn word(&mut self, what: &str) -> Result<Token<'a>, Remark> {
-        self.take_if(|token| token.kind == Kind::Word).ok_or_else(|| self.unexpected(what))
+        self.take_if(|token| token.kind == TokenKind::Word).ok_or_else(|| self.unexpected(what))
     }
 
     pub(super) fn finish(&self) -> Result<(), Remark> {
@@ -165,7 +167,7 @@ impl<'a> Cursor<'_, 'a> {
     }
 
     pub(super) fn unexpected(&self, wanted: &str) -> Remark {
-        self.place().remark(match self.rest.first() {
+        self.position().remark(match self.rest.first() {
             Some(token) => format!("expected {wanted}, but found `{}`", token.text),
             None => format!("expected {wanted}, but the line ends"),
         })

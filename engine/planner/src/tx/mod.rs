@@ -56,11 +56,11 @@ impl TxFile {
         let lines = lexer::lines(text)?;
         let source = parser::parse(&lines)?;
         let mut warnings = Vec::new();
-        let names = tables::Names::new(&source, &mut warnings)?;
+        let names = tables::TableNames::new(&source, &mut warnings)?;
         let (mut procedures, mut code) = (Vec::new(), Vec::new());
         for transaction in &source.transactions {
             let mut compiled = compile::compile(transaction, &names, &mut warnings)?;
-            let mut procedure = Procedure::new(transaction.name.text, steps::cut(&mut compiled));
+            let mut procedure = Procedure::new(transaction.name.text, steps::split(&mut compiled));
             procedure.ad_hoc = transaction.dynamic;
             procedures.push(procedure);
             code.push(compiled);
@@ -80,8 +80,8 @@ impl TxFile {
     }
 
     /// The first line of a step of the procedure at `place`.
-    pub fn line_of(&self, place: usize, step: usize) -> Option<usize> {
-        let statements = &self.code.get(place)?.statements;
+    pub fn line_of(&self, index: usize, step: usize) -> Option<usize> {
+        let statements = &self.code.get(index)?.statements;
         statements.iter().find(|statement| statement.step == step).map(|statement| statement.line)
     }
 

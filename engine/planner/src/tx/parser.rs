@@ -4,8 +4,8 @@ use lockbench_core::procedure::Use;
 use lockbench_input::{names, units};
 
 use super::expression::{Expression, Term, arguments, expression};
-use super::lexer::{Cursor, Kind, Line, Token};
-use super::remark::{Place, Remark};
+use super::lexer::{Cursor, Line, Token, TokenKind};
+use super::remark::{Position, Remark};
 
 const MOST_TRANSACTIONS: usize = 500;
 const MOST_LINES: usize = 200;
@@ -24,7 +24,7 @@ const ASSIGNMENTS: &[&str] = &["=", ":=", "+=", "-=", "*=", "/="];
 const CONTROL: &[&str] = &["if", "elif", "else", "for", "foreach", "while", "switch", "loop"];
 
 #[derive(Default)]
-pub(super) struct Source<'a> {
+pub(super) struct ParsedFile<'a> {
     /// Each with its rows, if they are given.
     pub(super) tables: Vec<(Token<'a>, Option<u64>)>,
     pub(super) transactions: Vec<Transaction<'a>>,
@@ -49,7 +49,7 @@ pub(super) enum Statement<'a> {
     Access(Access<'a>),
     /// Sets a variable, or a field of one.
     Assign(Token<'a>, Option<Token<'a>>, Expression<'a>),
-    Abort(Place),
+    Abort(Position),
     If(Expression<'a>, [Vec<Statement<'a>>; 2]),
     For(Vec<Token<'a>>, Expression<'a>, Vec<Statement<'a>>),
 }
@@ -66,8 +66,8 @@ pub(super) fn walk<'s, 'a>(block: &'s [Statement<'a>], visit: &mut impl FnMut(&'
     }
 }
 
-pub(super) fn parse<'a>(mut lines: &[Line<'a>]) -> Result<Source<'a>, Remark> {
-    let mut source = Source::default();
+pub(super) fn parse<'a>(mut lines: &[Line<'a>]) -> Result<ParsedFile<'a>, Remark> {
+    let mut source = ParsedFile::default();
     while let Some(first) = lines.first() {
         let mut cursor = first.cursor();
         if is_table(first) {
@@ -86,41 +86,46 @@ pub(super) fn parse<'a>(mut lines: &[Line<'a>]) -> Result<Source<'a>, Remark> {
         if let Some(twin) =
             source.transactions.iter().find(|it| names::same(it.name.text, name.text))
         {
-            let line = twin.name.place.line;
-            return Err(name.place.remark(format!("line {line} has this name too; rename one")));
+            let line = twin.name.position.line;
+            return Err(name.position.remark(format!("line {line} has this name too; rename one")));
         }
         if source.transactions.len() == MOST_TRANSACTIONS {
             let problem =
                 format!("a file holds {MOST_TRANSACTIONS} transactions at most; split it");
-            return Err(name.place.remark(problem));
+            return Err(name.position.remark(problem));
         }
         source.transactions.push(transaction);
         lines = rest;
     }
     if source.transactions.is_empty() {
         let problem = "there is no transaction; start one with `Transaction Name(a, b):`";
-        return Err(Place { line: 1, column: 1 }.remark(problem));
+        return Err(Position { line: 1, column: 1 }.remark(problem));
     }
     Ok(source)
 }
 
 fn is_table(line: &Line<'_>) -> bool {
     let cursor = line.cursor();
-    cursor.sees(0, &["table"]) && !cursor.sees(1, ASSIGNMENTS) && !cursor.sees(1, &["."])
+    cursor.matches_at(0, &["table"])
+        && !cursor.matches_at(1, ASSIGNMENTS)
+        && !cursor.matches_at(1, &["."])
 }
 
 /// Without its keyword, a header is known by its colon or its indented body, and lies no further in
 /// than the one before it.
 fn is_header(lines: &[Line<'_>], indent: usize) -> bool {
     let (line, cursor) = (&lines[0], lines[0].cursor());
-    if line.tokens[0].kind != Kind::Word || cursor.sees(1, ASSIGNMENTS) || cursor.sees(1, &["."]) {
+    if line.tokens[0].kind != TokenKind::Word
+        || cursor.matches_at(1, ASSIGNMENTS)
+        || cursor.matches_at(1, &["."])
+    {
         return false;
     }
     let opens = lines.get(1).is_some_and(|next| next.indent > line.indent);
-    let colon = cursor.sees(line.tokens.len() - 1, &[":"]);
-    let shaped = colon || opens && cursor.sees(1, &["("]) && verb(&line.tokens[0]).is_none();
-    cursor.sees(0, &["transaction", "dynamic"])
-        || shaped && line.indent <= indent && !cursor.sees(0, CONTROL)
+    let colon = cursor.matches_at(line.tokens.len() - 1, &[":"]);
+    let shaped = colon || opens && cursor.matches_at(1, &["("]) && verb(&line.tokens[0]).is_none();
+    cursor.matches_at(0, &["transaction", "dynamic"])
+        || shaped && line.indent <= indent && !cursor.matches_at(0, CONTROL)
 }
 
 fn verb(token: &Token<'_>) -> Option<Use> {
@@ -145,7 +150,7 @@ fn setting(cursor: &mut Cursor<'_, '_>, name: &str, most: u64) -> Result<Option<
     }
     cursor.expect("=")?;
     let wrong = cursor.unexpected(&format!("a count from 1 to {}", units::show_count(most)));
-    let typed = cursor.take_if(|token| token.kind == Kind::Literal);
+    let typed = cursor.take_if(|token| token.kind == TokenKind::Literal);
     let count = typed.and_then(|token| units::parse_count(token.text).ok());
     count.filter(|count| (1..=most).contains(count)).map(Some).ok_or(wrong)
 }
@@ -154,7 +159,7 @@ fn transaction<'a>(
     header: &mut Cursor<'_, 'a>,
     mut lines: &[Line<'a>],
 ) -> Result<Transaction<'a>, Remark> {
-    let mut keyword = |word| !header.sees(1, &["(", ":"]) && header.eat(&[word]).is_some();
+    let mut keyword = |word| !header.matches_at(1, &["(", ":"]) && header.eat(&[word]).is_some();
     let dynamic = keyword("dynamic");
     keyword("transaction");
     let name = header.word("the transaction's name")?;
@@ -165,7 +170,7 @@ fn transaction<'a>(
             if header.eat(&["["]).is_some() {
                 header.expect("]")?;
             }
-            if header.eat(&[","]).is_none() && !header.sees(0, &[")"]) {
+            if header.eat(&[","]).is_none() && !header.matches_at(0, &[")"]) {
                 return Err(header.unexpected("`,` or `)`"));
             }
         }
@@ -176,7 +181,7 @@ fn transaction<'a>(
 
     if let Some(extra) = lines.get(MOST_LINES) {
         let problem = format!("a transaction has {MOST_LINES} lines at most; use a loop");
-        return Err(extra.cursor().place().remark(problem));
+        return Err(extra.cursor().position().remark(problem));
     }
     if let [before @ .., last] = lines
         && last.indent == lines[0].indent
@@ -188,9 +193,9 @@ fn transaction<'a>(
     }
     let Some(indent) = lines.first().map(|line| line.indent) else {
         let problem = format!("`{}` has no statements; give it some, or remove it", name.text);
-        return Err(name.place.remark(problem));
+        return Err(name.position.remark(problem));
     };
-    let mut blocks = Blocks { lines, depth: 0 };
+    let mut blocks = BlockParser { lines, depth: 0 };
     let body = blocks.block(indent)?;
     match blocks.lines.first() {
         Some(stray) => Err(misaligned(stray)),
@@ -199,16 +204,16 @@ fn transaction<'a>(
 }
 
 fn misaligned(line: &Line<'_>) -> Remark {
-    line.cursor().place().remark("this line's indentation matches no block; line it up with one")
+    line.cursor().position().remark("this line's indentation matches no block; line it up with one")
 }
 
 /// The lines of a transaction that are still to be read.
-struct Blocks<'l, 'a> {
+struct BlockParser<'l, 'a> {
     lines: &'l [Line<'a>],
     depth: usize,
 }
 
-impl<'l, 'a> Blocks<'l, 'a> {
+impl<'l, 'a> BlockParser<'l, 'a> {
     fn next_if(&mut self, wanted: impl FnOnce(&Line<'a>) -> bool) -> Option<&'l Line<'a>> {
         let (line, rest) = self.lines.split_first().filter(|(line, _)| wanted(line))?;
         self.lines = rest;
@@ -238,11 +243,13 @@ impl<'l, 'a> Blocks<'l, 'a> {
         let body = match self.lines.first() {
             _ if self.depth > DEEPEST_BLOCKS => {
                 let problem = format!("blocks nest {DEEPEST_BLOCKS} deep at most; flatten them");
-                Err(cursor.place().remark(problem))
+                Err(cursor.position().remark(problem))
             }
             _ if !cursor.rest.is_empty() => self.statement(cursor, indent).map(|only| vec![only]),
             Some(next) if next.indent > indent => self.block(next.indent),
-            _ => Err(cursor.place().remark("this block is empty; indent its statements below it")),
+            _ => {
+                Err(cursor.position().remark("this block is empty; indent its statements below it"))
+            }
         };
         self.depth -= 1;
         body
@@ -259,7 +266,7 @@ impl<'l, 'a> Blocks<'l, 'a> {
         if cursor.eat(&["for", "foreach"]).is_none() {
             return simple(&mut cursor).and_then(|statement| cursor.finish().map(|()| statement));
         }
-        if !cursor.sees(1, &["in", ","]) {
+        if !cursor.matches_at(1, &["in", ","]) {
             cursor.eat(&["each"]);
         }
         let bracketed = cursor.eat(&["("]).is_some();
@@ -284,10 +291,12 @@ impl<'l, 'a> Blocks<'l, 'a> {
         let condition = expression(&mut cursor)?;
         let then = self.body(cursor, indent)?;
         let continues =
-            |it: &Line<'_>| it.indent == indent && it.cursor().sees(0, &["else", "elif"]);
+            |it: &Line<'_>| it.indent == indent && it.cursor().matches_at(0, &["else", "elif"]);
         let otherwise = match self.next_if(continues).map(Line::cursor) {
             None => Vec::new(),
-            Some(mut cursor) if cursor.sees(0, &["elif"]) || cursor.sees(1, &["if"]) => {
+            Some(mut cursor)
+                if cursor.matches_at(0, &["elif"]) || cursor.matches_at(1, &["if"]) =>
+            {
                 cursor.eat(&["else"]);
                 cursor.eat(&["elif", "if"]);
                 vec![self.branch(cursor, indent)?]
@@ -304,8 +313,8 @@ fn simple<'a>(cursor: &mut Cursor<'_, 'a>) -> Result<Statement<'a>, Remark> {
     let field = cursor.eat(&["."]).map(|_| cursor.word("a field")).transpose()?;
     if let Some(sign) = cursor.eat(ASSIGNMENTS) {
         let plain = sign.is_any(&["=", ":="]);
-        let called =
-            cursor.sees(1, &["("]) || cursor.rest.get(1).is_some_and(|it| it.kind == Kind::Word);
+        let called = cursor.matches_at(1, &["("])
+            || cursor.rest.get(1).is_some_and(|it| it.kind == TokenKind::Word);
         if let Some(kind) = cursor.rest.first().and_then(verb)
             && called
             && plain
@@ -315,7 +324,7 @@ fn simple<'a>(cursor: &mut Cursor<'_, 'a>) -> Result<Statement<'a>, Remark> {
             return access(cursor, Some(first), kind);
         }
         let mut value =
-            if plain { Vec::new() } else { vec![Term::Name(first, field), Term::Fixed(sign)] };
+            if plain { Vec::new() } else { vec![Term::Name(first, field), Term::Constant(sign)] };
         value.extend(expression(cursor)?);
         return Ok(Statement::Assign(first, field, value));
     }
@@ -327,18 +336,20 @@ fn simple<'a>(cursor: &mut Cursor<'_, 'a>) -> Result<Statement<'a>, Remark> {
     }
     if first.is_any(&["abort", "rollback"]) {
         cursor.eat(&["("]).map(|_| arguments(cursor, ")", 0)).transpose()?;
-        let abort = Statement::Abort(first.place);
+        let abort = Statement::Abort(first.position);
         return Ok(match cursor.eat(&["if"]) {
             Some(_) => Statement::If(expression(cursor)?, [vec![abort], Vec::new()]),
             None => abort,
         });
     }
     if first.is_any(&["else", "elif"]) {
-        return Err(first.place.remark("this has no `if` before it; line it up with one"));
+        return Err(first.position.remark("this has no `if` before it; line it up with one"));
     }
     let known = ["Read", "Write", "Insert", "Delete", "Abort", "if", "else", "for"];
     let unknown = names::find("statement", first.text, known, |name| *name).err();
-    Err(first.place.remark(unknown.map_or("this is out of place".to_owned(), |it| it.to_string())))
+    Err(first
+        .position
+        .remark(unknown.map_or("this is out of place".to_owned(), |it| it.to_string())))
 }
 
 /// What follows a verb: `(Table, key)`, `Table(key)` or `Table`.
@@ -349,7 +360,7 @@ fn access<'a>(
 ) -> Result<Statement<'a>, Remark> {
     let inside = cursor.eat(&["("]).is_some();
     let table = cursor.word("a table's name")?;
-    if inside && cursor.eat(&[","]).is_none() && !cursor.sees(0, &[")"]) {
+    if inside && cursor.eat(&[","]).is_none() && !cursor.matches_at(0, &[")"]) {
         return Err(cursor.unexpected("`,` or `)`"));
     }
     let listed = inside || cursor.eat(&["("]).is_some();

@@ -20,9 +20,9 @@ pub fn random_file(seed: u64, shape: Shape) -> String {
     for table in 0..shape.tables {
         writeln!(text, "table T{table} rows={}", random.random_range(1..=shape.most_rows)).unwrap();
     }
-    for place in 0..shape.transactions {
+    for index in 0..shape.transactions {
         let dynamic = if random.random_bool(0.1) { "Dynamic " } else { "" };
-        writeln!(text, "{dynamic}Transaction P{place}(a, b, list):").unwrap();
+        writeln!(text, "{dynamic}Transaction P{index}(a, b, list):").unwrap();
         let (mut keys, mut found) = (vec!["a".to_owned(), "b".to_owned()], Vec::new());
         // For each open block that is the first side of an `if`: how many names came before it.
         let mut open: Vec<Option<(usize, usize)>> = Vec::new();

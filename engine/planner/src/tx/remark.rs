@@ -14,12 +14,12 @@ pub struct Remark {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Place {
+pub(super) struct Position {
     pub(super) line: usize,
     pub(super) column: usize,
 }
 
-impl Place {
+impl Position {
     pub(super) fn remark(self, message: impl Into<String>) -> Remark {
         Remark { line: self.line, column: self.column, message: message.into() }
     }

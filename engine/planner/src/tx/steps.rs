@@ -12,7 +12,7 @@ use lockbench_core::procedure::{Step, Use};
 use super::code::{Code, Statement};
 
 /// Returns the steps, and tells each statement which it is part of.
-pub(super) fn cut(code: &mut Code) -> Vec<Step> {
+pub(super) fn split(code: &mut Code) -> Vec<Step> {
     let statements = &mut code.statements;
     let (mut steps, mut start) = (Vec::new(), 0);
     while let Some(first) = statements.get(start) {

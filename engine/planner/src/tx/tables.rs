@@ -8,28 +8,28 @@ use std::collections::BTreeMap;
 use lockbench_core::TableId;
 
 use super::lexer::Token;
-use super::parser::{Source, Statement, walk};
+use super::parser::{ParsedFile, Statement, walk};
 use super::remark::Remark;
 use crate::plan::{MOST_TABLES, Table};
 
 const DEFAULT_ROWS: u64 = 1_000;
 
-pub(super) struct Names<'a> {
+pub(super) struct TableNames<'a> {
     pub(super) tables: Vec<Table>,
     /// By spelling.
     ids: BTreeMap<&'a str, TableId>,
 }
 
-impl<'a> Names<'a> {
-    pub(super) fn new(source: &Source<'a>, warnings: &mut Vec<Remark>) -> Result<Self, Remark> {
+impl<'a> TableNames<'a> {
+    pub(super) fn new(source: &ParsedFile<'a>, warnings: &mut Vec<Remark>) -> Result<Self, Remark> {
         let mut names = Self { tables: Vec::new(), ids: BTreeMap::new() };
         for &(name, rows) in &source.tables {
             if names.ids.contains_key(name.text) {
                 let problem = format!("table `{}` is declared twice; remove one line", name.text);
-                return Err(name.place.remark(problem));
+                return Err(name.position.remark(problem));
             }
             if let Some((other, _)) = names.alike(name.text) {
-                warnings.push(name.place.remark(format!(
+                warnings.push(name.position.remark(format!(
                     "`{}` and `{other}` differ only by case or a plural, but each is declared, so \
                      they are two tables and never conflict; if they are one, spell it one way",
                     name.text
@@ -54,7 +54,7 @@ impl<'a> Names<'a> {
                 names.add(name, DEFAULT_ROWS)?;
                 continue;
             };
-            warnings.push(name.place.remark(format!(
+            warnings.push(name.position.remark(format!(
                 "`{}` and `{other}` differ only by case or a plural, so they are taken as one \
                  table; spell it one way, or declare both with `table` lines",
                 name.text
@@ -70,7 +70,7 @@ impl<'a> Names<'a> {
             if used.iter().all(|it| names.id(it) != TableId(id)) {
                 let problem =
                     format!("no transaction uses table `{}`; check its spelling", name.text);
-                warnings.push(name.place.remark(problem));
+                warnings.push(name.position.remark(problem));
             }
         }
         Ok(names)
@@ -84,7 +84,7 @@ impl<'a> Names<'a> {
     fn add(&mut self, name: Token<'a>, rows: u64) -> Result<(), Remark> {
         if self.tables.len() == MOST_TABLES {
             let problem = format!("a file has {MOST_TABLES} tables at most; split it");
-            return Err(name.place.remark(problem));
+            return Err(name.position.remark(problem));
         }
         self.ids.insert(name.text, TableId(self.tables.len() as u8));
         self.tables.push(Table::new(name.text, rows));

@@ -10,23 +10,27 @@ use super::precedence::{Precedence, TableSet};
 use super::table::Table;
 
 /// The weight of a lock on a table of one row. Scores are integers so that ties are exact.
-const ONE_ROW: u128 = 1 << 80;
+const ONE_ROW_WEIGHT: u128 = 1 << 80;
 
-/// Places in [`Needs::locks`], in the order that the locks are taken.
+/// Places in [`Requirements::locks`], in the order that the locks are taken.
 pub(super) type LockOrder = SmallVec<[u8; 16]>;
 
 /// By table: whether a lock on it can be refused. Dynamic procedures count like any other.
 pub(super) fn contested(tables: &[Table], procedures: &[Procedure]) -> Vec<bool> {
-    let (mut written, mut sought) = (vec![false; tables.len()], vec![false; tables.len()]);
+    let (mut written, mut accessed_by_key) = (vec![false; tables.len()], vec![false; tables.len()]);
     for &(table, kind) in procedures.iter().flat_map(|it| &it.steps).flat_map(|step| &step.uses) {
         written[table.index()] |= kind.writes();
-        sought[table.index()] |= kind != Use::Insert || tables[table.index()].guards_gaps;
+        accessed_by_key[table.index()] |= kind != Use::Insert || tables[table.index()].guards_gaps;
     }
-    written.into_iter().zip(sought).map(|(written, sought)| written && sought).collect()
+    written
+        .into_iter()
+        .zip(accessed_by_key)
+        .map(|(written, accessed_by_key)| written && accessed_by_key)
+        .collect()
 }
 
 /// All of a procedure's locks on one contested table.
-pub(super) struct Need {
+pub(super) struct TableLock {
     pub(super) table: TableId,
     pub(super) weight: u128,
     /// The steps that use it, in program order.
@@ -35,15 +39,15 @@ pub(super) struct Need {
     pub(super) sources: Vec<usize>,
 }
 
-pub(super) struct Needs<'a> {
+pub(super) struct Requirements<'a> {
     pub(super) procedure: &'a Procedure,
-    pub(super) locks: Vec<Need>,
+    pub(super) locks: Vec<TableLock>,
     pub(super) tables: TableSet,
     /// A lock order can be carried out exactly if it respects this.
     pub(super) precedence: Precedence,
 }
 
-impl<'a> Needs<'a> {
+impl<'a> Requirements<'a> {
     /// Fails with the reason why the procedure can have no plan, whatever the others do.
     pub(super) fn of(
         procedure: &'a Procedure,
@@ -53,51 +57,51 @@ impl<'a> Needs<'a> {
         if procedure.ad_hoc {
             return Err("it is declared dynamic".to_owned());
         }
-        let mut locks: Vec<Need> = Vec::new();
-        for (place, step) in procedure.steps.iter().enumerate() {
+        let mut locks: Vec<TableLock> = Vec::new();
+        for (index, step) in procedure.steps.iter().enumerate() {
             for &(table, kind) in step.uses.iter().filter(|(table, _)| contested[table.index()]) {
                 let about = &tables[table.index()];
-                can_be_named(step, kind, about)?;
-                let at = locks.iter().position(|need| need.table == table).unwrap_or_else(|| {
-                    let weight = ONE_ROW / u128::from(about.rows.max(1));
-                    locks.push(Need { table, weight, steps: Vec::new(), sources: Vec::new() });
+                check_keys_predictable(step, kind, about)?;
+                let at = locks.iter().position(|lock| lock.table == table).unwrap_or_else(|| {
+                    let weight = ONE_ROW_WEIGHT / u128::from(about.rows.max(1));
+                    locks.push(TableLock { table, weight, steps: Vec::new(), sources: Vec::new() });
                     locks.len() - 1
                 });
-                if locks[at].steps.last() != Some(&place) {
-                    locks[at].steps.push(place);
+                if locks[at].steps.last() != Some(&index) {
+                    locks[at].steps.push(index);
                 }
             }
         }
-        locks.iter_mut().for_each(|need| need.sources = sources(&procedure.steps, need));
+        locks.iter_mut().for_each(|lock| lock.sources = sources(&procedure.steps, lock));
 
         let mut precedence = Precedence::new(tables.len());
-        for need in &locks {
-            let earlier = locked_before(&procedure.steps, &locks, need);
-            if earlier.contains(need.table) {
-                let name = &tables[need.table.index()].name;
+        for lock in &locks {
+            let earlier = locked_before(&procedure.steps, &locks, lock);
+            if earlier.contains(lock.table) {
+                let name = &tables[lock.table.index()].name;
                 return Err(format!(
                     "it must use a row of {name} before it knows which other rows of {name} it \
                      needs, so it cannot lock them in one step"
                 ));
             }
-            precedence.require(earlier, need.table);
+            precedence.require(earlier, lock.table);
         }
-        let tables = locks.iter().map(|need| need.table).collect();
+        let tables = locks.iter().map(|lock| lock.table).collect();
         Ok(Self { procedure, locks, tables, precedence })
     }
 
     /// Its locks on these tables, in their order.
     pub(super) fn in_order(&self, order: &[TableId]) -> LockOrder {
         let own = order.iter().filter(|&&table| self.tables.contains(table));
-        own.filter_map(|&table| self.locks.iter().position(|need| need.table == table))
+        own.filter_map(|&table| self.locks.iter().position(|lock| lock.table == table))
             .map(|at| at as u8)
             .collect()
     }
 
     /// The score that it would have if each lock were held only while it is in use.
-    pub(super) fn least_score(&self) -> u128 {
+    pub(super) fn score_lower_bound(&self) -> u128 {
         let uses = |&step: &usize| self.procedure.steps[step].uses.len() as u128;
-        self.locks.iter().map(|need| need.weight * need.steps.iter().map(uses).sum::<u128>()).sum()
+        self.locks.iter().map(|lock| lock.weight * lock.steps.iter().map(uses).sum::<u128>()).sum()
     }
 }
 
@@ -111,7 +115,7 @@ pub(super) fn mode(procedure: &Procedure, table: TableId) -> Mode {
     }
 }
 
-fn can_be_named(step: &Step, kind: Use, table: &Table) -> Result<(), String> {
+fn check_keys_predictable(step: &Step, kind: Use, table: &Table) -> Result<(), String> {
     let name = &table.name;
     let cause = if kind == Use::Scan {
         format!("it scans {name}, which is also written")
@@ -125,21 +129,21 @@ fn can_be_named(step: &Step, kind: Use, table: &Table) -> Result<(), String> {
     Err(format!("{cause}, so those rows cannot be named ahead"))
 }
 
-/// Every step that the keys of `need` follow from, directly or not.
-fn sources(steps: &[Step], need: &Need) -> Vec<usize> {
+/// Every step that the keys of `lock` follow from, directly or not.
+fn sources(steps: &[Step], lock: &TableLock) -> Vec<usize> {
     let mut needed = vec![false; steps.len()];
-    let direct = need.steps.iter().flat_map(|&place| steps[place].sources_of(need.table));
+    let direct = lock.steps.iter().flat_map(|&index| steps[index].sources_of(lock.table));
     direct.for_each(|&source| needed[source] = true);
-    for (place, step) in steps.iter().enumerate().rev() {
-        if needed[place] {
+    for (index, step) in steps.iter().enumerate().rev() {
+        if needed[index] {
             step.keys_from.iter().for_each(|&source| needed[source] = true);
         }
     }
-    (0..steps.len()).filter(|&place| needed[place]).collect()
+    (0..steps.len()).filter(|&index| needed[index]).collect()
 }
 
-/// The tables that must be locked in order to run the sources of `need`.
-fn locked_before(steps: &[Step], locks: &[Need], need: &Need) -> TableSet {
+/// The tables that must be locked in order to run the sources of `lock`.
+fn locked_before(steps: &[Step], locks: &[TableLock], lock: &TableLock) -> TableSet {
     // A source that runs ahead must still follow the procedure's own changes to what it reads.
     let last_in_order = |&source: &usize| {
         let reads = |table| steps[source].uses.iter().any(|&(used, _)| used == table);
@@ -152,10 +156,10 @@ fn locked_before(steps: &[Step], locks: &[Need], need: &Need) -> TableSet {
             Some(source)
         }
     };
-    let barrier = need.sources.iter().filter_map(last_in_order).max();
-    let needed = |other: &&Need| {
+    let barrier = lock.sources.iter().filter_map(last_in_order).max();
+    let needed = |other: &&TableLock| {
         Some(other.steps[0]) <= barrier
-            || other.steps.iter().any(|step| need.sources.binary_search(step).is_ok())
+            || other.steps.iter().any(|step| lock.sources.binary_search(step).is_ok())
     };
     locks.iter().filter(needed).map(|other| other.table).collect()
 }
