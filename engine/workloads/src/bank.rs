@@ -35,7 +35,7 @@ pub(super) const ABOUT: About = About::new(
             audits: params.get(AUDITS),
             keys: Keys::new(params.get(ACCOUNTS), params.get(THETA)),
             index: Index::named(params.get(INDEX)),
-            moved: AtomicU64::new(0),
+            checksum: AtomicU64::new(0),
             wrong_audits: AtomicU64::new(0),
         }))
     },
@@ -55,7 +55,7 @@ struct Bank {
     keys: Keys,
     index: Index,
     /// The wrapping sum of committed changes of balance, each weighed by its [`fingerprint`].
-    moved: AtomicU64,
+    checksum: AtomicU64,
     wrong_audits: AtomicU64,
 }
 
@@ -86,30 +86,30 @@ impl Workload for Bank {
     }
 
     fn program(&self, _: usize, seed: u64) -> Box<dyn Program + '_> {
-        Box::new(Teller {
+        Box::new(BankProgram {
             bank: self,
             random: Random::seed_from_u64(seed),
             procedure: TRANSFER,
-            parties: Vec::new(),
-            asked: 0,
+            payer_and_payee: Vec::new(),
+            amount: 0,
             paid: 0,
-            audited: 0,
-            moved: 0,
+            audited_total: 0,
+            checksum: 0,
         })
     }
 
     fn check(&self, rows: &dyn Rows) -> Result<(), String> {
-        let (mut room, mut total, mut moved) = (Vec::new(), 0u64, 0u64);
+        let (mut buffer, mut total, mut checksum) = (Vec::new(), 0u64, 0u64);
         for key in 0..self.accounts {
-            let balance = rows.get(ACCOUNT.row(key), &mut room).map_or(0, |fields| fields[0]);
+            let balance = rows.get(ACCOUNT.row(key), &mut buffer).map_or(0, |fields| fields[0]);
             total = total.wrapping_add(balance);
             let change = balance.wrapping_sub(OPENING_BALANCE);
-            moved = moved.wrapping_add(change.wrapping_mul(fingerprint(key)));
+            checksum = checksum.wrapping_add(change.wrapping_mul(fingerprint(key)));
         }
         if total != self.total() {
             return Err(format!("the accounts total {total}, not {}", self.total()));
         }
-        if moved != self.moved.load(Relaxed) {
+        if checksum != self.checksum.load(Relaxed) {
             return Err("the balances do not match the committed transfers".to_owned());
         }
         match self.wrong_audits.load(Relaxed) {
@@ -120,44 +120,44 @@ impl Workload for Bank {
 }
 
 /// One client's transactions.
-struct Teller<'a> {
+struct BankProgram<'a> {
     bank: &'a Bank,
     random: Random,
     procedure: usize,
     /// The payer, then the payee.
-    parties: Vec<u64>,
-    asked: u64,
+    payer_and_payee: Vec<u64>,
+    amount: u64,
     /// What was asked, or all that the payer had.
     paid: u64,
-    audited: u64,
-    moved: u64,
+    audited_total: u64,
+    checksum: u64,
 }
 
-impl Program for Teller<'_> {
+impl Program for BankProgram<'_> {
     fn draw(&mut self) -> usize {
         self.procedure = if self.random.random_bool(self.bank.audits) { AUDIT } else { TRANSFER };
-        self.bank.keys.draw_distinct(&mut self.random, 2, &mut self.parties);
-        self.asked = self.random.random_range(1..=LARGEST_TRANSFER);
+        self.bank.keys.draw_distinct(&mut self.random, 2, &mut self.payer_and_payee);
+        self.amount = self.random.random_range(1..=LARGEST_TRANSFER);
         self.procedure
     }
 
     fn targets(&self, step: usize, targets: &mut Vec<Target>) {
         targets.push(match self.procedure {
             AUDIT => Target { row: ACCOUNT.row(0), kind: Use::Scan },
-            _ => Target { row: ACCOUNT.row(self.parties[step]), kind: Use::Write },
+            _ => Target { row: ACCOUNT.row(self.payer_and_payee[step]), kind: Use::Write },
         });
     }
 
     fn run(&mut self, step: usize, txn: &mut dyn Transaction) -> Result<(), Abort> {
         if self.procedure == AUDIT {
-            self.audited = 0;
+            self.audited_total = 0;
             return txn.scan(ACCOUNT, 0..=RowId::LAST_KEY, usize::MAX, &mut |_, fields| {
-                self.audited += fields[0];
+                self.audited_total += fields[0];
             });
         }
-        txn.update(ACCOUNT.row(self.parties[step]), &mut |fields| {
+        txn.update(ACCOUNT.row(self.payer_and_payee[step]), &mut |fields| {
             if step == 0 {
-                self.paid = self.asked.min(fields[0]);
+                self.paid = self.amount.min(fields[0]);
                 fields[0] -= self.paid;
             } else {
                 fields[0] += self.paid;
@@ -168,16 +168,17 @@ impl Program for Teller<'_> {
 
     fn committed(&mut self) {
         if self.procedure == TRANSFER {
-            let weight = fingerprint(self.parties[1]).wrapping_sub(fingerprint(self.parties[0]));
-            self.moved = self.moved.wrapping_add(self.paid.wrapping_mul(weight));
-        } else if self.audited != self.bank.total() {
+            let weight = fingerprint(self.payer_and_payee[1])
+                .wrapping_sub(fingerprint(self.payer_and_payee[0]));
+            self.checksum = self.checksum.wrapping_add(self.paid.wrapping_mul(weight));
+        } else if self.audited_total != self.bank.total() {
             self.bank.wrong_audits.fetch_add(1, Relaxed);
         }
     }
 }
 
-impl Drop for Teller<'_> {
+impl Drop for BankProgram<'_> {
     fn drop(&mut self) {
-        self.bank.moved.fetch_add(self.moved, Relaxed);
+        self.bank.checksum.fetch_add(self.checksum, Relaxed);
     }
 }

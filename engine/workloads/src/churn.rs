@@ -50,7 +50,7 @@ pub(super) const ABOUT: About = About::new(
             index: Index::named(params.get(INDEX)),
             most_transactions: setup.most_transactions(5e6),
             drawn: Default::default(),
-            net: Default::default(),
+            checksum_delta: Default::default(),
         }))
     },
 );
@@ -108,9 +108,9 @@ impl Statement {
                 None => 0,
             },
             Self::Overwrite(row, value) => txn.write(row, &[value]).map(|()| 0)?,
-            Self::Insert(row) => u64::from(txn.insert(row, &[0])?) * weight(&[0]),
+            Self::Insert(row) => u64::from(txn.insert(row, &[0])?) * checksum_term(&[0]),
             Self::Delete(row) => {
-                let lost = txn.read_for_update(row)?.map_or(0, weight);
+                let lost = txn.read_for_update(row)?.map_or(0, checksum_term);
                 if lost > 0 && txn.delete(row)? { lost.wrapping_neg() } else { 0 }
             }
         })
@@ -118,7 +118,7 @@ impl Statement {
 }
 
 /// A row weighs 2^32 for being there, plus its count.
-fn weight(fields: &[u64]) -> u64 {
+fn checksum_term(fields: &[u64]) -> u64 {
     (1 << 32) + fields[0]
 }
 
@@ -132,7 +132,7 @@ struct Churn {
     /// Counted only if the window moves.
     drawn: AtomicU64,
     /// What the commits added to the weight of `ITEMS`, wrapping.
-    net: AtomicU64,
+    checksum_delta: AtomicU64,
 }
 
 impl Workload for Churn {
@@ -167,7 +167,7 @@ impl Workload for Churn {
     }
 
     fn program(&self, _: usize, seed: u64) -> Box<dyn Program + '_> {
-        Box::new(Churning {
+        Box::new(ChurnProgram {
             workload: self,
             random: Random::seed_from_u64(seed),
             procedure: AUDIT,
@@ -177,26 +177,30 @@ impl Workload for Churn {
             pointer: 0,
             pointed_at: 0,
             added: 0,
-            net: 0,
+            checksum_delta: 0,
         })
     }
 
     fn check(&self, rows: &dyn Rows) -> Result<(), String> {
-        let mut room = Vec::new();
+        let mut buffer = Vec::new();
         let end = self.drawn.load(Relaxed) / TRANSACTIONS_PER_KEY + self.rows;
-        let weights = (0..end).map(|key| rows.get(ITEMS.row(key), &mut room).map_or(0, weight));
-        let found = weights.fold(0, u64::wrapping_add);
-        let due = (self.rows.div_ceil(2) * weight(&[0])).wrapping_add(self.net.load(Relaxed));
-        let show = |weight: u64| format!("{} rows that total {}", weight >> 32, weight as u32);
-        if found == due {
+        let terms =
+            (0..end).map(|key| rows.get(ITEMS.row(key), &mut buffer).map_or(0, checksum_term));
+        let found = terms.fold(0, u64::wrapping_add);
+        let expected = (self.rows.div_ceil(2) * checksum_term(&[0]))
+            .wrapping_add(self.checksum_delta.load(Relaxed));
+        let show = |checksum_term: u64| {
+            format!("{} rows that total {}", checksum_term >> 32, checksum_term as u32)
+        };
+        if found == expected {
             Ok(())
         } else {
-            Err(format!("the items are {}, but the commits left {}", show(found), show(due)))
+            Err(format!("the items are {}, but the commits left {}", show(found), show(expected)))
         }
     }
 }
 
-struct Churning<'a> {
+struct ChurnProgram<'a> {
     workload: &'a Churn,
     random: Random,
     procedure: usize,
@@ -208,10 +212,10 @@ struct Churning<'a> {
     pointed_at: u64,
     /// By the transaction in hand.
     added: u64,
-    net: u64,
+    checksum_delta: u64,
 }
 
-impl Churning<'_> {
+impl ChurnProgram<'_> {
     fn draw_statement(&mut self) -> Statement {
         let (Churn { rows, scan, .. }, random) = (self.workload, &mut self.random);
         let offset = random.random_range(0..*rows);
@@ -233,7 +237,7 @@ impl Churning<'_> {
     }
 }
 
-impl Program for Churning<'_> {
+impl Program for ChurnProgram<'_> {
     fn draw(&mut self) -> usize {
         if self.workload.index != Index::Array {
             self.window = self.workload.drawn.fetch_add(1, Relaxed) / TRANSACTIONS_PER_KEY;
@@ -276,12 +280,12 @@ impl Program for Churning<'_> {
     }
 
     fn committed(&mut self) {
-        self.net = self.net.wrapping_add(self.added);
+        self.checksum_delta = self.checksum_delta.wrapping_add(self.added);
     }
 }
 
-impl Drop for Churning<'_> {
+impl Drop for ChurnProgram<'_> {
     fn drop(&mut self) {
-        self.workload.net.fetch_add(self.net, Relaxed);
+        self.workload.checksum_delta.fetch_add(self.checksum_delta, Relaxed);
     }
 }

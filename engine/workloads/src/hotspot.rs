@@ -18,7 +18,7 @@ use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 
 use crate::fingerprint::fingerprint;
-use crate::inputs::FreshKeys;
+use crate::inputs::KeyAllocator;
 
 const HOT_ROWS: Param<u64> =
     Param::count("hot-rows", "1", 1..=64, "Hot rows; every transaction updates them all");
@@ -47,7 +47,7 @@ const COLD: TableId = TableId(1);
 const JOURNAL: TableId = TableId(2);
 
 #[derive(Clone, Copy, PartialEq)]
-enum Position {
+enum HotPosition {
     Random,
     First,
     Last,
@@ -58,9 +58,9 @@ struct Hotspot {
     cold_writes: usize,
     cold_rows: u64,
     rollback: f64,
-    position: Position,
+    position: HotPosition,
     journal_rows: u64,
-    journal_keys: FreshKeys,
+    journal_keys: KeyAllocator,
     commits: AtomicU64,
     /// The wrapping sum of [`fingerprint`] over all committed updates of ordinary rows.
     cold_fingerprint: AtomicU64,
@@ -84,12 +84,12 @@ impl Hotspot {
             cold_rows,
             rollback: params.get(ROLLBACK),
             position: match params.get(HOT_POSITION) {
-                "first" => Position::First,
-                "last" => Position::Last,
-                _ => Position::Random,
+                "first" => HotPosition::First,
+                "last" => HotPosition::Last,
+                _ => HotPosition::Random,
             },
-            journal_rows: commits.saturating_add(setup.clients as u64 * FreshKeys::BLOCK),
-            journal_keys: FreshKeys::starting_at(0),
+            journal_rows: commits.saturating_add(setup.clients as u64 * KeyAllocator::BLOCK),
+            journal_keys: KeyAllocator::starting_at(0),
             commits: AtomicU64::new(0),
             cold_fingerprint: AtomicU64::new(0),
         })
@@ -104,18 +104,18 @@ impl Hotspot {
     fn updates_of(&self, step: usize) -> Range<usize> {
         let all = self.hot_rows as usize + self.cold_writes;
         let split = match self.position {
-            Position::Random => all,
-            Position::First => self.hot_rows as usize,
-            Position::Last => self.cold_writes,
+            HotPosition::Random => all,
+            HotPosition::First => self.hot_rows as usize,
+            HotPosition::Last => self.cold_writes,
         };
         if step == 0 { 0..split } else { split..all }
     }
 
     fn check_journal(&self, rows: &dyn Rows, commits: u64) -> Result<(), String> {
-        let (mut room, mut entries) = (Vec::new(), 0);
+        let (mut buffer, mut entries) = (Vec::new(), 0);
         let mut seen = vec![0u64; (commits * self.hot_rows).div_ceil(64) as usize];
         for key in 0..self.journal_keys.end() {
-            let Some(values) = rows.get(JOURNAL.row(key), &mut room) else { continue };
+            let Some(values) = rows.get(JOURNAL.row(key), &mut buffer) else { continue };
             entries += 1;
             for (hot, &value) in (0..).zip(values) {
                 if value >= commits {
@@ -155,11 +155,11 @@ impl Workload for Hotspot {
             writes => Step::new(COLD, Use::Write).repeats(writes > 1),
         };
         let [first, second] = match self.position {
-            Position::Random if self.cold_writes > 0 => {
+            HotPosition::Random if self.cold_writes > 0 => {
                 [hot.or(COLD, Use::Write).repeats(true), Step::default()]
             }
-            Position::Random | Position::First => [hot, cold],
-            Position::Last => [cold, hot],
+            HotPosition::Random | HotPosition::First => [hot, cold],
+            HotPosition::Last => [cold, hot],
         };
         let journal = Step::new(JOURNAL, Use::Insert).may_abort(self.rollback > 0.0);
         vec![Procedure::new("sale", vec![first, second, journal])]
@@ -171,7 +171,7 @@ impl Workload for Hotspot {
     }
 
     fn program(&self, _: usize, seed: u64) -> Box<dyn Program + '_> {
-        Box::new(Sales {
+        Box::new(HotspotProgram {
             workload: self,
             random: Random::seed_from_u64(seed),
             cold: Keys::new(self.cold_rows, 0.0),
@@ -187,8 +187,8 @@ impl Workload for Hotspot {
 
     fn check(&self, rows: &dyn Rows) -> Result<(), String> {
         let commits = self.commits.load(Relaxed);
-        let mut room = Vec::new();
-        let mut count = |row| rows.get(row, &mut room).map_or(0, |fields| fields[0]);
+        let mut buffer = Vec::new();
+        let mut count = |row| rows.get(row, &mut buffer).map_or(0, |fields| fields[0]);
         for key in 0..self.hot_rows {
             let count = count(HOT.row(key));
             if count != commits {
@@ -206,7 +206,7 @@ impl Workload for Hotspot {
 }
 
 /// One client's transactions.
-struct Sales<'a> {
+struct HotspotProgram<'a> {
     workload: &'a Hotspot,
     random: Random,
     cold: Keys,
@@ -223,7 +223,7 @@ struct Sales<'a> {
 
 const JOURNAL_STEP: usize = 2;
 
-impl Program for Sales<'_> {
+impl Program for HotspotProgram<'_> {
     fn draw(&mut self) -> usize {
         let workload = self.workload;
         self.cold.draw_distinct(&mut self.random, workload.cold_writes, &mut self.cold_keys);
@@ -231,12 +231,12 @@ impl Program for Sales<'_> {
         self.updates.extend((0..workload.hot_rows).map(|key| HOT.row(key)));
         self.updates.extend(self.cold_keys.iter().map(|&key| COLD.row(key)));
         match workload.position {
-            Position::Random => self.updates.shuffle(&mut self.random),
-            Position::First => {}
-            Position::Last => self.updates.rotate_left(workload.hot_rows as usize),
+            HotPosition::Random => self.updates.shuffle(&mut self.random),
+            HotPosition::First => {}
+            HotPosition::Last => self.updates.rotate_left(workload.hot_rows as usize),
         }
         self.rolls_back = workload.rollback > 0.0 && self.random.random_bool(workload.rollback);
-        workload.journal_keys.top_up(&mut self.journal_keys);
+        workload.journal_keys.refill(&mut self.journal_keys);
         0
     }
 
@@ -273,7 +273,7 @@ impl Program for Sales<'_> {
     }
 }
 
-impl Drop for Sales<'_> {
+impl Drop for HotspotProgram<'_> {
     fn drop(&mut self) {
         self.workload.commits.fetch_add(self.commits, Relaxed);
         self.workload.cold_fingerprint.fetch_add(self.cold_fingerprint, Relaxed);

@@ -13,9 +13,9 @@ pub(super) const HOT_SHARE: Param<f64> =
     Param::share("hot-share", "1", "Share of transactions whose inputs are hot records");
 
 /// Keys for inserts. Clients take them in blocks, so that they share no counter and no cache line.
-pub(super) struct FreshKeys(AtomicU64);
+pub(super) struct KeyAllocator(AtomicU64);
 
-impl FreshKeys {
+impl KeyAllocator {
     /// The most keys that a client leaves unused.
     pub(super) const BLOCK: u64 = 256;
 
@@ -25,7 +25,7 @@ impl FreshKeys {
 
     /// Gives a client another block if it has used up its own.
     #[inline]
-    pub(super) fn top_up(&self, unused: &mut Range<u64>) {
+    pub(super) fn refill(&self, unused: &mut Range<u64>) {
         if unused.is_empty() {
             let start = self.0.fetch_add(Self::BLOCK, Relaxed);
             *unused = start..start + Self::BLOCK;

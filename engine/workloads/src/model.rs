@@ -19,14 +19,14 @@ pub(super) struct Model {
 }
 
 /// What one transaction did.
-pub(super) struct Footprint {
+pub(super) struct TxnTrace {
     pub(super) procedure: usize,
     pub(super) committed: bool,
     /// Its statements, by step.
     pub(super) steps: Vec<Vec<Target>>,
 }
 
-impl Footprint {
+impl TxnTrace {
     pub(super) fn rows(&self, table: TableId, kind: Use) -> Vec<u64> {
         let all = self.steps.iter().flatten();
         all.filter(|it| (it.row.table(), it.kind) == (table, kind)).map(|it| it.row.key()).collect()
@@ -50,14 +50,14 @@ impl Model {
         client: usize,
         transactions: usize,
         mut keep: impl FnMut(usize, RowId) -> bool,
-    ) -> Vec<Footprint> {
+    ) -> Vec<TxnTrace> {
         let mut program = self.workload.program(client, client as u64);
         let mut rows = self.rows.lock().unwrap();
         let transaction = |_| {
             let procedure = program.draw();
             self.attempt(&rows, procedure, &mut *program);
-            let (footprint, writes) = self.attempt(&rows, procedure, &mut *program);
-            if footprint.committed {
+            let (trace, writes) = self.attempt(&rows, procedure, &mut *program);
+            if trace.committed {
                 program.committed();
                 for (row, fields) in writes {
                     if rows.get(&row) != fields.as_ref() && keep(procedure, row) {
@@ -68,7 +68,7 @@ impl Model {
                     }
                 }
             }
-            footprint
+            trace
         };
         (0..transactions).map(transaction).collect()
     }
@@ -81,25 +81,20 @@ impl Model {
     ///
     /// If a step strays from its description, or from the targets that it named as soon as the steps
     /// that its keys come from had run.
-    fn attempt(
-        &self,
-        rows: &Contents,
-        at: usize,
-        program: &mut dyn Program,
-    ) -> (Footprint, Writes) {
+    fn attempt(&self, rows: &Contents, at: usize, program: &mut dyn Program) -> (TxnTrace, Writes) {
         let Procedure { name, steps, .. } = &self.procedures[at];
-        let mut txn = Buffer { rows, writes: Writes::new(), statements: Vec::new() };
-        let mut footprint = Footprint { procedure: at, committed: true, steps: Vec::new() };
+        let mut txn = ModelTxn { rows, writes: Writes::new(), statements: Vec::new() };
+        let mut trace = TxnTrace { procedure: at, committed: true, steps: Vec::new() };
         let mut named = vec![Vec::new(); steps.len()];
-        for (place, step) in steps.iter().enumerate() {
+        for (index, step) in steps.iter().enumerate() {
             for (later, step) in steps.iter().enumerate() {
-                if step.keys_from.iter().max().map_or(0, |last| last + 1) == place {
+                if step.keys_from.iter().max().map_or(0, |last| last + 1) == index {
                     program.targets(later, &mut named[later]);
                 }
             }
-            let result = program.run(place, &mut txn);
-            let (done, named) = (std::mem::take(&mut txn.statements), &named[place]);
-            let context = || format!("step {place} of {name} named {named:?} and did {done:?}");
+            let result = program.run(index, &mut txn);
+            let (done, named) = (std::mem::take(&mut txn.statements), &named[index]);
+            let context = || format!("step {index} of {name} named {named:?} and did {done:?}");
             let covers = |said: Use, did: Use| said == did || said.writes() && did != Use::Scan;
             for did in &done {
                 let mut said = named.iter().filter(|it| it.row == did.row);
@@ -112,14 +107,14 @@ impl Model {
             }
             assert!(step.repeats || named.len() <= 1, "{}", context());
             assert!(step.conditional || step.uses.is_empty() || !done.is_empty(), "{}", context());
-            footprint.steps.push(done);
+            trace.steps.push(done);
             if result.is_err() {
-                assert!(step.may_abort, "step {place} of {name} rolled back");
-                footprint.committed = false;
+                assert!(step.may_abort, "step {index} of {name} rolled back");
+                trace.committed = false;
                 break;
             }
         }
-        (footprint, txn.writes)
+        (trace, txn.writes)
     }
 }
 
@@ -129,9 +124,9 @@ impl Rows for Model {
         assert!(self.rows.lock().unwrap().insert(row, fields.to_vec()).is_none(), "{row:?} again");
     }
 
-    fn get<'b>(&self, row: RowId, room: &'b mut Vec<u64>) -> Option<&'b [u64]> {
-        room.clone_from(self.rows.lock().unwrap().get(&row)?);
-        Some(room)
+    fn get<'b>(&self, row: RowId, buffer: &'b mut Vec<u64>) -> Option<&'b [u64]> {
+        buffer.clone_from(self.rows.lock().unwrap().get(&row)?);
+        Some(buffer)
     }
 
     fn for_each(&self, table: TableId, visit: &mut dyn FnMut(u64, &[u64])) {
@@ -148,13 +143,13 @@ impl Rows for Model {
 
 type Writes = BTreeMap<RowId, Option<Vec<u64>>>;
 
-struct Buffer<'a> {
+struct ModelTxn<'a> {
     rows: &'a Contents,
     writes: Writes,
     statements: Vec<Target>,
 }
 
-impl Buffer<'_> {
+impl ModelTxn<'_> {
     fn get(&self, row: RowId) -> Option<&[u64]> {
         self.writes.get(&row).map_or(self.rows.get(&row), Option::as_ref).map(Vec::as_slice)
     }
@@ -165,7 +160,7 @@ impl Buffer<'_> {
     }
 }
 
-impl Transaction for Buffer<'_> {
+impl Transaction for ModelTxn<'_> {
     fn read(&mut self, row: RowId) -> Result<Option<&[u64]>, Abort> {
         Ok(self.access(row, Use::Read))
     }

@@ -52,7 +52,7 @@ const K_END: u64 = 1 << 28;
 
 /// A step. One that maintains the index follows the one whose row it is about.
 #[derive(Clone, Copy, PartialEq)]
-enum Stage {
+enum StepKind {
     /// This many point selects.
     Points(usize),
     /// The simple, sum, order and distinct range selects.
@@ -64,7 +64,7 @@ enum Stage {
     Reindex,
 }
 
-impl Stage {
+impl StepKind {
     fn ids(self) -> usize {
         match self {
             Self::Points(count) => count,
@@ -80,7 +80,7 @@ fn entry(id: u64, k: u64) -> RowId {
 }
 
 /// What a row adds to the table's wrapping sum.
-fn weight(id: u64, fields: &[u64]) -> u64 {
+fn checksum_term(id: u64, fields: &[u64]) -> u64 {
     (fields[C] << 32 | fields[K]).wrapping_mul(fingerprint(id))
 }
 
@@ -91,20 +91,20 @@ struct Sysbench {
     range: u64,
     keys: Keys,
     index: Index,
-    stages: Vec<Stage>,
+    step_kinds: Vec<StepKind>,
     most_transactions: u64,
-    /// The sum of [`weight`] that the load and the commits left.
-    due: AtomicU64,
+    /// The sum of [`checksum_term`] that the load and the commits left.
+    expected_checksum: AtomicU64,
     misses: AtomicU64,
 }
 
 impl Sysbench {
     fn new(setup: &Setup<'_>) -> Self {
-        use Stage::*;
-        const READS: &[Stage] = &[Points(10), Ranges];
-        const WRITES: &[Stage] = &[UpdateK, Reindex, UpdateC, Replace, Reindex];
+        use StepKind::*;
+        const READS: &[StepKind] = &[Points(10), Ranges];
+        const WRITES: &[StepKind] = &[UpdateK, Reindex, UpdateC, Replace, Reindex];
         let params = setup.params;
-        let stages = match params.get(MIX) {
+        let step_kinds = match params.get(MIX) {
             "point-select" => vec![Points(1)],
             "update" => vec![UpdateC],
             "update-index" => vec![UpdateK, Reindex],
@@ -120,15 +120,15 @@ impl Sysbench {
             keys: Keys::new(params.get(ROWS), params.get(THETA)),
             index: Index::named(params.get(INDEX)),
             most_transactions: setup.most_transactions(1.5e6),
-            stages,
-            due: AtomicU64::new(0),
+            step_kinds,
+            expected_checksum: AtomicU64::new(0),
             misses: AtomicU64::new(0),
         }
     }
 
     /// The index is left out of scripts that never change it, since none reads it.
     fn has_index(&self) -> bool {
-        self.stages.contains(&Stage::Reindex)
+        self.step_kinds.contains(&StepKind::Reindex)
     }
 }
 
@@ -145,17 +145,17 @@ impl Workload for Sysbench {
     }
 
     fn procedures(&self) -> Vec<Procedure> {
-        let step = |(place, stage): (usize, &Stage)| match stage {
-            Stage::Points(count) => Step::new(TEST, Use::Read).repeats(*count > 1),
-            Stage::Ranges => Step::new(TEST, Use::Scan).repeats(true),
-            Stage::UpdateK | Stage::UpdateC => Step::new(TEST, Use::Write),
-            Stage::Replace => Step::new(TEST, Use::Write).or(TEST, Use::Delete),
+        let step = |(index, step_kind): (usize, &StepKind)| match step_kind {
+            StepKind::Points(count) => Step::new(TEST, Use::Read).repeats(*count > 1),
+            StepKind::Ranges => Step::new(TEST, Use::Scan).repeats(true),
+            StepKind::UpdateK | StepKind::UpdateC => Step::new(TEST, Use::Write),
+            StepKind::Replace => Step::new(TEST, Use::Write).or(TEST, Use::Delete),
             // An entry may come back later, so adding it is an ordinary write.
-            Stage::Reindex => {
-                Step::new(BY_K, Use::Delete).or(BY_K, Use::Write).repeats(true).keys_from(place - 1)
+            StepKind::Reindex => {
+                Step::new(BY_K, Use::Delete).or(BY_K, Use::Write).repeats(true).keys_from(index - 1)
             }
         };
-        vec![Procedure::new(self.mix, self.stages.iter().enumerate().map(step).collect())]
+        vec![Procedure::new(self.mix, self.step_kinds.iter().enumerate().map(step).collect())]
     }
 
     fn load(&self, rows: &dyn Rows) {
@@ -169,17 +169,17 @@ impl Workload for Sysbench {
                 if self.has_index() {
                     rows.load(entry(id, fields[K]), &[]);
                 }
-                sum = sum.wrapping_add(weight(id, &fields));
+                sum = sum.wrapping_add(checksum_term(id, &fields));
             }
-            self.due.fetch_add(sum, Relaxed);
+            self.expected_checksum.fetch_add(sum, Relaxed);
         });
     }
 
     fn program(&self, _: usize, seed: u64) -> Box<dyn Program + '_> {
-        Box::new(Script {
+        Box::new(SysbenchProgram {
             workload: self,
             random: Random::seed_from_u64(seed),
-            steps: vec![Statement::default(); self.stages.len()],
+            steps: vec![StepState::default(); self.step_kinds.len()],
             new_row: [0; FIELDS],
             selected: Vec::new(),
             added: 0,
@@ -187,13 +187,14 @@ impl Workload for Sysbench {
     }
 
     fn check(&self, rows: &dyn Rows) -> Result<(), String> {
-        let (mut room, mut sum) = (Vec::new(), 0u64);
+        let (mut buffer, mut sum) = (Vec::new(), 0u64);
         for id in 0..self.rows {
-            let fields =
-                rows.get(TEST.row(id), &mut room).ok_or_else(|| format!("row {id} is missing"))?;
-            sum = sum.wrapping_add(weight(id, fields));
+            let fields = rows
+                .get(TEST.row(id), &mut buffer)
+                .ok_or_else(|| format!("row {id} is missing"))?;
+            sum = sum.wrapping_add(checksum_term(id, fields));
             let k = fields[K];
-            if self.has_index() && rows.get(entry(id, k), &mut room).is_none() {
+            if self.has_index() && rows.get(entry(id, k), &mut buffer).is_none() {
                 return Err(format!("row {id} has k={k}, but the index does not say so"));
             }
         }
@@ -205,7 +206,7 @@ impl Workload for Sysbench {
             }
         }
         match self.misses.load(Relaxed) {
-            0 if sum == self.due.load(Relaxed) => Ok(()),
+            0 if sum == self.expected_checksum.load(Relaxed) => Ok(()),
             0 => Err("the rows do not match the committed updates".to_owned()),
             misses => Err(format!("{misses} committed statements missed a row that always exists")),
         }
@@ -214,7 +215,7 @@ impl Workload for Sysbench {
 
 /// The inputs and results of one step.
 #[derive(Clone, Default)]
-struct Statement {
+struct StepState {
     ids: Vec<u64>,
     /// The row's `k`, before and after.
     k: [u64; 2],
@@ -224,19 +225,19 @@ struct Statement {
 }
 
 /// One client's transactions.
-struct Script<'a> {
+struct SysbenchProgram<'a> {
     workload: &'a Sysbench,
     random: Random,
-    steps: Vec<Statement>,
+    steps: Vec<StepState>,
     new_row: [u64; FIELDS],
     selected: Vec<[u64; PAD - C]>,
     added: u64,
 }
 
-impl Script<'_> {
+impl SysbenchProgram<'_> {
     /// The index entries that the step before `step` made stale and due.
     fn entries(&self, step: usize) -> [RowId; 2] {
-        let Statement { ids, k, .. } = &self.steps[step - 1];
+        let StepState { ids, k, .. } = &self.steps[step - 1];
         k.map(|k| entry(ids[0], k))
     }
 
@@ -271,21 +272,21 @@ impl Script<'_> {
 
     /// Returns whether the row was there.
     fn change(&mut self, step: usize, txn: &mut dyn Transaction) -> Result<bool, Abort> {
-        let (stage, statement) = (self.workload.stages[step], &mut self.steps[step]);
-        let (id, new_row) = (statement.ids[0], &self.new_row);
+        let (step_kind, state) = (self.workload.step_kinds[step], &mut self.steps[step]);
+        let (id, new_row) = (state.ids[0], &self.new_row);
         let mut note = |old: [u64; 2], new: &[u64]| {
-            statement.k = [old[K], new[K]];
-            statement.added = weight(id, new).wrapping_sub(weight(id, &old));
+            state.k = [old[K], new[K]];
+            state.added = checksum_term(id, new).wrapping_sub(checksum_term(id, &old));
         };
         let row = TEST.row(id);
-        if stage == Stage::Replace {
+        if step_kind == StepKind::Replace {
             let Some(old) = txn.read_for_update(row)? else { return Ok(false) };
             note([old[K], old[C]], new_row);
             return Ok(txn.delete(row)? && txn.insert(row, new_row)?);
         }
         txn.update(row, &mut |fields| {
             let old = [fields[K], fields[C]];
-            if stage == Stage::UpdateK {
+            if step_kind == StepKind::UpdateK {
                 fields[K] = (fields[K] + 1) % K_END;
             } else {
                 fields[C] += 1;
@@ -296,14 +297,14 @@ impl Script<'_> {
     }
 }
 
-impl Program for Script<'_> {
+impl Program for SysbenchProgram<'_> {
     fn draw(&mut self) -> usize {
         let Self { workload, random, .. } = self;
-        for (statement, stage) in self.steps.iter_mut().zip(&workload.stages) {
-            statement.ids.clear();
-            statement.ids.extend((0..stage.ids()).map(|_| workload.keys.draw(random)));
+        for (state, step_kind) in self.steps.iter_mut().zip(&workload.step_kinds) {
+            state.ids.clear();
+            state.ids.extend((0..step_kind.ids()).map(|_| workload.keys.draw(random)));
         }
-        if workload.stages.contains(&Stage::UpdateC) {
+        if workload.step_kinds.contains(&StepKind::UpdateC) {
             self.new_row[K] = workload.keys.draw(random);
             fill(&mut self.new_row[C + 1..], random);
         }
@@ -311,29 +312,29 @@ impl Program for Script<'_> {
     }
 
     fn targets(&self, step: usize, targets: &mut Vec<Target>) {
-        let kind = match self.workload.stages[step] {
-            Stage::Points(_) => Use::Read,
-            Stage::Ranges => Use::Scan,
-            Stage::UpdateK | Stage::UpdateC | Stage::Replace => Use::Write,
-            Stage::Reindex => {
-                let [stale, due] = self.entries(step);
+        let kind = match self.workload.step_kinds[step] {
+            StepKind::Points(_) => Use::Read,
+            StepKind::Ranges => Use::Scan,
+            StepKind::UpdateK | StepKind::UpdateC | StepKind::Replace => Use::Write,
+            StepKind::Reindex => {
+                let [stale, current] = self.entries(step);
                 targets.push(Target { row: stale, kind: Use::Delete });
-                return targets.push(Target { row: due, kind: Use::Write });
+                return targets.push(Target { row: current, kind: Use::Write });
             }
         };
         targets.extend(self.steps[step].ids.iter().map(|&id| Target { row: TEST.row(id), kind }));
     }
 
     fn run(&mut self, step: usize, txn: &mut dyn Transaction) -> Result<(), Abort> {
-        let found = match self.workload.stages[step] {
-            Stage::Points(_) => self.steps[step].ids.iter().try_fold(true, |found, &id| {
+        let found = match self.workload.step_kinds[step] {
+            StepKind::Points(_) => self.steps[step].ids.iter().try_fold(true, |found, &id| {
                 txn.read(TEST.row(id)).map(|row| found && row.is_some())
             })?,
-            Stage::Ranges => self.select_ranges(step, txn)?,
-            Stage::UpdateK | Stage::UpdateC | Stage::Replace => self.change(step, txn)?,
-            Stage::Reindex => {
-                let [stale, due] = self.entries(step);
-                txn.delete(stale)? & txn.insert(due, &[])?
+            StepKind::Ranges => self.select_ranges(step, txn)?,
+            StepKind::UpdateK | StepKind::UpdateC | StepKind::Replace => self.change(step, txn)?,
+            StepKind::Reindex => {
+                let [stale, current] = self.entries(step);
+                txn.delete(stale)? & txn.insert(current, &[])?
             }
         };
         self.steps[step].missed = !found;
@@ -341,17 +342,17 @@ impl Program for Script<'_> {
     }
 
     fn committed(&mut self) {
-        for statement in &self.steps {
-            self.added = self.added.wrapping_add(statement.added);
-            if statement.missed {
+        for state in &self.steps {
+            self.added = self.added.wrapping_add(state.added);
+            if state.missed {
                 self.workload.misses.fetch_add(1, Relaxed);
             }
         }
     }
 }
 
-impl Drop for Script<'_> {
+impl Drop for SysbenchProgram<'_> {
     fn drop(&mut self) {
-        self.workload.due.fetch_add(self.added, Relaxed);
+        self.workload.expected_checksum.fetch_add(self.added, Relaxed);
     }
 }

@@ -113,9 +113,9 @@ fn a_parallel_load_equals_a_serial_one_in_another_order() {
         let params = params(workload(name), settings);
         let setup = Setup::new(&params, 1);
         let database = testing::open(workload(name), protocol("none"), &setup).unwrap();
-        let mut room = Vec::new();
+        let mut buffer = Vec::new();
         for (&row, fields) in Model::new(name, settings, 1).rows.get_mut().unwrap().iter() {
-            assert_eq!(database.rows().get(row, &mut room), Some(&fields[..]), "{name}: {row:?}");
+            assert_eq!(database.rows().get(row, &mut buffer), Some(&fields[..]), "{name}: {row:?}");
         }
     }
 }
@@ -149,7 +149,7 @@ fn each_ycsb_mix_has_its_shares() {
 fn ycsb_scan_has_its_shares() {
     let done =
         Model::new("ycsb-scan", "rows=1k inserts=0.1 deletes=0.1", 1).run(0, 4_000, |_, _| true);
-    let lengths = |it: &super::model::Footprint| it.steps.iter().map(Vec::len).collect::<Vec<_>>();
+    let lengths = |it: &super::model::TxnTrace| it.steps.iter().map(Vec::len).collect::<Vec<_>>();
     assert!(done.iter().all(|it| matches!(lengths(it)[..], [5] | [4, 1])));
     let accesses = 4_000.0 * 4.9;
     for (kind, expected) in [

@@ -91,17 +91,17 @@ struct Ycsb {
     /// Records are numbered in the order that they are loaded, or drawn for insertion.
     records: CachePadded<AtomicU64>,
     /// The wrapping sum of [`fingerprint`] over all committed updates and inserts.
-    written: AtomicU64,
+    checksum: AtomicU64,
     bad_reads: AtomicU64,
 }
 
 #[inline]
-pub(super) fn seal(key: u64, fields: &mut [u64]) {
+pub(super) fn set_checksum(key: u64, fields: &mut [u64]) {
     fields[fields.len() - 1] = fields[0] ^ !key;
 }
 
 #[inline]
-pub(super) fn is_sealed(key: u64, fields: &[u64]) -> bool {
+pub(super) fn checksum_matches(key: u64, fields: &[u64]) -> bool {
     fields[fields.len() - 1] == fields[0] ^ !key
 }
 
@@ -142,7 +142,7 @@ impl Ycsb {
             scatter: Keys::new(rows, 0.0),
             expected_inserts: (transactions as f64 * ops as f64 * inserts) as u64,
             records: AtomicU64::new(rows).into(),
-            written: AtomicU64::new(0),
+            checksum: AtomicU64::new(0),
             bad_reads: AtomicU64::new(0),
         })
     }
@@ -192,7 +192,7 @@ impl Workload for Ycsb {
             let mut random = part_random(self.seed, records.start);
             for key in records.map(|record| self.key_of(record)) {
                 fill(&mut fields[1..], &mut random);
-                seal(key, &mut fields);
+                set_checksum(key, &mut fields);
                 rows.load(USER.row(key), &fields);
             }
         });
@@ -201,27 +201,27 @@ impl Workload for Ycsb {
     fn program(&self, _: usize, seed: u64) -> Box<dyn Program + '_> {
         let (mut random, mut new_row) = (Random::seed_from_u64(seed), vec![0; self.fields]);
         fill(&mut new_row[1..], &mut random);
-        Box::new(Operations {
+        Box::new(YcsbProgram {
             workload: self,
             random,
             draws: Vec::new(),
             targets: Vec::new(),
             lengths: Vec::new(),
             new_row,
-            sound: true,
-            writing: 0,
-            written: 0,
+            intact: true,
+            txn_checksum: 0,
+            checksum: 0,
         })
     }
 
     fn check(&self, rows: &dyn Rows) -> Result<(), String> {
-        let (written, damaged) = (AtomicU64::new(0), AtomicU64::new(u64::MAX));
+        let (checksum, damaged) = (AtomicU64::new(0), AtomicU64::new(u64::MAX));
         in_parts(rows, self.records.load(Relaxed), |records| {
-            let (mut room, mut sum) = (Vec::new(), 0u64);
+            let (mut buffer, mut sum) = (Vec::new(), 0u64);
             for record in records {
                 let (key, inserted) = (self.key_of(record), record >= self.rows);
-                match rows.get(USER.row(key), &mut room) {
-                    Some(fields) if is_sealed(key, fields) => {
+                match rows.get(USER.row(key), &mut buffer) {
+                    Some(fields) if checksum_matches(key, fields) => {
                         let writes = fields[0] + u64::from(inserted);
                         sum = sum.wrapping_add(writes.wrapping_mul(fingerprint(key)));
                     }
@@ -229,21 +229,21 @@ impl Workload for Ycsb {
                     _ => _ = damaged.fetch_min(key, Relaxed),
                 }
             }
-            written.fetch_add(sum, Relaxed);
+            checksum.fetch_add(sum, Relaxed);
         });
         match (damaged.into_inner(), self.bad_reads.load(Relaxed)) {
             (key @ ..=RowId::LAST_KEY, _) => {
                 Err(format!("the row with key {key} is torn or missing"))
             }
             (_, bad @ 1..) => Err(format!("{bad} commits read a row that was torn or missing")),
-            _ if written.into_inner() == self.written.load(Relaxed) => Ok(()),
+            _ if checksum.into_inner() == self.checksum.load(Relaxed) => Ok(()),
             _ => Err("the rows do not match the committed updates and inserts".to_owned()),
         }
     }
 }
 
 /// One client's transactions.
-struct Operations<'a> {
+struct YcsbProgram<'a> {
     workload: &'a Ycsb,
     random: Random,
     /// The draws behind the next transaction's keys, or none.
@@ -253,13 +253,13 @@ struct Operations<'a> {
     lengths: Vec<u64>,
     new_row: Vec<u64>,
     /// The attempt has read nothing torn or missing.
-    sound: bool,
-    /// What the transaction in hand adds to `written`.
-    writing: u64,
-    written: u64,
+    intact: bool,
+    /// What the transaction in hand adds to `checksum`.
+    txn_checksum: u64,
+    checksum: u64,
 }
 
-impl Operations<'_> {
+impl YcsbProgram<'_> {
     /// Turns reads into inserts, scans and reads of the latest rows.
     fn apply_growing_mix(&mut self) {
         let Self { workload, random, .. } = self;
@@ -278,7 +278,7 @@ impl Operations<'_> {
     }
 }
 
-impl Program for Operations<'_> {
+impl Program for YcsbProgram<'_> {
     fn draw(&mut self) -> usize {
         self.draw_ahead();
         let Self { workload, random, .. } = self;
@@ -308,14 +308,14 @@ impl Program for Operations<'_> {
 
     fn run(&mut self, _: usize, txn: &mut dyn Transaction) -> Result<(), Abort> {
         let workload = self.workload;
-        let (mut sound, mut writing, mut lengths) = (true, 0u64, self.lengths.iter());
+        let (mut intact, mut txn_checksum, mut lengths) = (true, 0u64, self.lengths.iter());
         for &Target { row, kind } in &self.targets {
             let key = row.key();
             // A record among the latest may have been drawn for an insert that has not committed.
             let mut found = true;
             match kind {
                 Use::Read => match txn.read(row)? {
-                    Some(fields) => sound &= is_sealed(key, fields),
+                    Some(fields) => intact &= checksum_matches(key, fields),
                     None => found = false,
                 },
                 Use::Scan => {
@@ -323,42 +323,43 @@ impl Program for Operations<'_> {
                     let spaced = workload.spacing_bits > 0;
                     let last = if spaced { RowId::LAST_KEY } else { key + length - 1 };
                     txn.scan(USER, key..=last, length as usize, &mut |key, fields| {
-                        sound &= is_sealed(key, fields);
+                        intact &= checksum_matches(key, fields);
                     })?;
                 }
                 Use::Insert => {
-                    seal(key, &mut self.new_row);
-                    sound &= txn.insert(row, &self.new_row)?;
-                    writing = writing.wrapping_add(fingerprint(key));
+                    set_checksum(key, &mut self.new_row);
+                    intact &= txn.insert(row, &self.new_row)?;
+                    txn_checksum = txn_checksum.wrapping_add(fingerprint(key));
                 }
                 Use::Write | Use::Delete => {
                     if workload.reads_first {
-                        sound &= txn.read_for_update(row)?.is_none_or(|it| is_sealed(key, it));
+                        intact &=
+                            txn.read_for_update(row)?.is_none_or(|it| checksum_matches(key, it));
                     }
                     found = txn.update(row, &mut |fields| {
-                        sound &= is_sealed(key, fields);
+                        intact &= checksum_matches(key, fields);
                         fields[0] += 1;
-                        seal(key, fields);
+                        set_checksum(key, fields);
                     })?;
-                    writing = writing.wrapping_add(u64::from(found) * fingerprint(key));
+                    txn_checksum = txn_checksum.wrapping_add(u64::from(found) * fingerprint(key));
                 }
             }
-            sound &= found || workload.latest;
+            intact &= found || workload.latest;
         }
-        (self.sound, self.writing) = (sound, writing);
+        (self.intact, self.txn_checksum) = (intact, txn_checksum);
         Ok(())
     }
 
     fn committed(&mut self) {
-        self.written = self.written.wrapping_add(self.writing);
-        if !self.sound {
+        self.checksum = self.checksum.wrapping_add(self.txn_checksum);
+        if !self.intact {
             self.workload.bad_reads.fetch_add(1, Relaxed);
         }
     }
 }
 
-impl Drop for Operations<'_> {
+impl Drop for YcsbProgram<'_> {
     fn drop(&mut self) {
-        self.workload.written.fetch_add(self.written, Relaxed);
+        self.workload.checksum.fetch_add(self.checksum, Relaxed);
     }
 }

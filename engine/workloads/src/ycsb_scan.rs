@@ -19,7 +19,7 @@ use rand::{RngExt, SeedableRng};
 use crate::fingerprint::fingerprint;
 use crate::inputs;
 use crate::loading::{fill, in_parts, part_random};
-use crate::ycsb::{INDEX, ROW_BYTES, ROWS, is_sealed, seal};
+use crate::ycsb::{INDEX, ROW_BYTES, ROWS, checksum_matches, set_checksum};
 
 const OPS: Param<u64> = Param::count(
     "ops",
@@ -59,7 +59,7 @@ pub(super) const ABOUT: About = About::new(
         HOT_KEYS.spec(),
         INDEX.spec(),
     ],
-    |setup| Ok(Box::new(Hybrid::new(setup)?)),
+    |setup| Ok(Box::new(YcsbScan::new(setup)?)),
 );
 
 const USER: TableId = TableId(0);
@@ -70,7 +70,7 @@ const SCANNING: usize = 1;
 /// The step that both begin with.
 const ACCESSES: usize = 0;
 
-struct Hybrid {
+struct YcsbScan {
     seed: u64,
     rows: u64,
     fields: usize,
@@ -86,11 +86,11 @@ struct Hybrid {
     stride: u64,
     /// What the commits added to the rows' weights, wrapping. A row weighs its [`fingerprint`] for
     /// being there, and again for each update.
-    net: AtomicU64,
+    checksum_delta: AtomicU64,
     bad_reads: AtomicU64,
 }
 
-impl Hybrid {
+impl YcsbScan {
     fn new(setup: &Setup<'_>) -> Result<Self, ParamError> {
         let params = setup.params;
         let (rows, ops) = (params.get(ROWS), params.get(OPS));
@@ -117,7 +117,7 @@ impl Hybrid {
             keys: if params.get(HOT_KEYS) == "adjacent" { keys.in_rank_order() } else { keys },
             index: Index::named(params.get(INDEX)),
             stride: if inserts + deletes > 0.0 { 2 } else { 1 },
-            net: AtomicU64::new(0),
+            checksum_delta: AtomicU64::new(0),
             bad_reads: AtomicU64::new(0),
         })
     }
@@ -127,12 +127,12 @@ impl Hybrid {
     }
 
     #[inline]
-    fn is_guest(&self, key: u64) -> bool {
+    fn is_transient(&self, key: u64) -> bool {
         key & (self.stride - 1) != 0
     }
 
     fn is_loaded(&self, key: u64) -> bool {
-        !self.is_guest(key) || key % 4 == 1
+        !self.is_transient(key) || key % 4 == 1
     }
 
     /// An access to a drawn row, or to its guest. Nobody has a guest's key to themselves, so an
@@ -140,10 +140,10 @@ impl Hybrid {
     #[inline]
     fn access(&self, drawn: u64, random: &mut Random) -> Target {
         let key = drawn * self.stride;
-        let dice = if self.stride > 1 { random.random::<f64>() } else { 1.0 };
-        let (key, kind) = match dice {
-            _ if dice < self.inserts => (key + 1, Use::Write),
-            _ if dice < self.inserts + self.deletes => (key + 1, Use::Delete),
+        let roll = if self.stride > 1 { random.random::<f64>() } else { 1.0 };
+        let (key, kind) = match roll {
+            _ if roll < self.inserts => (key + 1, Use::Write),
+            _ if roll < self.inserts + self.deletes => (key + 1, Use::Delete),
             _ if random.random::<f64>() < self.writes => (key, Use::Write),
             _ => (key, Use::Read),
         };
@@ -151,7 +151,7 @@ impl Hybrid {
     }
 }
 
-impl Workload for Hybrid {
+impl Workload for YcsbScan {
     fn tables(&self) -> Vec<TableSpec> {
         let table = TableSpec::array("user", self.fields, self.key_end()).indexed(self.index);
         vec![table.scanned(self.scans > 0.0).usual_scan(self.scan * self.stride)]
@@ -179,48 +179,48 @@ impl Workload for Hybrid {
                 (vec![0; self.fields], part_random(self.seed, keys.start));
             for key in keys.filter(|&key| self.is_loaded(key)) {
                 fill(&mut fields[1..], &mut random);
-                seal(key, &mut fields);
+                set_checksum(key, &mut fields);
                 rows.load(USER.row(key), &fields);
             }
         });
     }
 
     fn program(&self, _: usize, seed: u64) -> Box<dyn Program + '_> {
-        Box::new(Stream {
+        Box::new(YcsbScanProgram {
             workload: self,
             random: Random::seed_from_u64(seed),
             draws: Vec::new(),
             accesses: Vec::new(),
             scan_from: USER.row(0),
-            guest: vec![0; self.fields],
-            accesses_sound: true,
-            scan_sound: true,
-            adding: 0,
-            net: 0,
+            transient_row: vec![0; self.fields],
+            accesses_intact: true,
+            scan_intact: true,
+            txn_checksum: 0,
+            checksum_delta: 0,
         })
     }
 
     fn check(&self, rows: &dyn Rows) -> Result<(), String> {
-        let (net, damaged) = (AtomicU64::new(0), AtomicU64::new(u64::MAX));
+        let (checksum_delta, damaged) = (AtomicU64::new(0), AtomicU64::new(u64::MAX));
         in_parts(rows, self.key_end(), |keys| {
-            let (mut room, mut sum) = (Vec::new(), 0u64);
+            let (mut buffer, mut sum) = (Vec::new(), 0u64);
             for key in keys {
-                let found = rows.get(USER.row(key), &mut room);
-                if !found.map_or(self.is_guest(key), |fields| is_sealed(key, fields)) {
+                let found = rows.get(USER.row(key), &mut buffer);
+                if !found.map_or(self.is_transient(key), |fields| checksum_matches(key, fields)) {
                     damaged.fetch_min(key, Relaxed);
                 }
                 let weight = found.map_or(0, |fields| fields[0].wrapping_add(1));
                 let gained = weight.wrapping_sub(self.is_loaded(key).into());
                 sum = sum.wrapping_add(gained.wrapping_mul(fingerprint(key)));
             }
-            net.fetch_add(sum, Relaxed);
+            checksum_delta.fetch_add(sum, Relaxed);
         });
         let (damaged, bad_reads) = (damaged.into_inner(), self.bad_reads.load(Relaxed));
         if damaged < self.key_end() {
             Err(format!("the row with key {damaged} is torn or missing"))
         } else if bad_reads > 0 {
             Err(format!("{bad_reads} commits read or scanned a row that was torn or missing"))
-        } else if net.into_inner() != self.net.load(Relaxed) {
+        } else if checksum_delta.into_inner() != self.checksum_delta.load(Relaxed) {
             Err("the rows do not match the committed updates, inserts and deletes".to_owned())
         } else {
             Ok(())
@@ -229,74 +229,74 @@ impl Workload for Hybrid {
 }
 
 /// One client's transactions.
-struct Stream<'a> {
-    workload: &'a Hybrid,
+struct YcsbScanProgram<'a> {
+    workload: &'a YcsbScan,
     random: Random,
     draws: Vec<u64>,
     accesses: Vec<Target>,
     scan_from: RowId,
-    guest: Vec<u64>,
+    transient_row: Vec<u64>,
     /// Whether each step found nothing torn or missing.
-    accesses_sound: bool,
-    scan_sound: bool,
-    /// What the transaction in hand adds to `net`.
-    adding: u64,
-    net: u64,
+    accesses_intact: bool,
+    scan_intact: bool,
+    /// What the transaction in hand adds to `checksum_delta`.
+    txn_checksum: u64,
+    checksum_delta: u64,
 }
 
-impl Stream<'_> {
+impl YcsbScanProgram<'_> {
     fn run_accesses(&mut self, txn: &mut dyn Transaction) -> Result<(), Abort> {
-        let (mut sound, mut adding) = (true, 0u64);
+        let (mut intact, mut txn_checksum) = (true, 0u64);
         for &Target { row, kind } in &self.accesses {
             let key = row.key();
             let gained = match kind {
                 Use::Read => {
-                    sound &= txn.read(row)?.is_some_and(|fields| is_sealed(key, fields));
+                    intact &= txn.read(row)?.is_some_and(|fields| checksum_matches(key, fields));
                     0
                 }
                 Use::Delete => u64::from(txn.delete(row)?).wrapping_neg(),
-                _ if self.workload.is_guest(key) => {
-                    seal(key, &mut self.guest);
-                    txn.insert(row, &self.guest)?.into()
+                _ if self.workload.is_transient(key) => {
+                    set_checksum(key, &mut self.transient_row);
+                    txn.insert(row, &self.transient_row)?.into()
                 }
                 _ => {
-                    let mut sealed = false;
+                    let mut matched = false;
                     txn.update(row, &mut |fields| {
-                        sealed = is_sealed(key, fields);
+                        matched = checksum_matches(key, fields);
                         fields[0] += 1;
-                        seal(key, fields);
+                        set_checksum(key, fields);
                     })?;
-                    sound &= sealed;
+                    intact &= matched;
                     1
                 }
             };
-            adding = adding.wrapping_add(gained.wrapping_mul(fingerprint(key)));
+            txn_checksum = txn_checksum.wrapping_add(gained.wrapping_mul(fingerprint(key)));
         }
-        (self.accesses_sound, self.adding) = (sound, adding);
+        (self.accesses_intact, self.txn_checksum) = (intact, txn_checksum);
         Ok(())
     }
 
     fn run_scan(&mut self, txn: &mut dyn Transaction) -> Result<(), Abort> {
         let (workload, first) = (self.workload, self.scan_from.key());
-        let (mut sound, mut rows) = (true, 0);
+        let (mut intact, mut rows) = (true, 0);
         let keys = first..=first + workload.scan * workload.stride - 1;
         txn.scan(USER, keys, usize::MAX, &mut |key, fields| {
-            sound &= is_sealed(key, fields);
-            rows += u64::from(!workload.is_guest(key));
+            intact &= checksum_matches(key, fields);
+            rows += u64::from(!workload.is_transient(key));
         })?;
-        self.scan_sound = sound && rows == workload.scan;
+        self.scan_intact = intact && rows == workload.scan;
         Ok(())
     }
 }
 
-impl Program for Stream<'_> {
+impl Program for YcsbScanProgram<'_> {
     fn draw(&mut self) -> usize {
         let Self { workload, random, draws, .. } = self;
         let scans = random.random_bool(workload.scans);
         workload.keys.draw_distinct(random, workload.ops - usize::from(scans), draws);
         self.accesses.clear();
         self.accesses.extend(draws.iter().map(|&drawn| workload.access(drawn, random)));
-        self.scan_sound = true;
+        self.scan_intact = true;
         if !scans {
             return POINT;
         }
@@ -317,15 +317,15 @@ impl Program for Stream<'_> {
     }
 
     fn committed(&mut self) {
-        self.net = self.net.wrapping_add(self.adding);
-        if !(self.accesses_sound && self.scan_sound) {
+        self.checksum_delta = self.checksum_delta.wrapping_add(self.txn_checksum);
+        if !(self.accesses_intact && self.scan_intact) {
             self.workload.bad_reads.fetch_add(1, Relaxed);
         }
     }
 }
 
-impl Drop for Stream<'_> {
+impl Drop for YcsbScanProgram<'_> {
     fn drop(&mut self) {
-        self.workload.net.fetch_add(self.net, Relaxed);
+        self.workload.checksum_delta.fetch_add(self.checksum_delta, Relaxed);
     }
 }

@@ -21,9 +21,9 @@ use lockbench_core::workload::{About, Program, Rows, TableSpec, Workload};
 use rand::RngExt;
 
 use crate::fingerprint::fingerprint;
-use crate::inputs::FreshKeys;
+use crate::inputs::KeyAllocator;
 use crate::loading::{in_parts, part_random};
-use program::Shopper;
+use program::StoreProgram;
 use schema::*;
 use state::Store;
 
@@ -37,16 +37,16 @@ pub(super) const ABOUT: About = About::new(
 
 impl Store {
     fn check_players(&self, rows: &dyn Rows) -> Result<(), String> {
-        let (mut room, mut owned) = (Vec::new(), vec![0u32; self.players as usize]);
-        let (mut total, mut cash, mut visits) = (0u64, 0u64, 0u64);
+        let (mut buffer, mut owned) = (Vec::new(), vec![0u32; self.players as usize]);
+        let (mut total, mut cash, mut updates) = (0u64, 0u64, 0u64);
         for row in (0..self.items()).map(|key| ITEMS.row(key)) {
-            let item = rows.get(row, &mut room).ok_or("an item is gone")?;
+            let item = rows.get(row, &mut buffer).ok_or("an item is gone")?;
             owned[item[OWNER] as usize] += 1;
-            visits = visits.wrapping_add(item[VISITS].wrapping_mul(fingerprint(row.0)));
+            updates = updates.wrapping_add(item[UPDATES].wrapping_mul(fingerprint(row.0)));
         }
         for (key, owned) in (0..).zip(owned) {
             let row = PLAYERS.row(key);
-            let player = rows.get(row, &mut room).ok_or("a player is gone")?;
+            let player = rows.get(row, &mut buffer).ok_or("a player is gone")?;
             if player[OWNED] != u64::from(owned) {
                 let counted = player[OWNED];
                 return Err(format!("player {key} counts {counted} items, but owns {owned}"));
@@ -54,13 +54,13 @@ impl Store {
             let gain = player[CASH].wrapping_sub(OPENING_CASH);
             total = total.wrapping_add(gain);
             cash = cash.wrapping_add(gain.wrapping_mul(fingerprint(row.0)));
-            visits = visits.wrapping_add(player[VISITS].wrapping_mul(fingerprint(row.0)));
+            updates = updates.wrapping_add(player[UPDATES].wrapping_mul(fingerprint(row.0)));
         }
         if total != 0 {
             Err(format!("the players' cash has changed by {} in all", total as i64))
-        } else if cash != self.ledger.cash.load(Relaxed) {
+        } else if cash != self.expected.cash.load(Relaxed) {
             Err("the cash is not with the players that the purchases gave it to".to_owned())
-        } else if visits != self.ledger.visits.load(Relaxed) {
+        } else if updates != self.expected.updates.load(Relaxed) {
             Err("the rows do not hold the updates that dynamic transactions committed".to_owned())
         } else {
             Ok(())
@@ -70,7 +70,7 @@ impl Store {
 
 impl Workload for Store {
     fn tables(&self) -> Vec<TableSpec> {
-        let slack = self.clients as u64 * FreshKeys::BLOCK;
+        let slack = self.clients as u64 * KeyAllocator::BLOCK;
         vec![
             TableSpec::array("Listings", LISTING_FIELDS, self.listings)
                 .growing_by(self.growth + slack),
@@ -80,7 +80,7 @@ impl Workload for Store {
     }
 
     fn procedures(&self) -> Vec<Procedure> {
-        self.kinds.iter().map(|kind| kind.procedure()).collect()
+        self.txn_types.iter().map(|txn_type| txn_type.procedure()).collect()
     }
 
     fn extra_clients(&self) -> usize {
@@ -108,17 +108,17 @@ impl Workload for Store {
     }
 
     fn program(&self, client: usize, seed: u64) -> Box<dyn Program + '_> {
-        Box::new(Shopper::new(self, client, seed))
+        Box::new(StoreProgram::new(self, client, seed))
     }
 
     fn check(&self, rows: &dyn Rows) -> Result<(), String> {
-        let mut room = Vec::new();
+        let mut buffer = Vec::new();
         let change = |key: u64| {
-            let present = u64::from(rows.get(LISTINGS.row(key), &mut room).is_some());
+            let present = u64::from(rows.get(LISTINGS.row(key), &mut buffer).is_some());
             present.wrapping_sub((key < self.listings).into()).wrapping_mul(fingerprint(key))
         };
-        let changes = (0..self.fresh.end()).map(change).fold(0, u64::wrapping_add);
-        if changes != self.ledger.listings.load(Relaxed) {
+        let changes = (0..self.listing_keys.end()).map(change).fold(0, u64::wrapping_add);
+        if changes != self.expected.listings.load(Relaxed) {
             return Err("the listings are not those that were added and never bought".to_owned());
         }
         self.check_players(rows)

@@ -19,14 +19,14 @@ pub(super) const CHARGE: usize = 6;
 pub(super) const CREDIT: usize = 7;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Kind {
+pub(super) enum TxnType {
     AddListing,
     BuyListing,
     ReadItems,
     Dynamic,
 }
 
-impl Kind {
+impl TxnType {
     pub(super) fn procedure(self) -> Procedure {
         let (read, write) = (|it| Step::new(it, Use::Read), |it| Step::new(it, Use::Write));
         match self {

@@ -20,7 +20,7 @@ use crate::fingerprint::fingerprint;
 const DYNAMIC_UPDATES: usize = 10;
 
 /// One client's transactions.
-pub(super) struct Shopper<'a> {
+pub(super) struct StoreProgram<'a> {
     store: &'a Store,
     random: Random,
     only_reads: bool,
@@ -28,10 +28,10 @@ pub(super) struct Shopper<'a> {
     pools: [Vec<u64>; 2],
     unused_keys: Range<u64>,
 
-    kind: Kind,
+    txn_type: TxnType,
     hot: bool,
     /// The place in its pool of the listing being bought.
-    pick: usize,
+    pool_index: usize,
     listing: u64,
     item: u64,
     price: u64,
@@ -43,11 +43,11 @@ pub(super) struct Shopper<'a> {
 
     /// Its part of the store's ledger.
     cash: u64,
-    visits: u64,
+    updates: u64,
     listings: u64,
 }
 
-impl<'a> Shopper<'a> {
+impl<'a> StoreProgram<'a> {
     /// The loaded listings are dealt out in pairs, one of each pool.
     pub(super) fn new(store: &'a Store, client: usize, seed: u64) -> Self {
         let only_reads = client >= store.clients;
@@ -59,9 +59,9 @@ impl<'a> Shopper<'a> {
             only_reads,
             pools: [pool(1), pool(0)],
             unused_keys: 0..0,
-            kind: Kind::AddListing,
+            txn_type: TxnType::AddListing,
             hot: false,
-            pick: 0,
+            pool_index: 0,
             listing: 0,
             item: 0,
             price: 0,
@@ -69,7 +69,7 @@ impl<'a> Shopper<'a> {
             owner: 0,
             rows: Vec::new(),
             cash: 0,
-            visits: 0,
+            updates: 0,
             listings: 0,
         }
     }
@@ -94,30 +94,30 @@ impl<'a> Shopper<'a> {
     }
 
     /// With nothing of the kind to buy, it lists something.
-    fn draw_trade(&mut self) -> Kind {
+    fn draw_trade(&mut self) -> TxnType {
         self.hot = self.random.random_bool(self.store.hot_share);
         let pool = &self.pools[usize::from(self.hot)];
         if self.random.random() && !pool.is_empty() {
-            self.pick = self.random.random_range(0..pool.len());
-            self.listing = pool[self.pick];
+            self.pool_index = self.random.random_range(0..pool.len());
+            self.listing = pool[self.pool_index];
             self.player = self.key(self.hot, self.store.players);
-            return Kind::BuyListing;
+            return TxnType::BuyListing;
         }
-        self.store.fresh.top_up(&mut self.unused_keys);
+        self.store.listing_keys.refill(&mut self.unused_keys);
         (self.listing, self.item) =
             (self.unused_keys.start, self.key(self.hot, self.store.items()));
         self.player = self.item % self.store.players;
         self.price = self.random.random_range(1..=HIGHEST_PRICE);
-        Kind::AddListing
+        TxnType::AddListing
     }
 
     /// The one row of a step of AddListing or BuyListing.
     #[inline]
     fn target(&self, step: usize) -> Target {
-        let (row, kind) = match (self.kind, step) {
-            (Kind::AddListing, CHECK_ITEM) => (ITEMS.row(self.item), Use::Read),
-            (Kind::AddListing, CHECK_PLAYER) => (PLAYERS.row(self.player), Use::Read),
-            (Kind::AddListing, _) => (LISTINGS.row(self.listing), Use::Insert),
+        let (row, kind) = match (self.txn_type, step) {
+            (TxnType::AddListing, CHECK_ITEM) => (ITEMS.row(self.item), Use::Read),
+            (TxnType::AddListing, CHECK_PLAYER) => (PLAYERS.row(self.player), Use::Read),
+            (TxnType::AddListing, _) => (LISTINGS.row(self.listing), Use::Insert),
             (_, FIND_LISTING) => (LISTINGS.row(self.listing), Use::Write),
             (_, DELIST) => (LISTINGS.row(self.listing), Use::Delete),
             (_, FIND_BUYER | CHARGE) => (PLAYERS.row(self.player), Use::Write),
@@ -166,72 +166,74 @@ impl<'a> Shopper<'a> {
     }
 }
 
-impl Program for Shopper<'_> {
+impl Program for StoreProgram<'_> {
     fn draw(&mut self) -> usize {
-        self.kind = if self.only_reads {
+        self.txn_type = if self.only_reads {
             self.draw_rows(self.store.read_items as usize, false);
-            Kind::ReadItems
+            TxnType::ReadItems
         } else if self.random.random_bool(self.store.dynamic) {
             self.draw_rows(DYNAMIC_UPDATES, true);
-            Kind::Dynamic
+            TxnType::Dynamic
         } else {
             self.draw_trade()
         };
-        let place = self.store.kinds.iter().position(|&kind| kind == self.kind);
-        place.expect("every kind that can be drawn is listed")
+        let index = self.store.txn_types.iter().position(|&it| it == self.txn_type);
+        index.expect("every kind that can be drawn is listed")
     }
 
     fn targets(&self, step: usize, targets: &mut Vec<Target>) {
-        let kind = match self.kind {
-            Kind::AddListing | Kind::BuyListing => return targets.push(self.target(step)),
-            Kind::ReadItems => Use::Read,
-            Kind::Dynamic => Use::Write,
+        let kind = match self.txn_type {
+            TxnType::AddListing | TxnType::BuyListing => return targets.push(self.target(step)),
+            TxnType::ReadItems => Use::Read,
+            TxnType::Dynamic => Use::Write,
         };
         targets.extend(self.rows.iter().map(|&row| Target { row, kind }));
     }
 
     fn run(&mut self, step: usize, txn: &mut dyn Transaction) -> Result<(), Abort> {
         let mut rows = self.rows.iter();
-        match self.kind {
-            Kind::AddListing => self.add_listing(step, txn),
-            Kind::BuyListing => self.buy_listing(step, txn),
-            Kind::ReadItems => rows.try_for_each(|&row| txn.read(row).map(|it| _ = black_box(it))),
-            Kind::Dynamic => {
-                rows.try_for_each(|&row| txn.update(row, &mut |it| it[VISITS] += 1).map(drop))
+        match self.txn_type {
+            TxnType::AddListing => self.add_listing(step, txn),
+            TxnType::BuyListing => self.buy_listing(step, txn),
+            TxnType::ReadItems => {
+                rows.try_for_each(|&row| txn.read(row).map(|it| _ = black_box(it)))
+            }
+            TxnType::Dynamic => {
+                rows.try_for_each(|&row| txn.update(row, &mut |it| it[UPDATES] += 1).map(drop))
             }
         }
     }
 
     fn committed(&mut self) {
         let pool = &mut self.pools[usize::from(self.hot)];
-        match self.kind {
-            Kind::AddListing => {
+        match self.txn_type {
+            TxnType::AddListing => {
                 pool.push(self.listing);
                 self.unused_keys.start += 1;
                 self.listings = self.listings.wrapping_add(fingerprint(self.listing));
             }
-            Kind::BuyListing => {
-                pool.swap_remove(self.pick);
+            TxnType::BuyListing => {
+                pool.swap_remove(self.pool_index);
                 self.listings = self.listings.wrapping_sub(fingerprint(self.listing));
                 let [seller, buyer] =
                     [self.owner, self.player].map(|it| fingerprint(PLAYERS.row(it).0));
                 self.cash =
                     self.cash.wrapping_add(seller.wrapping_sub(buyer).wrapping_mul(self.price));
             }
-            Kind::ReadItems => {}
-            Kind::Dynamic => {
-                let visits = self.rows.iter().map(|row| fingerprint(row.0));
-                self.visits = visits.fold(self.visits, u64::wrapping_add);
+            TxnType::ReadItems => {}
+            TxnType::Dynamic => {
+                let updates = self.rows.iter().map(|row| fingerprint(row.0));
+                self.updates = updates.fold(self.updates, u64::wrapping_add);
             }
         }
     }
 }
 
-impl Drop for Shopper<'_> {
+impl Drop for StoreProgram<'_> {
     fn drop(&mut self) {
-        let ledger = &self.store.ledger;
-        ledger.cash.fetch_add(self.cash, Relaxed);
-        ledger.visits.fetch_add(self.visits, Relaxed);
-        ledger.listings.fetch_add(self.listings, Relaxed);
+        let expected = &self.store.expected;
+        expected.cash.fetch_add(self.cash, Relaxed);
+        expected.updates.fetch_add(self.updates, Relaxed);
+        expected.listings.fetch_add(self.listings, Relaxed);
     }
 }

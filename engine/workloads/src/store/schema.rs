@@ -7,7 +7,7 @@ pub(super) const ITEMS: TableId = TableId(1);
 pub(super) const PLAYERS: TableId = TableId(2);
 
 /// Of an item or a player: how often dynamic transactions have updated it.
-pub(super) const VISITS: usize = 0;
+pub(super) const UPDATES: usize = 0;
 /// Of an item or a player. The last two stand in for its name.
 pub(super) const FIELDS: usize = 5;
 pub(super) const OWNER: usize = 1;

@@ -6,9 +6,9 @@ use lockbench_core::Setup;
 use lockbench_input::params::{Param, ParamError, Spec};
 use lockbench_kernels::lock_table::MAX_LOCKERS;
 
-use super::procedures::Kind;
+use super::procedures::TxnType;
 use super::schema::ITEMS_EACH;
-use crate::inputs::{FreshKeys, HOT_SHARE};
+use crate::inputs::{HOT_SHARE, KeyAllocator};
 
 const PLAYER_COUNT: Param<u64> =
     Param::count("players", "500k", 1..=10_000_000_000, "Players, who start with five items each");
@@ -38,9 +38,9 @@ pub(super) const PARAMS: &[Spec] = &[
 
 /// Sums over rows, each weighed by its fingerprint and wrapping.
 #[derive(Default)]
-pub(super) struct Ledger {
+pub(super) struct ExpectedTotals {
     pub(super) cash: AtomicU64,
-    pub(super) visits: AtomicU64,
+    pub(super) updates: AtomicU64,
     pub(super) listings: AtomicU64,
 }
 
@@ -56,10 +56,10 @@ pub(super) struct Store {
     pub(super) clients: usize,
     pub(super) seed: u64,
     pub(super) growth: u64,
-    pub(super) kinds: Vec<Kind>,
-    pub(super) fresh: FreshKeys,
+    pub(super) txn_types: Vec<TxnType>,
+    pub(super) listing_keys: KeyAllocator,
     /// What the commits changed.
-    pub(super) ledger: Ledger,
+    pub(super) expected: ExpectedTotals,
 }
 
 impl Store {
@@ -76,9 +76,9 @@ impl Store {
                 READERS.invalid(format_args!("{MAX_LOCKERS} clients is the most; lower it"))
             );
         }
-        let mut kinds = vec![Kind::AddListing, Kind::BuyListing];
-        kinds.extend((readers > 0).then_some(Kind::ReadItems));
-        kinds.extend((dynamic > 0.0).then_some(Kind::Dynamic));
+        let mut txn_types = vec![TxnType::AddListing, TxnType::BuyListing];
+        txn_types.extend((readers > 0).then_some(TxnType::ReadItems));
+        txn_types.extend((dynamic > 0.0).then_some(TxnType::Dynamic));
         Ok(Self {
             players,
             listings,
@@ -90,9 +90,9 @@ impl Store {
             clients: setup.clients,
             seed: setup.seed,
             growth: setup.most_transactions(LISTINGS_PER_CPU_SECOND),
-            kinds,
-            fresh: FreshKeys::starting_at(listings),
-            ledger: Ledger::default(),
+            txn_types,
+            listing_keys: KeyAllocator::starting_at(listings),
+            expected: ExpectedTotals::default(),
         })
     }
 

@@ -23,7 +23,7 @@ macro_rules! require {
 }
 
 /// The history, added up.
-struct Paid {
+struct HistoryTotals {
     rows: u64,
     by_district: Vec<u64>,
     by_customer: Vec<u64>,
@@ -31,7 +31,7 @@ struct Paid {
 
 /// What warehouses add to the sums that span them all.
 #[derive(Default)]
-struct Sums {
+struct WarehouseTotals {
     orders: u64,
     deliveries: u64,
     /// The money that customers have received.
@@ -42,12 +42,12 @@ struct Sums {
 
 /// What a customer's orders come to.
 #[derive(Clone, Copy, Default)]
-struct Account {
+struct CustomerOrders {
     delivered: u64,
     latest_order: u64,
 }
 
-fn taking(stock_key: u64, orders: u64, quantity: u64) -> u64 {
+fn stock_checksum_term(stock_key: u64, orders: u64, quantity: u64) -> u64 {
     (orders << 32).wrapping_add(quantity).wrapping_mul(fingerprint(stock_key))
 }
 
@@ -56,16 +56,22 @@ pub(super) fn consistency(tpcc: &Tpcc, rows: &dyn Rows) -> Result<(), String> {
     let paid = add_up_history(tpcc, rows)?;
     let results: Vec<_> = (0..scale.warehouses).map(|_| OnceLock::new()).collect();
     rows.in_parallel(scale.warehouses, &|warehouse| {
-        let audit = Audit { scale, rows, paid: &paid, room: Vec::new(), sums: Sums::default() };
-        results[warehouse as usize].get_or_init(|| audit.warehouse(warehouse));
+        let check = WarehouseCheck {
+            scale,
+            rows,
+            paid: &paid,
+            buffer: Vec::new(),
+            totals: WarehouseTotals::default(),
+        };
+        results[warehouse as usize].get_or_init(|| check.warehouse(warehouse));
     });
-    let mut all = Sums::default();
-    for sums in results.into_iter().filter_map(OnceLock::into_inner) {
-        let sums = sums?;
-        all.orders += sums.orders;
-        all.deliveries += sums.deliveries;
-        all.rewards += sums.rewards;
-        all.stock = all.stock.wrapping_add(sums.stock);
+    let mut all = WarehouseTotals::default();
+    for totals in results.into_iter().filter_map(OnceLock::into_inner) {
+        let totals = totals?;
+        all.orders += totals.orders;
+        all.deliveries += totals.deliveries;
+        all.rewards += totals.rewards;
+        all.stock = all.stock.wrapping_add(totals.stock);
     }
     require!(all.stock == 0, "the stock taken does not match the order lines");
     // With no deliveries, the first two amount to condition 11.
@@ -81,15 +87,15 @@ pub(super) fn consistency(tpcc: &Tpcc, rows: &dyn Rows) -> Result<(), String> {
     Ok(())
 }
 
-fn add_up_history(tpcc: &Tpcc, rows: &dyn Rows) -> Result<Paid, String> {
-    let mut paid = Paid {
+fn add_up_history(tpcc: &Tpcc, rows: &dyn Rows) -> Result<HistoryTotals, String> {
+    let mut paid = HistoryTotals {
         rows: 0,
         by_district: vec![0; tpcc.scale.districts() as usize],
         by_customer: vec![0; tpcc.scale.all_customers() as usize],
     };
-    let mut room = Vec::new();
+    let mut buffer = Vec::new();
     for key in 0..tpcc.history_keys.end() {
-        let Some(fields) = rows.get(HISTORY.row(key), &mut room) else { continue };
+        let Some(fields) = rows.get(HISTORY.row(key), &mut buffer) else { continue };
         paid.rows += 1;
         for sum in [
             paid.by_district.get_mut(fields[history::DISTRICT] as usize),
@@ -102,24 +108,24 @@ fn add_up_history(tpcc: &Tpcc, rows: &dyn Rows) -> Result<Paid, String> {
 }
 
 /// The check of one warehouse.
-struct Audit<'a> {
+struct WarehouseCheck<'a> {
     scale: Scale,
     rows: &'a dyn Rows,
-    paid: &'a Paid,
-    room: Vec<u64>,
-    sums: Sums,
+    paid: &'a HistoryTotals,
+    buffer: Vec<u64>,
+    totals: WarehouseTotals,
 }
 
-impl Audit<'_> {
+impl WarehouseCheck<'_> {
     fn find(&mut self, row: RowId) -> Option<&[u64]> {
-        self.rows.get(row, &mut self.room)
+        self.rows.get(row, &mut self.buffer)
     }
 
     fn get(&mut self, row: RowId) -> Result<&[u64], String> {
         self.find(row).ok_or_else(|| format!("{row:?} is missing"))
     }
 
-    fn warehouse(mut self, warehouse: u64) -> Result<Sums, String> {
+    fn warehouse(mut self, warehouse: u64) -> Result<WarehouseTotals, String> {
         let ytd = self.get(WAREHOUSE.row(warehouse))?[site::YTD];
         let districts = warehouse * DISTRICTS..(warehouse + 1) * DISTRICTS;
         let sum = districts.map(|district| self.district(district)).sum::<Result<u64, _>>()?;
@@ -128,14 +134,14 @@ impl Audit<'_> {
             "conditions 1 and 8: warehouse {warehouse} has taken {ytd}, but its districts and \
              their history show {sum}"
         );
-        self.rewards(WAREHOUSE.row(warehouse), self.sums.rewards)?;
+        self.rewards(WAREHOUSE.row(warehouse), self.totals.rewards)?;
         for item in 0..self.scale.items {
             let row = self.scale.stock(warehouse, item);
             let fields = self.get(row)?;
-            let taken = taking(row.key(), fields[stock::ORDERS], fields[stock::YTD]);
-            self.sums.stock = self.sums.stock.wrapping_sub(taken);
+            let taken = stock_checksum_term(row.key(), fields[stock::ORDERS], fields[stock::YTD]);
+            self.totals.stock = self.totals.stock.wrapping_sub(taken);
         }
-        Ok(self.sums)
+        Ok(self.totals)
     }
 
     /// Returns what it has taken.
@@ -151,23 +157,23 @@ impl Audit<'_> {
             "condition 2: district {district} has an order {next}, which is its next number"
         );
         let oldest = self.get(OLDEST_NEW_ORDER.row(district))?[0];
-        self.sums.orders += next.saturating_sub(scale.customers);
-        self.sums.deliveries += oldest.saturating_sub(scale.first_new_order());
+        self.totals.orders += next.saturating_sub(scale.customers);
+        self.totals.deliveries += oldest.saturating_sub(scale.first_new_order());
 
         let first_customer = district * scale.customers;
-        let mut accounts = vec![Account::default(); scale.customers as usize];
+        let mut by_customer = vec![CustomerOrders::default(); scale.customers as usize];
         for number in 0..next {
             let (customer, delivered) = self
                 .order(district, number, number >= oldest)
                 .map_err(|fault| format!("{fault} (order {number} of district {district})"))?;
-            let account = accounts.get_mut(customer.wrapping_sub(first_customer) as usize);
-            let account =
-                account.ok_or_else(|| format!("customer {customer} ordered elsewhere"))?;
-            *account = Account { delivered: account.delivered + delivered, latest_order: number };
+            let orders = by_customer.get_mut(customer.wrapping_sub(first_customer) as usize);
+            let orders = orders.ok_or_else(|| format!("customer {customer} ordered elsewhere"))?;
+            *orders =
+                CustomerOrders { delivered: orders.delivered + delivered, latest_order: number };
         }
-        let before = self.sums.rewards;
-        (first_customer..).zip(accounts).try_for_each(|(key, it)| self.customer(key, it))?;
-        self.rewards(DISTRICT.row(district), self.sums.rewards - before)?;
+        let before = self.totals.rewards;
+        (first_customer..).zip(by_customer).try_for_each(|(key, it)| self.customer(key, it))?;
+        self.rewards(DISTRICT.row(district), self.totals.rewards - before)?;
         Ok(ytd)
     }
 
@@ -187,10 +193,10 @@ impl Audit<'_> {
         require!(listed != carried, "condition 5: an order must be new or have a carrier");
         require!(listed == new, "condition 3: the new orders do not run on from the oldest");
         let mut delivered = 0;
-        for place in 0..MOST_LINES {
-            let found = self.rows.get(line_of(key, place), &mut self.room);
+        for line_number in 0..MOST_LINES {
+            let found = self.rows.get(line_of(key, line_number), &mut self.buffer);
             require!(
-                found.is_some() == (place < lines),
+                found.is_some() == (line_number < lines),
                 "conditions 4 and 6: an order does not have its {lines} lines"
             );
             let Some(fields) = found else { continue };
@@ -200,21 +206,21 @@ impl Audit<'_> {
             );
             delivered += if carried { line::amount(fields) } else { 0 };
             if number >= self.scale.customers {
-                let taken = taking(fields[line::STOCK], 1, line::quantity(fields));
-                self.sums.stock = self.sums.stock.wrapping_add(taken);
+                let taken = stock_checksum_term(fields[line::STOCK], 1, line::quantity(fields));
+                self.totals.stock = self.totals.stock.wrapping_add(taken);
             }
         }
         Ok((customer, delivered))
     }
 
-    fn customer(&mut self, key: u64, account: Account) -> Result<(), String> {
+    fn customer(&mut self, key: u64, orders: CustomerOrders) -> Result<(), String> {
         let (delivered, paid) =
-            (account.delivered as i64, self.paid.by_customer[key as usize] as i64);
+            (orders.delivered as i64, self.paid.by_customer[key as usize] as i64);
         let fields = self.get(CUSTOMER.row(key))?;
         let (rewards, ytd) = (fields[customer::REWARDS], fields[customer::YTD_PAYMENT] as i64);
         // The conditions know nothing of rewards.
         let balance = fields[customer::BALANCE].wrapping_add(rewards) as i64;
-        self.sums.rewards += rewards;
+        self.totals.rewards += rewards;
         require!(
             balance == delivered - paid,
             "condition 10: customer {key} owes {balance}, having received {delivered} and paid {paid}"
@@ -223,7 +229,7 @@ impl Audit<'_> {
             balance + ytd == delivered,
             "condition 12: customer {key} owes {balance} and has paid {ytd}, but received {delivered}"
         );
-        let (indexed, latest) = (self.get(LATEST_ORDER.row(key))?[0], account.latest_order);
+        let (indexed, latest) = (self.get(LATEST_ORDER.row(key))?[0], orders.latest_order);
         require!(indexed == latest, "customer {key}'s latest order is {latest}, not {indexed}");
         Ok(())
     }

@@ -6,20 +6,20 @@ use lockbench_core::procedure::{Procedure, Step, Target, Use};
 use lockbench_core::{Abort, RowId, Transaction};
 use rand::RngExt;
 
-use super::profile::{Ledger, Profile};
+use super::profile::{CommitCounts, Profile};
 use super::schema::*;
 use super::terminal::Terminal;
 
 const FIND_OLDEST: usize = 0;
 const REMOVE_NEW_ORDERS: usize = 1;
-const MOVE_ON: usize = 2;
+const ADVANCE_OLDEST: usize = 2;
 const SET_CARRIERS: usize = 3;
 const DATE_LINES: usize = 4;
 const CHARGE_CUSTOMERS: usize = 5;
 
 /// What is found in one district.
 #[derive(Clone, Copy, Default)]
-struct Parcel {
+struct OldestOrder {
     district: u64,
     number: u64,
     /// If not, the district has nothing to deliver and is skipped.
@@ -29,7 +29,7 @@ struct Parcel {
     amount: u64,
 }
 
-impl Parcel {
+impl OldestOrder {
     fn rows(self, step: usize, scale: Scale) -> impl Iterator<Item = RowId> {
         let count = match step {
             FIND_OLDEST | REMOVE_NEW_ORDERS => 1,
@@ -38,11 +38,11 @@ impl Parcel {
             _ => 1,
         };
         let key = move || scale.order_key(self.district, self.number);
-        (0..count).map(move |place| match step {
-            FIND_OLDEST | MOVE_ON => OLDEST_NEW_ORDER.row(self.district),
+        (0..count).map(move |line_number| match step {
+            FIND_OLDEST | ADVANCE_OLDEST => OLDEST_NEW_ORDER.row(self.district),
             REMOVE_NEW_ORDERS => NEW_ORDER.row(key()),
             SET_CARRIERS => ORDER.row(key()),
-            DATE_LINES => line_of(key(), place),
+            DATE_LINES => line_of(key(), line_number),
             _ => CUSTOMER.row(self.customer),
         })
     }
@@ -52,7 +52,7 @@ impl Parcel {
 pub(super) struct Delivery {
     carrier: u64,
     date: u64,
-    parcels: [Parcel; DISTRICTS as usize],
+    orders: [OldestOrder; DISTRICTS as usize],
 }
 
 impl Profile for Delivery {
@@ -72,43 +72,43 @@ impl Profile for Delivery {
 
     fn draw(&mut self, terminal: &mut Terminal<'_>) {
         (self.carrier, self.date) = (terminal.random.random_range(1..=10), terminal.date);
-        for (district, parcel) in (terminal.warehouse * DISTRICTS..).zip(&mut self.parcels) {
-            *parcel = Parcel { district, ..Parcel::default() };
+        for (district, oldest) in (terminal.warehouse * DISTRICTS..).zip(&mut self.orders) {
+            *oldest = OldestOrder { district, ..OldestOrder::default() };
         }
     }
 
     fn targets(&self, step: usize, scale: Scale, targets: &mut Vec<Target>) {
         let kind = if step == REMOVE_NEW_ORDERS { Use::Delete } else { Use::Write };
-        let rows = self.parcels.iter().flat_map(|parcel| parcel.rows(step, scale));
+        let rows = self.orders.iter().flat_map(|oldest| oldest.rows(step, scale));
         targets.extend(rows.map(|row| Target { row, kind }));
     }
 
     fn run(&mut self, step: usize, scale: Scale, txn: &mut dyn Transaction) -> Result<(), Abort> {
-        for parcel in &mut self.parcels {
+        for oldest in &mut self.orders {
             match step {
-                SET_CARRIERS => (parcel.customer, parcel.lines) = (0, 0),
-                DATE_LINES => parcel.amount = 0,
+                SET_CARRIERS => (oldest.customer, oldest.lines) = (0, 0),
+                DATE_LINES => oldest.amount = 0,
                 _ => {}
             }
-            for row in parcel.rows(step, scale) {
+            for row in oldest.rows(step, scale) {
                 match step {
-                    FIND_OLDEST => parcel.number = txn.read_for_update(row)?.map_or(0, |it| it[0]),
-                    REMOVE_NEW_ORDERS => parcel.waiting = txn.delete(row)?,
+                    FIND_OLDEST => oldest.number = txn.read_for_update(row)?.map_or(0, |it| it[0]),
+                    REMOVE_NEW_ORDERS => oldest.waiting = txn.delete(row)?,
                     _ => {
                         txn.update(row, &mut |fields| match step {
-                            MOVE_ON => fields[0] += 1,
+                            ADVANCE_OLDEST => fields[0] += 1,
                             SET_CARRIERS => {
                                 fields[order::CARRIER] = self.carrier;
-                                parcel.customer = fields[order::CUSTOMER];
-                                parcel.lines = fields[order::LINES];
+                                oldest.customer = fields[order::CUSTOMER];
+                                oldest.lines = fields[order::LINES];
                             }
                             DATE_LINES => {
                                 fields[line::DELIVERED] = self.date;
-                                parcel.amount += line::amount(fields);
+                                oldest.amount += line::amount(fields);
                             }
                             CHARGE_CUSTOMERS => {
                                 let balance = &mut fields[customer::BALANCE];
-                                *balance = balance.wrapping_add(parcel.amount);
+                                *balance = balance.wrapping_add(oldest.amount);
                                 fields[customer::DELIVERIES] += 1;
                             }
                             _ => unreachable!("Delivery has no step {step}"),
@@ -120,7 +120,7 @@ impl Profile for Delivery {
         Ok(())
     }
 
-    fn committed(&mut self, ledger: &mut Ledger) {
-        ledger.deliveries += self.parcels.iter().filter(|parcel| parcel.waiting).count() as u64;
+    fn committed(&mut self, counts: &mut CommitCounts) {
+        counts.deliveries += self.orders.iter().filter(|oldest| oldest.waiting).count() as u64;
     }
 }

@@ -116,14 +116,14 @@ impl Loader<'_> {
             if !delivered {
                 rows.load(NEW_ORDER.row(key), &[number]);
             }
-            for place in 0..lines {
+            for line_number in 0..lines {
                 let mut fields: [u64; line::FIELDS] = self.text();
                 let item = self.random.random_range(0..scale.items);
                 let amount = if delivered { 0 } else { self.random.random_range(1..=999_999) };
                 fields[line::STOCK] = scale.stock(district / DISTRICTS, item).key();
                 fields[line::SALE] = line::sale(5, amount);
                 fields[line::DELIVERED] = if delivered { LOAD_DATE } else { 0 };
-                rows.load(line_of(key, place), &fields);
+                rows.load(line_of(key, line_number), &fields);
             }
         }
     }

@@ -22,8 +22,8 @@ mod tests;
 use lockbench_core::procedure::Procedure;
 use lockbench_core::workload::{About, Program, Rows, TableSpec, Workload};
 
-use crate::inputs::FreshKeys;
-use program::Clerk;
+use crate::inputs::KeyAllocator;
+use program::TpccProgram;
 use schema::{MOST_LINES, Scale};
 use state::Tpcc;
 
@@ -40,18 +40,18 @@ impl Workload for Tpcc {
         use schema::{customer, history, item, line, order, site, stock};
         /// A warehouse's orders end part of the way through a huge page.
         const SLACK_ROWS: u64 = 1 << 15;
-        let Scale { warehouses, items, order_room, .. } = self.scale;
+        let Scale { warehouses, items, order_capacity, .. } = self.scale;
         let (districts, customers) = (self.scale.districts(), self.scale.all_customers());
         let by_order = |name, fields, each: u64| {
             let rows = (customers + self.growth) * each + warehouses * SLACK_ROWS;
-            TableSpec::array(name, fields, rows).growing_to(districts * order_room * each)
+            TableSpec::array(name, fields, rows).growing_to(districts * order_capacity * each)
         };
         vec![
             TableSpec::array("warehouse", site::FIELDS, warehouses),
             TableSpec::array("district", site::FIELDS, districts),
             TableSpec::array("customer", customer::FIELDS, customers).usual_scan(self.scan),
             TableSpec::array("history", history::FIELDS, customers)
-                .growing_by(self.growth + self.clients * FreshKeys::BLOCK),
+                .growing_by(self.growth + self.clients * KeyAllocator::BLOCK),
             by_order("new order", 1, 1),
             by_order("order", order::FIELDS, 1),
             by_order("order line", line::FIELDS, MOST_LINES).usual_scan(MOST_LINES),
@@ -72,7 +72,7 @@ impl Workload for Tpcc {
     }
 
     fn program(&self, client: usize, seed: u64) -> Box<dyn Program + '_> {
-        Box::new(Clerk::new(self, client, seed))
+        Box::new(TpccProgram::new(self, client, seed))
     }
 
     fn check(&self, rows: &dyn Rows) -> Result<(), String> {

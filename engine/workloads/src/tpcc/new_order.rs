@@ -6,7 +6,7 @@ use lockbench_core::procedure::{Procedure, Step, Target, Use};
 use lockbench_core::{Abort, Transaction};
 use rand::RngExt;
 
-use super::profile::{Ledger, Profile};
+use super::profile::{CommitCounts, Profile};
 use super::schema::*;
 use super::terminal::Terminal;
 
@@ -59,12 +59,12 @@ impl NewOrder {
 
     fn add_lines(&self, scale: Scale, txn: &mut dyn Transaction) -> Result<(), Abort> {
         let (key, mut total) = (scale.order_key(self.district, self.number), 0);
-        for (place, line) in (0..).zip(&self.lines) {
+        for (line_number, line) in (0..).zip(&self.lines) {
             let (mut fields, amount) = ([0; line::FIELDS], line.quantity * line.price);
             fields[line::STOCK] = scale.stock(line.supplier, line.item).key();
             fields[line::SALE] = line::sale(line.quantity, amount);
             fields[line::DISTRICT_INFO..].copy_from_slice(&line.district_info);
-            txn.insert(line_of(key, place), &fields)?;
+            txn.insert(line_of(key, line_number), &fields)?;
             total += amount;
         }
         let rate = (WHOLE_RATE - self.discount) * (WHOLE_RATE + self.taxes[0] + self.taxes[1]);
@@ -171,7 +171,7 @@ impl Profile for NewOrder {
         Ok(())
     }
 
-    fn committed(&mut self, ledger: &mut Ledger) {
-        ledger.orders += 1;
+    fn committed(&mut self, counts: &mut CommitCounts) {
+        counts.orders += 1;
     }
 }

@@ -6,7 +6,7 @@ use lockbench_core::procedure::{Procedure, Step, Target, Use};
 use lockbench_core::{Abort, RowId, Transaction};
 use rand::RngExt;
 
-use super::profile::{Ledger, Profile};
+use super::profile::{CommitCounts, Profile};
 use super::schema::*;
 use super::terminal::Terminal;
 
@@ -50,7 +50,7 @@ impl Profile for Payment {
         let theirs = terminal.remote(15).map_or(self.district, |other| terminal.district_of(other));
         self.customer = terminal.customer(theirs);
         (self.amount, self.date) = (terminal.random.random_range(100..=500_000), terminal.date);
-        terminal.tpcc.history_keys.top_up(&mut self.history_keys);
+        terminal.tpcc.history_keys.refill(&mut self.history_keys);
     }
 
     fn targets(&self, step: usize, _: Scale, targets: &mut Vec<Target>) {
@@ -82,8 +82,8 @@ impl Profile for Payment {
         .map(drop)
     }
 
-    fn committed(&mut self, ledger: &mut Ledger) {
+    fn committed(&mut self, counts: &mut CommitCounts) {
         self.history_keys.start += 1;
-        ledger.payments += 1;
+        counts.payments += 1;
     }
 }

@@ -12,12 +12,12 @@ pub(super) trait Profile {
     fn draw(&mut self, terminal: &mut Terminal<'_>);
     fn targets(&self, step: usize, scale: Scale, targets: &mut Vec<Target>);
     fn run(&mut self, step: usize, scale: Scale, txn: &mut dyn Transaction) -> Result<(), Abort>;
-    fn committed(&mut self, _: &mut Ledger) {}
+    fn committed(&mut self, _: &mut CommitCounts) {}
 }
 
 /// What has committed.
 #[derive(Default)]
-pub(super) struct Ledger {
+pub(super) struct CommitCounts {
     pub(super) orders: u64,
     pub(super) payments: u64,
     pub(super) deliveries: u64,

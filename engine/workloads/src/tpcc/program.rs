@@ -8,7 +8,7 @@ use lockbench_core::workload::Program;
 use lockbench_core::{Abort, Transaction};
 use rand::{RngExt, SeedableRng};
 
-use super::profile::{Ledger, Profile};
+use super::profile::{CommitCounts, Profile};
 use super::state::Tpcc;
 use super::terminal::Terminal;
 use super::{delivery, new_order, payment, queries, reward};
@@ -40,16 +40,16 @@ pub(super) fn mix(name: &str) -> Mix {
 }
 
 /// One client's transactions.
-pub(super) struct Clerk<'a> {
+pub(super) struct TpccProgram<'a> {
     terminal: Terminal<'a>,
     /// Several if there are more warehouses than clients, so that all are used.
     homes: Vec<u64>,
     mix: Mix,
     current: usize,
-    ledger: Ledger,
+    counts: CommitCounts,
 }
 
-impl<'a> Clerk<'a> {
+impl<'a> TpccProgram<'a> {
     pub(super) fn new(tpcc: &'a Tpcc, client: usize, seed: u64) -> Self {
         let first_home = client as u64 % tpcc.scale.warehouses;
         Self {
@@ -57,12 +57,12 @@ impl<'a> Clerk<'a> {
             homes: (first_home..tpcc.scale.warehouses).step_by(tpcc.clients as usize).collect(),
             mix: mix(tpcc.mix),
             current: 0,
-            ledger: Ledger::default(),
+            counts: CommitCounts::default(),
         }
     }
 }
 
-impl Program for Clerk<'_> {
+impl Program for TpccProgram<'_> {
     fn draw(&mut self) -> usize {
         let terminal = &mut self.terminal;
         terminal.date += 1;
@@ -89,16 +89,16 @@ impl Program for Clerk<'_> {
     }
 
     fn committed(&mut self) {
-        self.mix[self.current].1.committed(&mut self.ledger);
+        self.mix[self.current].1.committed(&mut self.counts);
     }
 }
 
-impl Drop for Clerk<'_> {
+impl Drop for TpccProgram<'_> {
     fn drop(&mut self) {
         let tpcc = self.terminal.tpcc;
-        tpcc.orders.fetch_add(self.ledger.orders, Relaxed);
-        tpcc.payments.fetch_add(self.ledger.payments, Relaxed);
-        tpcc.deliveries.fetch_add(self.ledger.deliveries, Relaxed);
-        tpcc.rewards.fetch_add(self.ledger.rewards, Relaxed);
+        tpcc.orders.fetch_add(self.counts.orders, Relaxed);
+        tpcc.payments.fetch_add(self.counts.payments, Relaxed);
+        tpcc.deliveries.fetch_add(self.counts.deliveries, Relaxed);
+        tpcc.rewards.fetch_add(self.counts.rewards, Relaxed);
     }
 }

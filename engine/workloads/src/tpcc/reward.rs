@@ -5,7 +5,7 @@ use lockbench_core::procedure::{Procedure, Step, Target, Use};
 use lockbench_core::{Abort, RowId, Transaction};
 use rand::RngExt;
 
-use super::profile::{Ledger, Profile};
+use super::profile::{CommitCounts, Profile};
 use super::schema::*;
 use super::terminal::Terminal;
 
@@ -83,7 +83,7 @@ impl Profile for Reward {
         .map(drop)
     }
 
-    fn committed(&mut self, ledger: &mut Ledger) {
-        ledger.rewards += 1;
+    fn committed(&mut self, counts: &mut CommitCounts) {
+        counts.rewards += 1;
     }
 }

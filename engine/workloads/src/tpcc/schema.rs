@@ -120,7 +120,7 @@ pub(super) struct Scale {
     /// In each district. As many orders are loaded.
     pub(super) customers: u64,
     /// The orders that each district has room for.
-    pub(super) order_room: u64,
+    pub(super) order_capacity: u64,
 }
 
 impl Scale {
@@ -151,8 +151,8 @@ impl Scale {
     /// they are interleaved, and fill its pages from one end.
     #[inline]
     pub(super) fn order_key(self, district: u64, number: u64) -> u64 {
-        assert!(number < self.order_room, "the table `order` is full; use a shorter duration");
-        (district / DISTRICTS * self.order_room + number) * DISTRICTS + district % DISTRICTS
+        assert!(number < self.order_capacity, "the table `order` is full; use a shorter duration");
+        (district / DISTRICTS * self.order_capacity + number) * DISTRICTS + district % DISTRICTS
     }
 }
 

@@ -7,7 +7,7 @@ use lockbench_core::Setup;
 use lockbench_input::params::{Param, ParamError, Spec};
 
 use super::schema::{DISTRICTS, Scale};
-use crate::inputs::{FreshKeys, HOT_SHARE};
+use crate::inputs::{HOT_SHARE, KeyAllocator};
 
 const WAREHOUSES: Param<u64> = Param::count("warehouses", "1", 1..=10_000, "Warehouses");
 const HOT: Param<u64> = Param::count(
@@ -58,7 +58,7 @@ pub(super) struct Tpcc {
     /// By district, then by last name: the middle one, by first name, of the customers who bear it.
     /// Names never change, so this index needs no protocol.
     pub(super) by_name: Box<[OnceLock<Box<[u32]>>]>,
-    pub(super) history_keys: FreshKeys,
+    pub(super) history_keys: KeyAllocator,
     pub(super) orders: AtomicU64,
     pub(super) payments: AtomicU64,
     pub(super) deliveries: AtomicU64,
@@ -80,8 +80,8 @@ impl Tpcc {
         let busiest = if hot > 0 { hot } else { warehouses };
         let cpus = setup.cpus.min(CPUS_PER_WAREHOUSE * warehouses as usize);
         let growth = setup.with(|it| it.cpus = cpus).most_transactions(PER_CPU_SECOND).min(1 << 40);
-        let order_room = customers + (HEADROOM * growth / (busiest * DISTRICTS)).max(1 << 16);
-        let scale = Scale { warehouses, items: params.get(ITEMS), customers, order_room };
+        let order_capacity = customers + (HEADROOM * growth / (busiest * DISTRICTS)).max(1 << 16);
+        let scale = Scale { warehouses, items: params.get(ITEMS), customers, order_capacity };
         Ok(Self {
             scale,
             hot,
@@ -92,7 +92,7 @@ impl Tpcc {
             clients: setup.clients as u64,
             growth,
             by_name: (0..scale.districts()).map(|_| OnceLock::new()).collect(),
-            history_keys: FreshKeys::starting_at(scale.all_customers()),
+            history_keys: KeyAllocator::starting_at(scale.all_customers()),
             orders: AtomicU64::new(0),
             payments: AtomicU64::new(0),
             deliveries: AtomicU64::new(0),

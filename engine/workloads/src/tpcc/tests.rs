@@ -4,7 +4,7 @@ use lockbench_core::RowId;
 use lockbench_core::procedure::Use;
 
 use super::schema::*;
-use crate::model::{Contents, Footprint, Model};
+use crate::model::{Contents, Model, TxnTrace};
 
 const ITEMS: u64 = 200;
 const CUSTOMERS: u64 = 30;
@@ -13,7 +13,7 @@ fn model(settings: &str, clients: usize) -> Model {
     Model::new("tpcc", &format!("items={ITEMS} customers={CUSTOMERS} {settings}"), clients)
 }
 
-fn named<'a>(model: &Model, done: &'a [Footprint], name: &str) -> Vec<&'a Footprint> {
+fn named<'a>(model: &Model, done: &'a [TxnTrace], name: &str) -> Vec<&'a TxnTrace> {
     done.iter().filter(|it| model.procedures[it.procedure].name == name).collect()
 }
 
@@ -49,7 +49,7 @@ fn inputs_have_the_specified_percentages() {
     assert_share(stock.iter().filter(|&&key| key >= ITEMS).count(), stock.len(), 0.01);
 
     let payments = named(&model, &done, "payment");
-    let is_remote = |it: &&&Footprint| it.rows(CUSTOMER, Use::Write)[0] >= DISTRICTS * CUSTOMERS;
+    let is_remote = |it: &&&TxnTrace| it.rows(CUSTOMER, Use::Write)[0] >= DISTRICTS * CUSTOMERS;
     assert_share(payments.iter().filter(is_remote).count(), payments.len(), 0.15);
 }
 
@@ -57,8 +57,8 @@ fn inputs_have_the_specified_percentages() {
 fn the_bulk_mix_has_its_percentages() {
     let model = model("mix=bulk scan=5", 1);
     let done = model.run(0, 6_000, |_, _| true);
-    for (place, share) in [0.4, 0.4, 0.04, 0.04, 0.02, 0.1].into_iter().enumerate() {
-        assert_share(done.iter().filter(|it| it.procedure == place).count(), done.len(), share);
+    for (index, share) in [0.4, 0.4, 0.04, 0.04, 0.02, 0.1].into_iter().enumerate() {
+        assert_share(done.iter().filter(|it| it.procedure == index).count(), done.len(), share);
     }
 }
 

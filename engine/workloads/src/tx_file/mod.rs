@@ -22,9 +22,9 @@ use lockbench_planner::tx::code::mix;
 use rand::{Rng, RngExt, SeedableRng};
 
 use crate::fingerprint::fingerprint;
-use crate::inputs::{FreshKeys, THETA};
+use crate::inputs::{KeyAllocator, THETA};
 use crate::loading::in_parts;
-use unroll::{Formula, Operation, Shares, Unrolled};
+use unroll::{Formula, Operation, Probabilities, Unrolled};
 
 mod unroll;
 
@@ -47,10 +47,11 @@ pub fn new(file: &Arc<TxFile>, setup: &Setup<'_>) -> Result<Box<dyn Workload>, P
     /// An insert takes at least this long, which bounds how far the tables grow.
     const INSERTS_PER_CPU_SECOND: f64 = 20e6;
     let params = setup.params;
-    let shares = Shares { branch: params.get(BRANCH), rollback: params.get(ROLLBACK) };
+    let probabilities =
+        Probabilities { branch: params.get(BRANCH), rollback: params.get(ROLLBACK) };
     let mut procedures = Vec::new();
     for (code, procedure) in file.code.iter().zip(file.procedures()) {
-        let unrolled = Unrolled::new(code, procedure, params.get(LIST) as usize, shares);
+        let unrolled = Unrolled::new(code, procedure, params.get(LIST) as usize, probabilities);
         procedures.push(unrolled.map_err(|problem| LIST.invalid(problem))?);
     }
     let table = |(table, id): (&Table, u8)| {
@@ -60,20 +61,20 @@ pub fn new(file: &Arc<TxFile>, setup: &Setup<'_>) -> Result<Box<dyn Workload>, P
             _ => {
                 let transactions = setup.most_transactions(INSERTS_PER_CPU_SECOND / inserts as f64);
                 (transactions + setup.clients as u64) * inserts
-                    + setup.clients as u64 * FreshKeys::BLOCK
+                    + setup.clients as u64 * KeyAllocator::BLOCK
             }
         };
-        let (keys, fresh) =
-            (Keys::new(table.rows, params.get(THETA)), FreshKeys::starting_at(table.rows));
-        Generated { rows: table.rows, growth, keys, fresh, added: AtomicU64::new(0) }
+        let (keys, insert_keys) =
+            (Keys::new(table.rows, params.get(THETA)), KeyAllocator::starting_at(table.rows));
+        GeneratedTable { rows: table.rows, growth, keys, insert_keys, added: AtomicU64::new(0) }
     };
     let tables = file.tables().iter().zip(0..).map(table).collect();
     let (file, rekey) = (Arc::clone(file), params.get(REKEY));
-    Ok(Box::new(Described { file, tables, procedures, rekey, seed: setup.seed }))
+    Ok(Box::new(TxFileWorkload { file, tables, procedures, rekey, seed: setup.seed }))
 }
 
 /// Tables' names outlive their trials, in the simulator's labels. Each name is kept once.
-fn lasting(name: &str) -> &'static str {
+fn intern(name: &str) -> &'static str {
     static NAMES: Mutex<BTreeSet<&'static str>> = Mutex::new(BTreeSet::new());
     let mut names = NAMES.lock().unwrap_or_else(PoisonError::into_inner);
     let name = names.get(name).copied().unwrap_or_else(|| name.to_owned().leak());
@@ -81,27 +82,27 @@ fn lasting(name: &str) -> &'static str {
     name
 }
 
-struct Generated {
+struct GeneratedTable {
     rows: u64,
     growth: u64,
     keys: Keys,
-    fresh: FreshKeys,
+    insert_keys: KeyAllocator,
     /// The fingerprints of the rows that commits changed, summed and wrapping.
     added: AtomicU64,
 }
 
-struct Described {
+struct TxFileWorkload {
     file: Arc<TxFile>,
-    tables: Vec<Generated>,
+    tables: Vec<GeneratedTable>,
     procedures: Vec<Unrolled>,
     rekey: f64,
     seed: u64,
 }
 
-impl Workload for Described {
+impl Workload for TxFileWorkload {
     fn tables(&self) -> Vec<TableSpec> {
-        let spec = |(table, generated): (&Table, &Generated)| {
-            let spec = TableSpec::array(lasting(&table.name), FIELDS, table.rows);
+        let spec = |(table, generated): (&Table, &GeneratedTable)| {
+            let spec = TableSpec::array(intern(&table.name), FIELDS, table.rows);
             if generated.growth > 0 { spec.growing_by(generated.growth) } else { spec }
         };
         self.file.tables().iter().zip(&self.tables).map(spec).collect()
@@ -120,27 +121,27 @@ impl Workload for Described {
     }
 
     fn program(&self, _: usize, seed: u64) -> Box<dyn Program + '_> {
-        Box::new(Interpreter {
+        Box::new(TxFileProgram {
             workload: self,
             random: Random::seed_from_u64(seed),
             procedure: &self.procedures[0],
             inputs: 0,
             results: Vec::new(),
             changed: Vec::new(),
-            fresh: Vec::new(),
+            insert_keys: Vec::new(),
             unused: vec![0..0; self.tables.len()],
             added: vec![0; self.tables.len()],
         })
     }
 
     fn check(&self, rows: &dyn Rows) -> Result<(), String> {
-        let mut room = Vec::new();
+        let mut buffer = Vec::new();
         for (table, id) in self.tables.iter().zip((0..).map(TableId)) {
             let weight = |key| {
-                let count = rows.get(id.row(key), &mut room).map_or(0, |fields| fields[COUNT]);
+                let count = rows.get(id.row(key), &mut buffer).map_or(0, |fields| fields[COUNT]);
                 count.wrapping_mul(fingerprint(key))
             };
-            let found = (0..table.fresh.end()).map(weight).fold(0, u64::wrapping_add);
+            let found = (0..table.insert_keys.end()).map(weight).fold(0, u64::wrapping_add);
             if found != table.added.load(Relaxed) {
                 let name = &self.file.tables()[id.index()].name;
                 return Err(format!("the rows of {name} do not hold the changes that committed"));
@@ -150,8 +151,8 @@ impl Workload for Described {
     }
 }
 
-struct Interpreter<'a> {
-    workload: &'a Described,
+struct TxFileProgram<'a> {
+    workload: &'a TxFileWorkload,
     random: Random,
     procedure: &'a Unrolled,
     /// All the inputs of the transaction in hand follow from this.
@@ -161,14 +162,14 @@ struct Interpreter<'a> {
     /// By operation: the row that it changed.
     changed: Vec<Option<RowId>>,
     /// By operation: the key that it inserts under.
-    fresh: Vec<u64>,
+    insert_keys: Vec<u64>,
     /// By table: keys for inserts.
     unused: Vec<Range<u64>>,
     /// By table.
     added: Vec<u64>,
 }
 
-impl Interpreter<'_> {
+impl TxFileProgram<'_> {
     #[inline]
     fn evaluate(&self, formula: &Formula) -> u64 {
         let start = mix(formula.salt, if formula.inputs { self.inputs } else { 0 });
@@ -179,7 +180,7 @@ impl Interpreter<'_> {
     fn target(&self, operation: &Operation) -> Option<Target> {
         let (table, kind) = operation.access?;
         let key = match kind {
-            Use::Insert => self.fresh[operation.place],
+            Use::Insert => self.insert_keys[operation.index],
             _ => {
                 let mut random = Random::seed_from_u64(self.evaluate(&operation.key));
                 self.workload.tables[table.index()].keys.draw(&mut random)
@@ -189,7 +190,7 @@ impl Interpreter<'_> {
     }
 
     fn execute(&mut self, operation: &Operation, txn: &mut dyn Transaction) -> Result<(), Abort> {
-        let (at, mut link) = (operation.place, 0);
+        let (at, mut link) = (operation.index, 0);
         (self.results[at], self.changed[at]) = (0, None);
         if !operation.guards.iter().all(|it| it.passes(self.evaluate(&it.condition))) {
             return Ok(());
@@ -219,29 +220,29 @@ impl Interpreter<'_> {
     }
 }
 
-impl Program for Interpreter<'_> {
+impl Program for TxFileProgram<'_> {
     fn draw(&mut self) -> usize {
-        let (code, mut place) = (&self.workload.file.code, 0);
+        let (code, mut index) = (&self.workload.file.code, 0);
         let mut pick = self.random.random_range(0..code.iter().map(|it| it.weight).sum::<u64>());
-        while let Some(rest) = pick.checked_sub(code[place].weight) {
-            (pick, place) = (rest, place + 1);
+        while let Some(rest) = pick.checked_sub(code[index].weight) {
+            (pick, index) = (rest, index + 1);
         }
-        (self.procedure, self.inputs) = (&self.workload.procedures[place], self.random.next_u64());
+        (self.procedure, self.inputs) = (&self.workload.procedures[index], self.random.next_u64());
         self.results.resize(self.procedure.operations, 0);
         self.changed.resize(self.procedure.operations, None);
-        self.fresh.resize(self.procedure.operations, 0);
+        self.insert_keys.resize(self.procedure.operations, 0);
         for &(at, table) in &self.procedure.inserts {
             let unused = &mut self.unused[table.index()];
-            self.workload.tables[table.index()].fresh.top_up(unused);
-            self.fresh[at] = unused.start;
+            self.workload.tables[table.index()].insert_keys.refill(unused);
+            self.insert_keys[at] = unused.start;
             unused.start += 1;
         }
-        place
+        index
     }
 
     /// It names the rows of both sides of a branch, since the condition may not be known yet.
     fn targets(&self, step: usize, targets: &mut Vec<Target>) {
-        let named = self.procedure.steps[step].iter().filter(|operation| operation.foreseen);
+        let named = self.procedure.steps[step].iter().filter(|operation| operation.known_ahead);
         targets.extend(named.filter_map(|operation| self.target(operation)));
     }
 
@@ -257,7 +258,7 @@ impl Program for Interpreter<'_> {
     }
 }
 
-impl Drop for Interpreter<'_> {
+impl Drop for TxFileProgram<'_> {
     fn drop(&mut self) {
         for (table, &added) in self.workload.tables.iter().zip(&self.added) {
             table.added.fetch_add(added, Relaxed);

@@ -2,7 +2,7 @@
 
 use lockbench_core::TableId;
 use lockbench_core::procedure::{Procedure, Use};
-use lockbench_planner::tx::code::{Code, Odds, Statement, Value, mix};
+use lockbench_planner::tx::code::{Code, Likelihood, Statement, Value, mix};
 
 const MOST_OPERATIONS: usize = 10_000;
 
@@ -13,7 +13,7 @@ pub(super) fn below(hash: u64, share: f64) -> bool {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Shares {
+pub(super) struct Probabilities {
     pub(super) branch: f64,
     pub(super) rollback: f64,
 }
@@ -26,13 +26,13 @@ pub(super) struct Formula {
     pub(super) results: Vec<usize>,
 }
 
-pub(super) struct Test {
+pub(super) struct BranchCondition {
     pub(super) condition: Formula,
     share: f64,
     holds: bool,
 }
 
-impl Test {
+impl BranchCondition {
     #[inline]
     pub(super) fn passes(&self, hash: u64) -> bool {
         below(hash, self.share) == self.holds
@@ -42,13 +42,13 @@ impl Test {
 /// A statement in one turn of its loops.
 pub(super) struct Operation {
     /// Unique in its procedure.
-    pub(super) place: usize,
+    pub(super) index: usize,
     /// `None` is a rollback.
     pub(super) access: Option<(TableId, Use)>,
     pub(super) key: Formula,
-    pub(super) guards: Vec<Test>,
+    pub(super) guards: Vec<BranchCondition>,
     /// Its key is known before its step starts.
-    pub(super) foreseen: bool,
+    pub(super) known_ahead: bool,
 }
 
 pub(super) struct Unrolled {
@@ -64,7 +64,7 @@ impl Unrolled {
         code: &Code,
         procedure: &Procedure,
         list: usize,
-        shares: Shares,
+        probabilities: Probabilities,
     ) -> Result<Self, String> {
         let (mut firsts, mut operations) = (Vec::new(), 0usize);
         for statement in &code.statements {
@@ -80,7 +80,7 @@ impl Unrolled {
         }
         let steps = procedure.steps.iter().map(|_| Vec::new()).collect();
         let mut unrolled = Self { steps, operations, inserts: Vec::new() };
-        let unroller = Unroller { statements: &code.statements, firsts, list, shares };
+        let unroller = Unroller { statements: &code.statements, firsts, list, probabilities };
         unroller.unroll(0..code.statements.len(), &mut Vec::new(), &mut unrolled);
         Ok(unrolled)
     }
@@ -95,73 +95,75 @@ struct Unroller<'a> {
     /// By statement: the place of its first operation.
     firsts: Vec<usize>,
     list: usize,
-    shares: Shares,
+    probabilities: Probabilities,
 }
 
 impl Unroller<'_> {
-    /// `turns` holds the turn of each loop around all these statements.
+    /// `iterations` holds the turn of each loop around all these statements.
     fn unroll(
         &self,
         mut block: std::ops::Range<usize>,
-        turns: &mut Vec<usize>,
+        iterations: &mut Vec<usize>,
         into: &mut Unrolled,
     ) {
         while let Some(at) = block.next() {
-            let (statement, depth) = (&self.statements[at], turns.len());
+            let (statement, depth) = (&self.statements[at], iterations.len());
             let Some(inner) = statement.loops.get(depth) else {
-                let operation = self.operation(at, turns);
+                let operation = self.operation(at, iterations);
                 if let Some((table, Use::Insert)) = statement.access {
-                    into.inserts.push((operation.place, table));
+                    into.inserts.push((operation.index, table));
                 }
                 into.steps[statement.step].push(operation);
                 continue;
             };
             let inside = |&other: &usize| self.statements[other].loops.get(depth) == Some(inner);
             block.start += block.clone().take_while(inside).count();
-            for turn in 0..self.list {
-                turns.push(turn);
-                self.unroll(at..block.start, turns, into);
-                turns.pop();
+            for iteration in 0..self.list {
+                iterations.push(iteration);
+                self.unroll(at..block.start, iterations, into);
+                iterations.pop();
             }
         }
     }
 
-    fn operation(&self, at: usize, turns: &[usize]) -> Operation {
+    fn operation(&self, at: usize, iterations: &[usize]) -> Operation {
         let Statement { access, key, guards, loops, step, .. } = &self.statements[at];
         // Of a loop that has ended, the last turn counts.
-        let place = |other: usize| {
-            let turn = |(depth, number): (usize, &usize)| match loops.get(depth) {
-                Some(own) if own == number => turns[depth],
+        let index = |other: usize| {
+            let iteration = |(depth, number): (usize, &usize)| match loops.get(depth) {
+                Some(own) if own == number => iterations[depth],
                 _ => self.list - 1,
             };
-            let turns = self.statements[other].loops.iter().enumerate().map(turn);
-            self.firsts[other] + turns.fold(0, |place, turn| place * self.list + turn)
+            let iterations = self.statements[other].loops.iter().enumerate().map(iteration);
+            self.firsts[other]
+                + iterations.fold(0, |index, iteration| index * self.list + iteration)
         };
         let formula = |value: &Value| {
-            let own_turns = value.turns.iter().filter_map(|&depth| turns.get(depth));
+            let own_iterations = value.iterations.iter().filter_map(|&depth| iterations.get(depth));
             Formula {
-                salt: own_turns.fold(value.salt, |hash, &turn| mix(hash, turn as u64)),
+                salt: own_iterations
+                    .fold(value.salt, |hash, &iteration| mix(hash, iteration as u64)),
                 inputs: value.inputs,
-                results: value.results.iter().map(|&other| place(other)).collect(),
+                results: value.results.iter().map(|&other| index(other)).collect(),
             }
         };
-        let tests = guards.iter().map(|guard| Test {
+        let conditions = guards.iter().map(|guard| BranchCondition {
             // Otherwise a row that failed a check once would always fail it.
             condition: Formula { inputs: true, ..formula(&guard.condition) },
-            share: match guard.odds {
-                Odds::Ordinary => self.shares.branch,
-                Odds::Seldom => self.shares.rollback,
-                Odds::Mostly => 1.0 - self.shares.rollback,
+            share: match guard.likelihood {
+                Likelihood::Ordinary => self.probabilities.branch,
+                Likelihood::Seldom => self.probabilities.rollback,
+                Likelihood::Mostly => 1.0 - self.probabilities.rollback,
             },
             holds: guard.arm.holds,
         });
         let found_here = key.results.iter().any(|&other| self.statements[other].step == *step);
         Operation {
-            place: place(at),
+            index: index(at),
             access: *access,
             key: formula(key),
-            guards: tests.collect(),
-            foreseen: key.carried.is_empty() && !found_here,
+            guards: conditions.collect(),
+            known_ahead: key.carried.is_empty() && !found_here,
         }
     }
 }
