@@ -28,17 +28,17 @@ struct Unprotected;
 
 impl<P: Platform> Protocol<P> for Unprotected {
     type Header = ();
-    type TxnManager<'a> = InPlace<'a>;
+    type TxnManager<'a> = UnprotectedTxn<'a>;
     const RELEASE: Release = Release::Append;
 
-    fn txn_manager<'a>(&'a self, _: &'a Storage<()>, _: usize) -> InPlace<'a> {
-        InPlace(UndoLog::default())
+    fn txn_manager<'a>(&'a self, _: &'a Storage<()>, _: usize) -> UnprotectedTxn<'a> {
+        UnprotectedTxn(UndoLog::default())
     }
 }
 
-struct InPlace<'a>(UndoLog<'a, ()>);
+struct UnprotectedTxn<'a>(UndoLog<'a, ()>);
 
-impl<'a, P: Platform> TxnManager<'a, P> for InPlace<'a> {
+impl<'a, P: Platform> TxnManager<'a, P> for UnprotectedTxn<'a> {
     type Header = ();
     const GUARDS_GAPS: bool = false;
 

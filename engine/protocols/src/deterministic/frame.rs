@@ -13,7 +13,7 @@ use lockbench_kernels::lock_table::{Age, Mode};
 use lockbench_kernels::platform::Platform;
 
 /// The tally of accesses made during reconnaissance.
-pub(crate) const SCOUTED: &str = "reconnaissance accesses";
+pub(crate) const RECONNAISSANCE_ACCESSES: &str = "reconnaissance accesses";
 
 #[derive(Default)]
 pub(crate) struct ReadWriteSet {
@@ -21,8 +21,8 @@ pub(crate) struct ReadWriteSet {
     /// Rows that this transaction's earlier attempts could not get, having failed to foresee them.
     missed: Vec<(RowId, Mode)>,
     age: Age,
-    scouting: bool,
-    scouted: u64,
+    in_reconnaissance: bool,
+    reconnaissance_accesses: u64,
     targets: Vec<Target>,
 }
 
@@ -35,7 +35,7 @@ impl ReadWriteSet {
         }
         self.rows.clear();
         for &(row, mode) in &self.missed {
-            widen(&mut self.rows, row, mode);
+            add_or_upgrade(&mut self.rows, row, mode);
         }
     }
 
@@ -52,7 +52,7 @@ impl ReadWriteSet {
 
     #[inline]
     pub(crate) fn add(&mut self, row: RowId, mode: Mode) {
-        widen(&mut self.rows, row, mode);
+        add_or_upgrade(&mut self.rows, row, mode);
     }
 
     /// Puts a row in the footprint of this transaction's retries.
@@ -62,53 +62,56 @@ impl ReadWriteSet {
 
     /// During reconnaissance, adds the row and returns true: the access is to go unprotected.
     #[inline]
-    pub(crate) fn scouts(&mut self, row: RowId, mode: Mode) -> bool {
-        if self.scouting {
-            self.scouted += 1;
+    pub(crate) fn record_if_reconnaissance(&mut self, row: RowId, mode: Mode) -> bool {
+        if self.in_reconnaissance {
+            self.reconnaissance_accesses += 1;
             self.add(row, mode);
         }
-        self.scouting
+        self.in_reconnaissance
     }
 
     /// Fills in the footprint that `of` finds in the worker's control. The control passes every
-    /// access to [`scouts`](Self::scouts), and must drop its writes afterwards.
+    /// access to [`record_if_reconnaissance`](Self::record_if_reconnaissance), and must drop its writes afterwards.
     pub(crate) fn predict<'a, P: Platform, C: TxnManager<'a, P>>(
         worker: &mut Worker<'a, P, C>,
         call: &mut Call<'_>,
         of: impl Fn(&mut C) -> &mut Self,
     ) {
-        of(&mut worker.manager).scouting = true;
+        of(&mut worker.manager).in_reconnaissance = true;
         let op_delay = std::mem::take(&mut worker.settings.op_delay);
-        for place in 0..call.procedure.steps.len() {
-            let scans = of(&mut worker.manager).add_targets(call, place);
-            let needed = scans || reveals_keys(call.procedure, place);
+        for index in 0..call.procedure.steps.len() {
+            let scans = of(&mut worker.manager).add_targets(call, index);
+            let needed = scans || reveals_keys(call.procedure, index);
             // A step that rolls back ends the search. Only the real run can tell if it was right to.
-            if needed && call.program.run(place, worker).is_err() {
+            if needed && call.program.run(index, worker).is_err() {
                 break;
             }
         }
         worker.settings.op_delay = op_delay;
         let rw_set = of(&mut worker.manager);
-        rw_set.scouting = false;
-        if rw_set.scouted > 0 {
-            worker.cx.tally(SCOUTED, std::mem::take(&mut rw_set.scouted));
+        rw_set.in_reconnaissance = false;
+        if rw_set.reconnaissance_accesses > 0 {
+            worker.cx.tally(
+                RECONNAISSANCE_ACCESSES,
+                std::mem::take(&mut rw_set.reconnaissance_accesses),
+            );
             // Takes the reconnaissance out of the log record and the history.
             worker.cx.begin();
         }
     }
 
     /// Adds the rows that a step names. Returns whether it also scans.
-    fn add_targets(&mut self, call: &Call<'_>, place: usize) -> bool {
-        let dependent = !call.procedure.steps[place].keys_from.is_empty();
+    fn add_targets(&mut self, call: &Call<'_>, index: usize) -> bool {
+        let dependent = !call.procedure.steps[index].keys_from.is_empty();
         let mut scans = false;
-        call.program.targets(place, &mut self.targets);
+        call.program.targets(index, &mut self.targets);
         for Target { row, kind } in self.targets.drain(..) {
             match kind {
                 Use::Scan => scans = true,
                 // Nobody else inserts its real key, and a stale guess at it would be another's.
                 Use::Insert if dependent => {}
-                Use::Read => widen(&mut self.rows, row, Mode::Shared),
-                _ => widen(&mut self.rows, row, Mode::Exclusive),
+                Use::Read => add_or_upgrade(&mut self.rows, row, Mode::Shared),
+                _ => add_or_upgrade(&mut self.rows, row, Mode::Exclusive),
             }
         }
         scans
@@ -116,12 +119,12 @@ impl ReadWriteSet {
 }
 
 #[inline]
-fn widen(rows: &mut RowMap<Mode>, row: RowId, mode: Mode) {
+fn add_or_upgrade(rows: &mut RowMap<Mode>, row: RowId, mode: Mode) {
     let held = rows.get_or_insert(row, mode);
     *held = mode.max(*held);
 }
 
 /// Whether only running this step can tell its own keys, or a later step's.
-fn reveals_keys(Procedure { steps, .. }: &Procedure, place: usize) -> bool {
-    steps[place].finds_keys || steps[place + 1..].iter().any(|step| step.keys_from.contains(&place))
+fn reveals_keys(Procedure { steps, .. }: &Procedure, index: usize) -> bool {
+    steps[index].finds_keys || steps[index + 1..].iter().any(|step| step.keys_from.contains(&index))
 }

@@ -17,7 +17,7 @@ use lockbench_kernels::hot_row::Strategy;
 use lockbench_kernels::lock_table::{Age, GrantOrder, LockWord, Mode, OnConflict, Verdict};
 use lockbench_kernels::platform::Platform;
 
-use super::frame::{ReadWriteSet, SCOUTED};
+use super::frame::{RECONNAISSANCE_ACCESSES, ReadWriteSet};
 use crate::locking::frame::{self as locking, Locking, LockingTxn};
 
 /// Opens `sorted`.
@@ -64,7 +64,7 @@ impl<P: Platform> Protocol<P> for Sorted<P> {
     }
 
     fn figures(&self) -> Vec<Figure> {
-        [self.0.figures(), vec![Figure::per_commit(SCOUTED)]].concat()
+        [self.0.figures(), vec![Figure::per_commit(RECONNAISSANCE_ACCESSES)]].concat()
     }
 
     fn check(&self) -> Result<(), String> {
@@ -81,7 +81,12 @@ struct SortedTxn<'a, P: Platform> {
 impl<P: Platform> SortedTxn<'_, P> {
     /// Passes on the result of an access, noting for the retries a row that it could not get.
     #[inline]
-    fn foresee<T>(&mut self, row: RowId, mode: Mode, result: Result<T, Abort>) -> Result<T, Abort> {
+    fn record_if_missed<T>(
+        &mut self,
+        row: RowId,
+        mode: Mode,
+        result: Result<T, Abort>,
+    ) -> Result<T, Abort> {
         result.map_err(|_| {
             self.rw_set.add_to_retries(row, mode);
             STALE
@@ -99,7 +104,7 @@ impl<'a, P: Platform> TxnManager<'a, P> for SortedTxn<'a, P> {
     }
 
     fn execute(worker: &mut Worker<'a, P, Self>, call: &mut Call<'_>) -> Result<(), Abort> {
-        ReadWriteSet::predict(worker, call, |client| &mut client.rw_set);
+        ReadWriteSet::predict(worker, call, |manager| &mut manager.rw_set);
         let Self { locking, rw_set, order } = &mut worker.manager;
         rw_set.rows().clone_into(order);
         order.sort_unstable();
@@ -120,12 +125,14 @@ impl<'a, P: Platform> TxnManager<'a, P> for SortedTxn<'a, P> {
         cx: &mut Context<'_, P>,
     ) -> Result<(), Abort> {
         let mode = if purpose == Purpose::Update { Mode::Exclusive } else { Mode::Shared };
-        if self.rw_set.scouts(row.id, mode) || self.rw_set.mode(row.id) >= Some(mode) {
+        if self.rw_set.record_if_reconnaissance(row.id, mode)
+            || self.rw_set.mode(row.id) >= Some(mode)
+        {
             row.load::<P>(image);
             return Ok(());
         }
         let result = self.locking.read(row, purpose, image, cx);
-        self.foresee(row.id, mode, result)
+        self.record_if_missed(row.id, mode, result)
     }
 
     #[inline]
@@ -136,7 +143,7 @@ impl<'a, P: Platform> TxnManager<'a, P> for SortedTxn<'a, P> {
         image: &mut [u64],
         cx: &mut Context<'_, P>,
     ) -> Result<bool, Abort> {
-        if self.rw_set.scouts(row.id, Mode::Exclusive) {
+        if self.rw_set.record_if_reconnaissance(row.id, Mode::Exclusive) {
             row.load::<P>(image);
             return Ok(cx.apply(row.id, change, image));
         }
@@ -144,7 +151,7 @@ impl<'a, P: Platform> TxnManager<'a, P> for SortedTxn<'a, P> {
             return Ok(self.locking.undo.modify(row, change, image, cx));
         }
         let result = self.locking.modify(row, change, image, cx);
-        self.foresee(row.id, Mode::Exclusive, result)
+        self.record_if_missed(row.id, Mode::Exclusive, result)
     }
 
     #[inline]

@@ -17,9 +17,9 @@ const WORDS_PER_LINE: usize = 8;
 
 /// Where a run of words starts in an [`Arena`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Place(pub(crate) NonZeroU32);
+pub(crate) struct Offset(pub(crate) NonZeroU32);
 
-impl Place {
+impl Offset {
     pub(crate) const START: Self = Self::at(FIRST);
 
     const fn at(word: usize) -> Self {
@@ -29,7 +29,7 @@ impl Place {
 
     /// Finds room for `words` at this place or after it, and moves on past that room.
     #[inline]
-    pub(crate) fn take(&mut self, words: usize) -> Self {
+    pub(crate) fn reserve(&mut self, words: usize) -> Self {
         let mut start = self.0.get() as usize;
         while start + words > 2 << start.ilog2() {
             start = 2 << start.ilog2();
@@ -43,42 +43,42 @@ impl Place {
 pub(crate) struct Arena([OnceLock<Box<[AtomicU64]>>; CHUNKS]);
 
 impl Arena {
-    /// The room that [`Place::take`] found.
+    /// The room that [`Offset::reserve`] found.
     #[inline]
-    fn room(&self, Place(place): Place, words: usize) -> &[AtomicU64] {
-        let (size, chunk) = (1 << place.ilog2(), place.ilog2() - FIRST.ilog2());
+    fn slice(&self, Offset(offset): Offset, words: usize) -> &[AtomicU64] {
+        let (size, chunk) = (1 << offset.ilog2(), offset.ilog2() - FIRST.ilog2());
         let chunk = self.0[chunk as usize]
             .get_or_init(|| (0..size + WORDS_PER_LINE).map(|_| AtomicU64::new(0)).collect());
         let first_line = chunk.as_ptr().align_offset(8 * WORDS_PER_LINE);
-        &chunk[first_line + place.get() as usize - size..][..words]
+        &chunk[first_line + offset.get() as usize - size..][..words]
     }
 
     #[inline]
     pub(crate) fn write<P: Platform>(
         &self,
-        place: Place,
+        offset: Offset,
         words: usize,
         values: impl Iterator<Item = u64>,
     ) {
-        let room = self.room(place, words);
-        P::touch(room, Access::Write);
-        room.iter().zip(values).for_each(|(word, value)| word.store(value, Relaxed));
+        let slice = self.slice(offset, words);
+        P::touch(slice, Access::Write);
+        slice.iter().zip(values).for_each(|(word, value)| word.store(value, Relaxed));
     }
 
     #[inline]
     pub(crate) fn read<P: Platform>(
         &self,
-        place: Place,
+        offset: Offset,
         words: usize,
     ) -> impl Iterator<Item = u64> {
-        let room = self.room(place, words);
-        P::touch(room, Access::Read);
-        room.iter().map(|word| word.load(Relaxed))
+        let slice = self.slice(offset, words);
+        P::touch(slice, Access::Read);
+        slice.iter().map(|word| word.load(Relaxed))
     }
 
     #[inline]
-    pub(crate) fn prefetch<P: Platform>(&self, place: Place, words: usize) {
-        let lines = self.room(place, words).chunks(WORDS_PER_LINE);
+    pub(crate) fn prefetch<P: Platform>(&self, offset: Offset, words: usize) {
+        let lines = self.slice(offset, words).chunks(WORDS_PER_LINE);
         lines.for_each(|line| P::prefetch(line.as_ptr().cast()));
     }
 }
@@ -91,16 +91,16 @@ mod tests {
 
     #[test]
     fn runs_of_any_length_keep_their_words_while_it_grows() {
-        let (arena, mut next) = (Arena::default(), Place::START);
+        let (arena, mut next) = (Arena::default(), Offset::START);
         let values =
             |run: usize, words: usize| (0..words as u64).map(move |at| at << 8 | run as u64);
         let lengths = [3, 253, 0, 1, 256, 5_000, 14, 70_000, 2];
-        let places = lengths.map(|words| next.take(words));
-        for (run, (place, words)) in places.into_iter().zip(lengths).enumerate() {
-            arena.write::<Native>(place, words, values(run, words));
+        let offsets = lengths.map(|words| next.reserve(words));
+        for (run, (offset, words)) in offsets.into_iter().zip(lengths).enumerate() {
+            arena.write::<Native>(offset, words, values(run, words));
         }
-        for (run, (place, words)) in places.into_iter().zip(lengths).enumerate() {
-            assert!(arena.read::<Native>(place, words).eq(values(run, words)), "run {run}");
+        for (run, (offset, words)) in offsets.into_iter().zip(lengths).enumerate() {
+            assert!(arena.read::<Native>(offset, words).eq(values(run, words)), "run {run}");
         }
     }
 }

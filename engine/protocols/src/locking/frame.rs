@@ -58,20 +58,20 @@ impl<P: Platform> Locking<P> {
         strategy: Strategy,
         adjust: impl FnOnce(&mut lock_table::Config),
     ) -> Self {
-        let place = setup.params.get(LOCK_TABLE);
+        let location = setup.params.get(LOCK_TABLE);
         let mut table = locks::table_config(setup.params, setup.clients, setup.cpus);
-        table.latching = locks::latching(place, setup.params);
-        table.read_bias = place == "row" && setup.params.get(locks::READ_BIAS);
+        table.latching = locks::latching(location, setup.params);
+        table.read_bias = location == "row" && setup.params.get(locks::READ_BIAS);
         adjust(&mut table);
         Self {
             rows: HotRows::new(table, locks::hot_config(setup.params, strategy)),
             strategy,
-            embedded: place == "row",
+            embedded: location == "row",
             needs_detector: matches!(table.on_conflict, OnConflict::Wait),
         }
     }
 
-    pub(crate) fn client(&self, client: usize) -> LockingTxn<'_, P> {
+    pub(crate) fn txn(&self, client: usize) -> LockingTxn<'_, P> {
         let locker = self.rows.locker(client);
         LockingTxn { locker, embedded: self.embedded, undo: UndoLog::default() }
     }
@@ -83,7 +83,7 @@ impl<P: Platform> Protocol<P> for Locking<P> {
     const RELEASE: Release = Release::Durable;
 
     fn txn_manager<'a>(&'a self, _: &'a Storage<LockWord<P>>, client: usize) -> LockingTxn<'a, P> {
-        self.client(client)
+        self.txn(client)
     }
 
     fn background_threads(&self) -> Vec<&'static str> {

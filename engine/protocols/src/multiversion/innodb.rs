@@ -36,8 +36,8 @@ use lockbench_kernels::hot_row::Strategy;
 use lockbench_kernels::platform::{Atomic, Platform};
 use lockbench_kernels::visibility::{Tally, Visibility};
 
-use super::snapshots::purge::{self, History, Purge};
-use super::snapshots::{self, Snapshot, SnapshotProtocol, Versioned, VersionedRow};
+use super::snapshots::purge::{self, HistoryList, Purge};
+use super::snapshots::{self, SnapshotHeader, SnapshotProtocol, SnapshotRow, SnapshotTxn};
 use super::versions::VersionTs;
 
 const HOT_LOCK: Param<&str> = Param::choice(
@@ -46,8 +46,10 @@ const HOT_LOCK: Param<&str> = Param::choice(
     "What innodb does for the writers of a hot row: nothing, queue locking or group locking",
 );
 
-const PARAMS: [Spec; snapshots::PARAMS.len() + 3] =
-    snapshots::joined(&snapshots::PARAMS, &[HOT_LOCK.spec(), purge::PARAMS[0], purge::PARAMS[1]]);
+const PARAMS: [Spec; snapshots::PARAMS.len() + 3] = snapshots::concat_params(
+    &snapshots::PARAMS,
+    &[HOT_LOCK.spec(), purge::PARAMS[0], purge::PARAMS[1]],
+);
 
 /// Opens `innodb`.
 pub struct Factory;
@@ -66,7 +68,7 @@ impl ProtocolFactory for Factory {
             "group" => Strategy::Group,
             _ => Strategy::Plain,
         };
-        let order = (hot_rows == Strategy::Group).then(|| Order {
+        let order = (hot_rows == Strategy::Group).then(|| VisibilityOrder {
             unfinished: (0..setup.clients).map(|_| CachePadded::default()).collect(),
             waiting: Waiting::new(setup),
         });
@@ -81,20 +83,25 @@ const PREPARED_WAITS: &str = "waits for prepared rows";
 struct InnoDb<P: Platform> {
     purge: Purge<P>,
     /// Only under group locking.
-    order: Option<Order<P>>,
+    order: Option<VisibilityOrder<P>>,
 }
 
 impl<P: Platform> SnapshotProtocol<P> for InnoDb<P> {
     type TxnManager<'a> = InnoDbTxn<'a, P>;
 
-    fn txn_manager<'a>(&'a self, snapshot: Snapshot<'a, P>, client: usize) -> InnoDbTxn<'a, P> {
-        let member = self.order.as_ref().map(|order| Member {
+    fn txn_manager<'a>(&'a self, snapshot: SnapshotTxn<'a, P>, client: usize) -> InnoDbTxn<'a, P> {
+        let member = self.order.as_ref().map(|order| GroupMember {
             order,
             client,
             waiter: order.waiting.waiter(client),
-            earlier: Vec::new(),
+            predecessors: Vec::new(),
         });
-        InnoDbTxn { snapshot, history: self.purge.history(client), member, told: Tally::default() }
+        InnoDbTxn {
+            snapshot,
+            history: self.purge.history(client),
+            member,
+            reported: Tally::default(),
+        }
     }
 
     fn background_threads(&self) -> Vec<&'static str> {
@@ -119,44 +126,46 @@ impl<P: Platform> SnapshotProtocol<P> for InnoDb<P> {
 }
 
 /// Makes the members of a group visible in the order of their updates.
-struct Order<P: Platform> {
+struct VisibilityOrder<P: Platform> {
     /// By client: the stamp of its versions that are not yet visible, or else [`VersionTs::NOBODY`].
     unfinished: Box<[CachePadded<P::AtomicU64>]>,
     waiting: Waiting<P>,
 }
 
-struct Member<'a, P: Platform> {
-    order: &'a Order<P>,
+struct GroupMember<'a, P: Platform> {
+    order: &'a VisibilityOrder<P>,
     client: usize,
     waiter: Waiter<'a, P>,
     /// The rows updated, each with the client and the stamp of the version that was found there.
-    earlier: Vec<(VersionedRow<'a, P>, usize, VersionTs)>,
+    predecessors: Vec<(SnapshotRow<'a, P>, usize, VersionTs)>,
 }
 
-impl<'a, P: Platform> Member<'a, P> {
+impl<'a, P: Platform> GroupMember<'a, P> {
     /// Follows an update or a read for one, while the row is still the attempt's alone.
-    fn note(&mut self, row: VersionedRow<'a, P>, found: VersionTs, own: VersionTs) {
+    fn record_predecessor(&mut self, row: SnapshotRow<'a, P>, found: VersionTs, own: VersionTs) {
         if found != own {
-            self.earlier.push((row, row.header.mark.load(Relaxed) as usize, found));
+            self.predecessors.push((row, row.header.protocol_word.load(Relaxed) as usize, found));
         }
-        if row.header.chain.head().stamp() == own {
+        if row.header.chain.head().timestamp() == own {
             self.order.unfinished[self.client].store(own.0, Relaxed);
-            row.header.mark.store(self.client as u64, Relaxed);
+            row.header.protocol_word.store(self.client as u64, Relaxed);
         }
     }
 
     /// They all have their place in the log, so they wait for nobody who is still running.
-    fn await_earlier(&mut self) {
+    fn await_predecessors(&mut self) {
         // A loaded row has no writer.
-        for &(_, client, stamp) in self.earlier.iter().filter(|&&(.., stamp)| stamp.0 != 0) {
+        for &(_, client, timestamp) in
+            self.predecessors.iter().filter(|&&(.., timestamp)| timestamp.0 != 0)
+        {
             let word = &self.order.unfinished[client];
-            self.waiter.wait_while(Awaited::Client(client), word, |word| word == stamp.0);
+            self.waiter.wait_while(Awaited::Client(client), word, |word| word == timestamp.0);
         }
     }
 
-    fn restore_marks(&self) {
-        for &(row, client, _) in self.earlier.iter().rev() {
-            row.header.mark.store(client as u64, Relaxed);
+    fn restore_last_writers(&self) {
+        for &(row, client, _) in self.predecessors.iter().rev() {
+            row.header.protocol_word.store(client as u64, Relaxed);
         }
     }
 
@@ -166,17 +175,17 @@ impl<'a, P: Platform> Member<'a, P> {
             word.store(VersionTs::NOBODY.0, Release);
             self.waiter.wake([Awaited::Client(self.client)]);
         }
-        self.earlier.clear();
+        self.predecessors.clear();
         cx.add_waits(&mut self.waiter);
     }
 }
 
 struct InnoDbTxn<'a, P: Platform> {
-    snapshot: Snapshot<'a, P>,
-    history: History<'a, P>,
-    member: Option<Member<'a, P>>,
+    snapshot: SnapshotTxn<'a, P>,
+    history: HistoryList<'a, P>,
+    member: Option<GroupMember<'a, P>>,
     /// What the visibility kernel had counted when it was last asked.
-    told: Tally,
+    reported: Tally,
 }
 
 impl<P: Platform> InnoDbTxn<'_, P> {
@@ -188,39 +197,41 @@ impl<P: Platform> InnoDbTxn<'_, P> {
         number.into_iter().for_each(|number| self.history.append(number));
 
         let tally = self.snapshot.versions.views.tally();
-        cx.tally(IDS_COPIED, tally.ids_copied - self.told.ids_copied);
-        cx.tally(SEARCHES, tally.searches - self.told.searches);
-        cx.tally(PREPARED_WAITS, tally.waits - self.told.waits);
-        cx.spent(part::WAITING, tally.waited - self.told.waited);
-        self.told = tally;
+        cx.tally(IDS_COPIED, tally.ids_copied - self.reported.ids_copied);
+        cx.tally(SEARCHES, tally.searches - self.reported.searches);
+        cx.tally(PREPARED_WAITS, tally.waits - self.reported.waits);
+        cx.spent(part::WAITING, tally.waited - self.reported.waited);
+        self.reported = tally;
     }
 }
 
 impl<'a, P: Platform> TxnManager<'a, P> for InnoDbTxn<'a, P> {
-    type Header = Versioned<P>;
+    type Header = SnapshotHeader<P>;
     const GUARDS_GAPS: bool = false;
 
     #[inline]
     fn begin(&mut self, attempt: Attempt, cx: &mut Context<'_, P>) {
-        self.history.keep_pace(cx);
-        self.snapshot.versions.undo.make_room_below(self.history.purged, cx);
+        self.history.throttle(cx);
+        self.snapshot.versions.undo.reclaim_below(self.history.purged, cx);
         self.snapshot.locks.locker.set_age(attempt.age);
     }
 
     #[inline]
     fn read(
         &mut self,
-        row: VersionedRow<'a, P>,
+        row: SnapshotRow<'a, P>,
         purpose: Purpose,
         image: &mut [u64],
         _: &mut Context<'_, P>,
     ) -> Result<(), Abort> {
         if purpose == Purpose::Update {
-            let Snapshot { locks, versions } = &mut self.snapshot;
+            let SnapshotTxn { locks, versions } = &mut self.snapshot;
             locks.read_for_update(locks.lock_in(row.id, &row.header.lock), || {
                 row.load::<P>(image);
-                let found = row.header.chain.head().stamp();
-                self.member.iter_mut().for_each(|member| member.note(row, found, versions.stamp()));
+                let found = row.header.chain.head().timestamp();
+                self.member
+                    .iter_mut()
+                    .for_each(|member| member.record_predecessor(row, found, versions.timestamp()));
             })
         } else {
             self.snapshot.versions.read(row, image);
@@ -231,7 +242,7 @@ impl<'a, P: Platform> TxnManager<'a, P> for InnoDbTxn<'a, P> {
     #[inline]
     fn modify(
         &mut self,
-        row: VersionedRow<'a, P>,
+        row: SnapshotRow<'a, P>,
         change: Change<'_>,
         image: &mut [u64],
         cx: &mut Context<'_, P>,
@@ -240,16 +251,16 @@ impl<'a, P: Platform> TxnManager<'a, P> for InnoDbTxn<'a, P> {
             let Some(member) = &mut self.member else {
                 return versions.modify(row, change, image, cx);
             };
-            let found = row.header.chain.head().stamp();
+            let found = row.header.chain.head().timestamp();
             let changed = versions.modify(row, change, image, cx);
-            member.note(row, found, versions.stamp());
+            member.record_predecessor(row, found, versions.timestamp());
             changed
         })
     }
 
     #[inline]
     fn commit(&mut self, cx: &mut Context<'_, P>) -> Result<(), Abort> {
-        let Snapshot { locks, versions } = &mut self.snapshot;
+        let SnapshotTxn { locks, versions } = &mut self.snapshot;
         versions.close_view();
         locks.locker.commit(|| {
             // Not before: readers may wait from here on, and an earlier member may be one of them.
@@ -259,7 +270,7 @@ impl<'a, P: Platform> TxnManager<'a, P> for InnoDbTxn<'a, P> {
             cx.append();
         })?;
         cx.await_release();
-        self.member.iter_mut().for_each(Member::await_earlier);
+        self.member.iter_mut().for_each(GroupMember::await_predecessors);
         self.end(cx);
         Ok(())
     }
@@ -269,10 +280,10 @@ impl<'a, P: Platform> TxnManager<'a, P> for InnoDbTxn<'a, P> {
     }
 
     fn abort(&mut self, cx: &mut Context<'_, P>) {
-        let Snapshot { locks, versions } = &mut self.snapshot;
+        let SnapshotTxn { locks, versions } = &mut self.snapshot;
         locks.locker.roll_back(|| {
             versions.roll_back();
-            self.member.iter().for_each(Member::restore_marks);
+            self.member.iter().for_each(GroupMember::restore_last_writers);
         });
         self.end(cx);
     }

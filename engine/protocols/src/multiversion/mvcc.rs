@@ -29,7 +29,7 @@ use lockbench_core::{Abort, Figure, locks};
 use lockbench_kernels::platform::{Atomic, AtomicInt, Platform};
 use lockbench_kernels::trx_table::{self, Trx, TrxTable, TrxWorker};
 
-use super::versions::{self, Chain, Head, OLD_READS, OldVersion, Pool, Undo, VersionTs};
+use super::versions::{self, Chain, Head, OLD_READS, OldVersion, UndoPool, UndoSpace, VersionTs};
 
 /// Opens `mvcc`.
 pub struct Factory;
@@ -49,7 +49,7 @@ impl ProtocolFactory for Factory {
 /// A younger transaction has already read or written the row.
 const LATE_WRITE: Abort = Abort::because("late-write");
 
-pub(super) struct Versions<P: Platform> {
+pub(super) struct MvccHeader<P: Platform> {
     chain: Chain<P>,
     /// The timestamp of the youngest reader of the newest committed version, or of one before it.
     ///
@@ -59,33 +59,33 @@ pub(super) struct Versions<P: Platform> {
 }
 
 // SAFETY: it is three atomic words, and zeros are a loaded row that nobody has read.
-unsafe impl<P: Platform> Header for Versions<P> {}
+unsafe impl<P: Platform> Header for MvccHeader<P> {}
 
 pub(super) struct Mvcc<P: Platform> {
     active: Box<dyn TrxTable>,
-    pool: Pool<P>,
+    pool: UndoPool<P>,
     waiting: Waiting<P>,
 }
 
 impl<P: Platform> Mvcc<P> {
     pub(super) fn new(open_cx: &OpenContext<'_>) -> Self {
         let active = trx_table::Variant::Slots.build::<P>(open_cx.setup.clients);
-        Self { active, pool: Pool::new(open_cx), waiting: Waiting::new(&open_cx.setup) }
+        Self { active, pool: UndoPool::new(open_cx), waiting: Waiting::new(&open_cx.setup) }
     }
 }
 
 impl<P: Platform> Protocol<P> for Mvcc<P> {
-    type Header = Versions<P>;
+    type Header = MvccHeader<P>;
     type TxnManager<'a> = MvccTxn<'a, P>;
     const RELEASE: Release = Release::Durable;
 
-    fn txn_manager<'a>(&'a self, _: &'a Storage<Versions<P>>, client: usize) -> MvccTxn<'a, P> {
+    fn txn_manager<'a>(&'a self, _: &'a Storage<MvccHeader<P>>, client: usize) -> MvccTxn<'a, P> {
         MvccTxn {
             active: self.active.worker(),
             undo: self.pool.undo(),
             waiter: self.waiting.waiter(client),
             trx: None,
-            stamp: VersionTs::NOBODY,
+            timestamp: VersionTs::NOBODY,
             pending: Vec::new(),
             old_reads: 0,
         }
@@ -102,21 +102,21 @@ impl<P: Platform> Protocol<P> for Mvcc<P> {
 
 pub(super) struct MvccTxn<'a, P: Platform> {
     active: Box<dyn TrxWorker + 'a>,
-    undo: Undo<'a, P>,
+    undo: UndoSpace<'a, P>,
     waiter: Waiter<'a, P>,
     trx: Option<Trx>,
-    pub(super) stamp: VersionTs,
+    pub(super) timestamp: VersionTs,
     /// The rows whose newest version is this attempt's, each with the one that it replaced.
-    pending: Vec<(Row<'a, Versions<P>>, OldVersion<'a>)>,
+    pending: Vec<(Row<'a, MvccHeader<P>>, OldVersion<'a>)>,
     old_reads: u64,
 }
 
 impl<'a, P: Platform> MvccTxn<'a, P> {
     /// The row's word, once no older transaction's version is pending.
     #[inline]
-    fn await_older(&mut self, row: Row<'a, Versions<P>>) -> Head {
-        let (chain, stamp) = (&row.header.chain, self.stamp);
-        let blocked = |word| Head(word).is_pending() && Head(word).stamp() < stamp;
+    fn await_older(&mut self, row: Row<'a, MvccHeader<P>>) -> Head {
+        let (chain, timestamp) = (&row.header.chain, self.timestamp);
+        let blocked = |word| Head(word).is_pending() && Head(word).timestamp() < timestamp;
         loop {
             let head = chain.head();
             if !blocked(head.0) {
@@ -126,20 +126,30 @@ impl<'a, P: Platform> MvccTxn<'a, P> {
         }
     }
 
-    /// Copies the version that this attempt should see. Unless it `marks` the row, something else
+    /// Copies the version that this attempt should see. Unless it `records_read` the row, something else
     /// must keep older writers away.
     #[inline]
-    pub(super) fn copy(&mut self, row: Row<'a, Versions<P>>, image: &mut [u64], marks: bool) {
-        let (Versions { chain, read }, own) = (row.header, self.stamp);
+    pub(super) fn copy(
+        &mut self,
+        row: Row<'a, MvccHeader<P>>,
+        image: &mut [u64],
+        records_read: bool,
+    ) {
+        let (MvccHeader { chain, read }, own) = (row.header, self.timestamp);
         loop {
             let head = self.await_older(row);
             // Beneath a younger, committed version no older write can come. A pending one may go.
-            if marks && (head.stamp() < own || head.is_pending()) && read.load(SeqCst) < own.0 {
+            if records_read
+                && (head.timestamp() < own || head.is_pending())
+                && read.load(SeqCst) < own.0
+            {
                 read.fetch_max(own.0, SeqCst);
             }
             // SAFETY: it passes only younger writers, and this attempt holds the horizon below them.
-            if let Some(stamp) = unsafe { chain.read_at(head, row, image, |stamp| stamp <= own) } {
-                self.old_reads += u64::from(stamp != head.stamp());
+            if let Some(timestamp) =
+                unsafe { chain.read_at(head, row, image, |timestamp| timestamp <= own) }
+            {
+                self.old_reads += u64::from(timestamp != head.timestamp());
                 return;
             }
         }
@@ -147,25 +157,25 @@ impl<'a, P: Platform> MvccTxn<'a, P> {
 
     /// Gives the row a pending version of this attempt's, equal to the last, and copies its image.
     #[inline]
-    fn claim(&mut self, row: Row<'a, Versions<P>>, image: &mut [u64]) -> Result<(), Abort> {
-        let Versions { chain, read } = row.header;
+    fn claim(&mut self, row: Row<'a, MvccHeader<P>>, image: &mut [u64]) -> Result<(), Abort> {
+        let MvccHeader { chain, read } = row.header;
         loop {
             let head = self.await_older(row);
-            if head.stamp() > self.stamp {
+            if head.timestamp() > self.timestamp {
                 return Err(LATE_WRITE);
             }
             // Copied first, to keep the relinking short. If the copy is torn, the seizure fails.
             row.load::<P>(image);
-            if head.stamp() == self.stamp {
+            if head.timestamp() == self.timestamp {
                 return Ok(());
             }
             let replaced = self.undo.save(image);
             if chain.try_begin_relink(head) {
-                if read.load(SeqCst) > self.stamp.0 {
+                if read.load(SeqCst) > self.timestamp.0 {
                     chain.cancel_relink(head);
                     return Err(LATE_WRITE);
                 }
-                let replaced = chain.push(head, replaced, self.stamp, true);
+                let replaced = chain.push(head, replaced, self.timestamp, true);
                 self.pending.push((row, replaced));
                 return Ok(());
             }
@@ -177,7 +187,7 @@ impl<'a, P: Platform> MvccTxn<'a, P> {
     fn end(&mut self, cx: &mut Context<'_, P>) {
         if !self.pending.is_empty() {
             self.waiter.wake(self.pending.drain(..).map(|(row, _)| row.id));
-            self.undo.seal(self.stamp.0);
+            self.undo.seal(self.timestamp.0);
         }
         if let Some(trx) = self.trx.take() {
             self.active.finish(trx);
@@ -188,18 +198,18 @@ impl<'a, P: Platform> MvccTxn<'a, P> {
 }
 
 impl<'a, P: Platform> TxnManager<'a, P> for MvccTxn<'a, P> {
-    type Header = Versions<P>;
+    type Header = MvccHeader<P>;
 
     #[inline]
     fn begin(&mut self, _: Attempt, cx: &mut Context<'_, P>) {
-        self.undo.make_room(|| self.active.min_id().0, cx);
-        self.stamp = VersionTs(self.trx.insert(self.active.begin()).id().0);
+        self.undo.reclaim(|| self.active.min_id().0, cx);
+        self.timestamp = VersionTs(self.trx.insert(self.active.begin()).id().0);
     }
 
     #[inline]
     fn read(
         &mut self,
-        row: Row<'a, Versions<P>>,
+        row: Row<'a, MvccHeader<P>>,
         purpose: Purpose,
         image: &mut [u64],
         _: &mut Context<'_, P>,
@@ -214,7 +224,7 @@ impl<'a, P: Platform> TxnManager<'a, P> for MvccTxn<'a, P> {
     #[inline]
     fn modify(
         &mut self,
-        row: Row<'a, Versions<P>>,
+        row: Row<'a, MvccHeader<P>>,
         change: Change<'_>,
         image: &mut [u64],
         cx: &mut Context<'_, P>,
@@ -231,7 +241,7 @@ impl<'a, P: Platform> TxnManager<'a, P> for MvccTxn<'a, P> {
     fn commit(&mut self, cx: &mut Context<'_, P>) -> Result<(), Abort> {
         cx.append();
         cx.await_release();
-        self.pending.iter().for_each(|(row, _)| row.header.chain.confirm());
+        self.pending.iter().for_each(|(row, _)| row.header.chain.mark_committed());
         self.end(cx);
         Ok(())
     }

@@ -27,12 +27,12 @@ use lockbench_kernels::platform::{Access, Mutex, MutexGuard, Platform};
 use lockbench_kernels::range_registry::RangeId;
 use smallvec::SmallVec;
 
-use super::mvcc::{self, Mvcc, Versions};
+use super::mvcc::{self, Mvcc, MvccHeader};
 use super::versions::{self, VersionTs};
 use crate::optimistic::frame::buffered::{
     SCANS_VALIDATED, VALIDATED_FOR_SCANS, VALIDATED_PER_SCAN, VALIDATION,
 };
-use crate::optimistic::ranges::{self, ENTERED, EXAMINED, Partition, Stretch};
+use crate::optimistic::ranges::{self, ENTERED, EXAMINED, Partition, ScanSegment};
 
 /// Opens `mvrcc`.
 pub struct Factory;
@@ -57,7 +57,8 @@ impl ProtocolFactory for Factory {
 
     fn open<P: Platform>(open_cx: &OpenContext<'_>) -> Opened {
         let partition = ranges::partition(open_cx)?;
-        let ranges: Box<[_]> = (0..partition.len()).map(|_| Range(Mutex::default())).collect();
+        let ranges: Box<[_]> =
+            (0..partition.len()).map(|_| LatchedRange(Mutex::default())).collect();
         P::label(&*ranges, "range lists");
         assemble(Mvrcc::<P> { rows: Mvcc::new(open_cx), partition, ranges }, open_cx)
     }
@@ -69,7 +70,7 @@ const RANGE_SCANNED: Abort = Abort::because("range-scanned");
 const RANGE_WRITTEN: Abort = Abort::because("range-written");
 
 #[derive(Default)]
-struct Marks {
+struct RangeState {
     /// The timestamp of the youngest scanner.
     scanned: u64,
     /// In no order. Each stays until its versions are confirmed or removed.
@@ -77,37 +78,37 @@ struct Marks {
 }
 
 #[repr(align(64))]
-struct Range<P: Platform>(Mutex<P, Marks>);
+struct LatchedRange<P: Platform>(Mutex<P, RangeState>);
 
 struct Mvrcc<P: Platform> {
     rows: Mvcc<P>,
     partition: Partition,
-    ranges: Box<[Range<P>]>,
+    ranges: Box<[LatchedRange<P>]>,
 }
 
 impl<P: Platform> Mvrcc<P> {
     #[inline]
-    fn marks(&self, range: RangeId) -> MutexGuard<'_, P, Marks> {
-        let marks = self.ranges[range.0 as usize].0.lock();
-        if marks.writers.spilled() {
-            P::touch(&marks.writers[..], Access::Write);
+    fn lock_range(&self, range: RangeId) -> MutexGuard<'_, P, RangeState> {
+        let state = self.ranges[range.0 as usize].0.lock();
+        if state.writers.spilled() {
+            P::touch(&state.writers[..], Access::Write);
         }
-        marks
+        state
     }
 }
 
 impl<P: Platform> Protocol<P> for Mvrcc<P> {
-    type Header = Versions<P>;
+    type Header = MvccHeader<P>;
     type TxnManager<'a> = MvrccTxn<'a, P>;
     const RELEASE: Release = Release::Durable;
 
     fn txn_manager<'a>(
         &'a self,
-        storage: &'a Storage<Versions<P>>,
+        storage: &'a Storage<MvccHeader<P>>,
         client: usize,
     ) -> MvrccTxn<'a, P> {
         let rows = self.rows.txn_manager(storage, client);
-        MvrccTxn { shared: self, rows, joined: Vec::new(), entered: 0, examined: 0 }
+        MvrccTxn { protocol: self, rows, joined: Vec::new(), entered: 0, examined: 0 }
     }
 
     fn waits(&self) -> String {
@@ -127,7 +128,7 @@ impl<P: Platform> Protocol<P> for Mvrcc<P> {
 }
 
 struct MvrccTxn<'a, P: Platform> {
-    shared: &'a Mvrcc<P>,
+    protocol: &'a Mvrcc<P>,
     rows: mvcc::MvccTxn<'a, P>,
     /// The ranges whose lists this attempt is on.
     joined: Vec<RangeId>,
@@ -139,33 +140,33 @@ impl<P: Platform> MvrccTxn<'_, P> {
     /// Joins the writers of the row's range. From then on, no younger scan can enter it.
     #[inline]
     fn join(&mut self, row: RowId) -> Result<(), Abort> {
-        let range = self.shared.partition.range_of(row);
+        let range = self.protocol.partition.range_of(row);
         let Some(range) = range.filter(|range| self.joined.last() != Some(range)) else {
             return Ok(());
         };
-        let (mut marks, own) = (self.shared.marks(range), self.rows.stamp);
-        if marks.scanned > own.0 {
+        let (mut state, own) = (self.protocol.lock_range(range), self.rows.timestamp);
+        if state.scanned > own.0 {
             return Err(RANGE_SCANNED);
         }
-        if !marks.writers.contains(&own) {
-            marks.writers.push(own);
+        if !state.writers.contains(&own) {
+            state.writers.push(own);
             self.joined.push(range);
         }
         Ok(())
     }
 
     /// Marks the ranges as scanned. From then on, no older writer can join them.
-    fn enter(&mut self, stretch: &Stretch) -> Result<(), Abort> {
-        let own = self.rows.stamp;
-        stretch.ranges().try_for_each(|range| {
-            let mut marks = self.shared.marks(range);
+    fn enter(&mut self, segment: &ScanSegment) -> Result<(), Abort> {
+        let own = self.rows.timestamp;
+        segment.ranges().try_for_each(|range| {
+            let mut state = self.protocol.lock_range(range);
             self.entered += 1;
-            self.examined += marks.writers.iter().filter(|&&writer| writer != own).count() as u64;
-            P::compute(marks.writers.len());
-            if marks.writers.iter().any(|&writer| writer < own) {
+            self.examined += state.writers.iter().filter(|&&writer| writer != own).count() as u64;
+            P::compute(state.writers.len());
+            if state.writers.iter().any(|&writer| writer < own) {
                 return Err(RANGE_WRITTEN);
             }
-            marks.scanned = marks.scanned.max(own.0);
+            state.scanned = state.scanned.max(own.0);
             Ok(())
         })
     }
@@ -173,7 +174,7 @@ impl<P: Platform> MvrccTxn<'_, P> {
     #[inline]
     fn end(&mut self, cx: &mut Context<'_, P>) {
         for range in self.joined.drain(..) {
-            self.shared.marks(range).writers.retain(|writer| *writer != self.rows.stamp);
+            self.protocol.lock_range(range).writers.retain(|writer| *writer != self.rows.timestamp);
         }
         if self.entered > 0 {
             cx.tally(SCANS_VALIDATED, 1);
@@ -185,7 +186,7 @@ impl<P: Platform> MvrccTxn<'_, P> {
 }
 
 impl<'a, P: Platform> TxnManager<'a, P> for MvrccTxn<'a, P> {
-    type Header = Versions<P>;
+    type Header = MvccHeader<P>;
 
     const GUARDS_GAPS: bool = false;
 
@@ -197,7 +198,7 @@ impl<'a, P: Platform> TxnManager<'a, P> for MvrccTxn<'a, P> {
     #[inline]
     fn read(
         &mut self,
-        row: Row<'a, Versions<P>>,
+        row: Row<'a, MvccHeader<P>>,
         purpose: Purpose,
         image: &mut [u64],
         cx: &mut Context<'_, P>,
@@ -216,7 +217,7 @@ impl<'a, P: Platform> TxnManager<'a, P> for MvrccTxn<'a, P> {
     #[inline]
     fn modify(
         &mut self,
-        row: Row<'a, Versions<P>>,
+        row: Row<'a, MvccHeader<P>>,
         change: Change<'_>,
         image: &mut [u64],
         cx: &mut Context<'_, P>,
@@ -231,11 +232,11 @@ impl<'a, P: Platform> TxnManager<'a, P> for MvrccTxn<'a, P> {
         keys: &RangeInclusive<u64>,
         cx: &mut Context<'_, P>,
     ) -> Result<u64, Abort> {
-        let stretch = self.shared.partition.stretch(table, keys);
+        let segment = self.protocol.partition.segment(table, keys);
         let start = P::now_less_latch_waits();
-        let entered = self.enter(&stretch);
+        let entered = self.enter(&segment);
         cx.spent(VALIDATION, P::now_less_latch_waits() - start);
-        entered.map(|()| stretch.last_key)
+        entered.map(|()| segment.last_key)
     }
 
     #[inline]

@@ -20,7 +20,7 @@ use lockbench_core::protocol::{
 use lockbench_kernels::hot_row::Strategy;
 use lockbench_kernels::platform::Platform;
 
-use super::snapshots::{self, Snapshot, SnapshotProtocol, Versioned, VersionedRow};
+use super::snapshots::{self, SnapshotHeader, SnapshotProtocol, SnapshotRow, SnapshotTxn};
 
 /// Opens `si`.
 pub struct Factory;
@@ -40,15 +40,15 @@ struct FirstUpdaterWins;
 impl<P: Platform> SnapshotProtocol<P> for FirstUpdaterWins {
     type TxnManager<'a> = SiTxn<'a, P>;
 
-    fn txn_manager<'a>(&'a self, snapshot: Snapshot<'a, P>, _: usize) -> SiTxn<'a, P> {
+    fn txn_manager<'a>(&'a self, snapshot: SnapshotTxn<'a, P>, _: usize) -> SiTxn<'a, P> {
         SiTxn(snapshot)
     }
 }
 
-struct SiTxn<'a, P: Platform>(Snapshot<'a, P>);
+struct SiTxn<'a, P: Platform>(SnapshotTxn<'a, P>);
 
 impl<'a, P: Platform> TxnManager<'a, P> for SiTxn<'a, P> {
-    type Header = Versioned<P>;
+    type Header = SnapshotHeader<P>;
     const GUARDS_GAPS: bool = false;
 
     #[inline]
@@ -59,7 +59,7 @@ impl<'a, P: Platform> TxnManager<'a, P> for SiTxn<'a, P> {
     #[inline]
     fn read(
         &mut self,
-        row: VersionedRow<'a, P>,
+        row: SnapshotRow<'a, P>,
         purpose: Purpose,
         image: &mut [u64],
         _: &mut Context<'_, P>,
@@ -74,7 +74,7 @@ impl<'a, P: Platform> TxnManager<'a, P> for SiTxn<'a, P> {
     #[inline]
     fn modify(
         &mut self,
-        row: VersionedRow<'a, P>,
+        row: SnapshotRow<'a, P>,
         change: Change<'_>,
         image: &mut [u64],
         cx: &mut Context<'_, P>,

@@ -31,7 +31,7 @@ use lockbench_kernels::platform::{Atomic, AtomicInt, Platform};
 use lockbench_kernels::trx_table::CommitNo;
 
 use super::snapshots::{
-    self, Certified, Certifier, Snapshot, SnapshotProtocol, Versioned, VersionedRow,
+    self, CertifiedTxn, Certifier, SnapshotHeader, SnapshotProtocol, SnapshotRow, SnapshotTxn,
 };
 
 /// Opens `ssi`.
@@ -44,8 +44,9 @@ impl ProtocolFactory for Factory {
     );
 
     fn open<P: Platform>(open_cx: &OpenContext<'_>) -> Opened {
-        let ssi = Ssi::<P> { certifier: Certifier::new(&open_cx.setup), tests: Box::default() };
-        P::label(&*ssi.tests, "count of tests");
+        let ssi =
+            Ssi::<P> { certifier: Certifier::new(&open_cx.setup), certifications: Box::default() };
+        P::label(&*ssi.certifications, "count of tests");
         snapshots::open::<P>(ssi, Strategy::Plain, open_cx)
     }
 }
@@ -56,21 +57,21 @@ const PIVOT: Abort = Abort::because("pivot");
 const BEFORE_PIVOT: Abort = Abort::because("before-pivot");
 
 /// What readers wait for while a writer is tested. No commit has this number.
-const TEST: Awaited = Awaited::Turn(0);
+const CERTIFICATION: Awaited = Awaited::Turn(0);
 
 struct Ssi<P: Platform> {
     certifier: Certifier<P>,
     /// Rises as each writer's test begins and ends, so it is odd during one.
-    tests: Box<CachePadded<P::AtomicU64>>,
+    certifications: Box<CachePadded<P::AtomicU64>>,
 }
 
 impl<P: Platform> SnapshotProtocol<P> for Ssi<P> {
     type TxnManager<'a> = SsiTxn<'a, P>;
 
-    fn txn_manager<'a>(&'a self, snapshot: Snapshot<'a, P>, client: usize) -> SsiTxn<'a, P> {
+    fn txn_manager<'a>(&'a self, snapshot: SnapshotTxn<'a, P>, client: usize) -> SsiTxn<'a, P> {
         SsiTxn {
-            txn: self.certifier.client(snapshot, client),
-            tests: &self.tests,
+            txn: self.certifier.txn(snapshot, client),
+            certifications: &self.certifications,
             current: Vec::new(),
         }
     }
@@ -79,32 +80,36 @@ impl<P: Platform> SnapshotProtocol<P> for Ssi<P> {
 /// A row's mark is the latest commit that a reader of the row makes dangerous as a T3: the reader's
 /// own, or the last in its snapshot if it wrote nothing. The count of tests orders marks.
 struct SsiTxn<'a, P: Platform> {
-    txn: Certified<'a, P>,
-    tests: &'a P::AtomicU64,
+    txn: CertifiedTxn<'a, P>,
+    certifications: &'a P::AtomicU64,
     /// Scratch: the rows read whose versions no commit has replaced.
-    current: Vec<VersionedRow<'a, P>>,
+    current: Vec<SnapshotRow<'a, P>>,
 }
 
 #[inline]
-fn raise_mark<P: Platform>(row: VersionedRow<'_, P>, number: u64) {
-    if row.header.mark.load(Relaxed) < number {
-        row.header.mark.fetch_max(number, Relaxed);
+fn raise_read_number<P: Platform>(row: SnapshotRow<'_, P>, number: u64) {
+    if row.header.protocol_word.load(Relaxed) < number {
+        row.header.protocol_word.fetch_max(number, Relaxed);
     }
 }
 
 impl<P: Platform> SsiTxn<'_, P> {
     /// Each pivot either finds its marks, or has left its notes by the end of the test under way.
     fn commit_reader(&mut self, cx: &mut Context<'_, P>) -> Result<(), Abort> {
-        let view = self.txn.unseen;
-        self.txn.rows_read().for_each(|row| raise_mark(row, view.0 - 1));
+        let view = self.txn.first_unseen;
+        self.txn.rows_read().for_each(|row| raise_read_number(row, view.0 - 1));
         // Paired with the fence in `commit_writer`.
         P::fence(SeqCst);
-        let tests = self.tests.load(Acquire);
-        if tests % 2 == 1 {
-            self.txn.waiter.wait_while(TEST, self.tests, |now| now == tests);
+        let certifications = self.certifications.load(Acquire);
+        if certifications % 2 == 1 {
+            self.txn
+                .waiter
+                .wait_while(CERTIFICATION, self.certifications, |now| now == certifications);
         }
         let mut overwrites = self.txn.overwrites().filter_map(|(_, overwrite)| overwrite);
-        if overwrites.any(|pivot| pivot.follows.is_some_and(|third| third < view)) {
+        if overwrites.any(|pivot| {
+            pivot.earliest_out_conflict.is_some_and(|out_conflict| out_conflict < view)
+        }) {
             return Err(BEFORE_PIVOT);
         }
         drop(overwrites);
@@ -114,45 +119,47 @@ impl<P: Platform> SsiTxn<'_, P> {
 
     fn commit_writer(&mut self, cx: &mut Context<'_, P>) -> Result<(), Abort> {
         let inside = self.txn.enter(cx);
-        let tests = self.tests.load(Relaxed);
-        self.tests.store(tests + 1, Release);
+        let certifications = self.certifications.load(Relaxed);
+        self.certifications.store(certifications + 1, Release);
         // Paired with the fence in `commit_reader`.
         P::fence(SeqCst);
-        let passed = self.test_writer().map(|third| {
-            let number = self.txn.pass(&inside, third, cx);
-            self.current.iter().for_each(|&row| raise_mark(row, number.0));
+        let passed = self.certify_writer().map(|out_conflict| {
+            let number = self.txn.pass(&inside, out_conflict, cx);
+            self.current.iter().for_each(|&row| raise_read_number(row, number.0));
             number
         });
-        self.tests.store(tests + 2, Release);
+        self.certifications.store(certifications + 2, Release);
         drop(inside);
-        self.txn.waiter.wake([TEST]);
+        self.txn.waiter.wake([CERTIFICATION]);
         self.txn.commit(passed?, cx);
         Ok(())
     }
 
     /// Returns the writer's earliest T3, if it passes and has one.
-    fn test_writer(&mut self) -> Result<Option<CommitNo>, Abort> {
+    fn certify_writer(&mut self) -> Result<Option<CommitNo>, Abort> {
         self.current.clear();
-        let mut third = None;
+        let mut out_conflict = None;
         for (row, overwrite) in self.txn.overwrites() {
             match overwrite {
                 None => self.current.push(row),
-                Some(pivot) if pivot.follows.is_some() => return Err(BEFORE_PIVOT),
-                Some(writer) => third = Some(writer.number.min(third.unwrap_or(writer.number))),
+                Some(pivot) if pivot.earliest_out_conflict.is_some() => return Err(BEFORE_PIVOT),
+                Some(writer) => {
+                    out_conflict = Some(writer.number.min(out_conflict.unwrap_or(writer.number)))
+                }
             }
         }
         let mut written = self.txn.snapshot.versions.written.iter();
-        if third
-            .is_some_and(|third| written.any(|(row, _)| row.header.mark.load(Relaxed) >= third.0))
-        {
+        if out_conflict.is_some_and(|out_conflict| {
+            written.any(|(row, _)| row.header.protocol_word.load(Relaxed) >= out_conflict.0)
+        }) {
             return Err(PIVOT);
         }
-        Ok(third)
+        Ok(out_conflict)
     }
 }
 
 impl<'a, P: Platform> TxnManager<'a, P> for SsiTxn<'a, P> {
-    type Header = Versioned<P>;
+    type Header = SnapshotHeader<P>;
 
     #[inline]
     fn begin(&mut self, attempt: Attempt, cx: &mut Context<'_, P>) {
@@ -162,7 +169,7 @@ impl<'a, P: Platform> TxnManager<'a, P> for SsiTxn<'a, P> {
     #[inline]
     fn read(
         &mut self,
-        row: VersionedRow<'a, P>,
+        row: SnapshotRow<'a, P>,
         purpose: Purpose,
         image: &mut [u64],
         _: &mut Context<'_, P>,
@@ -177,7 +184,7 @@ impl<'a, P: Platform> TxnManager<'a, P> for SsiTxn<'a, P> {
     #[inline]
     fn modify(
         &mut self,
-        row: VersionedRow<'a, P>,
+        row: SnapshotRow<'a, P>,
         change: Change<'_>,
         image: &mut [u64],
         cx: &mut Context<'_, P>,

@@ -20,7 +20,7 @@ use lockbench_kernels::hot_row::Strategy;
 use lockbench_kernels::platform::Platform;
 
 use super::snapshots::{
-    self, Certified, Certifier, Snapshot, SnapshotProtocol, Versioned, VersionedRow,
+    self, CertifiedTxn, Certifier, SnapshotHeader, SnapshotProtocol, SnapshotRow, SnapshotTxn,
 };
 
 /// Opens `wsi`.
@@ -43,24 +43,24 @@ struct Wsi<P: Platform>(Certifier<P>);
 impl<P: Platform> SnapshotProtocol<P> for Wsi<P> {
     type TxnManager<'a> = WsiTxn<'a, P>;
 
-    fn txn_manager<'a>(&'a self, snapshot: Snapshot<'a, P>, client: usize) -> WsiTxn<'a, P> {
-        let (txn, writes) = (self.0.client(snapshot, client), WriteBuffer::default());
+    fn txn_manager<'a>(&'a self, snapshot: SnapshotTxn<'a, P>, client: usize) -> WsiTxn<'a, P> {
+        let (txn, writes) = (self.0.txn(snapshot, client), WriteBuffer::default());
         WsiTxn { txn, writes, sorted: Vec::new(), replaced: Vec::new() }
     }
 }
 
 struct WsiTxn<'a, P: Platform> {
-    txn: Certified<'a, P>,
-    writes: WriteBuffer<'a, Versioned<P>>,
+    txn: CertifiedTxn<'a, P>,
+    writes: WriteBuffer<'a, SnapshotHeader<P>>,
     /// Scratch: the rows written, in the order of locking.
-    sorted: Vec<VersionedRow<'a, P>>,
+    sorted: Vec<SnapshotRow<'a, P>>,
     /// Scratch: an image that is being replaced.
     replaced: Vec<u64>,
 }
 
 impl<P: Platform> WsiTxn<'_, P> {
     #[inline]
-    fn test_reads(&self) -> Result<(), Abort> {
+    fn validate_reads(&self) -> Result<(), Abort> {
         let stale = self.txn.overwrites().any(|(_, overwrite)| overwrite.is_some());
         if stale { Err(STALE_READ) } else { Ok(()) }
     }
@@ -71,7 +71,7 @@ impl<P: Platform> WsiTxn<'_, P> {
         self.sorted.sort_unstable_by_key(|row| row.id);
         self.sorted.iter().try_for_each(|&row| self.txn.snapshot.lock(row))?;
         // Most who will fail do so here, and take no turn. For the others it warms the cache.
-        self.test_reads()?;
+        self.validate_reads()?;
         let versions = &mut self.txn.snapshot.versions;
         for (row, image) in self.writes.images() {
             self.replaced.resize(row.words(), 0);
@@ -81,7 +81,7 @@ impl<P: Platform> WsiTxn<'_, P> {
             cx.install(row, image);
         }
         let inside = self.txn.enter(cx);
-        self.test_reads()?;
+        self.validate_reads()?;
         let number = self.txn.pass(&inside, None, cx);
         drop(inside);
         self.txn.commit(number, cx);
@@ -90,7 +90,7 @@ impl<P: Platform> WsiTxn<'_, P> {
 }
 
 impl<'a, P: Platform> TxnManager<'a, P> for WsiTxn<'a, P> {
-    type Header = Versioned<P>;
+    type Header = SnapshotHeader<P>;
 
     #[inline]
     fn begin(&mut self, attempt: Attempt, cx: &mut Context<'_, P>) {
@@ -101,7 +101,7 @@ impl<'a, P: Platform> TxnManager<'a, P> for WsiTxn<'a, P> {
     #[inline]
     fn read(
         &mut self,
-        row: VersionedRow<'a, P>,
+        row: SnapshotRow<'a, P>,
         _: Purpose,
         image: &mut [u64],
         _: &mut Context<'_, P>,
@@ -115,7 +115,7 @@ impl<'a, P: Platform> TxnManager<'a, P> for WsiTxn<'a, P> {
     #[inline]
     fn modify(
         &mut self,
-        row: VersionedRow<'a, P>,
+        row: SnapshotRow<'a, P>,
         change: Change<'_>,
         image: &mut [u64],
         cx: &mut Context<'_, P>,

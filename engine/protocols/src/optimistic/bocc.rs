@@ -87,7 +87,7 @@ impl<'a, P: Platform> OccHooks<'a, P> for BoccTxn<'a, P> {
         }
         workspace.latch();
         self.reads.catch_up(&mut workspace.validated)?;
-        self.reads.enter_caught_up(&mut workspace.validated)?.list(workspace.writes.ids());
+        self.reads.enter_caught_up(&mut workspace.validated)?.append(workspace.writes.ids());
         Ok(())
     }
 

@@ -26,7 +26,7 @@ use lockbench_kernels::platform::{Atomic, Platform};
 
 use super::frame::buffered::{self, OccHooks, OccProtocol, TIME_VALIDATION};
 use super::frame::critical_section::CriticalSection;
-use super::frame::readers::{Reader, Readers, WithReaders};
+use super::frame::readers::{Reader, ReaderRegistry, WithReaders};
 use super::frame::version_word::{ONE_VERSION, VersionWord};
 use super::frame::workspace::Workspace;
 
@@ -52,7 +52,7 @@ impl ProtocolFactory for Factory {
 
     fn open<P: Platform>(open_cx: &OpenContext<'_>) -> Opened {
         let focc = Focc::<P> {
-            readers: Readers::new(&open_cx.setup),
+            readers: ReaderRegistry::new(&open_cx.setup),
             states: (0..open_cx.setup.clients).map(|_| CachePadded::default()).collect(),
             section: CriticalSection::new(&open_cx.setup, "validation mutex"),
             kills: open_cx.setup.params.get(VICTIM) == "readers",
@@ -76,7 +76,7 @@ type Header<P> = WithReaders<P, VersionWord<P>>;
 type FoccWorkspace<'a, P> = Workspace<'a, P, Header<P>>;
 
 struct Focc<P: Platform> {
-    readers: Readers<P>,
+    readers: ReaderRegistry<P>,
     states: Box<[CachePadded<P::AtomicU32>]>,
     section: CriticalSection<P>,
     kills: bool,
@@ -88,7 +88,7 @@ impl<P: Platform> OccProtocol<P> for Focc<P> {
 
     fn hooks(&self, client: usize) -> FoccTxn<'_, P> {
         let reader = self.readers.reader(client);
-        FoccTxn { shared: self, state: &self.states[client], reader, client }
+        FoccTxn { protocol: self, state: &self.states[client], reader, client }
     }
 
     fn check(&self) -> Result<(), String> {
@@ -97,7 +97,7 @@ impl<P: Platform> OccProtocol<P> for Focc<P> {
 }
 
 struct FoccTxn<'a, P: Platform> {
-    shared: &'a Focc<P>,
+    protocol: &'a Focc<P>,
     state: &'a P::AtomicU32,
     reader: Reader<'a, P, VersionWord<P>>,
     client: usize,
@@ -105,7 +105,7 @@ struct FoccTxn<'a, P: Platform> {
 
 impl<P: Platform> FoccTxn<'_, P> {
     #[inline]
-    fn alive(&self) -> Result<(), Abort> {
+    fn check_not_killed(&self) -> Result<(), Abort> {
         if self.state.load(Acquire) == DOOMED { Err(KILLED) } else { Ok(()) }
     }
 }
@@ -127,20 +127,20 @@ impl<'a, P: Platform> OccHooks<'a, P> for FoccTxn<'a, P> {
         workspace: &mut FoccWorkspace<'a, P>,
     ) -> Result<(), Abort> {
         self.reader.read(row, image, &mut workspace.waiter);
-        self.alive()
+        self.check_not_killed()
     }
 
     fn validate(&mut self, workspace: &mut FoccWorkspace<'a, P>) -> Result<(), Abort> {
-        self.alive()?;
+        self.check_not_killed()?;
         workspace.latch();
-        self.alive()?;
+        self.check_not_killed()?;
         let _inside =
-            (!workspace.writes.is_empty()).then(|| self.shared.section.enter(self.client));
+            (!workspace.writes.is_empty()).then(|| self.protocol.section.enter(self.client));
         self.state.compare_exchange(RUNNING, VALIDATING, AcqRel, Acquire).map_err(|_| KILLED)?;
         workspace.validated += workspace.writes.ids().len();
-        self.reader.for_others(workspace.writes.rows(), |other| {
-            let state = &self.shared.states[other];
-            if self.shared.kills {
+        self.reader.for_each_other_reader(workspace.writes.rows(), |other| {
+            let state = &self.protocol.states[other];
+            if self.protocol.kills {
                 let _ = state.compare_exchange(RUNNING, DOOMED, AcqRel, Acquire);
             } else if state.load(Acquire) == RUNNING {
                 return Err(ACTIVE_READER);

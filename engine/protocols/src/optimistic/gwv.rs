@@ -18,7 +18,7 @@ use lockbench_kernels::platform::Platform;
 
 use super::frame::buffered::{self, TIME_VALIDATION};
 use super::ranges::REGISTRATION;
-use super::ranges::validation::{Layout, Lists, RING, Validation, WRITER_LIST};
+use super::ranges::validation::{ListScope, RING, RangeValidation, RegistryLayout, WRITER_LIST};
 
 /// Opens `gwv`.
 pub struct Factory;
@@ -33,9 +33,12 @@ impl ProtocolFactory for Factory {
                 RING.spec(),
                 WRITER_LIST.spec(),
             ])
-            .with_needs(|open_cx| Ok(Layout::new(Lists::One, open_cx)?.bytes()));
+            .with_needs(|open_cx| Ok(RegistryLayout::new(ListScope::One, open_cx)?.bytes()));
 
     fn open<P: Platform>(open_cx: &OpenContext<'_>) -> Opened {
-        buffered::open::<P>(Validation::new::<P>(Layout::new(Lists::One, open_cx)?), open_cx)
+        buffered::open::<P>(
+            RangeValidation::new::<P>(RegistryLayout::new(ListScope::One, open_cx)?),
+            open_cx,
+        )
     }
 }

@@ -30,7 +30,7 @@ use lockbench_core::{Abort, locks};
 use lockbench_kernels::platform::{Atomic, AtomicInt, Platform};
 
 use super::frame::buffered::{self, OccHooks, OccProtocol};
-use super::frame::readers::{Reader, Readers, WithReaders};
+use super::frame::readers::{Reader, ReaderRegistry, WithReaders};
 use super::frame::version_word::{LATCHED, ONE_VERSION as TICK, RowTimestamps};
 use super::frame::workspace::Workspace;
 
@@ -49,10 +49,11 @@ impl ProtocolFactory for Factory {
             .with_row_overhead_bytes(24);
 
     fn open<P: Platform>(open_cx: &OpenContext<'_>) -> Opened {
-        let range = |_| CachePadded::new(Range { lower: Atomic::new(0), upper: Atomic::new(0) });
+        let range =
+            |_| CachePadded::new(TimestampRange { lower: Atomic::new(0), upper: Atomic::new(0) });
         let clients = open_cx.setup.clients;
         let maat = Maat::<P> {
-            readers: Readers::new(&open_cx.setup),
+            readers: ReaderRegistry::new(&open_cx.setup),
             ranges: (0..clients).map(range).collect(),
         };
         P::label(&*maat.ranges, "timestamp range");
@@ -71,31 +72,31 @@ type Header<P> = WithReaders<P, RowTimestamps<P>>;
 type MaatWorkspace<'a, P> = Workspace<'a, P, Header<P>>;
 
 /// An entry of the paper's time table. Both bounds are inclusive.
-struct Range<P: Platform> {
+struct TimestampRange<P: Platform> {
     /// Raised by its owner. To others it is only advice on how much room to leave.
     lower: P::AtomicU64,
     /// Lowered by others, until its owner makes it [`FIXED`].
     upper: P::AtomicU64,
 }
 
-impl<P: Platform> Range<P> {
-    /// Puts its owner before `stamp` if it is still running. Returns the earliest timestamp, from
-    /// `stamp` on, that is after it.
-    fn put_before(&self, stamp: u64) -> u64 {
+impl<P: Platform> TimestampRange<P> {
+    /// Puts its owner before `timestamp` if it is still running. Returns the earliest timestamp, from
+    /// `timestamp` on, that is after it.
+    fn put_before(&self, timestamp: u64) -> u64 {
         let mut upper = self.upper.load(Acquire);
-        while upper & FIXED == 0 && upper >= stamp {
-            match self.upper.compare_exchange(upper, stamp - TICK, AcqRel, Acquire) {
-                Ok(_) => return stamp,
+        while upper & FIXED == 0 && upper >= timestamp {
+            match self.upper.compare_exchange(upper, timestamp - TICK, AcqRel, Acquire) {
+                Ok(_) => return timestamp,
                 Err(changed) => upper = changed,
             }
         }
-        stamp.max((upper & !FIXED) + TICK)
+        timestamp.max((upper & !FIXED) + TICK)
     }
 
-    fn fix(&self, stamp: u64) -> Result<(), Abort> {
+    fn fix(&self, timestamp: u64) -> Result<(), Abort> {
         let mut upper = self.upper.load(Acquire);
-        while upper >= stamp {
-            match self.upper.compare_exchange(upper, stamp | FIXED, AcqRel, Acquire) {
+        while upper >= timestamp {
+            match self.upper.compare_exchange(upper, timestamp | FIXED, AcqRel, Acquire) {
                 Ok(_) => return Ok(()),
                 Err(changed) => upper = changed,
             }
@@ -105,8 +106,8 @@ impl<P: Platform> Range<P> {
 }
 
 struct Maat<P: Platform> {
-    readers: Readers<P>,
-    ranges: Box<[CachePadded<Range<P>>]>,
+    readers: ReaderRegistry<P>,
+    ranges: Box<[CachePadded<TimestampRange<P>>]>,
 }
 
 impl<P: Platform> OccProtocol<P> for Maat<P> {
@@ -115,7 +116,7 @@ impl<P: Platform> OccProtocol<P> for Maat<P> {
 
     fn hooks(&self, client: usize) -> MaatTxn<'_, P> {
         let reader = self.readers.reader(client);
-        MaatTxn { ranges: &self.ranges, range: &self.ranges[client], reader, stamp: 0 }
+        MaatTxn { ranges: &self.ranges, range: &self.ranges[client], reader, timestamp: 0 }
     }
 
     fn check(&self) -> Result<(), String> {
@@ -124,22 +125,22 @@ impl<P: Platform> OccProtocol<P> for Maat<P> {
 }
 
 struct MaatTxn<'a, P: Platform> {
-    ranges: &'a [CachePadded<Range<P>>],
-    range: &'a Range<P>,
+    ranges: &'a [CachePadded<TimestampRange<P>>],
+    range: &'a TimestampRange<P>,
     reader: Reader<'a, P, RowTimestamps<P>>,
     /// Its lower bound, and in the end its commit timestamp.
-    stamp: u64,
+    timestamp: u64,
 }
 
 impl<'a, P: Platform> MaatTxn<'a, P> {
-    /// Raises the lower bound to at least `stamp`.
+    /// Raises the lower bound to at least `timestamp`.
     #[inline]
-    fn raise(&mut self, stamp: u64) -> Result<(), Abort> {
-        if stamp > self.stamp {
-            self.stamp = stamp;
-            self.range.lower.store(stamp, Relaxed);
+    fn raise(&mut self, timestamp: u64) -> Result<(), Abort> {
+        if timestamp > self.timestamp {
+            self.timestamp = timestamp;
+            self.range.lower.store(timestamp, Relaxed);
         }
-        if self.stamp > self.range.upper.load(Acquire) { Err(EMPTY_RANGE) } else { Ok(()) }
+        if self.timestamp > self.range.upper.load(Acquire) { Err(EMPTY_RANGE) } else { Ok(()) }
     }
 
     /// Goes after the committed readers and writers of the latched rows.
@@ -152,9 +153,9 @@ impl<'a, P: Platform> MaatTxn<'a, P> {
 
     /// Goes after the running readers of the latched rows, leaving them what room it can.
     fn follow_running(&mut self, workspace: &mut MaatWorkspace<'a, P>) -> Result<(), Abort> {
-        let (mut roomy, mut met) = (self.stamp, 0);
-        self.reader.for_others(workspace.writes.rows(), |other| {
-            roomy = roomy.max(self.ranges[other].lower.load(Relaxed) + TICK);
+        let (mut above_readers, mut met) = (self.timestamp, 0);
+        self.reader.for_each_other_reader(workspace.writes.rows(), |other| {
+            above_readers = above_readers.max(self.ranges[other].lower.load(Relaxed) + TICK);
             met += 1;
             Ok(())
         })?;
@@ -162,13 +163,13 @@ impl<'a, P: Platform> MaatTxn<'a, P> {
         if met == 0 {
             return Ok(());
         }
-        self.raise(roomy.min(self.range.upper.load(Acquire)))?;
-        let mut stamp = self.stamp;
-        self.reader.for_others(workspace.writes.rows(), |other| {
-            stamp = self.ranges[other].put_before(stamp);
+        self.raise(above_readers.min(self.range.upper.load(Acquire)))?;
+        let mut timestamp = self.timestamp;
+        self.reader.for_each_other_reader(workspace.writes.rows(), |other| {
+            timestamp = self.ranges[other].put_before(timestamp);
             Ok(())
         })?;
-        self.raise(stamp)
+        self.raise(timestamp)
     }
 }
 
@@ -178,7 +179,7 @@ impl<'a, P: Platform> OccHooks<'a, P> for MaatTxn<'a, P> {
     /// Others reach the range only through its soft locks, and it has none now.
     #[inline]
     fn begin(&mut self, _: Attempt) {
-        self.stamp = TICK;
+        self.timestamp = TICK;
         self.range.lower.store(TICK, Relaxed);
         self.range.upper.store(UNBOUNDED, Relaxed);
     }
@@ -203,15 +204,16 @@ impl<'a, P: Platform> OccHooks<'a, P> for MaatTxn<'a, P> {
             // A reader that left meanwhile stamped its rows first.
             self.follow_committed(workspace)?;
         }
-        self.range.fix(self.stamp)
+        self.range.fix(self.timestamp)
     }
 
     #[inline]
     fn install(&mut self, workspace: &mut MaatWorkspace<'a, P>, cx: &mut Context<'_, P>) {
-        workspace.install(cx, |_| self.stamp);
+        workspace.install(cx, |_| self.timestamp);
         for row in self.reader.rows() {
-            if row.header.read.load(Relaxed) < self.stamp && !workspace.writes.contains(row.id) {
-                row.header.read.fetch_max(self.stamp, Release);
+            if row.header.read.load(Relaxed) < self.timestamp && !workspace.writes.contains(row.id)
+            {
+                row.header.read.fetch_max(self.timestamp, Release);
             }
         }
     }

@@ -100,7 +100,7 @@ impl<'a, P: Platform> OccHooks<'a, P> for OccTxn<'a, P> {
         }
         // A committer that has left the active set since the last look was listed first.
         self.reads.catch_up(&mut workspace.validated)?;
-        self.reads.enter().list(workspace.writes.ids());
+        self.reads.enter().append(workspace.writes.ids());
         Ok(())
     }
 

@@ -22,7 +22,7 @@ use lockbench_core::protocol::{About, OpenContext, Opened, ProtocolFactory};
 use lockbench_kernels::platform::Platform;
 
 use super::frame::buffered::{self, TIME_VALIDATION};
-use super::ranges::validation::{self, Layout, Lists, Validation};
+use super::ranges::validation::{self, ListScope, RangeValidation, RegistryLayout};
 use super::ranges::{RANGES, REGISTRATION};
 
 /// Opens `rocc`.
@@ -41,9 +41,12 @@ impl ProtocolFactory for Factory {
         validation::RING.spec(),
         validation::WRITER_LIST.spec(),
     ])
-    .with_needs(|open_cx| Ok(Layout::new(Lists::ByRange, open_cx)?.bytes()));
+    .with_needs(|open_cx| Ok(RegistryLayout::new(ListScope::ByRange, open_cx)?.bytes()));
 
     fn open<P: Platform>(open_cx: &OpenContext<'_>) -> Opened {
-        buffered::open::<P>(Validation::new::<P>(Layout::new(Lists::ByRange, open_cx)?), open_cx)
+        buffered::open::<P>(
+            RangeValidation::new::<P>(RegistryLayout::new(ListScope::ByRange, open_cx)?),
+            open_cx,
+        )
     }
 }

@@ -26,7 +26,7 @@ use lockbench_kernels::platform::{AtomicInt, Platform};
 
 use super::frame::buffered::{self, OccHooks, OccProtocol, TIME_VALIDATION};
 use super::frame::lease::{FROZEN, Lease, Leases};
-use super::frame::version_word::{VersionWord, Versioned};
+use super::frame::version_word::{HasVersionWord, VersionWord};
 use super::frame::workspace::Workspace;
 use crate::locking::wait_die;
 
@@ -60,7 +60,7 @@ struct LockedLease<P: Platform> {
 // SAFETY: both of its words are headers.
 unsafe impl<P: Platform> Header for LockedLease<P> {}
 
-impl<P: Platform> Versioned<P> for LockedLease<P> {
+impl<P: Platform> HasVersionWord<P> for LockedLease<P> {
     #[inline]
     fn version(&self) -> &VersionWord<P> {
         &self.lease

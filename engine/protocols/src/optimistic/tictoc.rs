@@ -70,7 +70,7 @@ impl<'a, P: Platform> TicTocTxn<'a, P> {
             let Err(taken) = workspace.try_latch() else { return Ok(()) };
             P::wait_for_latch(|| backoff.pause::<P>());
             version_word::unlatched(taken, &mut workspace.waiter);
-            if self.leases.any_lost(self.leases.commit_time(workspace.writes.rows())) {
+            if self.leases.any_expired(self.leases.commit_time(workspace.writes.rows())) {
                 return Err(OVERWRITTEN);
             }
         }

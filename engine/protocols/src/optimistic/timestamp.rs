@@ -37,8 +37,8 @@ impl ProtocolFactory for Factory {
             .with_row_overhead_bytes(16);
 
     fn open<P: Platform>(open_cx: &OpenContext<'_>) -> Opened {
-        let stamps_per_ns = 2 * open_cx.setup.clients as u64;
-        buffered::open::<P>(Clock { opened: P::now(), stamps_per_ns }, open_cx)
+        let timestamps_per_ns = 2 * open_cx.setup.clients as u64;
+        buffered::open::<P>(Clock { opened: P::now(), timestamps_per_ns }, open_cx)
     }
 }
 
@@ -57,7 +57,7 @@ type TimestampWorkspace<'a, P> = Workspace<'a, P, RowTimestamps<P>>;
 #[derive(Clone, Copy)]
 struct Clock {
     opened: Moment,
-    stamps_per_ns: u64,
+    timestamps_per_ns: u64,
 }
 
 impl<P: Platform> OccProtocol<P> for Clock {
@@ -66,7 +66,7 @@ impl<P: Platform> OccProtocol<P> for Clock {
 
     fn hooks(&self, client: usize) -> TimestampTxn<'_, P> {
         let offset = 2 * client as u64;
-        TimestampTxn { clock: *self, offset, stamp: offset, reserved: Vec::new() }
+        TimestampTxn { clock: *self, offset, timestamp: offset, reserved: Vec::new() }
     }
 }
 
@@ -74,7 +74,7 @@ struct TimestampTxn<'a, P: Platform> {
     clock: Clock,
     /// Sets this client's stamps apart from the others' of the same nanosecond.
     offset: u64,
-    stamp: u64,
+    timestamp: u64,
     reserved: Vec<Row<'a, RowTimestamps<P>>>,
 }
 
@@ -88,9 +88,9 @@ impl<'a, P: Platform> TimestampTxn<'a, P> {
         least: u64,
         workspace: &mut TimestampWorkspace<'a, P>,
     ) -> u64 {
-        let (word, stamp) = (&row.header.read, self.stamp);
+        let (word, timestamp) = (&row.header.read, self.timestamp);
         loop {
-            let older_writer = |read: u64| read & RESERVED != 0 && read < stamp;
+            let older_writer = |read: u64| read & RESERVED != 0 && read < timestamp;
             let read = workspace.waiter.wait_while(row.id, word, older_writer);
             if read >= least || word.compare_exchange(read, least, AcqRel, Relaxed).is_ok() {
                 return read;
@@ -106,9 +106,9 @@ impl<'a, P: Platform> OccHooks<'a, P> for TimestampTxn<'a, P> {
 
     #[inline]
     fn begin(&mut self, _: Attempt) {
-        let Clock { opened, stamps_per_ns } = self.clock;
-        let now = (P::now() - opened).0 * stamps_per_ns + self.offset;
-        self.stamp = now.max(self.stamp + stamps_per_ns);
+        let Clock { opened, timestamps_per_ns } = self.clock;
+        let now = (P::now() - opened).0 * timestamps_per_ns + self.offset;
+        self.timestamp = now.max(self.timestamp + timestamps_per_ns);
     }
 
     /// The read stamp is never below the write stamp, so it alone decides.
@@ -118,7 +118,7 @@ impl<'a, P: Platform> OccHooks<'a, P> for TimestampTxn<'a, P> {
         row: Row<'a, RowTimestamps<P>>,
         workspace: &mut TimestampWorkspace<'a, P>,
     ) -> Result<(), Abort> {
-        let reservation = self.stamp | RESERVED;
+        let reservation = self.timestamp | RESERVED;
         let before = self.raise(row, reservation, workspace);
         if before < reservation {
             self.reserved.push(row);
@@ -133,9 +133,9 @@ impl<'a, P: Platform> OccHooks<'a, P> for TimestampTxn<'a, P> {
         image: &mut [u64],
         workspace: &mut TimestampWorkspace<'a, P>,
     ) -> Result<(), Abort> {
-        self.raise(row, self.stamp, workspace);
+        self.raise(row, self.timestamp, workspace);
         let written = version_word::copy(row, image, &mut workspace.waiter);
-        if written > self.stamp { Err(LATE_READ) } else { Ok(()) }
+        if written > self.timestamp { Err(LATE_READ) } else { Ok(()) }
     }
 
     #[inline]
@@ -146,13 +146,13 @@ impl<'a, P: Platform> OccHooks<'a, P> for TimestampTxn<'a, P> {
     #[inline]
     fn install(&mut self, workspace: &mut TimestampWorkspace<'a, P>, cx: &mut Context<'_, P>) {
         workspace.latch_uncontended();
-        workspace.install(cx, |_| self.stamp);
+        workspace.install(cx, |_| self.timestamp);
     }
 
     #[inline]
     fn end(&mut self, workspace: &mut TimestampWorkspace<'a, P>, _: &mut Context<'_, P>) {
         if !self.reserved.is_empty() {
-            self.reserved.iter().for_each(|row| row.header.read.store(self.stamp, Release));
+            self.reserved.iter().for_each(|row| row.header.read.store(self.timestamp, Release));
             workspace.waiter.wake(self.reserved.drain(..).map(|row| row.id));
         }
     }

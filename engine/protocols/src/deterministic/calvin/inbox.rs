@@ -8,13 +8,13 @@ use lockbench_core::RowId;
 use lockbench_kernels::lock_table::Mode;
 use lockbench_kernels::platform::{Atomic, AtomicInt, Platform};
 
-use crate::locking::arena::{Arena, Place};
+use crate::locking::arena::{Arena, Offset};
 
 /// How many messages the manager fetches at once.
 const BATCH: u64 = 8;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Kind {
+pub(super) enum MessageKind {
     /// A new transaction asks for all of its rows.
     Acquire,
     /// A running one asks for one more.
@@ -25,26 +25,26 @@ pub(super) enum Kind {
     Stop,
 }
 
-impl Kind {
+impl MessageKind {
     const ALL: [Self; 4] = [Self::Acquire, Self::AcquireLate, Self::Release, Self::Stop];
 }
 
 /// Its rows are in its client's arena, the exclusive ones first.
 #[derive(Clone, Copy)]
 pub(super) struct Message {
-    pub(super) kind: Kind,
+    pub(super) kind: MessageKind,
     pub(super) client: usize,
     rows: usize,
     exclusive: usize,
 }
 
 impl Message {
-    pub(super) fn without_rows(kind: Kind, client: usize) -> Self {
+    pub(super) fn without_rows(kind: MessageKind, client: usize) -> Self {
         Self { kind, client, rows: 0, exclusive: 0 }
     }
 
-    fn place(self) -> Place {
-        Place::START.clone().take(self.rows)
+    fn offset(self) -> Offset {
+        Offset::START.clone().reserve(self.rows)
     }
 }
 
@@ -84,19 +84,24 @@ impl<P: Platform> Inbox<P> {
     }
 
     /// Writes a request. The client may not write another before this one has its reply.
-    pub(super) fn compose(&self, kind: Kind, client: usize, rows: &[(RowId, Mode)]) -> Message {
+    pub(super) fn compose(
+        &self,
+        kind: MessageKind,
+        client: usize,
+        rows: &[(RowId, Mode)],
+    ) -> Message {
         let having =
             |wanted| rows.iter().filter(move |(_, mode)| *mode == wanted).map(|(row, _)| row.0);
         let exclusive = having(Mode::Exclusive).count();
         let message = Message { kind, client, rows: rows.len(), exclusive };
         let sorted = having(Mode::Exclusive).chain(having(Mode::Shared));
-        self.rows[client].write::<P>(message.place(), rows.len(), sorted);
+        self.rows[client].write::<P>(message.offset(), rows.len(), sorted);
         message
     }
 
     pub(super) fn rows(&self, message: Message) -> impl Iterator<Item = (RowId, Mode)> {
         let mode = move |at| if at < message.exclusive { Mode::Exclusive } else { Mode::Shared };
-        let rows = self.rows[message.client].read::<P>(message.place(), message.rows);
+        let rows = self.rows[message.client].read::<P>(message.offset(), message.rows);
         rows.enumerate().map(move |(at, row)| (RowId(row), mode(at)))
     }
 
@@ -121,7 +126,7 @@ impl<P: Platform> Inbox<P> {
         (slot.ticket.load(Acquire) == ticket.0).then(|| {
             let [kind, client, rows, exclusive] =
                 slot.message.each_ref().map(|word| word.load(Relaxed) as usize);
-            Message { kind: Kind::ALL[kind], client, rows, exclusive }
+            Message { kind: MessageKind::ALL[kind], client, rows, exclusive }
         })
     }
 
@@ -134,7 +139,7 @@ impl<P: Platform> Inbox<P> {
                 let ahead = (1..BATCH).map(|step| self.arrival(Ticket(head.0 + step)));
                 ahead.for_each(|word| P::prefetch(std::ptr::from_ref(word).cast()));
             }
-            self.rows[message.client].prefetch::<P>(message.place(), message.rows);
+            self.rows[message.client].prefetch::<P>(message.offset(), message.rows);
             batch.push(message);
             head.0 += 1;
         }

@@ -16,11 +16,11 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 /// The work of one look-up with its insertion or removal, in a simulator's small steps.
-const LOOK_UP: usize = 16;
+const LOOKUP_STEPS: usize = 16;
 
 /// A transaction's place in the sequence, from 1.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Number(pub(super) u64);
+pub(super) struct SequenceNo(pub(super) u64);
 
 #[derive(Clone, Copy)]
 struct Request {
@@ -29,13 +29,13 @@ struct Request {
 }
 
 #[derive(Default)]
-struct Queue {
+struct LockQueue {
     requests: SmallVec<[Request; 4]>,
     /// How many at the front are granted.
     granted: usize,
 }
 
-impl Queue {
+impl LockQueue {
     /// Grants the next request, if that conflicts with none before it.
     fn grant_next(&mut self) -> Option<usize> {
         let next = self.requests.get(self.granted)?;
@@ -54,8 +54,8 @@ impl Queue {
         own.map(|at| self.requests.remove(at)).is_some()
     }
 
-    fn note_change<P: Platform>(&self) {
-        P::compute(LOOK_UP + self.requests.len() / 8);
+    fn simulate_update<P: Platform>(&self) {
+        P::compute(LOOKUP_STEPS + self.requests.len() / 8);
         P::touch(self, Access::Write);
         if self.requests.spilled() {
             P::touch(&self.requests[..], Access::Write);
@@ -64,19 +64,19 @@ impl Queue {
 }
 
 #[derive(Default)]
-struct Transaction {
-    number: Number,
+struct TxnLocks {
+    number: SequenceNo,
     rows: Vec<RowId>,
     /// How many of its requests are not granted.
-    lacking: usize,
+    ungranted: usize,
     started: bool,
 }
 
 pub(super) struct LockManager {
-    queues: FxHashMap<RowId, Queue>,
+    queues: FxHashMap<RowId, LockQueue>,
     /// By client.
-    transactions: Box<[Transaction]>,
-    last_number: Number,
+    transactions: Box<[TxnLocks]>,
+    last_number: SequenceNo,
     /// Clients that now have all their rows, and have yet to be told.
     ready: Vec<usize>,
 }
@@ -85,8 +85,8 @@ impl LockManager {
     pub(super) fn new(clients: usize) -> Self {
         Self {
             queues: FxHashMap::default(),
-            transactions: (0..clients).map(|_| Transaction::default()).collect(),
-            last_number: Number::default(),
+            transactions: (0..clients).map(|_| TxnLocks::default()).collect(),
+            last_number: SequenceNo::default(),
             ready: Vec::new(),
         }
     }
@@ -103,13 +103,13 @@ impl LockManager {
         for (row, mode) in rows {
             let queue = self.queues.entry(row).or_default();
             queue.requests.push(Request { client: client as u16, mode });
-            own.lacking += usize::from(queue.grant_next().is_none());
+            own.ungranted += usize::from(queue.grant_next().is_none());
             own.rows.push(row);
-            queue.note_change::<P>();
+            queue.simulate_update::<P>();
         }
         P::touch(own, Access::Write);
         P::touch(&own.rows[..], Access::Write);
-        if own.lacking == 0 {
+        if own.ungranted == 0 {
             own.started = true;
             self.ready.push(client);
         }
@@ -125,29 +125,29 @@ impl LockManager {
     ) -> bool {
         let Self { queues, transactions, ready, .. } = self;
         let (queue, number) = (queues.entry(row).or_default(), transactions[client].number);
-        queue.note_change::<P>();
+        queue.simulate_update::<P>();
         let of = |request: &Request| &transactions[usize::from(request.client)];
-        let mut place = queue.requests.partition_point(|request| of(request).number <= number);
+        let mut index = queue.requests.partition_point(|request| of(request).number <= number);
         let conflicts = |request: &Request| request.mode.max(mode) == Mode::Exclusive;
-        if queue.requests[place..].iter().any(|later| conflicts(later) && of(later).started) {
+        if queue.requests[index..].iter().any(|later| conflicts(later) && of(later).started) {
             return false;
         }
         if queue.withdraw(client) {
-            place -= 1;
+            index -= 1;
         } else {
             transactions[client].rows.push(row);
         }
-        let passed = &queue.requests[place.min(queue.granted)..queue.granted];
+        let passed = &queue.requests[index.min(queue.granted)..queue.granted];
         let joins_readers = passed.first().is_some_and(|first| !conflicts(first));
         if joins_readers {
             queue.granted += 1;
             ready.push(client);
         } else {
-            passed.iter().for_each(|later| transactions[usize::from(later.client)].lacking += 1);
-            queue.granted = queue.granted.min(place);
-            transactions[client].lacking += 1;
+            passed.iter().for_each(|later| transactions[usize::from(later.client)].ungranted += 1);
+            queue.granted = queue.granted.min(index);
+            transactions[client].ungranted += 1;
         }
-        queue.requests.insert(place, Request { client: client as u16, mode });
+        queue.requests.insert(index, Request { client: client as u16, mode });
         grant::<P>(queue, transactions, ready);
         true
     }
@@ -161,7 +161,7 @@ impl LockManager {
                 unreachable!("a request keeps its queue open");
             };
             let queue = entry.get_mut();
-            queue.note_change::<P>();
+            queue.simulate_update::<P>();
             queue.withdraw(client);
             grant::<P>(queue, &mut self.transactions, &mut self.ready);
             if queue.requests.is_empty() {
@@ -172,7 +172,7 @@ impl LockManager {
     }
 
     /// The clients that have come to have all their rows, each with its transaction's number.
-    pub(super) fn take_ready(&mut self) -> impl Iterator<Item = (usize, Number)> {
+    pub(super) fn take_ready(&mut self) -> impl Iterator<Item = (usize, SequenceNo)> {
         self.ready.drain(..).map(|client| (client, self.transactions[client].number))
     }
 
@@ -184,12 +184,16 @@ impl LockManager {
     }
 }
 
-fn grant<P: Platform>(queue: &mut Queue, transactions: &mut [Transaction], ready: &mut Vec<usize>) {
+fn grant<P: Platform>(
+    queue: &mut LockQueue,
+    transactions: &mut [TxnLocks],
+    ready: &mut Vec<usize>,
+) {
     while let Some(client) = queue.grant_next() {
         let transaction = &mut transactions[client];
         P::touch(transaction, Access::Write);
-        transaction.lacking -= 1;
-        if transaction.lacking == 0 {
+        transaction.ungranted -= 1;
+        if transaction.ungranted == 0 {
             transaction.started = true;
             ready.push(client);
         }

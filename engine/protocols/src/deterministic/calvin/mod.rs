@@ -29,7 +29,7 @@ use lockbench_core::{Abort, Figure, locks};
 use lockbench_kernels::lock_table::Mode;
 use lockbench_kernels::platform::{Atomic, AtomicInt, Platform};
 
-use super::frame::{ReadWriteSet, SCOUTED};
+use super::frame::{RECONNAISSANCE_ACCESSES, ReadWriteSet};
 use crate::optimistic::frame::buffered::{self, BufferedTxn, OccHooks, OccProtocol};
 use crate::optimistic::frame::version_word::{self, ONE_VERSION, RowTimestamps};
 use crate::optimistic::frame::workspace::Workspace;
@@ -87,7 +87,7 @@ impl<P: Platform> OccProtocol<P> for Calvin<P> {
     }
 
     fn figures(&self) -> Vec<Figure> {
-        vec![Figure::per_commit(SCOUTED), Figure::per_commit(LATE_REQUESTS)]
+        vec![Figure::per_commit(RECONNAISSANCE_ACCESSES), Figure::per_commit(LATE_REQUESTS)]
     }
 
     fn check(&self) -> Result<(), String> {
@@ -105,12 +105,12 @@ struct CalvinTxn<'a, P: Platform> {
 impl<'a, P: Platform> CalvinTxn<'a, P> {
     /// Its number, as rows hold it.
     #[inline]
-    fn stamp(&self) -> u64 {
+    fn timestamp(&self) -> u64 {
         self.locks.number().0 * ONE_VERSION
     }
 
     #[inline]
-    fn hold(&mut self, row: Row<'a, RowTimestamps<P>>, mode: Mode) -> Result<(), Abort> {
+    fn ensure_locked(&mut self, row: Row<'a, RowTimestamps<P>>, mode: Mode) -> Result<(), Abort> {
         if self.rw_set.mode(row.id) >= Some(mode) {
             return Ok(());
         }
@@ -118,7 +118,7 @@ impl<'a, P: Platform> CalvinTxn<'a, P> {
         if self.locks.acquire_late(row.id, mode) {
             self.rw_set.add(row.id, mode);
             let read = if mode == Mode::Exclusive { row.header.read.load(Relaxed) } else { 0 };
-            if read.max(row.header.written.load()) <= self.stamp() {
+            if read.max(row.header.written.load()) <= self.timestamp() {
                 return Ok(());
             }
         }
@@ -150,10 +150,10 @@ impl<'a, P: Platform> OccHooks<'a, P> for CalvinTxn<'a, P> {
         row: Row<'a, RowTimestamps<P>>,
         _: &mut CalvinWorkspace<'a, P>,
     ) -> Result<(), Abort> {
-        if self.rw_set.scouts(row.id, Mode::Exclusive) {
+        if self.rw_set.record_if_reconnaissance(row.id, Mode::Exclusive) {
             return Ok(());
         }
-        self.hold(row, Mode::Exclusive)
+        self.ensure_locked(row, Mode::Exclusive)
     }
 
     #[inline]
@@ -163,12 +163,12 @@ impl<'a, P: Platform> OccHooks<'a, P> for CalvinTxn<'a, P> {
         image: &mut [u64],
         workspace: &mut CalvinWorkspace<'a, P>,
     ) -> Result<(), Abort> {
-        if self.rw_set.scouts(row.id, Mode::Shared) {
+        if self.rw_set.record_if_reconnaissance(row.id, Mode::Shared) {
             version_word::copy(row, image, &mut workspace.waiter);
         } else {
-            self.hold(row, Mode::Shared)?;
+            self.ensure_locked(row, Mode::Shared)?;
             // The row's lock orders both of these.
-            row.header.read.fetch_max(self.stamp(), Relaxed);
+            row.header.read.fetch_max(self.timestamp(), Relaxed);
             row.load::<P>(image);
         }
         Ok(())
@@ -182,7 +182,7 @@ impl<'a, P: Platform> OccHooks<'a, P> for CalvinTxn<'a, P> {
     #[inline]
     fn install(&mut self, workspace: &mut CalvinWorkspace<'a, P>, cx: &mut Context<'_, P>) {
         workspace.latch_uncontended();
-        workspace.install(cx, |_| self.stamp());
+        workspace.install(cx, |_| self.timestamp());
     }
 
     #[inline]

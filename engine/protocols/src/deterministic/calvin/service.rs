@@ -5,7 +5,7 @@
 //! in flat combining (Hendler and others, SPAA 2010):
 //!
 //! - One that has posted a message and finds the role free takes it.
-//! - It serves the others first, for up to a [`TENURE`], so that the table seldom moves. It holds no
+//! - It serves the others first, for up to a [`MESSAGES_PER_TURN`], so that the table seldom moves. It holds no
 //!   locks meanwhile, since it leaves its own request to the end.
 //! - If it must then wait for its locks, it goes on serving instead of spinning.
 //! - It then frees the role if the inbox is empty, and else passes it to the next that waits.
@@ -19,13 +19,13 @@ use lockbench_core::{RowId, Setup, locks};
 use lockbench_kernels::lock_table::Mode;
 use lockbench_kernels::platform::{Atomic, Nanos, Platform, SpinMutex};
 
-use super::inbox::{Inbox, Kind, Message, Ticket};
-use super::manager::{LockManager, Number};
+use super::inbox::{Inbox, Message, MessageKind, Ticket};
+use super::manager::{LockManager, SequenceNo};
 
 /// How many messages a client serves before it attends to its own.
-const TENURE: u64 = 1_024;
+const MESSAGES_PER_TURN: u64 = 1_024;
 
-// A reply word is 0 while its client waits. Any other value is a `Number`, or one of these.
+// A reply word is 0 while its client waits. Any other value is a `SequenceNo`, or one of these.
 const NO_REPLY: u64 = 0;
 const REFUSED: u64 = u64::MAX;
 const YOUR_TURN: u64 = u64::MAX - 1;
@@ -34,13 +34,13 @@ const ROLE_FREE: u64 = 0;
 const ROLE_TAKEN: u64 = 1;
 
 /// What goes with the role.
-struct Server {
+struct ManagerState {
     manager: LockManager,
     /// The next message to take.
     head: Ticket,
     batch: Vec<Message>,
     /// Clients that have a reply, and have yet to be woken.
-    due: Vec<Awaited>,
+    to_wake: Vec<Awaited>,
 }
 
 pub(super) struct Service<P: Platform> {
@@ -49,7 +49,7 @@ pub(super) struct Service<P: Platform> {
     linger: Nanos,
     role: Box<CachePadded<P::AtomicU64>>,
     /// Only the holder of the role takes it, so nobody waits for it.
-    server: Box<CachePadded<SpinMutex<P, Server>>>,
+    state: Box<CachePadded<SpinMutex<P, ManagerState>>>,
     inbox: Inbox<P>,
     replies: Box<[CachePadded<P::AtomicU64>]>,
     /// The manager's thread sleeps here too, as one more client.
@@ -60,12 +60,13 @@ impl<P: Platform> Service<P> {
     pub(super) fn new(setup: &Setup<'_>) -> Self {
         let (clients, has_thread) = (setup.clients, (2..setup.cpus).contains(&setup.clients));
         let manager = LockManager::new(clients);
-        let server = Server { manager, head: Ticket::FIRST, batch: Vec::new(), due: Vec::new() };
+        let state =
+            ManagerState { manager, head: Ticket::FIRST, batch: Vec::new(), to_wake: Vec::new() };
         let service = Self {
             has_thread,
             linger: locks::spin(setup.params, clients, setup.cpus),
             role: Box::default(),
-            server: Box::new(CachePadded::new(SpinMutex::new(server))),
+            state: Box::new(CachePadded::new(SpinMutex::new(state))),
             inbox: Inbox::new(clients),
             replies: (0..clients).map(|_| CachePadded::default()).collect(),
             waiting: Waiting::new(&setup.with(|it| it.clients = clients + usize::from(has_thread))),
@@ -81,12 +82,12 @@ impl<P: Platform> Service<P> {
 
     /// The whole body of the manager's thread.
     pub(super) fn run(&self) {
-        let (mut server, waiter) = (self.server.lock(), self.waiting.waiter(self.replies.len()));
+        let (mut state, waiter) = (self.state.lock(), self.waiting.waiter(self.replies.len()));
         loop {
-            let Ticket(head) = server.head;
-            let arrival = self.inbox.arrival(server.head);
+            let Ticket(head) = state.head;
+            let arrival = self.inbox.arrival(state.head);
             waiter.wait_untimed(Awaited::Turn(head), arrival, &|ticket| ticket != head);
-            if self.serve_batch(&mut server, |message| message.kind == Kind::Stop).is_some() {
+            if self.serve_batch(&mut state, |message| message.kind == MessageKind::Stop).is_some() {
                 return;
             }
         }
@@ -94,14 +95,14 @@ impl<P: Platform> Service<P> {
 
     pub(super) fn stop(&self) {
         if self.has_thread {
-            let Ticket(ticket) = self.inbox.post(Message::without_rows(Kind::Stop, 0));
+            let Ticket(ticket) = self.inbox.post(Message::without_rows(MessageKind::Stop, 0));
             self.waiting.wake([Awaited::Turn(ticket)]);
         }
     }
 
     pub(super) fn connect(&self, client: usize) -> Connection<'_, P> {
         let waiter = self.waiting.waiter(client);
-        Connection { service: self, client, waiter, number: Number::default() }
+        Connection { service: self, client, waiter, number: SequenceNo::default() }
     }
 
     pub(super) fn describe(&self) -> String {
@@ -109,44 +110,48 @@ impl<P: Platform> Service<P> {
     }
 
     pub(super) fn check(&self) -> Result<(), String> {
-        self.server.lock().manager.check()
+        self.state.lock().manager.check()
     }
 
-    /// Serves some messages. It returns the one that is to be `kept` back, if that is among them.
-    fn serve_batch(&self, server: &mut Server, kept: impl Fn(Message) -> bool) -> Option<Message> {
-        let (mut batch, mut found) = (std::mem::take(&mut server.batch), None);
-        self.inbox.take_batch(&mut server.head, &mut batch);
+    /// Serves some messages. It returns the one that is to be `is_deferred` back, if that is among them.
+    fn serve_batch(
+        &self,
+        state: &mut ManagerState,
+        is_deferred: impl Fn(Message) -> bool,
+    ) -> Option<Message> {
+        let (mut batch, mut found) = (std::mem::take(&mut state.batch), None);
+        self.inbox.take_batch(&mut state.head, &mut batch);
         for message in batch.drain(..) {
-            if kept(message) { found = Some(message) } else { self.serve(server, message) }
+            if is_deferred(message) { found = Some(message) } else { self.serve(state, message) }
         }
-        server.batch = batch;
-        self.wake(server);
+        state.batch = batch;
+        self.wake(state);
         found
     }
 
-    fn serve(&self, Server { manager, due, .. }: &mut Server, message: Message) {
+    fn serve(&self, ManagerState { manager, to_wake, .. }: &mut ManagerState, message: Message) {
         let mut reply = |client: usize, word| {
             self.replies[client].store(word, Release);
-            due.push(Awaited::Client(client));
+            to_wake.push(Awaited::Client(client));
         };
         let client = message.client;
         match message.kind {
-            Kind::Acquire => manager.acquire::<P>(client, self.inbox.rows(message)),
-            Kind::AcquireLate => {
+            MessageKind::Acquire => manager.acquire::<P>(client, self.inbox.rows(message)),
+            MessageKind::AcquireLate => {
                 let mut rows = self.inbox.rows(message);
                 if !rows.all(|(row, mode)| manager.acquire_late::<P>(client, row, mode)) {
                     reply(client, REFUSED);
                 }
             }
-            Kind::Release => manager.release::<P>(client),
-            Kind::Stop => {}
+            MessageKind::Release => manager.release::<P>(client),
+            MessageKind::Stop => {}
         }
-        manager.take_ready().for_each(|(client, Number(number))| reply(client, number));
+        manager.take_ready().for_each(|(client, SequenceNo(number))| reply(client, number));
     }
 
-    fn wake(&self, server: &mut Server) {
-        if !server.due.is_empty() {
-            self.waiting.wake(server.due.drain(..));
+    fn wake(&self, state: &mut ManagerState) {
+        if !state.to_wake.is_empty() {
+            self.waiting.wake(state.to_wake.drain(..));
         }
     }
 
@@ -158,64 +163,65 @@ impl<P: Platform> Service<P> {
     }
 
     /// Serves the others for a tenure, and then `client`'s own request for a new transaction's rows.
-    fn serve_tenure(&self, server: &mut Server, client: usize) {
-        let is_own = |message: Message| message.client == client && message.kind == Kind::Acquire;
-        let (end, mut own) = (server.head.0 + TENURE, None);
+    fn serve_turn(&self, state: &mut ManagerState, client: usize) {
+        let is_own =
+            |message: Message| message.client == client && message.kind == MessageKind::Acquire;
+        let (end, mut own) = (state.head.0 + MESSAGES_PER_TURN, None);
         // An earlier manager may have queued its request, and then it must not sit on the grants.
         let is_waiting = || self.replies[client].load(Relaxed) == NO_REPLY;
-        while server.head.0 < end && is_waiting() && self.inbox.peek(server.head).is_some() {
-            own = self.serve_batch(server, is_own).or(own);
+        while state.head.0 < end && is_waiting() && self.inbox.peek(state.head).is_some() {
+            own = self.serve_batch(state, is_own).or(own);
         }
         if let Some(own) = own {
-            self.serve(server, own);
+            self.serve(state, own);
         }
     }
 
     /// Serves until `client` has its own reply, or no message has come for a while.
-    fn serve_while_waiting(&self, server: &mut Server, client: usize) {
-        self.wake(server);
+    fn serve_while_waiting(&self, state: &mut ManagerState, client: usize) {
+        self.wake(state);
         while self.linger > Nanos::ZERO && self.replies[client].load(Relaxed) == NO_REPLY {
-            let (arrival, Ticket(head)) = (self.inbox.arrival(server.head), server.head);
+            let (arrival, Ticket(head)) = (self.inbox.arrival(state.head), state.head);
             let spin = || arrival.spin_while_for(Acquire, self.linger, |ticket| ticket != head);
             if arrival.load(Acquire) != head && P::wait_for_latch(spin).is_none() {
                 return;
             }
-            self.serve_batch(server, |_| false);
+            self.serve_batch(state, |_| false);
         }
     }
 
     /// Holds the role until it can be freed or passed on.
-    fn act_as_manager(&self, client: usize, last_posted: Kind) {
-        let mut server = self.server.lock();
-        if last_posted == Kind::Acquire {
-            self.serve_tenure(&mut server, client);
+    fn act_as_manager(&self, client: usize, last_posted: MessageKind) {
+        let mut state = self.state.lock();
+        if last_posted == MessageKind::Acquire {
+            self.serve_turn(&mut state, client);
         }
-        if last_posted != Kind::Release {
-            self.serve_while_waiting(&mut server, client);
+        if last_posted != MessageKind::Release {
+            self.serve_while_waiting(&mut state, client);
         }
         loop {
-            let head = server.head;
+            let head = state.head;
             match self.inbox.peek(head) {
-                Some(next) if next.kind == Kind::Acquire && next.client != client => {
-                    self.wake(&mut server);
-                    drop(server);
+                Some(next) if next.kind == MessageKind::Acquire && next.client != client => {
+                    self.wake(&mut state);
+                    drop(state);
                     self.replies[next.client].store(YOUR_TURN, Release);
                     return self.waiting.wake([Awaited::Client(next.client)]);
                 }
                 Some(next) => {
-                    server.head.0 += 1;
-                    self.serve(&mut server, next);
+                    state.head.0 += 1;
+                    self.serve(&mut state, next);
                 }
                 None => {
-                    self.wake(&mut server);
-                    drop(server);
+                    self.wake(&mut state);
+                    drop(state);
                     self.role.store(ROLE_FREE, Release);
                     P::fence(SeqCst);
                     // A later ticket in that slot means that another has held the role since.
                     if self.inbox.peek(head).is_none() || !self.try_take_role() {
                         return;
                     }
-                    server = self.server.lock();
+                    state = self.state.lock();
                 }
             }
         }
@@ -227,33 +233,33 @@ pub(super) struct Connection<'a, P: Platform> {
     service: &'a Service<P>,
     client: usize,
     waiter: Waiter<'a, P>,
-    number: Number,
+    number: SequenceNo,
 }
 
 impl<P: Platform> Connection<'_, P> {
     /// Its transaction's place in the sequence.
     #[inline]
-    pub(super) fn number(&self) -> Number {
+    pub(super) fn number(&self) -> SequenceNo {
         self.number
     }
 
     /// Takes the next number, and waits until it has all of `rows`, which are distinct.
     pub(super) fn acquire(&mut self, rows: &[(RowId, Mode)]) {
-        self.number = Number(self.request(Kind::Acquire, rows));
+        self.number = SequenceNo(self.request(MessageKind::Acquire, rows));
     }
 
     /// As [`LockManager::acquire_late`], and waits for the grant.
     pub(super) fn acquire_late(&mut self, row: RowId, mode: Mode) -> bool {
-        self.request(Kind::AcquireLate, &[(row, mode)]) != REFUSED
+        self.request(MessageKind::AcquireLate, &[(row, mode)]) != REFUSED
     }
 
     /// Gives up all its rows, and accounts for its waits.
     pub(super) fn release(&mut self, cx: &mut Context<'_, P>) {
-        self.send(Message::without_rows(Kind::Release, self.client));
+        self.send(Message::without_rows(MessageKind::Release, self.client));
         cx.add_waits(&mut self.waiter);
     }
 
-    fn request(&mut self, kind: Kind, rows: &[(RowId, Mode)]) -> u64 {
+    fn request(&mut self, kind: MessageKind, rows: &[(RowId, Mode)]) -> u64 {
         let (service, client) = (self.service, self.client);
         let word = &service.replies[client];
         word.store(NO_REPLY, Relaxed);

@@ -15,9 +15,9 @@ use lockbench_kernels::lock_table::{Age, Answer, LockWord, Mode, ReadBias, ThinL
 use lockbench_kernels::platform::{Access, Platform, SpinGuard, SpinMutex};
 
 use super::options::Options;
-use super::queue::{Actor, Queue};
-use super::status::{ClientId, Source, Status, Statuses, Timestamp};
-use crate::locking::arena::{Arena, Place};
+use super::queue::{Caller, Queue};
+use super::status::{ClientId, ImageSource, StatusTable, Timestamp, TxnStatus};
+use crate::locking::arena::{Arena, Offset};
 
 const FEWEST_BUCKETS: usize = 4_096;
 const BUCKETS_PER_CLIENT: usize = 64;
@@ -26,19 +26,19 @@ pub(super) type LockedRow<'a, P> = Row<'a, LockWord<P>>;
 
 /// The queues of the rows that hash to one place. An empty queue belongs to no row.
 #[repr(C)]
-struct Queues {
+struct BucketQueues {
     /// In the latch's cache line.
     first: (RowId, Queue),
     others: Vec<(RowId, Queue)>,
 }
 
-impl Default for Queues {
+impl Default for BucketQueues {
     fn default() -> Self {
         Self { first: (RowId(0), Queue::default()), others: Vec::new() }
     }
 }
 
-impl Queues {
+impl BucketQueues {
     fn all<P: Platform>(&mut self) -> impl Iterator<Item = &mut (RowId, Queue)> {
         let others = std::iter::once(&mut self.others).flat_map(|others| {
             P::touch(others, Access::Read);
@@ -65,19 +65,19 @@ impl Queues {
         *id = row.id;
         let thin = row.header.inflate();
         for holder in thin.holders().map(ClientId::new) {
-            queue.adopt::<P>(holder, thin.mode(), NonZeroU32::new(thin.note()).map(Place));
+            queue.adopt::<P>(holder, thin.mode(), NonZeroU32::new(thin.note()).map(Offset));
         }
         queue
     }
 }
 
 #[repr(align(128))]
-struct Bucket<P: Platform>(SpinMutex<P, Queues>);
+struct Bucket<P: Platform>(SpinMutex<P, BucketQueues>);
 
 pub(super) struct Locks<P: Platform> {
     buckets: Box<[Bucket<P>]>,
     bias: ReadBias<P>,
-    statuses: Statuses<P>,
+    statuses: StatusTable<P>,
     /// By client, the images of its attempt's retired writes.
     images: Box<[CachePadded<Arena>]>,
     waiting: Waiting<P>,
@@ -92,7 +92,7 @@ impl<P: Platform> Locks<P> {
         Self {
             buckets,
             bias: ReadBias::new(setup.clients, setup.params.get(locks::READ_BIAS)),
-            statuses: Statuses::new(setup.clients),
+            statuses: StatusTable::new(setup.clients),
             images: (0..setup.clients).map(|_| CachePadded::default()).collect(),
             waiting: Waiting::new(setup),
             options,
@@ -104,10 +104,10 @@ impl<P: Platform> Locks<P> {
         Locker {
             locks: self,
             status: statuses.of(me),
-            actor: Actor { me, statuses, options, due: Vec::new() },
+            caller: Caller { me, statuses, options, to_wake: Vec::new() },
             thin: self.bias.locker(client),
             waiter: self.waiting.waiter(client),
-            free_place: Place::START,
+            next_offset: Offset::START,
         }
     }
 
@@ -124,50 +124,52 @@ impl<P: Platform> Locks<P> {
         Ok(())
     }
 
-    fn latch(&self, row: RowId) -> SpinGuard<'_, P, Queues> {
+    fn latch(&self, row: RowId) -> SpinGuard<'_, P, BucketQueues> {
         self.buckets[row.slot(self.buckets.len())].0.lock()
     }
 }
 
 /// What an attempt has asked of one row. If the attempt is doomed, it may have lost any of it.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Hold {
+pub(super) struct HeldLock {
     read: bool,
-    write: Write,
+    write: WriteState,
     /// Where it has left an image, if it has ever retired.
-    image: Option<Place>,
+    image: Option<Offset>,
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
-enum Write {
+enum WriteState {
     #[default]
     None,
     Owned,
     Retired,
 }
 
-impl Hold {
+impl HeldLock {
     #[inline]
     pub(super) fn is_owned(self) -> bool {
-        self.write == Write::Owned
+        self.write == WriteState::Owned
     }
 
     /// The note that it has put in a thin lock.
     #[inline]
     fn note(self) -> u32 {
-        self.image.filter(|_| self.write == Write::Retired).map_or(0, |Place(place)| place.get())
+        self.image
+            .filter(|_| self.write == WriteState::Retired)
+            .map_or(0, |Offset(offset)| offset.get())
     }
 }
 
 /// One client's handle on the locks.
 pub(super) struct Locker<'a, P: Platform> {
     locks: &'a Locks<P>,
-    pub(super) status: &'a Status<P>,
-    actor: Actor<'a, P>,
+    pub(super) status: &'a TxnStatus<P>,
+    caller: Caller<'a, P>,
     thin: ThinLocker<'a, P>,
     waiter: Waiter<'a, P>,
     /// Of its arena.
-    free_place: Place,
+    next_offset: Offset,
 }
 
 impl<P: Platform> Locker<'_, P> {
@@ -177,10 +179,10 @@ impl<P: Platform> Locker<'_, P> {
     /// wound all who have retired the row since. In the end it is kept, so that nobody starves.
     #[inline]
     pub(super) fn begin(&mut self, Age(age): Age, retries: u32) {
-        const FRESH_STARTS: u32 = 16;
-        self.free_place = Place::START;
-        self.status.begin(match self.actor.options.late_timestamps {
-            true => (retries < FRESH_STARTS).then_some(Timestamp::NONE),
+        const RETRIES_WITH_NEW_TIMESTAMP: u32 = 16;
+        self.next_offset = Offset::START;
+        self.status.begin(match self.caller.options.late_timestamps {
+            true => (retries < RETRIES_WITH_NEW_TIMESTAMP).then_some(Timestamp::NONE),
             false => Some(Timestamp(age)),
         });
     }
@@ -191,20 +193,20 @@ impl<P: Platform> Locker<'_, P> {
         &mut self,
         row: LockedRow<'_, P>,
         mode: Mode,
-        hold: &mut Hold,
+        held: &mut HeldLock,
         image: &mut [u64],
     ) -> Result<(), Abort> {
-        let before = *hold;
+        let before = *held;
         let (asked_before, thin) = if mode == Mode::Shared {
-            hold.read = true;
+            held.read = true;
             (before.read, self.request(row, mode, before.read))
         } else {
-            hold.write = Write::Owned;
+            held.write = WriteState::Owned;
             let thin = match before.write {
-                Write::Retired => self.thin.annotate(row.header, before.note(), 0),
-                Write::None | Write::Owned => self.request(row, mode, false),
+                WriteState::Retired => self.thin.annotate(row.header, before.note(), 0),
+                WriteState::None | WriteState::Owned => self.request(row, mode, false),
             };
-            (before.write != Write::None, thin)
+            (before.write != WriteState::None, thin)
         };
         if !thin {
             return self.acquire_queued(row, mode, asked_before, image);
@@ -212,50 +214,50 @@ impl<P: Platform> Locker<'_, P> {
         row.load::<P>(image);
         // Whoever takes the lock away dooms this first, and only then can change the row.
         P::fence(Acquire);
-        self.status.heed_doom()
+        self.status.check_not_aborted()
     }
 
     /// Lets the next waiter proceed on `image`.
     #[inline]
-    pub(super) fn retire(&mut self, row: LockedRow<'_, P>, hold: &mut Hold, image: &[u64]) {
-        let place = *hold.image.get_or_insert_with(|| self.free_place.take(image.len()));
-        let arena = &self.locks.images[self.actor.me.index()];
+    pub(super) fn retire(&mut self, row: LockedRow<'_, P>, held: &mut HeldLock, image: &[u64]) {
+        let offset = *held.image.get_or_insert_with(|| self.next_offset.reserve(image.len()));
+        let arena = &self.locks.images[self.caller.me.index()];
         // Paired with the fence in `copy_as_granted`, for a reader of what lay here before.
         P::fence(Release);
-        arena.write::<P>(place, image.len(), image.iter().copied());
-        hold.write = Write::Retired;
-        if !self.thin.annotate(row.header, 0, hold.note()) {
-            self.retire_queued(row.id, Mode::Exclusive, Some(place));
+        arena.write::<P>(offset, image.len(), image.iter().copied());
+        held.write = WriteState::Retired;
+        if !self.thin.annotate(row.header, 0, held.note()) {
+            self.retire_queued(row.id, Mode::Exclusive, Some(offset));
         }
     }
 
     /// Waits until nothing that conflicts is ahead of this transaction, so that all it has read is
     /// committed.
     pub(super) fn await_unblocked(&mut self) -> Result<(), Abort> {
-        self.status.await_unblocked(self.actor.me, &mut self.waiter)
+        self.status.await_unblocked(self.caller.me, &mut self.waiter)
     }
 
     /// As [`await_unblocked`](Self::await_unblocked), and then makes it safe from wounds.
     #[inline]
     pub(super) fn await_commit(&mut self) -> Result<(), Abort> {
-        self.status.await_commit(self.actor.me, &mut self.waiter)
+        self.status.await_commit(self.caller.me, &mut self.waiter)
     }
 
     /// Gives up a row. If it `cascades`, those who have seen its write abort.
     #[inline]
-    pub(super) fn release(&mut self, row: LockedRow<'_, P>, hold: Hold, cascades: bool) {
-        let thin = match (hold.read, hold.write) {
-            (false, Write::None) => true,
-            (false, _) => self.thin.release_noted(row.header, hold.note()),
-            (true, Write::None) => self.thin.release(row.id.into(), row.header, Mode::Shared),
+    pub(super) fn release(&mut self, row: LockedRow<'_, P>, held: HeldLock, cascades: bool) {
+        let thin = match (held.read, held.write) {
+            (false, WriteState::None) => true,
+            (false, _) => self.thin.release_noted(row.header, held.note()),
+            (true, WriteState::None) => self.thin.release(row.id.into(), row.header, Mode::Shared),
             (true, _) => false,
         };
         if !thin {
-            self.release_slowly(row, hold, cascades);
+            self.release_slowly(row, held, cascades);
         }
     }
 
-    pub(super) fn account(&mut self, cx: &mut Context<'_, P>) {
+    pub(super) fn report_waits(&mut self, cx: &mut Context<'_, P>) {
         cx.add_waits(&mut self.waiter);
     }
 
@@ -273,33 +275,33 @@ impl<P: Platform> Locker<'_, P> {
         asked_before: bool,
         image: &mut [u64],
     ) -> Result<(), Abort> {
-        let (locks, me) = (self.locks, self.actor.me);
+        let (locks, me) = (self.locks, self.caller.me);
         let mut queues = locks.latch(row.id);
         // Under the latch, so that an entry which was cut out is not mistaken for one never made.
-        self.status.heed_doom()?;
+        self.status.check_not_aborted()?;
         let mut queue = queues.open(row);
         if mode == Mode::Exclusive {
             let adopt = |reader| queue.adopt::<P>(ClientId::new(reader), Mode::Shared, None);
             locks.bias.revoke(row.id.into(), row.header, adopt);
         }
         let known = asked_before.then(|| queue.find::<P>(me, mode)).flatten();
-        let at = match known.or_else(|| queue.enter(mode, &mut self.actor)) {
+        let at = match known.or_else(|| queue.enter(mode, &mut self.caller)) {
             Some(at) => at,
             None => {
                 drop(queues);
                 self.wake();
                 self.status.await_grant(me, &mut self.waiter)?;
                 if self.copy_as_granted(row, image) {
-                    return self.status.heed_doom();
+                    return self.status.check_not_aborted();
                 }
                 queues = locks.latch(row.id);
-                self.status.heed_doom()?;
+                self.status.check_not_aborted()?;
                 queue = queues.find::<P>(row.id).expect("an entry keeps its queue open");
                 queue.find::<P>(me, mode).expect("only the doomed lose their entries")
             }
         };
         if mode == Mode::Exclusive && queue.is_retired(at) {
-            queue.take_back(at, &mut self.actor);
+            queue.unretire(at, &mut self.caller);
         }
         if let Some(readers) = queue.only_readers() {
             locks.bias.offer(row.header, readers, &self.thin);
@@ -326,22 +328,22 @@ impl<P: Platform> Locker<'_, P> {
         self.status.source().is_some()
     }
 
-    fn copy(&self, row: LockedRow<'_, P>, source: Source, image: &mut [u64]) {
+    fn copy(&self, row: LockedRow<'_, P>, source: ImageSource, image: &mut [u64]) {
         match source {
-            Source::Row => row.load::<P>(image),
-            Source::Retired(writer, place) => {
-                let words = self.locks.images[writer.index()].read::<P>(place, image.len());
+            ImageSource::Row => row.load::<P>(image),
+            ImageSource::Retired(writer, offset) => {
+                let words = self.locks.images[writer.index()].read::<P>(offset, image.len());
                 image.iter_mut().zip(words).for_each(|(copy, word)| *copy = word);
             }
         }
     }
 
     #[cold]
-    fn retire_queued(&mut self, row: RowId, mode: Mode, image: Option<Place>) {
+    fn retire_queued(&mut self, row: RowId, mode: Mode, image: Option<Offset>) {
         if let Some(queue) = self.locks.latch(row).find::<P>(row)
-            && let Some(at) = queue.find::<P>(self.actor.me, mode)
+            && let Some(at) = queue.find::<P>(self.caller.me, mode)
         {
-            queue.retire(at, image, &mut self.actor);
+            queue.retire(at, image, &mut self.caller);
         }
         self.wake();
     }
@@ -349,9 +351,9 @@ impl<P: Platform> Locker<'_, P> {
     /// The lock may be in a slot, in the word or in a queue. A doomed attempt may have lost it in
     /// one of these, and then taken it again in another.
     #[cold]
-    fn release_slowly(&mut self, row: LockedRow<'_, P>, hold: Hold, cascades: bool) {
-        let (key, wrote) = (row.id.into(), hold.write != Write::None);
-        if hold.read && wrote {
+    fn release_slowly(&mut self, row: LockedRow<'_, P>, held: HeldLock, cascades: bool) {
+        let (key, wrote) = (row.id.into(), held.write != WriteState::None);
+        if held.read && wrote {
             self.thin.leave_slot(key);
             if self.thin.release(key, row.header, Mode::Exclusive) {
                 return;
@@ -359,7 +361,11 @@ impl<P: Platform> Locker<'_, P> {
         }
         loop {
             if let Some(queue) = self.locks.latch(row.id).find::<P>(row.id) {
-                queue.leave(usize::from(hold.read) + usize::from(wrote), cascades, &mut self.actor);
+                queue.leave(
+                    usize::from(held.read) + usize::from(wrote),
+                    cascades,
+                    &mut self.caller,
+                );
                 if queue.is_empty() {
                     row.header.deflate();
                 }
@@ -374,8 +380,8 @@ impl<P: Platform> Locker<'_, P> {
 
     #[inline]
     fn wake(&mut self) {
-        if !self.actor.due.is_empty() {
-            self.waiter.wake(self.actor.due.drain(..));
+        if !self.caller.to_wake.is_empty() {
+            self.waiter.wake(self.caller.to_wake.drain(..));
         }
     }
 }

@@ -33,7 +33,7 @@ use lockbench_core::{Abort, Figure};
 use lockbench_kernels::lock_table::{Age, LockWord, Mode};
 use lockbench_kernels::platform::Platform;
 
-use locks::{Hold, LockedRow, Locker, Locks};
+use locks::{HeldLock, LockedRow, Locker, Locks};
 use options::{LATE_TIMESTAMPS, OLD_READS, Options, RETIRE_READS, TAIL};
 
 /// Opens `bamboo`.
@@ -89,7 +89,7 @@ impl<P: Platform> Protocol<P> for Bamboo<P> {
             retries: 0,
             rows: RowMap::default(),
             writes: WriteBuffer::default(),
-            writes_due: RowMap::default(),
+            writes_left: RowMap::default(),
             targets: Vec::new(),
             accesses: 0,
             last_retiring: 0,
@@ -116,10 +116,10 @@ struct BambooTxn<'a, P: Platform> {
     tail: f64,
     age: Option<Age>,
     retries: u32,
-    rows: RowMap<(LockedRow<'a, P>, Hold)>,
+    rows: RowMap<(LockedRow<'a, P>, HeldLock)>,
     writes: WriteBuffer<'a, LockWord<P>>,
     /// How many writes of each foreseen row are still to come.
-    writes_due: RowMap<u32>,
+    writes_left: RowMap<u32>,
     targets: Vec<Target>,
     accesses: usize,
     /// Writes after this many accesses do not retire.
@@ -135,10 +135,10 @@ impl<'a, P: Platform> BambooTxn<'a, P> {
         self.targets.clear();
         call.known_targets(&mut self.targets);
         for target in self.targets.iter().filter(|target| target.kind.writes()) {
-            *self.writes_due.get_or_insert(target.row, 0) += 1;
+            *self.writes_left.get_or_insert(target.row, 0) += 1;
         }
-        let foreseen = call.procedure.steps.iter().all(|step| step.keys_from.is_empty());
-        let length = self.targets.len().max(if foreseen { 0 } else { self.lengths[call.place] });
+        let keys_known = call.procedure.steps.iter().all(|step| step.keys_from.is_empty());
+        let length = self.targets.len().max(if keys_known { 0 } else { self.lengths[call.place] });
         self.last_retiring = match self.tail {
             0.0 => usize::MAX,
             tail => (length as f64 * (1.0 - tail)) as usize,
@@ -148,9 +148,9 @@ impl<'a, P: Platform> BambooTxn<'a, P> {
     /// Becomes the row's owner, and copies the image that it should see.
     #[inline]
     fn own(&mut self, row: LockedRow<'a, P>, image: &mut [u64]) -> Result<(), Abort> {
-        let (_, hold) = self.rows.get_or_insert(row.id, (row, Hold::default()));
-        if !(hold.is_owned() && self.writes.contains(row.id)) {
-            self.locker.acquire(row, Mode::Exclusive, hold, image)?;
+        let (_, held) = self.rows.get_or_insert(row.id, (row, HeldLock::default()));
+        if !(held.is_owned() && self.writes.contains(row.id)) {
+            self.locker.acquire(row, Mode::Exclusive, held, image)?;
         }
         self.writes.read(row.id, image);
         Ok(())
@@ -159,13 +159,13 @@ impl<'a, P: Platform> BambooTxn<'a, P> {
     /// Gives up every row. If the attempt has `aborted`, so do those who have seen its writes.
     #[inline]
     fn end(&mut self, aborted: bool, cx: &mut Context<'_, P>) {
-        for &(id, (row, hold)) in self.rows.entries() {
-            self.locker.release(row, hold, aborted && self.writes.contains(id));
+        for &(id, (row, held)) in self.rows.entries() {
+            self.locker.release(row, held, aborted && self.writes.contains(id));
         }
         self.rows.clear();
         self.writes.clear();
-        self.writes_due.clear();
-        self.locker.account(cx);
+        self.writes_left.clear();
+        self.locker.report_waits(cx);
         cx.tally(RETIRED, std::mem::take(&mut self.retired));
     }
 }
@@ -203,9 +203,9 @@ impl<'a, P: Platform> TxnManager<'a, P> for BambooTxn<'a, P> {
             return self.own(row, image);
         }
         self.accesses += 1;
-        let (_, hold) = self.rows.get_or_insert(row.id, (row, Hold::default()));
-        let mode = if hold.is_owned() { Mode::Exclusive } else { Mode::Shared };
-        self.locker.acquire(row, mode, hold, image)
+        let (_, held) = self.rows.get_or_insert(row.id, (row, HeldLock::default()));
+        let mode = if held.is_owned() { Mode::Exclusive } else { Mode::Shared };
+        self.locker.acquire(row, mode, held, image)
     }
 
     #[inline]
@@ -219,14 +219,14 @@ impl<'a, P: Platform> TxnManager<'a, P> for BambooTxn<'a, P> {
         self.own(row, image)?;
         let changed = self.writes.apply(row, change, image, cx);
         self.accesses += 1;
-        let due = self.writes_due.get_or_insert(row.id, 0);
-        *due = due.saturating_sub(1);
-        if *due == 0
+        let left = self.writes_left.get_or_insert(row.id, 0);
+        *left = left.saturating_sub(1);
+        if *left == 0
             && self.accesses <= self.last_retiring
             && (changed || self.writes.contains(row.id))
         {
-            let (_, hold) = self.rows.get_or_insert(row.id, (row, Hold::default()));
-            self.locker.retire(row, hold, image);
+            let (_, held) = self.rows.get_or_insert(row.id, (row, HeldLock::default()));
+            self.locker.retire(row, held, image);
             self.retired += 1;
         }
         Ok(changed)
@@ -236,9 +236,9 @@ impl<'a, P: Platform> TxnManager<'a, P> for BambooTxn<'a, P> {
         // The paper retires the tail's writes after all if the commit is kept waiting.
         if self.locker.status.is_blocked() {
             for (row, image) in self.writes.images() {
-                let (_, hold) = self.rows.get_or_insert(row.id, (row, Hold::default()));
-                if hold.is_owned() {
-                    self.locker.retire(row, hold, image);
+                let (_, held) = self.rows.get_or_insert(row.id, (row, HeldLock::default()));
+                if held.is_owned() {
+                    self.locker.retire(row, held, image);
                 }
             }
         }

@@ -21,8 +21,8 @@ use lockbench_kernels::lock_table::Mode;
 use lockbench_kernels::platform::{Access, Platform};
 
 use super::options::Options;
-use super::status::{ClientId, Doom, Source, Statuses, Timestamp};
-use crate::locking::arena::Place;
+use super::status::{AbortCause, ClientId, ImageSource, StatusTable, Timestamp};
+use crate::locking::arena::Offset;
 
 /// A transaction has up to two on a row: one from a read, and one from a later write.
 #[derive(Clone, Copy)]
@@ -30,7 +30,7 @@ struct Entry {
     /// A copy of its transaction's, made at the row's first conflict.
     timestamp: Timestamp,
     /// Where a retired writer left its image, in its client's arena.
-    image: Option<Place>,
+    image: Option<Offset>,
     client: ClientId,
     mode: Mode,
     retired: bool,
@@ -43,12 +43,12 @@ impl Entry {
 }
 
 /// The client that is changing a queue.
-pub(super) struct Actor<'a, P: Platform> {
+pub(super) struct Caller<'a, P: Platform> {
     pub(super) me: ClientId,
-    pub(super) statuses: &'a Statuses<P>,
+    pub(super) statuses: &'a StatusTable<P>,
     pub(super) options: Options,
     /// Those to wake once the queue is unlatched.
-    pub(super) due: Vec<ClientId>,
+    pub(super) to_wake: Vec<ClientId>,
 }
 
 #[derive(Default)]
@@ -79,7 +79,7 @@ impl Queue {
         &mut self,
         client: ClientId,
         mode: Mode,
-        image: Option<Place>,
+        image: Option<Offset>,
     ) {
         let retired = mode == Mode::Shared || image.is_some();
         let entry = Entry { timestamp: Timestamp::NONE, image, client, mode, retired };
@@ -97,11 +97,12 @@ impl Queue {
     }
 
     /// Where the holder at `at` finds its image.
-    pub(super) fn source<P: Platform>(&self, at: usize) -> Source {
+    pub(super) fn source<P: Platform>(&self, at: usize) -> ImageSource {
         let mut ahead =
             (0..if self.writers > 0 { at } else { 0 }).rev().map(|at| self.get::<P>(at));
-        let retired = ahead.find_map(|entry| Some(Source::Retired(entry.client, entry.image?)));
-        retired.unwrap_or(Source::Row)
+        let retired =
+            ahead.find_map(|entry| Some(ImageSource::Retired(entry.client, entry.image?)));
+        retired.unwrap_or(ImageSource::Row)
     }
 
     pub(super) fn is_retired(&self, at: usize) -> bool {
@@ -113,9 +114,9 @@ impl Queue {
     pub(super) fn enter<P: Platform>(
         &mut self,
         mode: Mode,
-        actor: &mut Actor<'_, P>,
+        caller: &mut Caller<'_, P>,
     ) -> Option<usize> {
-        let client = actor.me;
+        let client = caller.me;
         let mut entry =
             Entry { timestamp: Timestamp::NONE, image: None, client, mode, retired: false };
         let conflicts = match mode {
@@ -127,11 +128,11 @@ impl Queue {
         };
         if conflicts {
             if self.youngest == Timestamp::NONE {
-                self.stamp_holders(actor);
+                self.assign_timestamps(caller);
             }
-            entry.timestamp = actor.statuses.timestamp(client);
+            entry.timestamp = caller.statuses.timestamp(client);
             if entry.timestamp < self.youngest
-                && let Some(at) = self.pass_the_younger(entry, actor)
+                && let Some(at) = self.wound_or_bypass_younger(entry, caller)
             {
                 return Some(at);
             }
@@ -140,9 +141,9 @@ impl Queue {
         let older = waiters.rfind(|&at| self.get::<P>(at).timestamp < entry.timestamp);
         let at = older.map_or(self.holders(), |older| older + 1);
         self.insert::<P>(at, entry);
-        self.settle(actor);
+        self.promote_waiters(caller);
         if at >= self.holders() {
-            actor.statuses.of(client).enqueue();
+            caller.statuses.of(client).enqueue();
         }
         (at < self.holders()).then_some(at)
     }
@@ -151,18 +152,18 @@ impl Queue {
     pub(super) fn retire<P: Platform>(
         &mut self,
         at: usize,
-        image: Option<Place>,
-        actor: &mut Actor<'_, P>,
+        image: Option<Offset>,
+        caller: &mut Caller<'_, P>,
     ) {
         let entry = self.get_mut::<P>(at);
         entry.image = image;
         self.owners -= u16::from(!std::mem::replace(&mut entry.retired, true));
-        self.settle(actor);
+        self.promote_waiters(caller);
     }
 
     /// Makes the retired writer at `at` the owner again. Those who followed it abort.
-    pub(super) fn take_back<P: Platform>(&mut self, at: usize, actor: &mut Actor<'_, P>) {
-        self.cut(at + 1, Doom::Cascade, |_| true, actor);
+    pub(super) fn unretire<P: Platform>(&mut self, at: usize, caller: &mut Caller<'_, P>) {
+        self.abort_holders(at + 1, AbortCause::Cascade, |_| true, caller);
         self.get_mut::<P>(at).retired = false;
         self.owners += 1;
     }
@@ -173,28 +174,28 @@ impl Queue {
         &mut self,
         count: usize,
         cascades: bool,
-        actor: &mut Actor<'_, P>,
+        caller: &mut Caller<'_, P>,
     ) {
         let mut from = 0;
         for _ in 0..count {
             let mut rest = from..self.entries.len();
-            let Some(at) = rest.find(|&at| self.get::<P>(at).client == actor.me) else { break };
+            let Some(at) = rest.find(|&at| self.get::<P>(at).client == caller.me) else { break };
             if cascades && at < self.holders() && self.entries[at].is_writer() {
-                self.cut(at + 1, Doom::Cascade, |_| true, actor);
+                self.abort_holders(at + 1, AbortCause::Cascade, |_| true, caller);
             }
             self.remove::<P>(at);
             from = at;
         }
-        self.settle(actor);
+        self.promote_waiters(caller);
     }
 
     /// Gives every holder a timestamp, in their order, and brings `youngest` up to date.
-    fn stamp_holders<P: Platform>(&mut self, actor: &Actor<'_, P>) {
+    fn assign_timestamps<P: Platform>(&mut self, caller: &Caller<'_, P>) {
         self.youngest = Timestamp::default();
         for at in 0..self.holders() {
             let Entry { mut timestamp, client, .. } = *self.get::<P>(at);
             if timestamp == Timestamp::NONE {
-                timestamp = actor.statuses.timestamp(client);
+                timestamp = caller.statuses.timestamp(client);
                 self.get_mut::<P>(at).timestamp = timestamp;
             }
             self.youngest = self.youngest.max(timestamp);
@@ -203,12 +204,12 @@ impl Queue {
 
     /// Wounds the younger holders in the way of a new entry. A reader may go ahead of them instead,
     /// and then its place is returned. A holder is in the way only until it starts to commit.
-    fn pass_the_younger<P: Platform>(
+    fn wound_or_bypass_younger<P: Platform>(
         &mut self,
         new: Entry,
-        actor: &mut Actor<'_, P>,
+        caller: &mut Caller<'_, P>,
     ) -> Option<usize> {
-        let statuses = actor.statuses;
+        let statuses = caller.statuses;
         let younger_writer = |at: usize| {
             let entry = self.get::<P>(at);
             (entry.is_writer() && entry.timestamp > new.timestamp)
@@ -216,8 +217,13 @@ impl Queue {
         };
         let mut holders = 0..self.holders();
         if new.is_writer() {
-            self.cut(0, Doom::Wounded, |other| other.timestamp > new.timestamp, actor);
-        } else if actor.options.old_reads {
+            self.abort_holders(
+                0,
+                AbortCause::Wounded,
+                |other| other.timestamp > new.timestamp,
+                caller,
+            );
+        } else if caller.options.old_reads {
             let is_blocked = |at| at >= usize::from(self.unblocked);
             let at = holders
                 .find(|&at| younger_writer(at).is_some_and(|it| is_blocked(at) || it.block()))?;
@@ -232,41 +238,42 @@ impl Queue {
             }
             return Some(at);
         } else {
-            let at =
-                holders.find(|&at| younger_writer(at).is_some_and(|it| it.doom(Doom::Wounded)))?;
-            self.cut(at, Doom::Cascade, |_| true, actor);
+            let at = holders.find(|&at| {
+                younger_writer(at).is_some_and(|it| it.force_abort(AbortCause::Wounded))
+            })?;
+            self.abort_holders(at, AbortCause::Cascade, |_| true, caller);
         }
-        self.stamp_holders(actor);
+        self.assign_timestamps(caller);
         None
     }
 
     /// Dooms and removes the chosen holders from place `start` on, sparing any that is committing.
-    fn cut<P: Platform>(
+    fn abort_holders<P: Platform>(
         &mut self,
         start: usize,
-        doom: Doom,
+        cause: AbortCause,
         chosen: impl Fn(&Entry) -> bool,
-        actor: &mut Actor<'_, P>,
+        caller: &mut Caller<'_, P>,
     ) {
         for at in (start..self.holders()).rev() {
             let entry = *self.get::<P>(at);
-            if entry.client != actor.me
+            if entry.client != caller.me
                 && chosen(&entry)
-                && actor.statuses.of(entry.client).doom(doom)
+                && caller.statuses.of(entry.client).force_abort(cause)
             {
-                actor.due.push(entry.client);
+                caller.to_wake.push(entry.client);
                 self.remove::<P>(at);
             }
         }
     }
 
     /// Unblocks the holders that have come to the front, and grants what can be granted.
-    fn settle<P: Platform>(&mut self, actor: &mut Actor<'_, P>) {
+    fn promote_waiters<P: Platform>(&mut self, caller: &mut Caller<'_, P>) {
         while self.unblocked < self.holders && self.is_next_unblocked::<P>(self.unblocked.into()) {
             let client = self.entries[self.unblocked.into()].client;
             self.unblocked += 1;
-            if actor.statuses.of(client).unblock() && client != actor.me {
-                actor.due.push(client);
+            if caller.statuses.of(client).unblock() && client != caller.me {
+                caller.to_wake.push(client);
             }
         }
         while self.holders() < self.entries.len() {
@@ -277,15 +284,15 @@ impl Queue {
                 break;
             }
             let entry = self.get_mut::<P>(at);
-            entry.retired = !entry.is_writer() && actor.options.retire_reads;
+            entry.retired = !entry.is_writer() && caller.options.retire_reads;
             let entry = *entry;
             self.admit_holder(entry);
             let blocked = !self.is_next_unblocked::<P>(at);
             self.unblocked += u16::from(!blocked);
-            let status = actor.statuses.of(entry.client);
-            if entry.client != actor.me {
+            let status = caller.statuses.of(entry.client);
+            if entry.client != caller.me {
                 status.grant(blocked, entry.retired.then(|| self.source::<P>(at)));
-                actor.due.push(entry.client);
+                caller.to_wake.push(entry.client);
             } else if blocked {
                 status.block();
             }
@@ -312,7 +319,7 @@ impl Queue {
         self.entries.insert(at, entry);
         self.writers += u16::from(entry.is_writer());
         P::touch(&self.entries[at], Access::Write);
-        self.note_shift::<P>(at, self.entries.len() - 1);
+        self.touch_shifted::<P>(at, self.entries.len() - 1);
     }
 
     fn remove<P: Platform>(&mut self, at: usize) {
@@ -323,11 +330,11 @@ impl Queue {
             self.holders -= 1;
             self.owners -= u16::from(!entry.retired);
         }
-        self.note_shift::<P>(at, self.entries.len());
+        self.touch_shifted::<P>(at, self.entries.len());
     }
 
     /// Notes that those on the shorter side of `at`, among this many `others`, were moved along.
-    fn note_shift<P: Platform>(&self, at: usize, others: usize) {
+    fn touch_shifted<P: Platform>(&self, at: usize, others: usize) {
         let moved = if at < others - at { 0..at } else { at..others };
         self.entries.range(moved).for_each(|entry| P::touch(entry, Access::Write));
     }

@@ -10,16 +10,16 @@ use lockbench_core::Abort;
 use lockbench_core::waiting::{Awaited, Waiter};
 use lockbench_kernels::platform::{Atomic, AtomicInt, Platform};
 
-use crate::locking::arena::Place;
+use crate::locking::arena::Offset;
 
-const DOOMED: u64 = Doom::Wounded as u64 | Doom::Cascade as u64;
+const MUST_ABORT: u64 = AbortCause::Wounded as u64 | AbortCause::Cascade as u64;
 const COMMITTING: u64 = 4;
 const QUEUED: u64 = 8;
 const ONE_BLOCKED: u64 = 16;
 
 /// Why another transaction has made this one abort.
 #[derive(Clone, Copy)]
-pub(super) enum Doom {
+pub(super) enum AbortCause {
     Wounded = 1,
     Cascade = 2,
 }
@@ -54,46 +54,46 @@ impl From<ClientId> for Awaited {
 
 /// Where the image that a holder sees lies.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Source {
+pub(super) enum ImageSource {
     /// No writer is ahead of it.
     Row,
     /// In the arena of the nearest writer ahead.
-    Retired(ClientId, Place),
+    Retired(ClientId, Offset),
 }
 
-impl Source {
+impl ImageSource {
     const KNOWN: u64 = 1 << 63;
 
     fn encode(source: Option<Self>) -> u64 {
         source.map_or(0, |source| match source {
             Self::Row => Self::KNOWN,
-            Self::Retired(ClientId(writer), Place(place)) => {
-                Self::KNOWN | u64::from(writer) << u32::BITS | u64::from(place.get())
+            Self::Retired(ClientId(writer), Offset(offset)) => {
+                Self::KNOWN | u64::from(writer) << u32::BITS | u64::from(offset.get())
             }
         })
     }
 
     fn decode(word: u64) -> Option<Self> {
-        let retired = |place| Self::Retired(ClientId((word >> u32::BITS) as u16), Place(place));
+        let retired = |offset| Self::Retired(ClientId((word >> u32::BITS) as u16), Offset(offset));
         (word != 0).then(|| NonZeroU32::new(word as u32).map_or(Self::Row, retired))
     }
 }
 
-pub(super) struct Status<P: Platform> {
+pub(super) struct TxnStatus<P: Platform> {
     /// | Bits | Meaning |
     /// |---|---|
-    /// | `DOOMED` | it must abort; never with `COMMITTING` |
+    /// | `MUST_ABORT` | it must abort; never with `COMMITTING` |
     /// | `COMMITTING` | set from all zeros, and final: it can be neither wounded nor blocked |
     /// | `QUEUED` | it waits for a grant |
     /// | the rest | how many of its entries are blocked: the commit semaphore |
     word: P::AtomicU64,
     timestamp: P::AtomicU64,
-    /// The [`Source`] that came with its last grant. A writer unblocks the readers of its image
+    /// The [`ImageSource`] that came with its last grant. A writer unblocks the readers of its image
     /// before it reuses its arena, so any unblocking takes this away.
     source: P::AtomicU64,
 }
 
-impl<P: Platform> Status<P> {
+impl<P: Platform> TxnStatus<P> {
     /// Starts an attempt, with a new timestamp or else the last one.
     #[inline]
     pub(super) fn begin(&self, timestamp: Option<Timestamp>) {
@@ -104,8 +104,8 @@ impl<P: Platform> Status<P> {
     }
 
     #[inline]
-    pub(super) fn heed_doom(&self) -> Result<(), Abort> {
-        heed(self.word.load(Acquire))
+    pub(super) fn check_not_aborted(&self) -> Result<(), Abort> {
+        abort_from(self.word.load(Acquire))
     }
 
     #[inline]
@@ -114,18 +114,20 @@ impl<P: Platform> Status<P> {
     }
 
     /// Returns false, and does nothing, if it is committing.
-    pub(super) fn doom(&self, doom: Doom) -> bool {
-        self.interfere(|word| if word & DOOMED == 0 { word | doom as u64 } else { word })
+    pub(super) fn force_abort(&self, cause: AbortCause) -> bool {
+        self.update_unless_committing(|word| {
+            if word & MUST_ABORT == 0 { word | cause as u64 } else { word }
+        })
     }
 
     /// Counts one more blocked entry. Returns false, and does nothing, if it is committing.
     pub(super) fn block(&self) -> bool {
-        self.interfere(|word| word + ONE_BLOCKED)
+        self.update_unless_committing(|word| word + ONE_BLOCKED)
     }
 
     /// Returns whether it may now commit.
     pub(super) fn unblock(&self) -> bool {
-        self.source.store(Source::encode(None), Relaxed);
+        self.source.store(ImageSource::encode(None), Relaxed);
         self.word.fetch_sub(ONE_BLOCKED, Release) == ONE_BLOCKED
     }
 
@@ -134,13 +136,13 @@ impl<P: Platform> Status<P> {
     }
 
     /// Ends its wait for a lock, whose entry may be `blocked`.
-    pub(super) fn grant(&self, blocked: bool, source: Option<Source>) {
-        self.source.store(Source::encode(source), Relaxed);
+    pub(super) fn grant(&self, blocked: bool, source: Option<ImageSource>) {
+        self.source.store(ImageSource::encode(source), Relaxed);
         self.word.fetch_add((u64::from(blocked) * ONE_BLOCKED).wrapping_sub(QUEUED), Release);
     }
 
-    pub(super) fn source(&self) -> Option<Source> {
-        Source::decode(self.source.load(Relaxed))
+    pub(super) fn source(&self) -> Option<ImageSource> {
+        ImageSource::decode(self.source.load(Relaxed))
     }
 
     pub(super) fn await_grant(
@@ -148,7 +150,7 @@ impl<P: Platform> Status<P> {
         me: ClientId,
         waiter: &mut Waiter<'_, P>,
     ) -> Result<(), Abort> {
-        heed(waiter.wait_while(me, &self.word, |word| word & (DOOMED | QUEUED) == QUEUED))
+        abort_from(waiter.wait_while(me, &self.word, |word| word & (MUST_ABORT | QUEUED) == QUEUED))
     }
 
     /// Waits until nothing that conflicts is ahead of it on any row.
@@ -157,7 +159,7 @@ impl<P: Platform> Status<P> {
         me: ClientId,
         waiter: &mut Waiter<'_, P>,
     ) -> Result<(), Abort> {
-        heed(waiter.wait_while(me, &self.word, |word| word & DOOMED == 0 && word != 0))
+        abort_from(waiter.wait_while(me, &self.word, |word| word & MUST_ABORT == 0 && word != 0))
     }
 
     /// As [`await_unblocked`](Self::await_unblocked), and then makes it safe from wounds.
@@ -173,7 +175,7 @@ impl<P: Platform> Status<P> {
         Ok(())
     }
 
-    fn interfere(&self, change: impl Fn(u64) -> u64) -> bool {
+    fn update_unless_committing(&self, change: impl Fn(u64) -> u64) -> bool {
         let mut seen = self.word.load(Acquire);
         while seen & COMMITTING == 0 {
             match self.word.compare_exchange(seen, change(seen), AcqRel, Acquire) {
@@ -186,24 +188,27 @@ impl<P: Platform> Status<P> {
 }
 
 #[inline]
-fn heed(word: u64) -> Result<(), Abort> {
-    match word & DOOMED {
+fn abort_from(word: u64) -> Result<(), Abort> {
+    match word & MUST_ABORT {
         0 => Ok(()),
-        doom if doom == Doom::Cascade as u64 => Err(Abort::because("cascade")),
+        cause if cause == AbortCause::Cascade as u64 => Err(Abort::because("cascade")),
         _ => Err(Abort::because("wounded")),
     }
 }
 
-/// Every client's [`Status`], and the counter that timestamps are drawn from.
-pub(super) struct Statuses<P: Platform> {
-    all: Box<[CachePadded<Status<P>>]>,
+/// Every client's [`TxnStatus`], and the counter that timestamps are drawn from.
+pub(super) struct StatusTable<P: Platform> {
+    all: Box<[CachePadded<TxnStatus<P>>]>,
     clock: Box<CachePadded<P::AtomicU64>>,
 }
 
-impl<P: Platform> Statuses<P> {
+impl<P: Platform> StatusTable<P> {
     pub(super) fn new(clients: usize) -> Self {
-        let status =
-            |_| Status { word: Atomic::new(0), timestamp: Atomic::new(0), source: Atomic::new(0) };
+        let status = |_| TxnStatus {
+            word: Atomic::new(0),
+            timestamp: Atomic::new(0),
+            source: Atomic::new(0),
+        };
         let all: Box<[_]> = (0..clients).map(status).map(CachePadded::new).collect();
         let clock = Box::default();
         P::label(&*all, "commit semaphore");
@@ -212,7 +217,7 @@ impl<P: Platform> Statuses<P> {
     }
 
     #[inline]
-    pub(super) fn of(&self, client: ClientId) -> &Status<P> {
+    pub(super) fn of(&self, client: ClientId) -> &TxnStatus<P> {
         &self.all[client.index()]
     }
 

@@ -21,8 +21,8 @@ use lockbench_core::waiting::{Awaited, Waiter, Waiting};
 use lockbench_kernels::platform::{Access, Atomic, Platform};
 use lockbench_kernels::trx_table::CommitNo;
 
-use super::client::Snapshot;
-use super::header::VersionedRow;
+use super::header::SnapshotRow;
+use super::txn::SnapshotTxn;
 use crate::multiversion::versions::VersionTs;
 use crate::optimistic::frame::critical_section::{CriticalGuard, CriticalSection};
 
@@ -31,35 +31,35 @@ pub(crate) struct Certifier<P: Platform> {
     /// How many writers have passed, to become visible later. It changes inside the section.
     passed: Box<CachePadded<P::AtomicU64>>,
     /// Twice the number of those that are visible, plus one while the next is becoming so.
-    shown: Box<CachePadded<P::AtomicU64>>,
+    published: Box<CachePadded<P::AtomicU64>>,
     waiting: Waiting<P>,
 }
 
 impl<P: Platform> Certifier<P> {
     pub(crate) fn new(setup: &Setup<'_>) -> Self {
-        let (passed, shown) = (Box::default(), Box::default());
+        let (passed, published) = (Box::default(), Box::default());
         P::label(&*passed, "commit order");
-        P::label(&*shown, "commit order");
+        P::label(&*published, "commit order");
         Self {
             section: CriticalSection::new(setup, "commit mutex"),
             passed,
-            shown,
+            published,
             waiting: Waiting::new(setup),
         }
     }
 
-    pub(crate) fn client<'a>(
+    pub(crate) fn txn<'a>(
         &'a self,
-        snapshot: Snapshot<'a, P>,
+        snapshot: SnapshotTxn<'a, P>,
         client: usize,
-    ) -> Certified<'a, P> {
+    ) -> CertifiedTxn<'a, P> {
         let waiter = self.waiting.waiter(client);
-        Certified {
+        CertifiedTxn {
             snapshot,
             certifier: self,
             client,
             waiter,
-            unseen: CommitNo(0),
+            first_unseen: CommitNo(0),
             reads: Vec::new(),
         }
     }
@@ -70,39 +70,39 @@ impl<P: Platform> Certifier<P> {
 pub(crate) struct Overwrite {
     pub(crate) number: CommitNo,
     /// The earliest commit that had, by then, replaced a version that this one read.
-    pub(crate) follows: Option<CommitNo>,
+    pub(crate) earliest_out_conflict: Option<CommitNo>,
 }
 
 /// A snapshot that remembers what it read.
-pub(crate) struct Certified<'a, P: Platform> {
-    pub(crate) snapshot: Snapshot<'a, P>,
+pub(crate) struct CertifiedTxn<'a, P: Platform> {
+    pub(crate) snapshot: SnapshotTxn<'a, P>,
     certifier: &'a Certifier<P>,
     client: usize,
     pub(crate) waiter: Waiter<'a, P>,
     /// No commit from this number on is in the snapshot.
-    pub(crate) unseen: CommitNo,
-    reads: Vec<(VersionedRow<'a, P>, VersionTs)>,
+    pub(crate) first_unseen: CommitNo,
+    reads: Vec<(SnapshotRow<'a, P>, VersionTs)>,
 }
 
-impl<'a, P: Platform> Certified<'a, P> {
+impl<'a, P: Platform> CertifiedTxn<'a, P> {
     #[inline]
     pub(crate) fn begin(&mut self, attempt: Attempt, cx: &mut Context<'_, P>) {
         self.reads.clear();
         self.snapshot.begin(attempt, cx);
-        self.unseen = if cx.holds_until_durable() {
-            CommitNo(self.certifier.shown.load(Acquire).div_ceil(2) + 1)
+        self.first_unseen = if cx.holds_until_durable() {
+            CommitNo(self.certifier.published.load(Acquire).div_ceil(2) + 1)
         } else {
             self.snapshot.versions.view()
         };
     }
 
     #[inline]
-    pub(crate) fn read(&mut self, row: VersionedRow<'a, P>, image: &mut [u64]) {
+    pub(crate) fn read(&mut self, row: SnapshotRow<'a, P>, image: &mut [u64]) {
         self.reads.push((row, self.snapshot.versions.read(row, image)));
     }
 
     #[inline]
-    pub(crate) fn rows_read(&self) -> impl Iterator<Item = VersionedRow<'a, P>> {
+    pub(crate) fn rows_read(&self) -> impl Iterator<Item = SnapshotRow<'a, P>> {
         self.reads.iter().map(|&(row, _)| row)
     }
 
@@ -111,19 +111,19 @@ impl<'a, P: Platform> Certified<'a, P> {
     #[inline]
     pub(crate) fn overwrites(
         &self,
-    ) -> impl Iterator<Item = (VersionedRow<'a, P>, Option<Overwrite>)> {
+    ) -> impl Iterator<Item = (SnapshotRow<'a, P>, Option<Overwrite>)> {
         assert!(self.snapshot.versions.has_view(), "reads are tested while their view is open");
-        self.reads.iter().map(|&(row, stamp)| {
+        self.reads.iter().map(|&(row, timestamp)| {
             // SAFETY: the view of the reads is open, so the horizon is at or below each writer above
             // the version read, unless that is this attempt. A version read is not taken back.
-            let replaced = unsafe { row.header.chain.find(stamp) };
+            let replaced = unsafe { row.header.chain.find(timestamp) };
             let overwrite = replaced.and_then(|version| {
                 // Commit numbers start at 1.
-                let [number, follows] = version
-                    .notes()
+                let [number, earliest_out_conflict] = version
+                    .overwriter()
                     .each_ref()
-                    .map(|note| Some(CommitNo(note.load(Relaxed))).filter(|number| number.0 != 0));
-                Some(Overwrite { number: number?, follows })
+                    .map(|word| Some(CommitNo(word.load(Relaxed))).filter(|number| number.0 != 0));
+                Some(Overwrite { number: number?, earliest_out_conflict })
             });
             (row, overwrite)
         })
@@ -142,7 +142,7 @@ impl<'a, P: Platform> Certified<'a, P> {
     pub(crate) fn pass(
         &mut self,
         _: &CriticalGuard<'_, P>,
-        follows: Option<CommitNo>,
+        earliest_out_conflict: Option<CommitNo>,
         cx: &Context<'_, P>,
     ) -> CommitNo {
         let versions = &mut self.snapshot.versions;
@@ -154,10 +154,10 @@ impl<'a, P: Platform> Certified<'a, P> {
             versions.finish().expect("a writer has begun")
         };
         for (_, replaced) in &versions.written {
-            let notes = replaced.notes();
-            P::touch(notes, Access::Write);
-            notes[0].store(number.0, Relaxed);
-            notes[1].store(follows.unwrap_or_default().0, Relaxed);
+            let overwriter = replaced.overwriter();
+            P::touch(overwriter, Access::Write);
+            overwriter[0].store(number.0, Relaxed);
+            overwriter[1].store(earliest_out_conflict.unwrap_or_default().0, Relaxed);
         }
         number
     }
@@ -168,12 +168,12 @@ impl<'a, P: Platform> Certified<'a, P> {
         self.snapshot.versions.close_view();
         let (hidden, early) = (cx.holds_until_durable(), cx.is_cross_shard());
         if hidden && early {
-            self.show(number);
+            self.publish(number);
         }
         cx.append();
         cx.await_release();
         if hidden && !early {
-            self.show(number);
+            self.publish(number);
         }
     }
 
@@ -183,13 +183,13 @@ impl<'a, P: Platform> Certified<'a, P> {
         self.snapshot.end(cx);
     }
 
-    fn show(&mut self, CommitNo(number): CommitNo) {
-        let (shown, turn) = (&**self.certifier.shown, 2 * (number - 1));
-        self.waiter.wait_while(Awaited::Turn(number), shown, |shown| shown != turn);
+    fn publish(&mut self, CommitNo(number): CommitNo) {
+        let (published, turn) = (&**self.certifier.published, 2 * (number - 1));
+        self.waiter.wait_while(Awaited::Turn(number), published, |published| published != turn);
         // A snapshot that holds this commit is ordered after the store by the kernel.
-        shown.store(turn + 1, Relaxed);
+        published.store(turn + 1, Relaxed);
         self.snapshot.versions.finish();
-        shown.store(turn + 2, Release);
+        published.store(turn + 2, Release);
         self.waiter.wake([Awaited::Turn(number + 1)]);
     }
 }

@@ -6,14 +6,14 @@ use lockbench_kernels::platform::Platform;
 
 use crate::multiversion::versions::Chain;
 
-pub(crate) struct Versioned<P: Platform> {
+pub(crate) struct SnapshotHeader<P: Platform> {
     pub(crate) lock: LockWord<P>,
     pub(crate) chain: Chain<P>,
     /// The scheme's own.
-    pub(crate) mark: P::AtomicU64,
+    pub(crate) protocol_word: P::AtomicU64,
 }
 
 // SAFETY: it is four atomic words, and zeros are a loaded row that nobody has locked.
-unsafe impl<P: Platform> Header for Versioned<P> {}
+unsafe impl<P: Platform> Header for SnapshotHeader<P> {}
 
-pub(crate) type VersionedRow<'a, P> = Row<'a, Versioned<P>>;
+pub(crate) type SnapshotRow<'a, P> = Row<'a, SnapshotHeader<P>>;

@@ -4,11 +4,11 @@
 //! A [`SnapshotProtocol`] adds the rules that tell one from another.
 
 mod certifier;
-mod choice;
-mod client;
 mod header;
+mod params;
 pub(crate) mod purge;
 mod timer;
+mod txn;
 
 use lockbench_core::protocol::{
     About, OpenContext, Opened, Protocol, Storage, TxnManager, assemble,
@@ -19,19 +19,19 @@ use lockbench_kernels::hot_row::Strategy;
 use lockbench_kernels::platform::Platform;
 use lockbench_kernels::visibility::{CLEANING_INTERVAL, Visibility};
 
-use super::versions::{self, Pool};
+use super::versions::{self, UndoPool};
 use crate::locking::frame::{self as locking, Locking};
 use timer::Timer;
 
-pub(crate) use certifier::{Certified, Certifier};
-pub(crate) use client::Snapshot;
-pub(crate) use header::{Versioned, VersionedRow};
+pub(crate) use certifier::{CertifiedTxn, Certifier};
+pub(crate) use header::{SnapshotHeader, SnapshotRow};
+pub(crate) use txn::SnapshotTxn;
 
-pub(crate) const PARAMS: [Spec; locking::PARAMS.len() + choice::PARAMS.len()] =
-    joined(locking::PARAMS, &choice::PARAMS);
+pub(crate) const PARAMS: [Spec; locking::PARAMS.len() + params::PARAMS.len()] =
+    concat_params(locking::PARAMS, &params::PARAMS);
 
 /// Two lists of parameters, which have `N` between them.
-pub(crate) const fn joined<const N: usize>(first: &[Spec], second: &[Spec]) -> [Spec; N] {
+pub(crate) const fn concat_params<const N: usize>(first: &[Spec], second: &[Spec]) -> [Spec; N] {
     let mut all = [first[0]; N];
     let (front, back) = all.split_at_mut(first.len());
     front.copy_from_slice(first);
@@ -44,14 +44,18 @@ pub(crate) const fn about(name: &'static str, summary: &'static str) -> About {
     About::new(name, summary)
         .with_params(&PARAMS)
         .with_row_overhead_bytes(32)
-        .with_needs(|open_cx| choice::needs(&open_cx.setup))
+        .with_needs(|open_cx| params::needs(&open_cx.setup))
 }
 
 /// The shared state of one protocol's own rules.
 pub(crate) trait SnapshotProtocol<P: Platform>: Send + Sync + 'static {
-    type TxnManager<'a>: TxnManager<'a, P, Header = Versioned<P>>;
+    type TxnManager<'a>: TxnManager<'a, P, Header = SnapshotHeader<P>>;
 
-    fn txn_manager<'a>(&'a self, snapshot: Snapshot<'a, P>, client: usize) -> Self::TxnManager<'a>;
+    fn txn_manager<'a>(
+        &'a self,
+        snapshot: SnapshotTxn<'a, P>,
+        client: usize,
+    ) -> Self::TxnManager<'a>;
 
     /// As [`Protocol`]'s, beside the detector and the cleaner.
     fn background_threads(&self) -> Vec<&'static str> {
@@ -72,52 +76,56 @@ pub(crate) trait SnapshotProtocol<P: Platform>: Send + Sync + 'static {
 }
 
 pub(crate) fn open<P: Platform>(
-    scheme: impl SnapshotProtocol<P>,
+    protocol: impl SnapshotProtocol<P>,
     hot_rows: Strategy,
     open_cx: &OpenContext<'_>,
 ) -> Opened {
-    let (variant, config) = choice::visibility(&open_cx.setup)?;
-    let protocol = Snapshots {
-        scheme,
+    let (variant, config) = params::visibility(&open_cx.setup)?;
+    let protocol = SnapshotFrame {
+        protocol,
         locks: Locking::new(open_cx, hot_rows, |table| table.read_bias = false),
         visibility: variant.build::<P>(config),
         cleaner: variant.has_cleaner().then(Timer::new),
-        pool: Pool::new(open_cx),
+        pool: UndoPool::new(open_cx),
     };
     assemble(protocol, open_cx)
 }
 
-struct Snapshots<P: Platform, S> {
-    scheme: S,
+struct SnapshotFrame<P: Platform, S> {
+    protocol: S,
     locks: Locking<P>,
     visibility: Box<dyn Visibility>,
     cleaner: Option<Timer<P>>,
-    pool: Pool<P>,
+    pool: UndoPool<P>,
 }
 
-impl<P: Platform, S: SnapshotProtocol<P>> Protocol<P> for Snapshots<P, S> {
-    type Header = Versioned<P>;
+impl<P: Platform, S: SnapshotProtocol<P>> Protocol<P> for SnapshotFrame<P, S> {
+    type Header = SnapshotHeader<P>;
     type TxnManager<'a> = S::TxnManager<'a>;
     const RELEASE: log::Release = log::Release::Durable;
 
-    fn txn_manager<'a>(&'a self, _: &'a Storage<Versioned<P>>, client: usize) -> S::TxnManager<'a> {
-        let (locks, undo) = (self.locks.client(client), self.pool.undo());
-        self.scheme.txn_manager(Snapshot::new(locks, &*self.visibility, undo), client)
+    fn txn_manager<'a>(
+        &'a self,
+        _: &'a Storage<SnapshotHeader<P>>,
+        client: usize,
+    ) -> S::TxnManager<'a> {
+        let (locks, undo) = (self.locks.txn(client), self.pool.undo());
+        self.protocol.txn_manager(SnapshotTxn::new(locks, &*self.visibility, undo), client)
     }
 
     fn background_threads(&self) -> Vec<&'static str> {
-        let mut threads = self.scheme.background_threads();
+        let mut threads = self.protocol.background_threads();
         threads.push("detector");
         threads.extend(self.cleaner.as_ref().map(|_| "cleaner"));
         threads
     }
 
-    fn background(&self, _: &Storage<Versioned<P>>, index: usize) {
-        match (index.checked_sub(self.scheme.background_threads().len()), &self.cleaner) {
-            (None, _) => self.scheme.background(&*self.visibility, index),
+    fn background(&self, _: &Storage<SnapshotHeader<P>>, index: usize) {
+        match (index.checked_sub(self.protocol.background_threads().len()), &self.cleaner) {
+            (None, _) => self.protocol.background(&*self.visibility, index),
             (Some(1), Some(timer)) => {
                 let mut worker = self.visibility.worker();
-                while timer.rest(CLEANING_INTERVAL) {
+                while timer.sleep(CLEANING_INTERVAL) {
                     worker.clean();
                 }
             }
@@ -126,17 +134,17 @@ impl<P: Platform, S: SnapshotProtocol<P>> Protocol<P> for Snapshots<P, S> {
     }
 
     fn stop_background(&self) {
-        self.scheme.stop_background();
+        self.protocol.stop_background();
         self.locks.stop_background();
         self.cleaner.iter().for_each(Timer::stop);
     }
 
     fn waits(&self) -> String {
-        self.locks.waits() + &self.scheme.waits()
+        self.locks.waits() + &self.protocol.waits()
     }
 
     fn figures(&self) -> Vec<Figure> {
-        [self.locks.figures(), versions::figures().into(), self.scheme.figures()].concat()
+        [self.locks.figures(), versions::figures().into(), self.protocol.figures()].concat()
     }
 
     fn check(&self) -> Result<(), String> {

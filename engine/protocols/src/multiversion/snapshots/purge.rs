@@ -32,9 +32,9 @@ const INTERVAL: Nanos = Nanos::from_millis(1);
 const STALLED: &str = "purge lag";
 
 /// A handle that its thread has not yet taken.
-struct Handle<T>(Mutex<Option<T>>);
+struct HandleSlot<T>(Mutex<Option<T>>);
 
-impl<T> Handle<T> {
+impl<T> HandleSlot<T> {
     fn new(handle: T) -> Self {
         Self(Mutex::new(Some(handle)))
     }
@@ -47,9 +47,9 @@ impl<T> Handle<T> {
 
 /// A record is the number of its client.
 pub(crate) struct Purge<P: Platform> {
-    producers: Vec<Handle<Producer<P, usize>>>,
-    coordinator: Handle<Coordinator<P, usize>>,
-    purgers: Vec<Handle<Purger<P, usize>>>,
+    producers: Vec<HandleSlot<Producer<P, usize>>>,
+    coordinator: HandleSlot<Coordinator<P, usize>>,
+    purgers: Vec<HandleSlot<Purger<P, usize>>>,
     /// By client: its transactions with numbers below this are purged. One that is purged out of
     /// turn takes those before it along, since they are below the horizon too.
     purged: Box<[CachePadded<P::AtomicU64>]>,
@@ -71,18 +71,18 @@ impl<P: Platform> Purge<P> {
         let purged: Box<[_]> = (0..*clients).map(|_| CachePadded::default()).collect();
         P::label(&*purged, "purge marks");
         Self {
-            producers: producers.into_iter().map(Handle::new).collect(),
-            coordinator: Handle::new(coordinator),
-            purgers: purgers.into_iter().map(Handle::new).collect(),
+            producers: producers.into_iter().map(HandleSlot::new).collect(),
+            coordinator: HandleSlot::new(coordinator),
+            purgers: purgers.into_iter().map(HandleSlot::new).collect(),
             purged,
             batch: config.batch,
             timer: Timer::new(),
         }
     }
 
-    pub(crate) fn history(&self, client: usize) -> History<'_, P> {
+    pub(crate) fn history(&self, client: usize) -> HistoryList<'_, P> {
         let (producer, purged) = (self.producers[client].take(), &*self.purged[client]);
-        History { client, producer, purged, full: false }
+        HistoryList { client, producer, purged, full: false }
     }
 
     pub(crate) fn threads(&self) -> Vec<&'static str> {
@@ -106,24 +106,24 @@ impl<P: Platform> Purge<P> {
 
     /// The workers end when the coordinator's handle is dropped.
     fn coordinate(&self, visibility: &dyn Visibility) {
-        let (mut coordinator, mut rest) = (self.coordinator.take(), INTERVAL);
-        while self.timer.rest(rest) {
+        let (mut coordinator, mut pause) = (self.coordinator.take(), INTERVAL);
+        while self.timer.sleep(pause) {
             let full =
                 coordinator.run_round(visibility.horizon()) == self.batch * self.purgers.len();
-            rest = if full { Nanos::ZERO } else { INTERVAL };
+            pause = if full { Nanos::ZERO } else { INTERVAL };
         }
     }
 }
 
 /// One client's finished transactions, on their way to be purged.
-pub(crate) struct History<'a, P: Platform> {
+pub(crate) struct HistoryList<'a, P: Platform> {
     client: usize,
     producer: Producer<P, usize>,
     pub(crate) purged: &'a P::AtomicU64,
     full: bool,
 }
 
-impl<P: Platform> History<'_, P> {
+impl<P: Platform> HistoryList<'_, P> {
     #[inline]
     pub(crate) fn append(&mut self, number: CommitNo) {
         self.full = !self.producer.append(number, self.client);
@@ -131,11 +131,11 @@ impl<P: Platform> History<'_, P> {
 
     /// Between transactions: waits while purge is too far behind, as `innodb_max_purge_lag` does.
     #[inline]
-    pub(crate) fn keep_pace(&mut self, cx: &mut Context<'_, P>) {
-        const PATIENCE: Nanos = Nanos::from_millis(1_000);
+    pub(crate) fn throttle(&mut self, cx: &mut Context<'_, P>) {
+        const WAIT_SLICE: Nanos = Nanos::from_millis(1_000);
         if std::mem::take(&mut self.full) {
             let start = P::now_less_latch_waits();
-            while !self.producer.wait_for_room(P::now() + PATIENCE) {}
+            while !self.producer.wait_for_room(P::now() + WAIT_SLICE) {}
             cx.spent(STALLED, P::now_less_latch_waits() - start);
             cx.tally(STALLS, 1);
         }

@@ -14,17 +14,17 @@ impl<P: Platform> Timer<P> {
     }
 
     /// Sleeps for `span`. Returns whether to go on.
-    pub(super) fn rest(&self, span: Nanos) -> bool {
-        let (stopped, bell) = &**self.0;
+    pub(super) fn sleep(&self, span: Nanos) -> bool {
+        let (stopped, parker) = &**self.0;
         if span > Nanos::ZERO {
-            bell.park_until(P::now() + span);
+            parker.park_until(P::now() + span);
         }
         stopped.load(Acquire) == 0
     }
 
     pub(super) fn stop(&self) {
-        let (stopped, bell) = &**self.0;
+        let (stopped, parker) = &**self.0;
         stopped.store(1, Release);
-        bell.unpark();
+        parker.unpark();
     }
 }

@@ -7,47 +7,47 @@ use lockbench_kernels::platform::Platform;
 use lockbench_kernels::trx_table::{CommitNo, Trx, TrxId};
 use lockbench_kernels::visibility::{ViewWorker, Visibility};
 
-use super::header::VersionedRow;
+use super::header::SnapshotRow;
 use crate::locking::frame::LockingTxn;
-use crate::multiversion::versions::{OLD_READS, OldVersion, SavedImage, Undo, VersionTs};
+use crate::multiversion::versions::{OLD_READS, OldVersion, SavedImage, UndoSpace, VersionTs};
 
 /// A concurrent transaction has committed a write of the row.
 const WRITE_CONFLICT: Abort = Abort::because("write-conflict");
 
 /// The locks are apart from the rest, so that a closure that runs under one can have all of that.
-pub(crate) struct Snapshot<'a, P: Platform> {
+pub(crate) struct SnapshotTxn<'a, P: Platform> {
     pub(crate) locks: LockingTxn<'a, P>,
-    pub(crate) versions: Versions<'a, P>,
+    pub(crate) versions: TxnVersions<'a, P>,
 }
 
 /// The attempt's view, and the versions that it has made.
-pub(crate) struct Versions<'a, P: Platform> {
+pub(crate) struct TxnVersions<'a, P: Platform> {
     visibility: &'a dyn Visibility,
     pub(crate) views: Box<dyn ViewWorker + 'a>,
-    pub(crate) undo: Undo<'a, P>,
+    pub(crate) undo: UndoSpace<'a, P>,
     /// The number of the open view.
     view: Option<CommitNo>,
     /// Begun at the first write.
     trx: Option<Trx>,
-    stamp: VersionTs,
+    timestamp: VersionTs,
     /// The rows written, each with the version that it replaced.
-    pub(crate) written: Vec<(VersionedRow<'a, P>, OldVersion<'a>)>,
+    pub(crate) written: Vec<(SnapshotRow<'a, P>, OldVersion<'a>)>,
     old_reads: u64,
 }
 
-impl<'a, P: Platform> Snapshot<'a, P> {
+impl<'a, P: Platform> SnapshotTxn<'a, P> {
     pub(super) fn new(
         locks: LockingTxn<'a, P>,
         visibility: &'a dyn Visibility,
-        undo: Undo<'a, P>,
+        undo: UndoSpace<'a, P>,
     ) -> Self {
-        let versions = Versions {
+        let versions = TxnVersions {
             visibility,
             views: visibility.worker(),
             undo,
             view: None,
             trx: None,
-            stamp: VersionTs::NOBODY,
+            timestamp: VersionTs::NOBODY,
             written: Vec::new(),
             old_reads: 0,
         };
@@ -57,34 +57,38 @@ impl<'a, P: Platform> Snapshot<'a, P> {
     /// Reclaims the client's own old versions, and takes the snapshot.
     #[inline]
     pub(crate) fn begin(&mut self, attempt: Attempt, cx: &mut Context<'_, P>) {
-        let Versions { visibility, undo, .. } = &mut self.versions;
-        undo.make_room(|| visibility.horizon().0, cx);
+        let TxnVersions { visibility, undo, .. } = &mut self.versions;
+        undo.reclaim(|| visibility.horizon().0, cx);
         self.locks.locker.set_age(attempt.age);
         self.versions.view();
     }
 
     /// Locks a row until the attempt ends.
     #[inline]
-    pub(crate) fn lock(&mut self, row: VersionedRow<'a, P>) -> Result<(), Abort> {
+    pub(crate) fn lock(&mut self, row: SnapshotRow<'a, P>) -> Result<(), Abort> {
         let lock = self.locks.lock_in(row.id, &row.header.lock);
         Ok(self.locks.locker.read(lock, Mode::Exclusive, || ())?)
     }
 
     /// Locks a row, and fails unless its newest version is in the snapshot: the first updater wins.
     #[inline]
-    pub(crate) fn lock_unchanged(&mut self, row: VersionedRow<'a, P>) -> Result<(), Abort> {
+    pub(crate) fn lock_unchanged(&mut self, row: SnapshotRow<'a, P>) -> Result<(), Abort> {
         self.lock(row)?;
-        let (stamp, Versions { views, stamp: own, .. }) =
-            (row.header.chain.head().stamp(), &mut self.versions);
-        if stamp == *own || views.sees(TrxId(stamp.0)) { Ok(()) } else { Err(WRITE_CONFLICT) }
+        let (timestamp, TxnVersions { views, timestamp: own, .. }) =
+            (row.header.chain.head().timestamp(), &mut self.versions);
+        if timestamp == *own || views.sees(TrxId(timestamp.0)) {
+            Ok(())
+        } else {
+            Err(WRITE_CONFLICT)
+        }
     }
 
     /// Calls `update` when the attempt may change the row, which a hot row's group may share.
     #[inline]
     pub(crate) fn update<R>(
         &mut self,
-        row: VersionedRow<'a, P>,
-        update: impl FnOnce(&mut Versions<'a, P>) -> R,
+        row: SnapshotRow<'a, P>,
+        update: impl FnOnce(&mut TxnVersions<'a, P>) -> R,
     ) -> Result<R, Abort> {
         let lock = self.locks.lock_in(row.id, &row.header.lock);
         Ok(self.locks.locker.update(lock, || update(&mut self.versions))?)
@@ -107,7 +111,7 @@ impl<'a, P: Platform> Snapshot<'a, P> {
     }
 }
 
-impl<'a, P: Platform> Versions<'a, P> {
+impl<'a, P: Platform> TxnVersions<'a, P> {
     /// The number of the attempt's view, which is opened if need be.
     #[inline]
     pub(crate) fn view(&mut self) -> CommitNo {
@@ -127,32 +131,34 @@ impl<'a, P: Platform> Versions<'a, P> {
 
     /// What the attempt puts on its versions, once it has made one.
     #[inline]
-    pub(crate) fn stamp(&self) -> VersionTs {
-        self.stamp
+    pub(crate) fn timestamp(&self) -> VersionTs {
+        self.timestamp
     }
 
     /// Copies the attempt's own version of a row, or else the one in its view. Returns its stamp.
     #[inline]
-    pub(crate) fn read(&mut self, row: VersionedRow<'a, P>, image: &mut [u64]) -> VersionTs {
+    pub(crate) fn read(&mut self, row: SnapshotRow<'a, P>, image: &mut [u64]) -> VersionTs {
         self.view();
-        let sees = |stamp: VersionTs| stamp == self.stamp || self.views.sees(TrxId(stamp.0));
+        let sees = |timestamp: VersionTs| {
+            timestamp == self.timestamp || self.views.sees(TrxId(timestamp.0))
+        };
         // SAFETY: the open view holds the horizon at or below each writer that it does not see.
-        let (stamp, old) = unsafe { row.header.chain.read(row, image, sees) };
+        let (timestamp, old) = unsafe { row.header.chain.read(row, image, sees) };
         self.old_reads += u64::from(old);
-        stamp
+        timestamp
     }
 
     /// Changes the newest version of a row that nobody else may write. Returns whether it applied.
     #[inline]
     pub(crate) fn modify(
         &mut self,
-        row: VersionedRow<'a, P>,
+        row: SnapshotRow<'a, P>,
         change: Change<'_>,
         image: &mut [u64],
         cx: &mut Context<'_, P>,
     ) -> bool {
         row.load::<P>(image);
-        let own = row.header.chain.head().stamp() == self.stamp;
+        let own = row.header.chain.head().timestamp() == self.timestamp;
         let replaced = (!own).then(|| self.undo.save(image));
         let changed = cx.apply(row.id, change, image);
         if changed {
@@ -164,10 +170,10 @@ impl<'a, P: Platform> Versions<'a, P> {
 
     /// Gives a row that nobody else may write a version of this attempt's, whose image is to follow.
     #[inline]
-    pub(crate) fn push(&mut self, row: VersionedRow<'a, P>, replaced: SavedImage<'a>) {
-        self.stamp = VersionTs(self.trx.get_or_insert_with(|| self.views.begin()).id().0);
+    pub(crate) fn push(&mut self, row: SnapshotRow<'a, P>, replaced: SavedImage<'a>) {
+        self.timestamp = VersionTs(self.trx.get_or_insert_with(|| self.views.begin()).id().0);
         let chain = &row.header.chain;
-        let replaced = chain.push(chain.head(), replaced, self.stamp, false);
+        let replaced = chain.push(chain.head(), replaced, self.timestamp, false);
         self.written.push((row, replaced));
     }
 
@@ -185,7 +191,7 @@ impl<'a, P: Platform> Versions<'a, P> {
     pub(crate) fn finish(&mut self) -> Option<CommitNo> {
         let number = self.views.finish(self.trx.take()?);
         self.undo.seal(number.0);
-        self.stamp = VersionTs::NOBODY;
+        self.timestamp = VersionTs::NOBODY;
         Some(number)
     }
 }

@@ -39,13 +39,13 @@ use lockbench_core::protocol::Row;
 use lockbench_kernels::platform::{Atomic, Nanos, Platform};
 
 use super::timestamp::VersionTs;
-use super::undo::{OldVersion, Record, SavedImage};
+use super::undo::{OldVersion, SavedImage, UndoRecord};
 
 const RELINKING: u64 = 1;
 const PENDING: u64 = 2;
 const ROLLBACK: u64 = 4;
-const STAMP_SHIFT: u32 = 17;
-const ROLLBACKS: u64 = (1 << STAMP_SHIFT) - ROLLBACK;
+const TIMESTAMP_SHIFT: u32 = 17;
+const ROLLBACKS: u64 = (1 << TIMESTAMP_SHIFT) - ROLLBACK;
 
 /// A reading of a chain's word.
 ///
@@ -60,8 +60,8 @@ pub(crate) struct Head(pub(crate) u64);
 
 impl Head {
     #[inline]
-    pub(crate) fn stamp(self) -> VersionTs {
-        VersionTs(self.0 >> STAMP_SHIFT)
+    pub(crate) fn timestamp(self) -> VersionTs {
+        VersionTs(self.0 >> TIMESTAMP_SHIFT)
     }
 
     #[inline]
@@ -79,7 +79,7 @@ impl Head {
 /// that nobody else sees, so it holds readers up only while it relinks.
 pub(crate) struct Chain<P: Platform> {
     pub(crate) word: P::AtomicU64,
-    older: P::AtomicPtr<Record>,
+    older: P::AtomicPtr<UndoRecord>,
 }
 
 impl<P: Platform> Chain<P> {
@@ -106,8 +106,8 @@ impl<P: Platform> Chain<P> {
         loop {
             let head = self.head();
             // SAFETY: the caller's promise.
-            if let Some(stamp) = unsafe { self.read_at(head, row, image, &mut sees) } {
-                return (stamp, stamp != head.stamp());
+            if let Some(timestamp) = unsafe { self.read_at(head, row, image, &mut sees) } {
+                return (timestamp, timestamp != head.timestamp());
             }
         }
     }
@@ -125,31 +125,31 @@ impl<P: Platform> Chain<P> {
         image: &mut [u64],
         mut sees: impl FnMut(VersionTs) -> bool,
     ) -> Option<VersionTs> {
-        if sees(head.stamp()) {
+        if sees(head.timestamp()) {
             row.load::<P>(image);
-            return self.is_still(head).then_some(head.stamp());
+            return self.is_unchanged(head).then_some(head.timestamp());
         }
         // SAFETY: the caller's promise.
         let version = unsafe { self.descend(head, sees) }?;
         version.copy::<P>(image);
-        Some(version.stamp())
+        Some(version.timestamp())
     }
 
-    /// The version stamped `stamp`, unless that is the newest.
+    /// The version stamped `timestamp`, unless that is the newest.
     ///
     /// # Safety
     ///
     /// The row must have such a version. The undo space of every writer above it must not be reused
     /// while the result is in use.
     #[inline]
-    pub(crate) unsafe fn find(&self, stamp: VersionTs) -> Option<OldVersion<'_>> {
+    pub(crate) unsafe fn find(&self, timestamp: VersionTs) -> Option<OldVersion<'_>> {
         loop {
             let head = self.head();
-            if head.stamp() == stamp {
+            if head.timestamp() == timestamp {
                 return None;
             }
             // SAFETY: the caller's promise.
-            if let Some(version) = unsafe { self.descend(head, |met| met == stamp) } {
+            if let Some(version) = unsafe { self.descend(head, |met| met == timestamp) } {
                 return Some(version);
             }
         }
@@ -159,7 +159,7 @@ impl<P: Platform> Chain<P> {
     /// [`push`](Self::push) or [`cancel_relink`](Self::cancel_relink) must follow at once.
     #[inline]
     pub(crate) fn try_begin_relink(&self, head: Head) -> bool {
-        // Paired with `is_still`, for a reader that first leaves a mark on the row.
+        // Paired with `is_unchanged`, for a reader that first leaves a mark on the row.
         self.word.compare_exchange(head.0, head.0 | RELINKING, SeqCst, Relaxed).is_ok()
     }
 
@@ -177,17 +177,21 @@ impl<P: Platform> Chain<P> {
         writer: VersionTs,
         pending: bool,
     ) -> OldVersion<'a> {
-        let replaced = replaced.link(head.stamp(), self.older.load(Relaxed));
+        let replaced = replaced.link(head.timestamp(), self.older.load(Relaxed));
         let flag = if pending { PENDING } else { 0 };
-        self.relink(head, replaced.address(), writer.0 << STAMP_SHIFT | head.0 & ROLLBACKS | flag);
-        // Paired with the fence in `is_still`: whoever reads the new image finds the new word.
+        self.relink(
+            head,
+            replaced.address(),
+            writer.0 << TIMESTAMP_SHIFT | head.0 & ROLLBACKS | flag,
+        );
+        // Paired with the fence in `is_unchanged`: whoever reads the new image finds the new word.
         P::fence(Release);
         replaced
     }
 
     /// Marks the caller's pending version as committed.
     #[inline]
-    pub(crate) fn confirm(&self) {
+    pub(crate) fn mark_committed(&self) {
         self.word.store(self.word.load(Relaxed) & !PENDING, Release);
     }
 
@@ -196,11 +200,11 @@ impl<P: Platform> Chain<P> {
         let head = Head(self.word.load(Relaxed));
         row.store::<P>(replaced.image());
         let rollbacks = head.0.wrapping_add(ROLLBACK) & ROLLBACKS;
-        self.relink(head, replaced.older(), replaced.stamp().0 << STAMP_SHIFT | rollbacks);
+        self.relink(head, replaced.older(), replaced.timestamp().0 << TIMESTAMP_SHIFT | rollbacks);
     }
 
     #[inline]
-    fn relink(&self, head: Head, older: *mut Record, word: u64) {
+    fn relink(&self, head: Head, older: *mut UndoRecord, word: u64) {
         self.word.store(head.0 | RELINKING, Relaxed);
         self.older.store(older, Release);
         self.word.store(word, Release);
@@ -208,7 +212,7 @@ impl<P: Platform> Chain<P> {
 
     /// Whether what was read since `head` belongs to it.
     #[inline]
-    fn is_still(&self, head: Head) -> bool {
+    fn is_unchanged(&self, head: Head) -> bool {
         P::fence(Acquire);
         // Paired with `try_begin_relink`.
         self.word.load(SeqCst) == head.0
@@ -225,13 +229,13 @@ impl<P: Platform> Chain<P> {
         mut wanted: impl FnMut(VersionTs) -> bool,
     ) -> Option<OldVersion<'_>> {
         let mut record = self.older.load(Acquire);
-        if !self.is_still(head) {
+        if !self.is_unchanged(head) {
             return None;
         }
         loop {
             // SAFETY: the record is in the undo space of the writer of the version above it.
             let version = unsafe { OldVersion::at::<P>(record) };
-            if wanted(version.stamp()) {
+            if wanted(version.timestamp()) {
                 return Some(version);
             }
             record = version.older();
@@ -242,11 +246,11 @@ impl<P: Platform> Chain<P> {
     #[cold]
     fn await_link(&self) -> Head {
         const SPIN: Nanos = Nanos::from_micros(2);
-        const NAP: Nanos = Nanos::from_micros(50);
+        const PAUSE: Nanos = Nanos::from_micros(50);
         loop {
             match self.word.spin_while_for(Acquire, SPIN, |word| Head(word).is_relinking()) {
                 Some(word) => return Head(word),
-                None => P::sleep(NAP),
+                None => P::sleep(PAUSE),
             }
         }
     }

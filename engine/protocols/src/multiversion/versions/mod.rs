@@ -1,6 +1,6 @@
 //! Several versions of a row: the newest in the row itself, and older ones in a [`Chain`].
 //!
-//! A writer copies the image that it replaces into its own [`Undo`] space, and writes in place. So
+//! A writer copies the image that it replaces into its own [`UndoSpace`] space, and writes in place. So
 //! the usual read touches the row alone, and loading, recovery and prefetching know of no versions.
 //!
 //! # Why old versions can be freed without unlinking them
@@ -18,7 +18,7 @@ use lockbench_input::params::ParamError;
 
 pub(crate) use chain::{Chain, Head};
 pub(crate) use timestamp::VersionTs;
-pub(crate) use undo::{OldVersion, Pool, SavedImage, UNDO_BYTES, Undo};
+pub(crate) use undo::{OldVersion, SavedImage, UNDO_BYTES, UndoPool, UndoSpace};
 
 /// The tally of reads that had to go down a chain.
 pub(crate) const OLD_READS: &str = "reads of old versions";

@@ -29,28 +29,28 @@ pub(super) const STALLS: &str = "waits for undo space";
 const STALLED: &str = "undo space";
 
 /// Chunks that a client fills between two looks at the horizon.
-const STRIDE: usize = 4;
-const FEWEST_CHUNKS: usize = 2 * STRIDE;
+const CHUNKS_PER_RECLAIM: usize = 4;
+const FEWEST_CHUNKS: usize = 2 * CHUNKS_PER_RECLAIM;
 const USUAL_CHUNK_BYTES: usize = 16 << 10;
 
 /// The start of an old version. Its image follows. Only the notes change once it is linked.
 #[repr(C)]
-pub(crate) struct Record {
-    stamp: VersionTs,
-    older: *mut Record,
+pub(crate) struct UndoRecord {
+    timestamp: VersionTs,
+    older: *mut UndoRecord,
     words: usize,
-    notes: [AtomicU64; 2],
+    overwriter: [AtomicU64; 2],
 }
 
 /// A record that is not reused during `'a`.
 #[derive(Clone, Copy)]
-pub(crate) struct OldVersion<'a>(NonNull<Record>, PhantomData<&'a Record>);
+pub(crate) struct OldVersion<'a>(NonNull<UndoRecord>, PhantomData<&'a UndoRecord>);
 
 impl<'a> OldVersion<'a> {
     /// # Safety
     ///
     /// `record` must be linked, and not be reused during `'a`.
-    pub(super) unsafe fn at<P: Platform>(record: *mut Record) -> Self {
+    pub(super) unsafe fn at<P: Platform>(record: *mut UndoRecord) -> Self {
         let record = NonNull::new(record).expect("every reader sees a row's first version");
         let version = Self(record, PhantomData);
         P::touch(version.record(), Access::Read);
@@ -60,24 +60,24 @@ impl<'a> OldVersion<'a> {
     /// Two words for the transaction that replaced this version to leave a message in. They start
     /// as 0.
     #[inline]
-    pub(crate) fn notes(self) -> &'a [AtomicU64; 2] {
-        &self.record().notes
+    pub(crate) fn overwriter(self) -> &'a [AtomicU64; 2] {
+        &self.record().overwriter
     }
 
-    pub(super) fn stamp(self) -> VersionTs {
-        self.record().stamp
+    pub(super) fn timestamp(self) -> VersionTs {
+        self.record().timestamp
     }
 
-    pub(super) fn address(self) -> *mut Record {
+    pub(super) fn address(self) -> *mut UndoRecord {
         self.0.as_ptr()
     }
 
-    pub(super) fn older(self) -> *mut Record {
+    pub(super) fn older(self) -> *mut UndoRecord {
         self.record().older
     }
 
     pub(super) fn image(self) -> &'a [u64] {
-        // SAFETY: `Undo::save` put that many words after the record.
+        // SAFETY: `UndoSpace::save` put that many words after the record.
         unsafe { std::slice::from_raw_parts(self.0.add(1).cast().as_ptr(), self.record().words) }
     }
 
@@ -87,7 +87,7 @@ impl<'a> OldVersion<'a> {
     }
 
     #[inline]
-    fn record(self) -> &'a Record {
+    fn record(self) -> &'a UndoRecord {
         // SAFETY: the type's invariant.
         unsafe { self.0.as_ref() }
     }
@@ -95,15 +95,15 @@ impl<'a> OldVersion<'a> {
 
 /// A record that has been saved and not yet linked. It is the only handle to that record, so it may
 /// write the links that an [`OldVersion`] only reads.
-pub(crate) struct SavedImage<'a>(NonNull<Record>, PhantomData<&'a mut Record>);
+pub(crate) struct SavedImage<'a>(NonNull<UndoRecord>, PhantomData<&'a mut UndoRecord>);
 
 impl<'a> SavedImage<'a> {
     /// Gives the record its place in a chain.
     #[inline]
-    pub(super) fn link(self, stamp: VersionTs, older: *mut Record) -> OldVersion<'a> {
+    pub(super) fn link(self, timestamp: VersionTs, older: *mut UndoRecord) -> OldVersion<'a> {
         let record = self.0.as_ptr();
         // SAFETY: nobody else can reach the record, and this consumes its only handle.
-        unsafe { ((*record).stamp, (*record).older) = (stamp, older) };
+        unsafe { ((*record).timestamp, (*record).older) = (timestamp, older) };
         OldVersion(self.0, PhantomData)
     }
 }
@@ -124,7 +124,7 @@ impl Drop for Chunk {
 }
 
 /// Owns every client's chunks, since readers may need them after their client has left.
-pub(crate) struct Pool<P: Platform> {
+pub(crate) struct UndoPool<P: Platform> {
     chunk_bytes: usize,
     /// For each client.
     most_chunks: usize,
@@ -133,12 +133,12 @@ pub(crate) struct Pool<P: Platform> {
     horizon: Box<CachePadded<P::AtomicU64>>,
 }
 
-impl<P: Platform> Pool<P> {
+impl<P: Platform> UndoPool<P> {
     pub(crate) fn new(OpenContext { setup, tables, .. }: &OpenContext<'_>) -> Self {
         let all = setup.params.get(UNDO_BYTES) as usize * setup.cpus.min(setup.clients);
         let share = all / setup.clients.max(1);
         let fields = tables.iter().map(|table| table.fields).max().unwrap_or(0);
-        let widest = size_of::<Record>() + (1 + fields) * size_of::<u64>();
+        let widest = size_of::<UndoRecord>() + (1 + fields) * size_of::<u64>();
         let chunk_bytes = (share / FEWEST_CHUNKS).min(USUAL_CHUNK_BYTES).max(4 * widest);
         let horizon = Box::default();
         P::label(&*horizon, "last horizon found");
@@ -146,15 +146,15 @@ impl<P: Platform> Pool<P> {
         Self { chunk_bytes, most_chunks, chunks: Mutex::default(), horizon }
     }
 
-    pub(crate) fn undo(&self) -> Undo<'_, P> {
-        Undo {
+    pub(crate) fn undo(&self) -> UndoSpace<'_, P> {
+        UndoSpace {
             pool: self,
             filled: VecDeque::new(),
             spare: Vec::new(),
             next: NonNull::dangling(),
-            room_bytes: 0,
+            free_bytes: 0,
             unsealed: 0,
-            look_at: STRIDE,
+            reclaim_at: CHUNKS_PER_RECLAIM,
             allocated_bytes: 0,
         }
     }
@@ -171,38 +171,43 @@ impl<P: Platform> Pool<P> {
 ///
 /// Each transaction [seals](Self::seal) what it saved with a number, and the numbers rise. A
 /// *horizon* is a number such that every reader, now or later, sees the transactions below it.
-pub(crate) struct Undo<'a, P: Platform> {
-    pool: &'a Pool<P>,
+pub(crate) struct UndoSpace<'a, P: Platform> {
+    pool: &'a UndoPool<P>,
     /// Oldest first, each with the number of its last transaction. The last is being filled.
     filled: VecDeque<(NonNull<u8>, u64)>,
     spare: Vec<NonNull<u8>>,
     next: NonNull<u8>,
-    room_bytes: usize,
+    free_bytes: usize,
     /// Chunks begun since the last seal.
     unsealed: usize,
     /// The length of `filled` at which to try to reuse some.
-    look_at: usize,
+    reclaim_at: usize,
     allocated_bytes: u64,
 }
 
-impl<'a, P: Platform> Undo<'a, P> {
+impl<'a, P: Platform> UndoSpace<'a, P> {
     /// Keeps a copy of `image`, to be [pushed](super::Chain::push) or forgotten. The result must not
     /// be used after the next call that makes room.
     #[inline]
     pub(crate) fn save(&mut self, image: &[u64]) -> SavedImage<'a> {
-        let (words, bytes) = (image.len(), size_of::<Record>() + size_of_val(image));
-        if bytes > self.room_bytes {
+        let (words, bytes) = (image.len(), size_of::<UndoRecord>() + size_of_val(image));
+        if bytes > self.free_bytes {
             self.begin_chunk(bytes);
         }
-        let (record, notes) = (self.next.cast::<Record>(), Default::default());
+        let (record, overwriter) = (self.next.cast::<UndoRecord>(), Default::default());
         // SAFETY: the chunk has that much room, aligned to a word, which no reader can reach.
         unsafe {
-            record.write(Record { stamp: VersionTs::NOBODY, older: ptr::null_mut(), words, notes });
+            record.write(UndoRecord {
+                timestamp: VersionTs::NOBODY,
+                older: ptr::null_mut(),
+                words,
+                overwriter,
+            });
             ptr::copy_nonoverlapping(image.as_ptr(), record.add(1).cast().as_ptr(), words);
             P::touch(std::slice::from_raw_parts(self.next.as_ptr(), bytes), Access::Write);
             self.next = self.next.add(bytes);
         }
-        self.room_bytes -= bytes;
+        self.free_bytes -= bytes;
         SavedImage(record, PhantomData)
     }
 
@@ -216,44 +221,44 @@ impl<'a, P: Platform> Undo<'a, P> {
     /// Between transactions: reuses what lies below the horizon, which `find_horizon` computes, and
     /// waits while the client's share is full. The client must not itself hold the horizon back.
     #[inline]
-    pub(crate) fn make_room(
+    pub(crate) fn reclaim(
         &mut self,
         mut find_horizon: impl FnMut() -> u64,
         cx: &mut Context<'_, P>,
     ) {
-        if self.filled.len() >= self.look_at {
+        if self.filled.len() >= self.reclaim_at {
             let known = &**self.pool.horizon;
             self.reuse(known, &mut || _ = known.fetch_max(find_horizon(), AcqRel), cx);
         }
     }
 
-    /// As [`make_room`](Self::make_room), where other threads raise the horizon.
+    /// As [`reclaim`](Self::reclaim), where other threads raise the horizon.
     #[inline]
-    pub(crate) fn make_room_below(&mut self, horizon: &P::AtomicU64, cx: &mut Context<'_, P>) {
-        if self.filled.len() >= self.look_at {
+    pub(crate) fn reclaim_below(&mut self, horizon: &P::AtomicU64, cx: &mut Context<'_, P>) {
+        if self.filled.len() >= self.reclaim_at {
             self.reuse(horizon, &mut || (), cx);
         }
     }
 
     #[cold]
     fn reuse(&mut self, horizon: &P::AtomicU64, raise: &mut dyn FnMut(), cx: &mut Context<'_, P>) {
-        const SHORTEST_NAP: Nanos = Nanos::from_micros(50);
-        const LONGEST_NAP: Nanos = Nanos::from_millis(5);
-        let mut nap = SHORTEST_NAP;
+        const SHORTEST_PAUSE: Nanos = Nanos::from_micros(50);
+        const LONGEST_PAUSE: Nanos = Nanos::from_millis(5);
+        let mut pause = SHORTEST_PAUSE;
         self.release_below(horizon.load(Acquire));
-        while self.spare.len() < STRIDE || self.is_full() {
+        while self.spare.len() < CHUNKS_PER_RECLAIM || self.is_full() {
             raise();
             self.release_below(horizon.load(Acquire));
             if !self.is_full() {
                 break;
             }
-            cx.tally(STALLS, (nap == SHORTEST_NAP).into());
+            cx.tally(STALLS, (pause == SHORTEST_PAUSE).into());
             let start = P::now();
-            P::sleep(nap);
+            P::sleep(pause);
             cx.spent(STALLED, P::now() - start);
-            nap = (nap + nap).min(LONGEST_NAP);
+            pause = (pause + pause).min(LONGEST_PAUSE);
         }
-        self.look_at = (self.filled.len() + STRIDE).min(self.pool.most_chunks);
+        self.reclaim_at = (self.filled.len() + CHUNKS_PER_RECLAIM).min(self.pool.most_chunks);
         cx.tally(ALLOCATED, std::mem::take(&mut self.allocated_bytes));
     }
 
@@ -276,7 +281,7 @@ impl<'a, P: Platform> Undo<'a, P> {
             self.allocated_bytes += self.pool.chunk_bytes as u64;
             self.pool.allocate()
         });
-        self.room_bytes = self.pool.chunk_bytes;
+        self.free_bytes = self.pool.chunk_bytes;
         self.filled.push_back((self.next, 0));
         self.unsealed += 1;
     }

@@ -16,7 +16,7 @@ use lockbench_core::{Abort, Figure, TableId, locks};
 use lockbench_input::params::{Param, Spec};
 use lockbench_kernels::platform::Platform;
 
-use super::version_word::Versioned;
+use super::version_word::HasVersionWord;
 use super::workspace::Workspace;
 
 /// From this many reads on, two readings of the clock are lost in the attempt's own work.
@@ -50,7 +50,7 @@ pub(crate) const VALIDATED_PER_SCAN: Figure = Figure::ratio(
 
 /// What the clients of such a protocol share.
 pub(crate) trait OccProtocol<P: Platform>: Send + Sync + 'static {
-    type Header: Versioned<P>;
+    type Header: HasVersionWord<P>;
     type OccHooks<'a>: OccHooks<'a, P, Header = Self::Header>;
 
     fn hooks(&self, client: usize) -> Self::OccHooks<'_>;
@@ -83,7 +83,7 @@ pub(crate) trait OccProtocol<P: Platform>: Send + Sync + 'static {
 /// One client's side of such a protocol. An attempt is `begin`, any number of `claim` and `fetch`,
 /// `validate`, `install` and `end`. After an error it goes straight to `end`.
 pub(crate) trait OccHooks<'a, P: Platform>: Sized {
-    type Header: Versioned<P>;
+    type Header: HasVersionWord<P>;
 
     /// False if `validate` checks nothing, so that it is not timed.
     const VALIDATES: bool = true;
@@ -103,7 +103,7 @@ pub(crate) trait OccHooks<'a, P: Platform>: Sized {
     fn claim(
         &mut self,
         _row: Row<'a, Self::Header>,
-        _space: &mut Workspace<'a, P, Self::Header>,
+        _workspace: &mut Workspace<'a, P, Self::Header>,
     ) -> Result<(), Abort> {
         Ok(())
     }

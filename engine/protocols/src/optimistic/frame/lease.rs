@@ -9,7 +9,7 @@ use lockbench_core::{Abort, RowId};
 use lockbench_kernels::platform::{Atomic, Platform};
 
 use super::buffered::{OVERWRITTEN, READ_LOCKED};
-use super::version_word::{self, LATCHED, VersionWord, Versioned};
+use super::version_word::{self, HasVersionWord, LATCHED, VersionWord};
 
 /// A writer has counted on the lease's end, so it must not be extended. Readers are not held up.
 pub(crate) const FROZEN: u64 = 1 << 1;
@@ -48,7 +48,7 @@ impl Lease {
     /// Whether `later`, a later reading of the word, is surely of the same image. A new image's
     /// lease starts after the old one's end, so this allows for a start that has been moved up.
     #[inline]
-    fn continues_as(self, later: Self) -> bool {
+    fn is_same_image_as(self, later: Self) -> bool {
         later.start() <= self.end()
     }
 
@@ -76,13 +76,13 @@ impl<P: Platform> Default for Leases<'_, P> {
 impl<'a, P: Platform> Leases<'a, P> {
     /// Copies a row, and notes its lease.
     #[inline(always)]
-    pub(crate) fn read<H: Versioned<P>>(
+    pub(crate) fn read<H: HasVersionWord<P>>(
         &mut self,
         row: Row<'a, H>,
         image: &mut [u64],
         waiter: &mut Waiter<'_, P>,
     ) {
-        let same_image = |before, after| Lease(before).continues_as(Lease(after));
+        let same_image = |before, after| Lease(before).is_same_image_as(Lease(after));
         let lease = Lease(version_word::copy_while(row, image, waiter, same_image));
         self.earliest_commit = self.earliest_commit.max(lease.start());
         self.reads.push((row.id, row.header.version(), lease));
@@ -90,7 +90,7 @@ impl<'a, P: Platform> Leases<'a, P> {
 
     /// The earliest time that is no earlier than any image read, and after the leases of `written`.
     #[inline]
-    pub(crate) fn commit_time<H: Versioned<P>>(
+    pub(crate) fn commit_time<H: HasVersionWord<P>>(
         &self,
         written: impl Iterator<Item = Row<'a, H>>,
     ) -> u64 {
@@ -99,9 +99,9 @@ impl<'a, P: Platform> Leases<'a, P> {
     }
 
     /// Whether some lease ends before `time` and can no longer be extended. It writes nothing.
-    pub(crate) fn any_lost(&self, time: u64) -> bool {
+    pub(crate) fn any_expired(&self, time: u64) -> bool {
         let mut short = self.reads.iter().filter(|(.., seen)| seen.end() < time);
-        short.any(|(_, word, seen)| !seen.continues_as(Lease(word.load())))
+        short.any(|(_, word, seen)| !seen.is_same_image_as(Lease(word.load())))
     }
 
     /// Extends every lease to `time`, counting in `examined` those that fell short. `holds` says
@@ -119,7 +119,7 @@ impl<'a, P: Platform> Leases<'a, P> {
             let mut now = Lease(word.load());
             loop {
                 let held = now.0 & (LATCHED | FROZEN) != 0;
-                if !seen.continues_as(now) {
+                if !seen.is_same_image_as(now) {
                     return Err(OVERWRITTEN);
                 } else if now.end() >= time || held && replaces(row) {
                     break;
@@ -152,7 +152,7 @@ mod tests {
         assert_eq!((seen.start(), seen.end()), (7, 7 + LONGEST));
         let moved = seen.extended_to(10 + LONGEST);
         assert_eq!((moved.start(), moved.end(), moved.0 & FROZEN), (10, 10 + LONGEST, FROZEN));
-        assert!(seen.continues_as(moved));
-        assert!(!seen.continues_as(Lease::at(seen.end() + 1)));
+        assert!(seen.is_same_image_as(moved));
+        assert!(!seen.is_same_image_as(Lease::at(seen.end() + 1)));
     }
 }

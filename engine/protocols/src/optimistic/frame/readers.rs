@@ -15,7 +15,7 @@ use lockbench_kernels::lock_table::{Answer, LockWord, Mode, ReadBias, ThinLocker
 use lockbench_kernels::platform::{Platform, SpinGuard};
 
 use super::row_lists::{Entries, RowLists};
-use super::version_word::{self, VersionWord, Versioned};
+use super::version_word::{self, HasVersionWord, VersionWord};
 
 /// A header, and the word that names the row's readers.
 #[repr(C)]
@@ -27,7 +27,7 @@ pub(crate) struct WithReaders<P: Platform, H> {
 // SAFETY: both of its parts are headers.
 unsafe impl<P: Platform, H: Header> Header for WithReaders<P, H> {}
 
-impl<P: Platform, H: Versioned<P>> Versioned<P> for WithReaders<P, H> {
+impl<P: Platform, H: HasVersionWord<P>> HasVersionWord<P> for WithReaders<P, H> {
     #[inline]
     fn version(&self) -> &VersionWord<P> {
         self.inner.version()
@@ -43,13 +43,13 @@ impl<P: Platform, H> Deref for WithReaders<P, H> {
     }
 }
 
-pub(crate) struct Readers<P: Platform> {
+pub(crate) struct ReaderRegistry<P: Platform> {
     /// The numbers of the clients that have read each row whose word is inflated.
     lists: RowLists<P, usize>,
     bias: ReadBias<P>,
 }
 
-impl<P: Platform> Readers<P> {
+impl<P: Platform> ReaderRegistry<P> {
     /// It reads [`locks::READ_BIAS`].
     pub(crate) fn new(setup: &Setup<'_>) -> Self {
         Self {
@@ -59,7 +59,7 @@ impl<P: Platform> Readers<P> {
     }
 
     pub(crate) fn reader<'a, H>(&'a self, client: usize) -> Reader<'a, P, H> {
-        Reader { shared: self, thin: self.bias.locker(client), client, rows: Vec::new() }
+        Reader { registry: self, thin: self.bias.locker(client), client, rows: Vec::new() }
     }
 
     pub(crate) fn check(&self) -> Result<(), String> {
@@ -85,13 +85,13 @@ fn deflate<P: Platform, H>(row: Row<'_, WithReaders<P, H>>, entries: &Entries<us
 
 /// One client's enrolments.
 pub(crate) struct Reader<'a, P: Platform, H> {
-    shared: &'a Readers<P>,
+    registry: &'a ReaderRegistry<P>,
     thin: ThinLocker<'a, P>,
     client: usize,
     rows: Vec<Row<'a, WithReaders<P, H>>>,
 }
 
-impl<'a, P: Platform, H: Versioned<P>> Reader<'a, P, H> {
+impl<'a, P: Platform, H: HasVersionWord<P>> Reader<'a, P, H> {
     /// Enrols as a reader of a row, and copies it. Returns its version word.
     #[inline]
     pub(crate) fn read(
@@ -120,15 +120,15 @@ impl<'a, P: Platform, H: Versioned<P>> Reader<'a, P, H> {
     /// Shows `visit` every other reader of `rows`, which it has latched. None can start a new attempt
     /// during its visit.
     #[inline]
-    pub(crate) fn for_others(
+    pub(crate) fn for_each_other_reader(
         &self,
         rows: impl Iterator<Item = Row<'a, WithReaders<P, H>>>,
         mut visit: impl FnMut(usize) -> Result<(), Abort>,
     ) -> Result<(), Abort> {
         for row in rows.filter(|row| !self.thin.is_alone(&row.header.readers)) {
-            let mut entries = self.shared.inflate(row);
+            let mut entries = self.registry.inflate(row);
             let adopt = |reader| entries.push((row.id, reader));
-            self.shared.bias.revoke(row.id.into(), &row.header.readers, adopt);
+            self.registry.bias.revoke(row.id.into(), &row.header.readers, adopt);
             deflate(row, &entries);
             let mut others =
                 entries.iter().filter(|&&(id, who)| id == row.id && who != self.client);
@@ -142,7 +142,7 @@ impl<'a, P: Platform, H: Versioned<P>> Reader<'a, P, H> {
     pub(crate) fn leave(&mut self) {
         for row in self.rows.drain(..) {
             if !self.thin.release(row.id.into(), &row.header.readers, Mode::Shared) {
-                let mut entries = self.shared.lists.lock(row.id);
+                let mut entries = self.registry.lists.lock(row.id);
                 let own = entries.iter().position(|&entry| entry == (row.id, self.client));
                 entries.swap_remove(own.expect("a reader of an inflated word is in its list"));
                 deflate(row, &entries);
@@ -152,12 +152,12 @@ impl<'a, P: Platform, H: Versioned<P>> Reader<'a, P, H> {
 
     #[cold]
     fn join_list(&mut self, row: Row<'a, WithReaders<P, H>>) {
-        let mut entries = self.shared.inflate(row);
+        let mut entries = self.registry.inflate(row);
         if !entries.contains(&(row.id, self.client)) {
             entries.push((row.id, self.client));
             self.rows.push(row);
         }
         let readers = entries.iter().filter(|&&(id, _)| id == row.id).count();
-        self.shared.bias.offer(&row.header.readers, readers, &self.thin);
+        self.registry.bias.offer(&row.header.readers, readers, &self.thin);
     }
 }

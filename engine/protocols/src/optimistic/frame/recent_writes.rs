@@ -33,16 +33,16 @@ const SLOTS_PER_LINE: u64 = 8;
 /// How many slots ahead of itself a validator prefetches.
 const FETCHED_AHEAD: u64 = 8 * SLOTS_PER_LINE;
 
-/// Counts of entries ever added. They only grow, and `listed <= claimed`.
-struct Marks<P: Platform> {
+/// Counts of entries ever added. They only grow, and `published <= reserved`.
+struct Cursors<P: Platform> {
     /// Slots below this may have been overwritten.
-    claimed: P::AtomicU64,
+    reserved: P::AtomicU64,
     /// Entries below this can be read.
-    listed: P::AtomicU64,
+    published: P::AtomicU64,
 }
 
 pub(crate) struct RecentWrites<P: Platform> {
-    marks: Box<CachePadded<Marks<P>>>,
+    cursors: Box<CachePadded<Cursors<P>>>,
     ring: Box<[P::AtomicU64]>,
     section: CriticalSection<P>,
 }
@@ -50,11 +50,11 @@ pub(crate) struct RecentWrites<P: Platform> {
 impl<P: Platform> RecentWrites<P> {
     pub(crate) fn new(setup @ Setup { params, .. }: &Setup<'_>) -> Self {
         let zero = || P::AtomicU64::new(0);
-        let marks = Marks { claimed: zero(), listed: zero() };
+        let cursors = Cursors { reserved: zero(), published: zero() };
         let ring = (0..params.get(RECENT_WRITES).next_power_of_two()).map(|_| zero()).collect();
         let section = CriticalSection::new(setup, "validation mutex");
-        let recent = Self { marks: Box::new(CachePadded::new(marks)), ring, section };
-        P::label(&*recent.marks, "end of the recent writes");
+        let recent = Self { cursors: Box::new(CachePadded::new(cursors)), ring, section };
+        P::label(&*recent.cursors, "end of the recent writes");
         P::label(&*recent.ring, "recent writes");
         recent
     }
@@ -64,29 +64,29 @@ impl<P: Platform> RecentWrites<P> {
     }
 
     #[inline]
-    fn slot(&self, place: u64) -> &P::AtomicU64 {
-        &self.ring[place as usize & (self.ring.len() - 1)]
+    fn slot(&self, position: u64) -> &P::AtomicU64 {
+        &self.ring[position as usize & (self.ring.len() - 1)]
     }
 }
 
 /// The critical section, in which nobody else adds to the recent writes.
-pub(crate) struct Listing<'a, P: Platform> {
+pub(crate) struct AppendGuard<'a, P: Platform> {
     recent: &'a RecentWrites<P>,
     _inside: CriticalGuard<'a, P>,
 }
 
-impl<P: Platform> Listing<'_, P> {
+impl<P: Platform> AppendGuard<'_, P> {
     /// Lists a committer's latched rows, and leaves the section.
     #[inline]
-    pub(crate) fn list(self, rows: impl ExactSizeIterator<Item = RowId>) {
+    pub(crate) fn append(self, rows: impl ExactSizeIterator<Item = RowId>) {
         let recent = self.recent;
-        let start = recent.marks.listed.load(Relaxed);
+        let start = recent.cursors.published.load(Relaxed);
         let end = start + rows.len() as u64;
-        recent.marks.claimed.store(end, Relaxed);
+        recent.cursors.reserved.store(end, Relaxed);
         // Paired with the fence in `ReadSet::catch_up`.
         P::fence(Release);
-        (start..).zip(rows).for_each(|(place, row)| recent.slot(place).store(row.0, Relaxed));
-        recent.marks.listed.store(end, Release);
+        (start..).zip(rows).for_each(|(position, row)| recent.slot(position).store(row.0, Relaxed));
+        recent.cursors.published.store(end, Release);
     }
 }
 
@@ -102,7 +102,7 @@ impl<'a, P: Platform> ReadSet<'a, P> {
     #[inline]
     pub(crate) fn begin(&mut self) {
         self.rows.clear();
-        self.checked = self.recent.marks.listed.load(Acquire);
+        self.checked = self.recent.cursors.published.load(Acquire);
     }
 
     #[inline]
@@ -111,8 +111,8 @@ impl<'a, P: Platform> ReadSet<'a, P> {
     }
 
     #[inline]
-    pub(crate) fn enter(&self) -> Listing<'a, P> {
-        Listing { recent: self.recent, _inside: self.recent.section.enter(self.client) }
+    pub(crate) fn enter(&self) -> AppendGuard<'a, P> {
+        AppendGuard { recent: self.recent, _inside: self.recent.section.enter(self.client) }
     }
 
     /// Enters with every listed row checked. It keeps checking as it moves up the queue, since
@@ -121,40 +121,40 @@ impl<'a, P: Platform> ReadSet<'a, P> {
     pub(crate) fn enter_caught_up(
         &mut self,
         examined: &mut usize,
-    ) -> Result<Listing<'a, P>, Abort> {
+    ) -> Result<AppendGuard<'a, P>, Abort> {
         let (recent, mut verdict) = (self.recent, Ok(()));
         let inside = recent.section.enter_preparing(self.client, &[16, 4, 1], || {
             verdict = verdict.and_then(|()| self.catch_up(examined));
         });
         verdict.and_then(|()| self.catch_up(examined))?;
-        Ok(Listing { recent, _inside: inside })
+        Ok(AppendGuard { recent, _inside: inside })
     }
 
     /// Checks the rows listed since the last call, or since `begin`. It follows the last read.
     #[inline]
     pub(crate) fn catch_up(&mut self, examined: &mut usize) -> Result<(), Abort> {
-        let RecentWrites { marks, ring, .. } = self.recent;
-        let end = marks.listed.load(Acquire);
+        let RecentWrites { cursors, ring, .. } = self.recent;
+        let end = cursors.published.load(Acquire);
         let start = std::mem::replace(&mut self.checked, end);
-        let overtaken = || marks.claimed.load(Relaxed) - start > ring.len() as u64;
+        let overtaken = || cursors.reserved.load(Relaxed) - start > ring.len() as u64;
         if start == end || self.rows.entries().is_empty() {
             return Ok(());
         } else if overtaken() {
             return Err(OVERTAKEN);
         }
-        let fetch = |place| P::prefetch(std::ptr::from_ref(self.recent.slot(place)).cast());
+        let fetch = |position| P::prefetch(std::ptr::from_ref(self.recent.slot(position)).cast());
         (start..end.min(start + FETCHED_AHEAD))
             .step_by(SLOTS_PER_LINE as usize)
             .skip(1)
             .for_each(fetch);
-        let conflict = (start..end).any(|place| {
-            if (place - start) % SLOTS_PER_LINE == 0 && place + FETCHED_AHEAD < end {
-                fetch(place + FETCHED_AHEAD);
+        let conflict = (start..end).any(|position| {
+            if (position - start) % SLOTS_PER_LINE == 0 && position + FETCHED_AHEAD < end {
+                fetch(position + FETCHED_AHEAD);
             }
             *examined += 1;
-            self.rows.contains(RowId(self.recent.slot(place).load(Relaxed)))
+            self.rows.contains(RowId(self.recent.slot(position).load(Relaxed)))
         });
-        // Paired with the fence in `list`: a slot that was overwritten shows in the claim.
+        // Paired with the fence in `append`: a slot that was overwritten shows in the claim.
         P::fence(Acquire);
         match (overtaken(), conflict) {
             (true, _) => Err(OVERTAKEN),

@@ -21,11 +21,11 @@ pub(crate) struct VersionWord<P: Platform>(pub(crate) P::AtomicU64);
 unsafe impl<P: Platform> Header for VersionWord<P> {}
 
 /// A header that has a version word.
-pub(crate) trait Versioned<P: Platform>: Header {
+pub(crate) trait HasVersionWord<P: Platform>: Header {
     fn version(&self) -> &VersionWord<P>;
 }
 
-impl<P: Platform> Versioned<P> for VersionWord<P> {
+impl<P: Platform> HasVersionWord<P> for VersionWord<P> {
     #[inline]
     fn version(&self) -> &Self {
         self
@@ -42,7 +42,7 @@ pub(crate) struct RowTimestamps<P: Platform> {
 // SAFETY: it is two atomic words, and zero is before every timestamp.
 unsafe impl<P: Platform> Header for RowTimestamps<P> {}
 
-impl<P: Platform> Versioned<P> for RowTimestamps<P> {
+impl<P: Platform> HasVersionWord<P> for RowTimestamps<P> {
     #[inline]
     fn version(&self) -> &VersionWord<P> {
         &self.written
@@ -77,7 +77,7 @@ impl<P: Platform> VersionWord<P> {
 
 /// Waits until a row is not latched, and returns its word.
 #[inline]
-pub(crate) fn unlatched<P: Platform, H: Versioned<P>>(
+pub(crate) fn unlatched<P: Platform, H: HasVersionWord<P>>(
     row: Row<'_, H>,
     waiter: &mut Waiter<'_, P>,
 ) -> u64 {
@@ -86,7 +86,10 @@ pub(crate) fn unlatched<P: Platform, H: Versioned<P>>(
 
 /// Latches a row, waiting for as long as that takes.
 #[inline]
-pub(crate) fn latch<P: Platform, H: Versioned<P>>(row: Row<'_, H>, waiter: &mut Waiter<'_, P>) {
+pub(crate) fn latch<P: Platform, H: HasVersionWord<P>>(
+    row: Row<'_, H>,
+    waiter: &mut Waiter<'_, P>,
+) {
     let mut backoff = LatchBackoff::default();
     loop {
         unlatched(row, waiter);
@@ -99,7 +102,7 @@ pub(crate) fn latch<P: Platform, H: Versioned<P>>(row: Row<'_, H>, waiter: &mut 
 
 /// Copies a row's committed image, and returns the word that goes with it.
 #[inline(always)]
-pub(crate) fn copy<P: Platform, H: Versioned<P>>(
+pub(crate) fn copy<P: Platform, H: HasVersionWord<P>>(
     row: Row<'_, H>,
     image: &mut [u64],
     waiter: &mut Waiter<'_, P>,
@@ -110,7 +113,7 @@ pub(crate) fn copy<P: Platform, H: Versioned<P>>(
 /// As [`copy`], for a word that also changes when the image does not. `same_image` is given the
 /// word from before the copy and the one from after it.
 #[inline(always)]
-pub(crate) fn copy_while<P: Platform, H: Versioned<P>>(
+pub(crate) fn copy_while<P: Platform, H: HasVersionWord<P>>(
     row: Row<'_, H>,
     image: &mut [u64],
     waiter: &mut Waiter<'_, P>,

@@ -6,7 +6,7 @@ use lockbench_core::protocol::{Context, Row, WriteBuffer};
 use lockbench_core::waiting::Waiter;
 use lockbench_kernels::platform::Platform;
 
-use super::version_word::{self, Versioned};
+use super::version_word::{self, HasVersionWord};
 
 pub(crate) struct Workspace<'a, P: Platform, H> {
     pub(crate) writes: WriteBuffer<'a, H>,
@@ -18,7 +18,7 @@ pub(crate) struct Workspace<'a, P: Platform, H> {
     sorted: Vec<Row<'a, H>>,
 }
 
-impl<'a, P: Platform, H: Versioned<P>> Workspace<'a, P, H> {
+impl<'a, P: Platform, H: HasVersionWord<P>> Workspace<'a, P, H> {
     pub(crate) fn new(waiter: Waiter<'a, P>) -> Self {
         let writes = WriteBuffer::default();
         Self { writes, waiter, validated: 0, latched: false, sorted: Vec::new() }

@@ -14,7 +14,7 @@ use lockbench_kernels::range_registry::Config;
 
 use super::frame::buffered::SCANS_VALIDATED;
 
-pub(crate) use partition::{Partition, Stretch};
+pub(crate) use partition::{Partition, ScanSegment};
 
 pub(crate) const RANGES: Param<Value> = Param::count(
     "ranges",
@@ -46,11 +46,12 @@ pub(crate) fn partition(open_cx: &OpenContext<'_>) -> Result<Partition, ParamErr
     const MOST_AUTO: u64 = 1 << 16;
     /// For a table that nobody scans: enough that writers of different rows seldom meet.
     const UNSCANNED: u64 = 1 << 10;
-    let partition = cut(open_cx, |table, scanned| match open_cx.setup.params.get(RANGES) {
-        Value::Count(ranges) => ranges,
-        _ if scanned => table.extent().0.div_ceil(table.usual_scan).min(MOST_AUTO),
-        _ => UNSCANNED,
-    })?;
+    let partition =
+        partition_with(open_cx, |table, scanned| match open_cx.setup.params.get(RANGES) {
+            Value::Count(ranges) => ranges,
+            _ if scanned => table.extent().0.div_ceil(table.usual_scan).min(MOST_AUTO),
+            _ => UNSCANNED,
+        })?;
     if partition.len() > Config::MOST_RANGES {
         return Err(RANGES.invalid(format_args!(
             "the tables would have {} in all, and the limit is {}; lower it",
@@ -63,7 +64,7 @@ pub(crate) fn partition(open_cx: &OpenContext<'_>) -> Result<Partition, ParamErr
 
 /// Cuts each table whose writes register into as many ranges as `ranges` says, which is told
 /// whether the table is scanned.
-pub(crate) fn cut(
+pub(crate) fn partition_with(
     open_cx: &OpenContext<'_>,
     ranges: impl Fn(&TableSpec, bool) -> u64,
 ) -> Result<Partition, ParamError> {

@@ -14,13 +14,13 @@ use lockbench_kernels::range_registry::RangeId;
 #[derive(Default)]
 pub(crate) struct Partition {
     /// `None` for a table whose writes do not register.
-    tables: Vec<Option<Cut>>,
+    tables: Vec<Option<TableRanges>>,
     len: usize,
 }
 
 /// One table's ranges.
 #[derive(Clone, Copy)]
-struct Cut {
+struct TableRanges {
     first: u32,
     ranges: u32,
     /// The consecutive keys that go to one range.
@@ -29,7 +29,7 @@ struct Cut {
     key_end: u64,
 }
 
-impl Cut {
+impl TableRanges {
     #[inline]
     fn range_of(self, key: u64) -> u32 {
         let (run, ranges) = (key / self.width, u64::from(self.ranges));
@@ -39,12 +39,12 @@ impl Cut {
 
 /// The next keys of a scan, and the ranges that hold them: nearly always one.
 #[derive(Debug, PartialEq, Eq)]
-pub(crate) struct Stretch {
+pub(crate) struct ScanSegment {
     pub(crate) last_key: u64,
     ranges: Range<u32>,
 }
 
-impl Stretch {
+impl ScanSegment {
     #[inline]
     pub(crate) fn ranges(&self) -> impl ExactSizeIterator<Item = RangeId> + use<> {
         self.ranges.clone().map(RangeId)
@@ -57,7 +57,7 @@ impl Partition {
         let ((rows, spacing), key_end) = (table.extent(), table.key_end().max(1));
         let width = rows.div_ceil(ranges).saturating_mul(spacing);
         let ranges = ranges.min(key_end.div_ceil(width)) as u32;
-        self.tables.push(Some(Cut { first: self.len as u32, ranges, width, key_end }));
+        self.tables.push(Some(TableRanges { first: self.len as u32, ranges, width, key_end }));
         self.len += ranges as usize;
     }
 
@@ -73,7 +73,8 @@ impl Partition {
     /// The row's range, if its table has any.
     #[inline]
     pub(crate) fn range_of(&self, row: RowId) -> Option<RangeId> {
-        self.tables[row.table().index()].map(|cut| RangeId(cut.range_of(row.key())))
+        self.tables[row.table().index()]
+            .map(|table_ranges| RangeId(table_ranges.range_of(row.key())))
     }
 
     /// The first of `keys`, as far as they stay in one range. A scan that is past the loaded keys
@@ -83,17 +84,21 @@ impl Partition {
     ///
     /// If the table has no ranges.
     #[inline]
-    pub(crate) fn stretch(&self, table: TableId, keys: &RangeInclusive<u64>) -> Stretch {
-        let cut = self.tables[table.index()].expect("a scan is declared in its procedure");
+    pub(crate) fn segment(&self, table: TableId, keys: &RangeInclusive<u64>) -> ScanSegment {
+        let table_ranges = self.tables[table.index()].expect("a scan is declared in its procedure");
         let (first, last) = (*keys.start(), *keys.end());
-        let (run, last_run) = (first / cut.width, last.min(cut.key_end - 1) / cut.width);
-        let ranges = u64::from(cut.ranges);
+        let (run, last_run) =
+            (first / table_ranges.width, last.min(table_ranges.key_end - 1) / table_ranges.width);
+        let ranges = u64::from(table_ranges.ranges);
         if ranges == 1 || run >= ranges && last_run >= run + ranges {
-            return Stretch { last_key: last, ranges: cut.first..cut.first + cut.ranges };
+            return ScanSegment {
+                last_key: last,
+                ranges: table_ranges.first..table_ranges.first + table_ranges.ranges,
+            };
         }
-        let range = cut.range_of(first);
-        let last_key = if run < last_run { (run + 1) * cut.width - 1 } else { last };
-        Stretch { last_key, ranges: range..range + 1 }
+        let range = table_ranges.range_of(first);
+        let last_key = if run < last_run { (run + 1) * table_ranges.width - 1 } else { last };
+        ScanSegment { last_key, ranges: range..range + 1 }
     }
 }
 
@@ -104,7 +109,7 @@ mod tests {
     const TABLE: TableId = TableId(1);
 
     /// Another table has the ranges 0 and 1.
-    fn cut(table: &TableSpec, ranges: u64) -> Partition {
+    fn partition_of(table: &TableSpec, ranges: u64) -> Partition {
         let mut partition = Partition::default();
         partition.add_table(&TableSpec::array("other", 1, 2), 2);
         partition.add_table(table, ranges);
@@ -120,34 +125,37 @@ mod tests {
     #[test]
     fn ranges_hold_equally_many_rows_as_a_table_grows() {
         let table = TableSpec::array("t", 1, 100);
-        assert_eq!(sizes(&cut(&table, 4), 0..100), [25; 4]);
-        assert_eq!(sizes(&cut(&table, 1_000), 0..100), [1; 100]);
+        assert_eq!(sizes(&partition_of(&table, 4), 0..100), [25; 4]);
+        assert_eq!(sizes(&partition_of(&table, 1_000), 0..100), [1; 100]);
         let growing = table.growing_by(200);
-        assert_eq!(sizes(&cut(&growing, 4), 0..300), [75; 4]);
-        assert_eq!(sizes(&cut(&growing.sparse_tree(20), 4), (0..100).map(|n| n << 20)), [25; 4]);
+        assert_eq!(sizes(&partition_of(&growing, 4), 0..300), [75; 4]);
+        assert_eq!(
+            sizes(&partition_of(&growing.sparse_tree(20), 4), (0..100).map(|n| n << 20)),
+            [25; 4]
+        );
     }
 
     #[test]
-    fn the_stretches_of_a_scan_name_the_range_of_every_key() {
+    fn the_segments_of_a_scan_name_the_range_of_every_key() {
         let table = TableSpec::array("t", 1, 10);
         for table in [table.clone(), table.clone().growing_to(40), table.sparse_tree(1)] {
             for (ranges, start) in
                 [1, 3, 10, 64].into_iter().flat_map(|n| (0..45).map(move |s| (n, s)))
             {
-                let partition = cut(&table, ranges);
+                let partition = partition_of(&table, ranges);
                 for last in [start, start + 7, RowId::LAST_KEY] {
                     let mut first = start;
-                    for stretches in 0.. {
-                        let stretch = partition.stretch(TABLE, &(first..=last));
-                        assert!(stretches <= ranges + 8 && stretch.last_key >= first);
-                        for key in (first..=stretch.last_key).take(200) {
+                    for segments in 0.. {
+                        let segment = partition.segment(TABLE, &(first..=last));
+                        assert!(segments <= ranges + 8 && segment.last_key >= first);
+                        for key in (first..=segment.last_key).take(200) {
                             let range = partition.range_of(TABLE.row(key)).unwrap();
-                            assert!(key >= table.key_end() || stretch.ranges.contains(&range.0));
+                            assert!(key >= table.key_end() || segment.ranges.contains(&range.0));
                         }
-                        if stretch.last_key == last {
+                        if segment.last_key == last {
                             break;
                         }
-                        first = stretch.last_key + 1;
+                        first = segment.last_key + 1;
                     }
                 }
             }

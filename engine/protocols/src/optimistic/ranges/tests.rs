@@ -11,11 +11,11 @@ use lockbench_engine::Database;
 use lockbench_engine::testing::{params, protocol, workload};
 use lockbench_kernels::platform::Native;
 
-use super::validation::{Layout, Lists, Validation};
+use super::validation::{ListScope, RangeValidation, RegistryLayout};
 use crate::optimistic::frame::buffered::{OccHooks, OccProtocol};
 use crate::optimistic::frame::workspace::Workspace;
 
-fn with_plan<T>(name: &str, settings: &str, test: impl FnOnce(&OpenContext<'_>) -> T) -> T {
+fn with_open_context<T>(name: &str, settings: &str, test: impl FnOnce(&OpenContext<'_>) -> T) -> T {
     let params = params(workload(name), settings);
     let setup = Setup::new(&params, 40);
     let workload = workload(name).make(&setup).unwrap();
@@ -23,7 +23,7 @@ fn with_plan<T>(name: &str, settings: &str, test: impl FnOnce(&OpenContext<'_>) 
 }
 
 fn ranges(name: &str, settings: &str) -> usize {
-    with_plan(name, settings, |open_cx| super::partition(open_cx).unwrap().len())
+    with_open_context(name, settings, |open_cx| super::partition(open_cx).unwrap().len())
 }
 
 #[test]
@@ -54,8 +54,13 @@ fn registration_cannot_be_off_beside_scans() {
 
 #[test]
 fn the_papers_registry_takes_341_megabytes() {
-    let bytes = |open_cx: &OpenContext<'_>| Layout::new(Lists::ByRange, open_cx).unwrap().bytes();
-    assert_eq!(with_plan("ycsb-scan", "rows=10M ranges=16384 ring=5000", bytes) / 1_000_000, 341);
+    let bytes = |open_cx: &OpenContext<'_>| {
+        RegistryLayout::new(ListScope::ByRange, open_cx).unwrap().bytes()
+    };
+    assert_eq!(
+        with_open_context("ycsb-scan", "rows=10M ranges=16384 ring=5000", bytes) / 1_000_000,
+        341
+    );
 }
 
 /// An insert into an empty tree has passed validation, but is not installed. One scan began before
@@ -63,44 +68,51 @@ fn the_papers_registry_takes_341_megabytes() {
 #[test]
 fn a_scan_aborts_on_an_undecided_insert_or_waits_and_sees_it() {
     const TABLE: TableId = TableId(0);
-    for lists in [Lists::One, Lists::ByRange] {
-        with_plan("ycsb-scan", "rows=8 row-bytes=16 index=tree ranges=1 spin=0", |open_cx| {
-            let protocol = Validation::new::<Native>(Layout::new(lists, open_cx).unwrap());
-            let storage = Storage::new::<Native>(open_cx.tables, RowLayout::SameStride).unwrap();
-            let (waiting, path) = (
-                Waiting::new(&open_cx.setup),
-                CommitPath::open(&open_cx.setup, Release::Append).unwrap(),
-            );
-            let client = |id| {
-                let workspace = Workspace::new(waiting.waiter(id));
-                (OccProtocol::<Native>::hooks(&protocol, id), workspace)
-            };
-            let ((mut writer, mut workspace), (mut early, mut its_space)) = (client(0), client(1));
-            early.begin_scan(TABLE, &(0..=7));
-            early.end_scan(TABLE, &(0..=7));
+    for lists in [ListScope::One, ListScope::ByRange] {
+        with_open_context(
+            "ycsb-scan",
+            "rows=8 row-bytes=16 index=tree ranges=1 spin=0",
+            |open_cx| {
+                let protocol =
+                    RangeValidation::new::<Native>(RegistryLayout::new(lists, open_cx).unwrap());
+                let storage =
+                    Storage::new::<Native>(open_cx.tables, RowLayout::SameStride).unwrap();
+                let (waiting, path) = (
+                    Waiting::new(&open_cx.setup),
+                    CommitPath::open(&open_cx.setup, Release::Append).unwrap(),
+                );
+                let client = |id| {
+                    let workspace = Workspace::new(waiting.waiter(id));
+                    (OccProtocol::<Native>::hooks(&protocol, id), workspace)
+                };
+                let ((mut writer, mut workspace), (mut early, mut its_workspace)) =
+                    (client(0), client(1));
+                early.begin_scan(TABLE, &(0..=7));
+                early.end_scan(TABLE, &(0..=7));
 
-            let (row, mut cx) = (storage.row(TABLE.row(5)), Context::new(0, &path, false));
-            assert!(workspace.writes.apply(row, Change::Insert(&[1, 2]), &mut [0; 3], &mut cx));
-            assert_eq!(writer.validate(&mut workspace), Ok(()));
-            assert_eq!(early.validate(&mut its_space).unwrap_err().cause(), "overlap");
+                let (row, mut cx) = (storage.row(TABLE.row(5)), Context::new(0, &path, false));
+                assert!(workspace.writes.apply(row, Change::Insert(&[1, 2]), &mut [0; 3], &mut cx));
+                assert_eq!(writer.validate(&mut workspace), Ok(()));
+                assert_eq!(early.validate(&mut its_workspace).unwrap_err().cause(), "overlap");
 
-            let scan_late = || {
-                let ((mut late, mut workspace), mut image) = (client(2), [0; 3]);
-                let keys = 0..=late.begin_scan(TABLE, &(0..=7));
-                for row in storage.rows(TABLE, keys.clone()) {
-                    late.fetch(row, &mut image, &mut workspace).unwrap();
-                }
-                late.end_scan(TABLE, &keys);
-                (Tag::of(&image).is_present(), late.validate(&mut workspace))
-            };
-            thread::scope(|scope| {
-                let late = scope.spawn(scan_late);
-                while !late.is_finished() && waiting.describe().is_empty() {
-                    thread::yield_now();
-                }
-                writer.install(&mut workspace, &mut cx);
-                assert_eq!(late.join().unwrap(), (true, Ok(())));
-            });
-        });
+                let scan_late = || {
+                    let ((mut late, mut workspace), mut image) = (client(2), [0; 3]);
+                    let keys = 0..=late.begin_scan(TABLE, &(0..=7));
+                    for row in storage.rows(TABLE, keys.clone()) {
+                        late.fetch(row, &mut image, &mut workspace).unwrap();
+                    }
+                    late.end_scan(TABLE, &keys);
+                    (Tag::of(&image).is_present(), late.validate(&mut workspace))
+                };
+                thread::scope(|scope| {
+                    let late = scope.spawn(scan_late);
+                    while !late.is_finished() && waiting.describe().is_empty() {
+                        thread::yield_now();
+                    }
+                    writer.install(&mut workspace, &mut cx);
+                    assert_eq!(late.join().unwrap(), (true, Ok(())));
+                });
+            },
+        );
     }
 }

@@ -47,7 +47,7 @@ const UNKNOWN_WRITER: Abort = Abort::because("unknown-writer");
 
 /// Which writers share a list.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Lists {
+pub(crate) enum ListScope {
     /// All of them.
     One,
     /// Those of one logical range.
@@ -55,22 +55,22 @@ pub(crate) enum Lists {
 }
 
 /// The shape of a registry, and the way from keys to its lists.
-pub(crate) struct Layout {
-    lists: Lists,
+pub(crate) struct RegistryLayout {
+    lists: ListScope,
     partition: Partition,
     variant: Variant,
     config: Config,
 }
 
-impl Layout {
-    pub(crate) fn new(lists: Lists, open_cx: &OpenContext<'_>) -> Result<Self, ParamError> {
+impl RegistryLayout {
+    pub(crate) fn new(lists: ListScope, open_cx: &OpenContext<'_>) -> Result<Self, ParamError> {
         const AUTO_SLOTS: usize = 1 << 22;
         let params = open_cx.setup.params;
         let (partition, locked) = match lists {
-            Lists::One => (super::cut(open_cx, |_, _| 1)?, Variant::GlobalList),
-            Lists::ByRange => (super::partition(open_cx)?, Variant::MutexRanges),
+            ListScope::One => (super::partition_with(open_cx, |_, _| 1)?, Variant::GlobalList),
+            ListScope::ByRange => (super::partition(open_cx)?, Variant::MutexRanges),
         };
-        let count = if lists == Lists::One { 1 } else { partition.len().max(1) };
+        let count = if lists == ListScope::One { 1 } else { partition.len().max(1) };
         let ring = match params.get(RING) {
             Value::Count(slots) => slots as usize,
             _ => {
@@ -93,22 +93,22 @@ impl Layout {
 
     #[inline]
     fn list_of(&self, range: RangeId) -> RangeId {
-        if self.lists == Lists::One { RangeId(0) } else { range }
+        if self.lists == ListScope::One { RangeId(0) } else { range }
     }
 }
 
-pub(crate) struct Validation {
-    layout: Layout,
+pub(crate) struct RangeValidation {
+    layout: RegistryLayout,
     registry: Box<dyn RangeRegistry>,
 }
 
-impl Validation {
-    pub(crate) fn new<P: Platform>(layout: Layout) -> Self {
+impl RangeValidation {
+    pub(crate) fn new<P: Platform>(layout: RegistryLayout) -> Self {
         Self { registry: layout.variant.build::<P>(layout.config), layout }
     }
 }
 
-impl<P: Platform> OccProtocol<P> for Validation {
+impl<P: Platform> OccProtocol<P> for RangeValidation {
     type Header = VersionWord<P>;
     type OccHooks<'a> = RangeValidationTxn<'a, P>;
 
@@ -133,7 +133,7 @@ impl<P: Platform> OccProtocol<P> for Validation {
 type RangeValidationWorkspace<'a, P> = Workspace<'a, P, VersionWord<P>>;
 
 pub(crate) struct RangeValidationTxn<'a, P: Platform> {
-    layout: &'a Layout,
+    layout: &'a RegistryLayout,
     lists: Box<dyn RangeWorker + 'a>,
     /// Looks after single rows.
     rows: silo::SiloTxn<'a, P>,
@@ -203,13 +203,13 @@ impl<'a, P: Platform> OccHooks<'a, P> for RangeValidationTxn<'a, P> {
 
     #[inline]
     fn begin_scan(&mut self, table: TableId, keys: &RangeInclusive<u64>) -> u64 {
-        let stretch = self.layout.partition.stretch(table, keys);
+        let segment = self.layout.partition.segment(table, keys);
         let first = *self.scanning_from.insert(*keys.start());
-        for range in stretch.ranges() {
-            self.lists.observe(self.layout.list_of(range), ids(table, first, stretch.last_key));
+        for range in segment.ranges() {
+            self.lists.observe(self.layout.list_of(range), ids(table, first, segment.last_key));
             self.entered += 1;
         }
-        stretch.last_key
+        segment.last_key
     }
 
     #[inline]

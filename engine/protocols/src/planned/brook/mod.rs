@@ -17,7 +17,7 @@
 //! - The rows of one table are locked in the order of their keys, and not under a second lock. Each
 //!   is locked in the mode that it needs, and not all in the strongest.
 
-mod recipe;
+mod actions;
 #[cfg(test)]
 mod tests;
 
@@ -37,7 +37,7 @@ use lockbench_kernels::platform::Platform;
 use lockbench_planner::plan::{Plan, Table};
 
 use crate::locking::frame::{LOCK_TABLE, LOCK_WAITS};
-use recipe::{Action, Naming};
+use actions::{Action, KeySource};
 
 /// Opens `brook`.
 pub struct Factory;
@@ -72,23 +72,23 @@ struct Brook<P: Platform> {
     table: LockTable<P>,
     embedded: bool,
     /// By procedure. A dynamic one has none.
-    recipes: Vec<Option<Vec<Action>>>,
+    actions: Vec<Option<Vec<Action>>>,
     /// By table.
     contested: Vec<bool>,
     /// A seeded bug: it logs without regard to those whose early releases it saw.
     #[cfg(test)]
-    forgets_leaders: bool,
+    ignores_dependencies: bool,
 }
 
 impl<P: Platform> Brook<P> {
     fn new(open_cx: &OpenContext<'_>, plan: &Plan, adjust: impl FnOnce(&mut Config)) -> Self {
-        let (setup, recipes) = (&open_cx.setup, recipe::all(plan, open_cx.procedures));
-        let place = setup.params.get(LOCK_TABLE);
+        let (setup, actions) = (&open_cx.setup, actions::all(plan, open_cx.procedures));
+        let location = setup.params.get(LOCK_TABLE);
         let mut config = locks::table_config(setup.params, setup.clients, setup.cpus);
-        config.latching = locks::latching(place, setup.params);
+        config.latching = locks::latching(location, setup.params);
         (config.order, config.timeout) = (GrantOrder::Fifo, None);
-        config.read_bias = place == "row" && setup.params.get(locks::READ_BIAS);
-        if recipes.iter().any(Option::is_none) {
+        config.read_bias = location == "row" && setup.params.get(locks::READ_BIAS);
+        if actions.iter().any(Option::is_none) {
             config.order = GrantOrder::Oldest;
             config.on_conflict = OnConflict::ByHolderAge(|own, other| {
                 if own < other && other.0 & DYNAMIC != 0 { Verdict::Wound } else { Verdict::Wait }
@@ -97,11 +97,11 @@ impl<P: Platform> Brook<P> {
         adjust(&mut config);
         Self {
             table: LockTable::new(config),
-            embedded: place == "row",
-            recipes,
+            embedded: location == "row",
+            actions,
             contested: plan.contested.clone(),
             #[cfg(test)]
-            forgets_leaders: false,
+            ignores_dependencies: false,
         }
     }
 }
@@ -115,7 +115,7 @@ impl<P: Platform> Protocol<P> for Brook<P> {
 
     fn txn_manager<'a>(&'a self, _: &'a Storage<LockWord<P>>, client: usize) -> BrookTxn<'a, P> {
         BrookTxn {
-            shared: self,
+            protocol: self,
             locker: self.table.locker(client),
             undo: UndoLog::default(),
             age: Age(0),
@@ -144,7 +144,7 @@ impl<P: Platform> Protocol<P> for Brook<P> {
 }
 
 struct BrookTxn<'a, P: Platform> {
-    shared: &'a Brook<P>,
+    protocol: &'a Brook<P>,
     locker: Locker<'a, P>,
     undo: UndoLog<'a, LockWord<P>>,
     age: Age,
@@ -163,14 +163,14 @@ impl<'a, P: Platform> BrookTxn<'a, P> {
     fn acquire(&mut self, row: BrookRow<'a, P>, mode: Mode) -> Result<(), Abort> {
         let key = row.id.into();
         let embedded = Resource::embedded(key, row.header);
-        Ok(self.locker.acquire(if self.shared.embedded { embedded } else { key.into() }, mode)?)
+        Ok(self.locker.acquire(if self.protocol.embedded { embedded } else { key.into() }, mode)?)
     }
 
     /// Makes sure that a statement has its lock.
     #[inline]
     fn protect(&mut self, row: BrookRow<'a, P>, mode: Mode) -> Result<(), Abort> {
         let table = row.id.table().index();
-        if self.dynamic || !self.shared.contested[table] {
+        if self.dynamic || !self.protocol.contested[table] {
             return self.acquire(row, mode);
         }
         let rows = &self.planned[self.spans[table].clone()];
@@ -184,10 +184,10 @@ impl<'a, P: Platform> BrookTxn<'a, P> {
         worker: &mut Worker<'a, P, Self>,
         call: &Call<'_>,
         table: TableId,
-        namings: &[Naming],
+        key_sources: &[KeySource],
     ) -> Result<(), Abort> {
         let Worker { storage, manager, .. } = worker;
-        recipe::name_rows(call, table, namings, &mut manager.targets);
+        actions::collect_rows(call, table, key_sources, &mut manager.targets);
         let start = manager.planned.len();
         for at in 0..manager.targets.len() {
             let Target { row, kind } = manager.targets[at];
@@ -229,13 +229,13 @@ impl<'a, P: Platform> TxnManager<'a, P> for BrookTxn<'a, P> {
 
     fn execute(worker: &mut Worker<'a, P, Self>, call: &mut Call<'_>) -> Result<(), Abort> {
         let manager = &mut worker.manager;
-        let recipe = manager.shared.recipes[call.place].as_deref();
-        manager.dynamic = recipe.is_none();
+        let actions = manager.protocol.actions[call.place].as_deref();
+        manager.dynamic = actions.is_none();
         manager.locker.set_age(Age(manager.age.0 | if manager.dynamic { DYNAMIC } else { 0 }));
-        let Some(recipe) = recipe else { return call.run_in_order(worker) };
-        for action in recipe {
+        let Some(actions) = actions else { return call.run_in_order(worker) };
+        for action in actions {
             match action {
-                Action::Lock(table, namings) => Self::lock(worker, call, *table, namings)?,
+                Action::Lock(table, key_sources) => Self::lock(worker, call, *table, key_sources)?,
                 Action::Run(step) => call.program.run(*step, worker)?,
                 Action::Unlock(table) => worker.manager.unlock(*table),
             }
@@ -275,7 +275,7 @@ impl<'a, P: Platform> TxnManager<'a, P> for BrookTxn<'a, P> {
     #[inline]
     fn commit(&mut self, cx: &mut Context<'_, P>) -> Result<(), Abort> {
         #[cfg(test)]
-        if self.shared.forgets_leaders {
+        if self.protocol.ignores_dependencies {
             cx.commit.forget_seen();
         }
         cx.follow_writers();

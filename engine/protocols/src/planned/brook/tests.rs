@@ -33,7 +33,7 @@ struct Case {
     params: Params,
     plan: Plan,
     adjust: fn(&mut Config),
-    forgets_leaders: bool,
+    ignores_dependencies: bool,
 }
 
 impl Case {
@@ -43,7 +43,7 @@ impl Case {
         let settings = settings.split_whitespace().filter_map(|set| set.split_once('='));
         let (params, plan) =
             (Params::new(&specs, settings).unwrap(), Plan::new(file.tables(), file.procedures()));
-        Self { file, params, plan, adjust: |_| (), forgets_leaders: false }
+        Self { file, params, plan, adjust: |_| (), ignores_dependencies: false }
     }
 
     /// Plans again, for what `blind` leaves of the procedures.
@@ -64,7 +64,7 @@ impl Case {
             Setup::new(&self.params, CLIENTS).with(|it| (it.record, it.length) = (true, length));
         let open = |open_cx: &OpenContext<'_>| {
             let mut brook = Brook::<Simulated>::new(open_cx, &self.plan, self.adjust);
-            brook.forgets_leaders = self.forgets_leaders;
+            brook.ignores_dependencies = self.ignores_dependencies;
             assemble(brook, open_cx)
         };
         Database::open_with(Source::File(&self.file).make(&setup).unwrap(), open, &setup).unwrap()
@@ -227,7 +227,7 @@ fn nobody_who_saw_an_early_release_is_acknowledged_before_it_is_durable() {
             ends.borrow()[1]
         };
         assert!(acknowledged(&case) >= appended + FLUSH, "{follower}");
-        case.forgets_leaders = true;
+        case.ignores_dependencies = true;
         assert!(acknowledged(&case) < appended, "{follower}");
     }
 }

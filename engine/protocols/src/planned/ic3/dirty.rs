@@ -9,14 +9,14 @@ use lockbench_kernels::platform::{Access, Platform};
 const MOST_SPARE: usize = 256;
 
 #[derive(Default)]
-pub(crate) struct ImageWords(Vec<u64>);
+pub(super) struct ImageWords(Vec<u64>);
 
 /// An uncommitted image, if there is one. It is boxed to keep the entries that hold it small.
-pub(crate) type DirtyImage = Option<Box<ImageWords>>;
+pub(super) type DirtyImage = Option<Box<ImageWords>>;
 
 /// Copies `newest`, or else the row's committed image. The caller holds the row's list.
 #[inline]
-pub(crate) fn load<P: Platform, H>(
+pub(super) fn load<P: Platform, H>(
     row: Row<'_, H>,
     newest: Option<&ImageWords>,
     image: &mut [u64],
@@ -32,11 +32,11 @@ pub(crate) fn load<P: Platform, H>(
 
 /// One client's spare images, so that sharing one allocates nothing.
 #[derive(Default)]
-pub(crate) struct ImagePool(Vec<DirtyImage>);
+pub(super) struct ImagePool(Vec<DirtyImage>);
 
 impl ImagePool {
     #[inline]
-    pub(crate) fn share<P: Platform>(&mut self, image: &[u64]) -> DirtyImage {
+    pub(super) fn share<P: Platform>(&mut self, image: &[u64]) -> DirtyImage {
         let mut dirty = self.0.pop().flatten().unwrap_or_default();
         image.clone_into(&mut dirty.0);
         P::touch(&dirty.0[..], Access::Write);
@@ -44,7 +44,7 @@ impl ImagePool {
     }
 
     #[inline]
-    pub(crate) fn recycle(&mut self, dirty: DirtyImage) {
+    pub(super) fn recycle(&mut self, dirty: DirtyImage) {
         if dirty.is_some() && self.0.len() < MOST_SPARE {
             self.0.push(dirty);
         }

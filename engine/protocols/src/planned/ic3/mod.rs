@@ -35,7 +35,7 @@ use lockbench_kernels::platform::{Atomic, Platform};
 use crate::optimistic::frame::row_lists::RowLists;
 use crate::optimistic::frame::version_word::{self, LATCHED, ONE_VERSION, VersionWord};
 use dirty::{DirtyImage, ImagePool};
-use pieces::{Cut, Piece, Rank};
+use pieces::{Chopping, Piece, Rank};
 
 /// Opens `ic3`.
 pub struct Factory;
@@ -49,7 +49,7 @@ impl ProtocolFactory for Factory {
 
     fn open<P: Platform>(open_cx: &OpenContext<'_>) -> Opened {
         let ic3 = Ic3::<P> {
-            cut: Cut::new(open_cx.procedures, open_cx.tables.len()),
+            chopping: Chopping::new(open_cx.procedures, open_cx.tables.len()),
             accessors: RowLists::new(open_cx.setup.clients, "lists of accessors"),
             states: (0..open_cx.setup.clients).map(|_| CachePadded::new(TxnState::new())).collect(),
             waiting: Waiting::new(&open_cx.setup),
@@ -105,7 +105,7 @@ struct Accessor {
 }
 
 struct Ic3<P: Platform> {
-    cut: Cut,
+    chopping: Chopping,
     accessors: RowLists<P, Accessor>,
     states: Box<[CachePadded<TxnState<P>>]>,
     waiting: Waiting<P>,
@@ -118,7 +118,7 @@ impl<P: Platform> Protocol<P> for Ic3<P> {
 
     fn txn_manager<'a>(&'a self, _: &'a Storage<VersionWord<P>>, client: usize) -> Ic3Txn<'a, P> {
         Ic3Txn {
-            shared: self,
+            protocol: self,
             me: AttemptId { client: client as u32, serial: 0 },
             waiter: self.waiting.waiter(client),
             image_pool: ImagePool::default(),
@@ -145,7 +145,7 @@ impl<P: Platform> Protocol<P> for Ic3<P> {
 }
 
 struct Ic3Txn<'a, P: Platform> {
-    shared: &'a Ic3<P>,
+    protocol: &'a Ic3<P>,
     me: AttemptId,
     waiter: Waiter<'a, P>,
     image_pool: ImagePool,
@@ -162,7 +162,7 @@ struct Ic3Txn<'a, P: Platform> {
 
 impl<'a, P: Platform> Ic3Txn<'a, P> {
     fn state_of(&self, attempt: AttemptId) -> &'a TxnState<P> {
-        &self.shared.states[attempt.client as usize]
+        &self.protocol.states[attempt.client as usize]
     }
 
     fn run_piece(
@@ -180,7 +180,7 @@ impl<'a, P: Platform> Ic3Txn<'a, P> {
             }
             if worker.manager.finish_piece() {
                 ran?;
-                piece.rank.into_iter().for_each(|rank| worker.manager.announce(rank));
+                piece.rank.into_iter().for_each(|rank| worker.manager.publish_progress(rank));
                 return Ok(());
             }
             if piece.steps.start == 0 {
@@ -197,7 +197,7 @@ impl<'a, P: Platform> Ic3Txn<'a, P> {
         for &attempt in &self.dependencies {
             let behind =
                 |progress| (attempt.progress(Rank(0))..attempt.progress(rank)).contains(&progress);
-            let progress = &self.shared.states[attempt.client as usize].progress;
+            let progress = &self.protocol.states[attempt.client as usize].progress;
             self.waiter.wait_while(Awaited::Client(attempt.client as usize), progress, behind);
         }
         self.check_not_doomed()
@@ -208,7 +208,7 @@ impl<'a, P: Platform> Ic3Txn<'a, P> {
         if self.state_of(self.me).doomed.load(Acquire) == 0 { Ok(()) } else { Err(CASCADE) }
     }
 
-    fn announce(&mut self, rank: Rank) {
+    fn publish_progress(&mut self, rank: Rank) {
         self.state_of(self.me).progress.store(self.me.progress(rank), Release);
         self.waiter.wake([Awaited::Client(self.me.client as usize)]);
     }
@@ -245,7 +245,7 @@ impl<'a, P: Platform> Ic3Txn<'a, P> {
     fn join(&mut self, row: Row<'a, P>) {
         let image =
             self.piece_writes.image(row.id).and_then(|image| self.image_pool.share::<P>(image));
-        let mut accessors = self.shared.accessors.lock(row.id);
+        let mut accessors = self.protocol.accessors.lock(row.id);
         for (_, earlier) in accessors.iter().rev().filter(|(id, _)| *id == row.id) {
             let conflicts = image.is_some() || earlier.image.is_some();
             if conflicts && !self.dependencies.contains(&earlier.attempt) {
@@ -262,7 +262,7 @@ impl<'a, P: Platform> Ic3Txn<'a, P> {
     /// Leaves a row's list, after calling `install` under its latch. A writer that `cascades` takes
     /// all later accessors with it.
     fn leave(&mut self, row: Row<'a, P>, cascades: bool, install: impl FnOnce(&Self)) {
-        let mut accessors = self.shared.accessors.lock(row.id);
+        let mut accessors = self.protocol.accessors.lock(row.id);
         install(self);
         let own = accessors.iter().position(|(id, it)| *id == row.id && it.attempt == self.me);
         let Some(own) = own else { return };
@@ -278,7 +278,7 @@ impl<'a, P: Platform> Ic3Txn<'a, P> {
     }
 
     fn end(&mut self, cx: &mut Context<'_, P>) {
-        self.announce(END);
+        self.publish_progress(END);
         cx.tally(DEPENDENCIES, self.dependencies.len() as u64);
         self.dependencies.clear();
         self.writes.clear();
@@ -297,7 +297,7 @@ impl<'a, P: Platform> TxnManager<'a, P> for Ic3Txn<'a, P> {
     }
 
     fn execute(worker: &mut Worker<'a, P, Self>, call: &mut Call<'_>) -> Result<(), Abort> {
-        let pieces = &worker.manager.shared.cut.pieces[call.place];
+        let pieces = &worker.manager.protocol.chopping.pieces[call.place];
         pieces.iter().try_for_each(|piece| Self::run_piece(worker, call, piece))
     }
 
@@ -312,7 +312,7 @@ impl<'a, P: Platform> TxnManager<'a, P> for Ic3Txn<'a, P> {
         if self.piece_writes.read(row.id, image) {
             return Ok(());
         }
-        if !self.shared.cut.conflicts(row.id.table()) {
+        if !self.protocol.chopping.conflicts(row.id.table()) {
             if !self.writes.read(row.id, image) {
                 row.load::<P>(image);
             }
@@ -321,7 +321,7 @@ impl<'a, P: Platform> TxnManager<'a, P> for Ic3Txn<'a, P> {
         // Read first: an image that is newer than the word only fails the validation.
         let word = version_word::unlatched(row, &mut self.waiter);
         self.seen.get_or_insert(row.id, (row, word));
-        let accessors = self.shared.accessors.lock(row.id);
+        let accessors = self.protocol.accessors.lock(row.id);
         let mut newest_first = accessors.iter().rev().filter(|(id, _)| *id == row.id);
         dirty::load::<P, _>(row, newest_first.find_map(|(_, it)| it.image.as_deref()), image);
         Ok(())
@@ -344,7 +344,7 @@ impl<'a, P: Platform> TxnManager<'a, P> for Ic3Txn<'a, P> {
         cx.append();
         cx.await_release();
         for (row, image) in self.writes.images() {
-            if !self.shared.cut.conflicts(row.id.table()) {
+            if !self.protocol.chopping.conflicts(row.id.table()) {
                 cx.install(row, image);
             }
         }

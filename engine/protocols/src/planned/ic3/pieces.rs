@@ -20,17 +20,17 @@ pub(super) struct Piece {
     pub(super) rank: Option<Rank>,
 }
 
-pub(super) struct Cut {
+pub(super) struct Chopping {
     /// By table; `None` if it does not conflict.
     ranks: Vec<Option<Rank>>,
     /// By procedure.
     pub(super) pieces: Vec<Vec<Piece>>,
 }
 
-impl Cut {
+impl Chopping {
     pub(super) fn new(procedures: &[Procedure], tables: usize) -> Self {
         let ranks = rank_tables(procedures, tables);
-        Self { pieces: procedures.iter().map(|procedure| cut(procedure, &ranks)).collect(), ranks }
+        Self { pieces: procedures.iter().map(|procedure| chop(procedure, &ranks)).collect(), ranks }
     }
 
     #[inline]
@@ -52,8 +52,8 @@ fn rank_tables(procedures: &[Procedure], tables: usize) -> Vec<Option<Rank>> {
     // `no_later[a][b]`: some chain of procedures needs table `a` no later than table `b`.
     let mut no_later = vec![vec![false; tables]; tables];
     for Procedure { steps, .. } in procedures {
-        for (place, step) in steps.iter().enumerate() {
-            for (later, _) in steps[place..].iter().flat_map(|step| &step.uses) {
+        for (index, step) in steps.iter().enumerate() {
+            for (later, _) in steps[index..].iter().flat_map(|step| &step.uses) {
                 step.uses
                     .iter()
                     .for_each(|(table, _)| no_later[table.index()][later.index()] = true);
@@ -81,15 +81,15 @@ fn rank_tables(procedures: &[Procedure], tables: usize) -> Vec<Option<Rank>> {
 }
 
 /// A step that touches no ranked table joins the piece before it, or else the first.
-fn cut(procedure: &Procedure, ranks: &[Option<Rank>]) -> Vec<Piece> {
+fn chop(procedure: &Procedure, ranks: &[Option<Rank>]) -> Vec<Piece> {
     let mut pieces = vec![Piece { steps: 0..0, rank: None }];
-    for (place, step) in procedure.steps.iter().enumerate() {
+    for (index, step) in procedure.steps.iter().enumerate() {
         let rank = step.uses.iter().find_map(|(table, _)| ranks[table.index()]);
         let last = pieces.last_mut().expect("there is a first piece");
         if rank.is_none() || last.rank.is_none() || last.rank == rank {
-            (last.steps.end, last.rank) = (place + 1, last.rank.or(rank));
+            (last.steps.end, last.rank) = (index + 1, last.rank.or(rank));
         } else {
-            pieces.push(Piece { steps: place..place + 1, rank });
+            pieces.push(Piece { steps: index..index + 1, rank });
         }
     }
     pieces
@@ -107,9 +107,13 @@ mod tests {
             Step::new(TableId(text.as_bytes()[1] - b'a'), kind)
         };
         let procedure = |text: &&str| Procedure::new(*text, text.split(' ').map(step).collect());
-        let cut = Cut::new(&procedures.iter().map(procedure).collect::<Vec<_>>(), 4);
-        assert!(cut.pieces.iter().all(|pieces| pieces.is_sorted_by(|a, b| a.rank < b.rank)));
-        cut.pieces.iter().map(|pieces| pieces.iter().map(|it| it.steps.clone()).collect()).collect()
+        let chopping = Chopping::new(&procedures.iter().map(procedure).collect::<Vec<_>>(), 4);
+        assert!(chopping.pieces.iter().all(|pieces| pieces.is_sorted_by(|a, b| a.rank < b.rank)));
+        chopping
+            .pieces
+            .iter()
+            .map(|pieces| pieces.iter().map(|it| it.steps.clone()).collect())
+            .collect()
     }
 
     #[test]
