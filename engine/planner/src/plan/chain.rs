@@ -9,7 +9,7 @@ pub enum Hop {
     /// Locks rows of a table, in the strongest mode that any of them needs. In a plan, these are
     /// all the rows that the transaction will use there, in the order of their keys.
     Lock(TableId, Mode),
-    /// Runs the step at this place in the procedure.
+    /// Runs the step at this index in the procedure.
     Run(usize),
     /// Releases the rows of a table before the commit.
     Unlock(TableId),
@@ -18,8 +18,9 @@ pub enum Hop {
 /// How one procedure is to run.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Treatment {
-    /// Along this chain. It never aborts for a conflict.
+    /// It follows this chain, and never aborts for a conflict.
     Static(Vec<Hop>),
-    /// As written, giving way to the others, for this reason.
+    /// It runs as written, and gives way to the static procedures. The text says why it has no
+    /// plan.
     Dynamic(String),
 }

@@ -1,4 +1,4 @@
-//! Judges a plan from its chains alone. It shares no code with the planner.
+//! Checks a plan from its chains alone. It shares no code with the search that makes plans.
 //!
 //! Each chain is replayed, to see that it can be carried out. Then the SLW-graph of the static
 //! chains must have no cycle, and the SC-graph of all the procedures must have no SC-cycle.
@@ -21,7 +21,7 @@ pub enum Flaw {
     /// A chain cannot be carried out, or does not protect its steps.
     #[error("the plan of {procedure} {problem}")]
     Unsound {
-        /// Its name.
+        /// The procedure's name.
         procedure: String,
         /// What it does wrong.
         problem: String,
@@ -62,7 +62,8 @@ impl Plan {
     }
 }
 
-/// What some locks are for, as a bit for each table.
+/// The tables that a piece of a transaction reads, inserts into and changes, with a bit for each
+/// table.
 #[derive(Clone, Copy, Default)]
 struct Piece {
     reads: u128,
@@ -106,6 +107,8 @@ fn uses(step: &Step, table: TableId) -> impl Iterator<Item = Use> {
     step.uses.iter().filter(move |&&(used, _)| used == table).map(|&(_, kind)| kind)
 }
 
+/// Follows a chain hop by hop, and describes the first thing in it that cannot be carried out or is
+/// not protected.
 fn replay(
     procedure: &Procedure,
     chain: &[Hop],
@@ -114,7 +117,7 @@ fn replay(
 ) -> Result<(), String> {
     let steps = &procedure.steps;
     let mut ran = vec![false; steps.len()];
-    // Once released, a table has no mode.
+    // The mode in which each table is locked, or `None` once it has been released.
     let mut locks = BTreeMap::<TableId, Option<Mode>>::new();
     for &hop in chain {
         match hop {
@@ -162,7 +165,7 @@ fn replay(
     ran.iter().position(|ran| !ran).map_or(Ok(()), |at| Err(format!("skips step {}", at + 1)))
 }
 
-/// Whether `step` may run before `earlier`, which is at `place`.
+/// Whether `step` may run before `earlier`, which is at `index`.
 fn may_overtake(step: &Step, index: usize, earlier: &Step) -> bool {
     let changed = |&(table, _): &(TableId, Use)| uses(earlier, table).any(Use::writes);
     step.runs_ahead
@@ -170,6 +173,7 @@ fn may_overtake(step: &Step, index: usize, earlier: &Step) -> bool {
         && (earlier.runs_ahead || !step.uses.iter().any(changed))
 }
 
+/// Adds an edge from each lock that the chain holds to each lock that it requests meanwhile.
 fn add_waits(graph: &mut Graph<'_>, index: usize, procedure: &Procedure, chain: &[Hop]) {
     let mut held = Vec::new();
     for (at, &hop) in chain.iter().enumerate() {
@@ -185,7 +189,7 @@ fn add_waits(graph: &mut Graph<'_>, index: usize, procedure: &Procedure, chain: 
     }
 }
 
-/// A chain is cut at each release, and a lock belongs to the piece that takes it.
+/// Chops a chain into pieces at each release. A lock belongs to the piece that takes it.
 fn pieces(procedure: &Procedure, chain: &[Hop], tables: &[Table]) -> Vec<Piece> {
     let piece = |hops: &[Hop]| {
         let locked = |table| hops.iter().any(|hop| matches!(hop, Hop::Lock(it, _) if *it == table));
@@ -194,8 +198,9 @@ fn pieces(procedure: &Procedure, chain: &[Hop], tables: &[Table]) -> Vec<Piece> 
     chain.split(|hop| matches!(hop, Hop::Unlock(_))).map(piece).collect()
 }
 
-/// Whether two pieces of one transaction are joined through other transactions. Each of those counts
-/// whole, since S-edges join its pieces. They include a second instance of the same procedure.
+/// Whether two pieces of one transaction are joined through other transactions. Each of those
+/// counts whole, since S-edges join its pieces. They include a second instance of the same
+/// procedure.
 fn has_sc_cycle(pieces: &[Piece], others: &[Piece]) -> bool {
     pieces.iter().enumerate().any(|(at, &start)| {
         let (mut reached, mut left) = (Piece::default(), others.to_vec());

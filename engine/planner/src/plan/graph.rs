@@ -1,8 +1,8 @@
 //! The SLW-graph and its cycles.
 //!
-//! A cycle goes from a lock that a transaction holds, along its chain to one that it wants, across a
-//! w-edge to a lock that another holds, and so on round. The other may be a second instance of the
-//! same procedure.
+//! A cycle goes from a lock that a transaction holds, along its chain to one that it wants, across
+//! a w-edge to a lock that another holds, and so on round. The other may be a second instance of
+//! the same procedure.
 //!
 //! Two locks on a table have a w-edge unless both are for inserts, which commute, or nobody writes
 //! the table. The paper also spares two shared locks. But a reader queues behind a waiting writer,
@@ -21,7 +21,7 @@ use super::table::Table;
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct AsWritten {
-    /// By procedure. A lock is followed by the step that it is for.
+    /// The chain of each procedure. A lock is followed by the step that it is for.
     pub chains: Vec<Vec<Hop>>,
     /// For each pair of tables that a procedure can be stuck between, a shortest cycle through it.
     pub deadlocks: Vec<Deadlock>,
@@ -41,11 +41,11 @@ pub struct Deadlock {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub struct Wait {
-    /// The place of its procedure.
+    /// The index of its procedure.
     pub procedure: usize,
-    /// The place in its chain of the lock that it holds.
+    /// The index in its chain of the lock that it holds.
     pub holds: usize,
-    /// The place of the lock that it waits for. In a loop, that may be the same.
+    /// The index of the lock that it waits for. In a loop, that may be the same as `holds`.
     pub wants: usize,
 }
 
@@ -86,7 +86,7 @@ impl AsWritten {
     }
 }
 
-/// The locks that the step at `place` may have to ask for.
+/// The locks that the step at `index` may have to ask for.
 fn new_locks(steps: &[Step], index: usize) -> Vec<(TableId, Mode)> {
     let modes = |step: &Step| {
         let mode = |kind: Use| if kind.writes() { Mode::Exclusive } else { Mode::Shared };
@@ -113,7 +113,7 @@ fn new_locks(steps: &[Step], index: usize) -> Vec<(TableId, Mode)> {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct LockClass {
     table: TableId,
-    /// They are only for inserts, so each is on a row of its own.
+    /// Whether the locks are only for inserts, so that each is on a row of its own.
     commutes: bool,
 }
 
@@ -127,7 +127,8 @@ pub(super) struct Node {
 pub(super) struct Graph<'a> {
     tables: &'a [Table],
     written: BTreeSet<TableId>,
-    /// By what is held, what is wanted, and the procedure: its first such pair of locks.
+    /// Keyed by the class of the lock held, the class of the lock wanted, and the procedure. The
+    /// value is that procedure's first such pair of locks.
     waits: BTreeMap<LockClass, BTreeMap<LockClass, BTreeMap<usize, Wait>>>,
 }
 
@@ -167,7 +168,7 @@ impl<'a> Graph<'a> {
                 let paths = paths.entry(wanted).or_insert_with(|| self.paths_from(wanted));
                 let Some(path) = paths.get(&held) else { continue };
                 for &wait in waits.values() {
-                    // With nobody in between, it waits for a second instance of itself.
+                    // If the path is empty, the procedure waits for a second instance of itself.
                     let others = if path.is_empty() { &[wait][..] } else { path };
                     let mut cycle = [&[wait], others].concat();
                     let start = (0..cycle.len()).min_by_key(|&at| cycle[at]);
@@ -181,8 +182,8 @@ impl<'a> Graph<'a> {
         found.into_iter().map(|waits| Deadlock { waits }).collect()
     }
 
-    /// For each lock whose holder a request of `wanted` may come to wait for, the fewest waiting
-    /// transactions in between.
+    /// A breadth-first search. For each class of lock whose holder a request for `wanted` may come
+    /// to wait for, it returns the shortest path of waiting transactions in between.
     fn paths_from(&self, wanted: LockClass) -> BTreeMap<LockClass, Vec<Wait>> {
         let mut paths = BTreeMap::new();
         let (mut queue, mut queued) = (VecDeque::from([(wanted, Vec::new())]), BTreeSet::new());

@@ -19,9 +19,9 @@ type Indexes = SmallVec<[usize; 24]>;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Cost {
     pub(super) score: u128,
-    /// Steps that run ahead of their place.
+    /// How many steps run earlier than they are written.
     moved: u64,
-    /// For each lock, its weight times the locks that are asked for after it.
+    /// The sum, over the locks, of each one's weight times the number of locks requested after it.
     exposure: u128,
 }
 
@@ -42,26 +42,28 @@ impl Sum for Cost {
     }
 }
 
-/// A position is a number of steps that have run.
+/// When a procedure takes and releases each lock. A *position* is the number of steps that have
+/// run.
 struct Layout {
     /// The steps, in the order that they run.
     steps: Indexes,
-    /// By position: the operations before it.
+    /// For each position, the number of operations before it.
     operations_before: Indexes,
-    /// In lock order: the position at which each is taken.
+    /// The position at which each lock is taken, in lock order.
     acquired_at: Indexes,
-    /// In lock order: the position at which each can be released.
+    /// The position at which each lock can be released, in lock order.
     released_at: Indexes,
     cost: Cost,
 }
 
 impl Layout {
-    /// `order` respects the procedure's precedence.
+    /// Finds the best layout for locks taken in `order`, which must respect the procedure's
+    /// precedence.
     fn new(requirements: &Requirements<'_>, order: &[u8]) -> Self {
         const NOT_YET: usize = usize::MAX;
         let all = &requirements.procedure.steps;
         let locks = || order.iter().map(|&at| &requirements.locks[usize::from(at)]);
-        // By step: how many locks it cannot start without.
+        // For each step, how many of the locks must be taken before it starts.
         let mut required: Indexes = smallvec![0; all.len()];
         locks().enumerate().for_each(|(rank, lock)| required[lock.steps[0]] = rank + 1);
 
@@ -90,7 +92,8 @@ impl Layout {
 
         let end_of = |steps: &[usize]| steps.iter().map(|&step| ended[step]).max().unwrap_or(0);
         let keys_known = locks().map(|lock| end_of(&lock.sources)).max().unwrap_or(0);
-        // Whoever has released a lock can no longer roll back.
+        // A transaction that has released a lock can no longer roll back, so nothing is released
+        // before the last step that may abort.
         let aborts = all.iter().zip(&ended).filter(|(step, _)| step.may_abort);
         let decided = aborts.map(|(_, &end)| end).max().unwrap_or(0);
         let mut released_at: Indexes =
@@ -130,7 +133,8 @@ pub(super) fn cost(requirements: &Requirements<'_>, order: &[u8]) -> Cost {
     Layout::new(requirements, order).cost
 }
 
-/// A lock that cannot be refused is taken at its first use, and kept until the commit.
+/// The chain of the best layout for `order`. A lock that cannot be refused is taken at its first
+/// use, and kept until the commit.
 pub(super) fn chain(requirements: &Requirements<'_>, order: &[u8]) -> Vec<Hop> {
     let Layout { steps, operations_before, acquired_at, released_at, .. } =
         Layout::new(requirements, order);

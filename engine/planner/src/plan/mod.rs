@@ -4,6 +4,12 @@
 //! Source: Habibi, Fang, Lorido-Botran and Nawab, "Brook-2PL: Tolerating High Contention Workloads
 //! with A Deadlock-Free Two-Phase Locking Protocol" (SIGMOD 2026), sections 3.3 to 3.8.
 //!
+//! Two graphs describe a set of procedures. The *SLW-graph* has each procedure's chain of locks and
+//! steps, and a *w-edge* between two locks that can wait for each other. A cycle in it is a
+//! possible deadlock. The *SC-graph* is that of transaction chopping: *S-edges* join the pieces of
+//! one transaction, and *C-edges* join pieces that conflict. A cycle with both kinds of edge is a
+//! possible violation of serializability.
+//!
 //! The paper tries every order of every transaction's locks, and tests each graph for cycles. Two
 //! facts shrink that search. Call a table *contested* if a lock on it can ever be refused.
 //!
@@ -57,10 +63,10 @@ pub use table::{MOST_TABLES, Table};
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Plan {
-    /// By procedure.
+    /// How each procedure runs, in the order of the procedures.
     pub treatments: Vec<Treatment>,
-    /// By table: whether a lock on it can be refused. One that is only read cannot, nor one that is
-    /// only inserted into.
+    /// Indexed by table: whether a lock on it can be refused. That cannot happen on a table that is
+    /// only read, or only inserted into.
     pub contested: Vec<bool>,
     /// Whether the search showed that no plan for these static procedures has a lower score.
     pub proven_best: bool,

@@ -1,4 +1,4 @@
-//! Which tables must be locked before which, and which procedures give way when they disagree.
+//! Constraints on the order of locks: which tables must be locked before which.
 
 use std::ops::BitOr;
 
@@ -50,7 +50,7 @@ impl FromIterator<TableId> for TableSet {
     }
 }
 
-/// By table: the tables that must be locked before it.
+/// For each table, the tables that must be locked before it.
 #[derive(Clone)]
 pub(super) struct Precedence(Vec<TableSet>);
 
@@ -72,7 +72,7 @@ impl Precedence {
         tables.flat_map(|(id, earlier)| earlier.iter().map(move |it| (it, TableId(id as u8))))
     }
 
-    /// Both together, with all that follows from them.
+    /// The transitive closure of the union of both sets of constraints.
     pub(super) fn transitive_union(&self, other: &Self) -> Self {
         let mut all: Vec<_> = self.0.iter().zip(&other.0).map(|(&a, &b)| a | b).collect();
         for via in 0..all.len() {

@@ -11,8 +11,9 @@ const MOST_ATTEMPTS: usize = 32;
 
 /// Makes procedures dynamic until one order suits all the rest, and returns what those require.
 ///
-/// Keeping the most is a feedback-set problem, so it is greedy. The hottest procedures are admitted
-/// first, unless starting further down the list admits more.
+/// Keeping as many as possible static is a feedback-set problem, so this is a greedy heuristic. The
+/// procedures with the most contention are admitted first, unless starting further down the list
+/// admits more.
 pub(super) fn reconcile(
     requirements: &mut [Result<Requirements<'_>, String>],
     tables: &[Table],
@@ -55,6 +56,8 @@ pub(super) fn reconcile(
     agreed
 }
 
+/// Says why a procedure was made dynamic: a pair of tables that it must lock in one order, and what
+/// forces the opposite order.
 fn explain(
     requirements: &Requirements<'_>,
     kept: &[&Requirements<'_>],

@@ -12,10 +12,11 @@ use super::table::Table;
 /// The weight of a lock on a table of one row. Scores are integers so that ties are exact.
 const ONE_ROW_WEIGHT: u128 = 1 << 80;
 
-/// Places in [`Requirements::locks`], in the order that the locks are taken.
+/// Indexes into [`Requirements::locks`], in the order that the locks are taken.
 pub(super) type LockOrder = SmallVec<[u8; 16]>;
 
-/// By table: whether a lock on it can be refused. Dynamic procedures count like any other.
+/// Finds, for each table, whether a lock on it can be refused. Dynamic procedures count like any
+/// other.
 pub(super) fn contested(tables: &[Table], procedures: &[Procedure]) -> Vec<bool> {
     let (mut written, mut accessed_by_key) = (vec![false; tables.len()], vec![false; tables.len()]);
     for &(table, kind) in procedures.iter().flat_map(|it| &it.steps).flat_map(|step| &step.uses) {
@@ -39,6 +40,7 @@ pub(super) struct TableLock {
     pub(super) sources: Vec<usize>,
 }
 
+/// The locks that one procedure takes on contested tables, and the constraints on their order.
 pub(super) struct Requirements<'a> {
     pub(super) procedure: &'a Procedure,
     pub(super) locks: Vec<TableLock>,
@@ -90,7 +92,7 @@ impl<'a> Requirements<'a> {
         Ok(Self { procedure, locks, tables, precedence })
     }
 
-    /// Its locks on these tables, in their order.
+    /// The procedure's locks on the tables of `order`, in that order.
     pub(super) fn in_order(&self, order: &[TableId]) -> LockOrder {
         let own = order.iter().filter(|&&table| self.tables.contains(table));
         own.filter_map(|&table| self.locks.iter().position(|lock| lock.table == table))
@@ -115,6 +117,7 @@ pub(super) fn mode(procedure: &Procedure, table: TableId) -> Mode {
     }
 }
 
+/// Fails, with the reason, if the rows that a step uses in `table` cannot be named before it runs.
 fn check_keys_predictable(step: &Step, kind: Use, table: &Table) -> Result<(), String> {
     let name = &table.name;
     let cause = if kind == Use::Scan {

@@ -1,8 +1,8 @@
 //! The order of the tables that gives the lowest contention score.
 //!
-//! Procedures that share no table are ordered apart. For each group, local search finds a good order
-//! from several starts, and branch and bound then proves it best or finds a better one. The effort
-//! is counted, not timed, so every machine finds the same plan.
+//! Procedures that share no table are ordered independently. For each group, local search finds a
+//! good order from several starts, and branch and bound then proves it best or finds a better one.
+//! The work is counted, not timed, so every machine finds the same plan.
 
 use lockbench_core::TableId;
 use lockbench_core::keys::Random;
@@ -47,6 +47,7 @@ pub(super) fn best_order(
     (order, proven)
 }
 
+/// The units of work that the search has left.
 struct Budget(usize);
 
 impl Budget {
@@ -55,11 +56,11 @@ impl Budget {
     }
 }
 
-/// One procedure, and what has been worked out about it.
+/// One procedure, with the costs and lower bounds that have been computed for orders of its locks.
 struct ProcedureCosts<'a> {
     requirements: &'a Requirements<'a>,
     score_lower_bound: u128,
-    /// The effort of laying it out.
+    /// The units of work that laying it out takes.
     size: usize,
     costs: FxHashMap<LockOrder, Cost>,
     bounds: FxHashMap<LockOrder, u128>,
@@ -88,7 +89,7 @@ impl<'a> ProcedureCosts<'a> {
         })
     }
 
-    /// No order of its locks that starts with `prefix` scores lower than this.
+    /// A lower bound on the score of every order of its locks that starts with `prefix`.
     fn bound(&mut self, prefix: LockOrder, precedence: &Precedence, budget: &mut Budget) -> u128 {
         let locks = &self.requirements.locks;
         budget.spend(4 + prefix.len());
@@ -126,11 +127,11 @@ struct Search<'a> {
 }
 
 impl Search<'_> {
-    /// Returns the best order found, and whether the search was whole.
+    /// Returns the best order found, and whether the search was exhaustive.
     fn run(&mut self) -> (Candidate, bool) {
         let (reserve, mut random) = (self.budget.0 / 2, Random::seed_from_u64(0));
         let mut best = self.descend(self.topological_order(|_| 0));
-        // Two tables have no order that one descent does not try.
+        // With at most two tables, one descent tries every order.
         let starts = if best.order.len() > 2 { MOST_STARTS } else { 1 };
         for _ in 1..starts {
             if self.budget.0 > reserve {
@@ -168,7 +169,7 @@ impl Search<'_> {
         self.procedures.iter_mut().map(cost).sum()
     }
 
-    /// Moves each table to its best place, until none gains by it.
+    /// Local search: moves each table to its best position, until no move lowers the cost.
     fn descend(&mut self, order: Vec<TableId>) -> Candidate {
         let mut best = Candidate { cost: self.cost(&order), order };
         loop {
@@ -203,7 +204,7 @@ impl Search<'_> {
         sets.filter(|set| set.contains(table)).fold(TableSet::default(), |all, set| all | set)
     }
 
-    /// Works out again the bounds of the members that lock any of `changed`.
+    /// Recomputes the lower bounds of the procedures that lock any table in `changed`.
     fn update_bounds(&mut self, bounds: &mut [u128], prefix: &[TableId], changed: TableSet) {
         self.budget.spend(self.procedures.len() + prefix.len());
         for (procedure, bound) in self.procedures.iter_mut().zip(bounds) {
@@ -214,7 +215,8 @@ impl Search<'_> {
         }
     }
 
-    /// Tries the orders that start with `prefix`. Returns false if the effort ran out.
+    /// Branch and bound over the orders that start with `prefix`. Returns false if the budget ran
+    /// out.
     fn branch(
         &mut self,
         prefix: &mut Vec<TableId>,

@@ -5,15 +5,16 @@ use lockbench_core::storage::TableSpec;
 /// The most tables that can be analysed together.
 pub const MOST_TABLES: usize = u128::BITS as usize;
 
-/// What the analysis knows of a table. Its [`TableId`](lockbench_core::TableId) is its place in the list.
+/// What the analysis knows of a table. Its [`TableId`](lockbench_core::TableId) is its index in the
+/// list.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Table {
     /// Its name in messages.
     pub name: String,
-    /// Its population. A lock on a smaller table counts for more.
+    /// The number of its rows. A lock on a smaller table adds more to the contention score.
     pub rows: u64,
-    /// Its writes may lock neighbouring rows, to keep phantoms out of scans.
+    /// Whether its writes may lock neighbouring rows, to keep phantoms out of scans.
     pub guards_gaps: bool,
 }
 
@@ -23,6 +24,7 @@ impl Table {
         Self { name: name.into(), rows: rows.max(1), guards_gaps: false }
     }
 
+    /// The planner's view of one of a workload's tables.
     pub fn of(spec: &TableSpec) -> Self {
         Self { guards_gaps: spec.guards_gaps(), ..Self::new(spec.name, spec.expected_rows) }
     }

@@ -10,7 +10,7 @@ fn parse(text: &str) -> TxFile {
     TxFile::parse(text).unwrap_or_else(|error| panic!("{error}\n{text}"))
 }
 
-/// Transactions between bars, their statements between commas.
+/// Parses a short form in which bars separate transactions, and commas separate their statements.
 fn terse(text: &str) -> TxFile {
     let transaction = |(index, body): (usize, &str)| {
         format!("T{index}(j, k, list):\n {}\n", body.trim().replace(", ", "\n "))

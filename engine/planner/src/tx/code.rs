@@ -15,20 +15,20 @@ pub fn mix(a: u64, b: u64) -> u64 {
 /// An expression, reduced to what it depends on. Equal values are the same number at run time.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Value {
-    /// A hash of how it is written.
+    /// A hash of the expression's text.
     pub salt: u64,
-    /// It depends on the transaction's inputs.
+    /// Whether it depends on the transaction's inputs.
     pub inputs: bool,
-    /// The depths of the loops whose turns it depends on.
+    /// The depths of the loops whose iterations it depends on.
     pub iterations: BTreeSet<usize>,
-    /// The places of the statements whose results it depends on.
+    /// The indexes of the statements whose results it depends on.
     pub results: BTreeSet<usize>,
-    /// The depths of the loops in whose earlier turns it may have been found.
+    /// The depths of the loops in whose earlier iterations it may have been read.
     pub carried: BTreeSet<usize>,
 }
 
 impl Value {
-    /// Text in which letter case does not count.
+    /// A value that depends only on `text`, ignoring letter case.
     pub(super) fn constant(text: &str) -> Self {
         let salt = text.to_lowercase().bytes().fold(0, |hash, byte| mix(hash, byte.into()));
         Self { salt, ..Self::default() }
@@ -52,10 +52,11 @@ impl Value {
 /// How often a condition holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Likelihood {
+    /// It holds as often as the workload's `branch` parameter says.
     Ordinary,
-    /// As often as transactions roll back.
+    /// It leads to an `Abort`, so it holds as often as transactions roll back.
     Seldom,
-    /// Except as often as transactions roll back.
+    /// Its `else` leads to an `Abort`, so it fails as often as transactions roll back.
     Mostly,
 }
 
@@ -70,20 +71,21 @@ pub struct Guard {
 #[derive(Clone, Debug)]
 pub struct Statement {
     pub line: usize,
-    /// `None` is a rollback.
+    /// The table that it uses, and how. `None` is a rollback.
     pub access: Option<(TableId, Use)>,
     pub key: Value,
     pub guards: Vec<Guard>,
     /// The loops that it lies in, outermost first, each by a number of its own.
     pub loops: Vec<usize>,
-    /// The place of the procedure's step that it is part of.
+    /// The index of the procedure's step that it is part of.
     pub step: usize,
 }
 
+/// One compiled transaction.
 #[derive(Clone, Debug)]
 pub struct Code {
-    /// Its share of the mix, against the others'.
+    /// Its share of the mix, relative to the weights of the other transactions.
     pub weight: u64,
-    /// In the order of the file.
+    /// Its statements, in the order of the file.
     pub statements: Vec<Statement>,
 }

@@ -13,7 +13,8 @@ use super::parser::{Access, Statement, Transaction, walk};
 use super::remark::Remark;
 use super::tables::TableNames;
 
-/// By name in lower case. A field that has been set is under `variable.field`.
+/// The value of each variable, keyed by its name in lower case. A field that has been set is under
+/// `variable.field`.
 type Variables = BTreeMap<String, Value>;
 
 pub(super) fn compile(
@@ -63,7 +64,7 @@ fn assigned_in(block: &[Statement<'_>]) -> Vec<String> {
 struct AccessedRow {
     table: TableId,
     key: Vec<Value>,
-    /// What that statement gave.
+    /// The result of that statement.
     result: Value,
 }
 
@@ -75,7 +76,7 @@ struct Compiler<'c, 'a> {
     rows: Vec<AccessedRow>,
     guards: Vec<Guard>,
     loops: Vec<usize>,
-    /// Loops and branches so far.
+    /// How many loops and branches have been compiled. It gives each a number of its own.
     blocks: usize,
     statements: Vec<code::Statement>,
 }
@@ -104,7 +105,8 @@ impl Compiler<'_, '_> {
         self.statements.push(code::Statement { line, access, key, guards, loops, step: 0 });
     }
 
-    /// Outside any `if`, it marks a point where the transaction may roll back.
+    /// Compiles an `Abort`. One outside any `if` marks a point where the transaction may roll back,
+    /// so it gets a condition that seldom holds.
     fn abort(&mut self, line: usize) {
         let (bare, depth) = (self.guards.is_empty(), self.loops.len());
         if bare {
@@ -195,7 +197,7 @@ impl Compiler<'_, '_> {
         let (mut element, depth) = (self.value(list)?, self.loops.len());
         let mut reads = false;
         walk(body, &mut |it| reads |= matches!(it, Statement::Access(it) if it.result.is_some()));
-        // Until the body sets it again, a variable may hold what an earlier turn found.
+        // Until the body sets it again, a variable may hold what an earlier iteration read.
         let set = assigned_in(body);
         for (name, value) in &mut self.variables {
             if set.iter().any(|it| name.split('.').next() == Some(it)) {

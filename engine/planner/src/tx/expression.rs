@@ -1,4 +1,5 @@
-//! Keys and conditions. Only the names in them matter, so they are checked and kept flat.
+//! Parses keys and conditions. Only the names in an expression matter, so its syntax is checked and
+//! it is kept as a flat list of terms.
 
 use super::lexer::{Cursor, Token, TokenKind};
 use super::remark::Remark;
@@ -10,7 +11,8 @@ const OPERATORS: &[&str] = &[
     "&&", "||", "and", "or", "is", "in",
 ];
 const CONSTANTS: &[&str] = &["true", "false", "null", "none", "nil"];
-/// Any other call is refused, since it might be a misspelt statement.
+/// The functions that an expression may call. Any other call is refused, since it might be a
+/// misspelt statement.
 const FUNCTIONS: &[&str] =
     &["abs", "count", "exists", "hash", "len", "max", "min", "now", "random", "range", "sum"];
 
@@ -18,7 +20,7 @@ const FUNCTIONS: &[&str] =
 pub(super) enum Term<'a> {
     /// A variable, and the field of it that is used, if any.
     Name(Token<'a>, Option<Token<'a>>),
-    /// Anything that depends on nothing.
+    /// A literal, an operator or any other token that depends on no variable.
     Constant(Token<'a>),
 }
 
@@ -29,7 +31,7 @@ pub(super) fn expression<'a>(cursor: &mut Cursor<'_, 'a>) -> Result<Expression<'
     add_expression(cursor, &mut terms, 0).map(|()| terms)
 }
 
-/// Expressions between commas, up to and including `closing`.
+/// Parses expressions separated by commas, up to and including `closing`.
 pub(super) fn arguments<'a>(
     cursor: &mut Cursor<'_, 'a>,
     closing: &str,

@@ -1,11 +1,11 @@
-//! Cuts a file into lines of tokens.
+//! Splits a file into lines of tokens.
 
 use super::remark::{Position, Remark};
 
 const TAB_STOP: usize = 8;
 const LONGEST_TOKEN: usize = 100;
 const MOST_TOKENS: usize = 1_000;
-/// Longer ones first.
+/// The longer symbols come first, so that the first match is the longest.
 const SYMBOLS: &[&str] = &[
     "==", "!=", "<>", "<=", ">=", "&&", "||", "+=", "-=", "*=", "/=", ":=", "..", "(", ")", "[",
     "]", ",", ".", ":", ";", "=", "<", ">", "+", "-", "*", "/", "%", "!", "≠", "≤", "≥",
@@ -27,7 +27,7 @@ pub(super) struct Token<'a> {
 }
 
 impl Token<'_> {
-    /// Letter case does not count.
+    /// Whether the token is one of `texts`, ignoring letter case.
     pub(super) fn is_any(&self, texts: &[&str]) -> bool {
         texts.iter().any(|text| text.eq_ignore_ascii_case(self.text))
     }
@@ -64,7 +64,7 @@ pub(super) fn lines(text: &str) -> Result<Vec<Line<'_>>, Remark> {
     Ok(lines)
 }
 
-/// Lines copied from a paper's listing start with their numbers.
+/// Strips the line number that a line copied from a paper's listing starts with.
 fn without_listing_number(line: &str) -> &str {
     let trimmed = line.trim_start();
     let rest = trimmed.trim_start_matches(|c: char| c.is_ascii_digit());
@@ -125,7 +125,7 @@ fn scan_token(text: &str, first: char) -> Result<(TokenKind, usize), String> {
     Ok((kind, length))
 }
 
-/// What is left of a line.
+/// The tokens of a line that have not been consumed yet.
 #[derive(Clone, Copy)]
 pub(super) struct Cursor<'l, 'a> {
     pub(super) rest: &'l [Token<'a>],

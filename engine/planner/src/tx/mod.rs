@@ -42,7 +42,7 @@ pub use remark::Remark;
 pub struct TxFile {
     tables: Vec<Table>,
     procedures: Vec<Procedure>,
-    /// By procedure.
+    /// The compiled statements of each procedure.
     pub code: Vec<Code>,
     warnings: Vec<Remark>,
 }
@@ -79,13 +79,13 @@ impl TxFile {
         &self.procedures
     }
 
-    /// The first line of a step of the procedure at `place`.
+    /// The line on which a step of the procedure at `index` starts.
     pub fn line_of(&self, index: usize, step: usize) -> Option<usize> {
         let statements = &self.code.get(index)?.statements;
         statements.iter().find(|statement| statement.step == step).map(|statement| statement.line)
     }
 
-    /// What was understood, but may not be what its author meant.
+    /// Warnings about what was understood, but may not be what the file's author meant.
     pub fn warnings(&self) -> &[Remark] {
         &self.warnings
     }

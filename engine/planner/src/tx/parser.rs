@@ -25,7 +25,7 @@ const CONTROL: &[&str] = &["if", "elif", "else", "for", "foreach", "while", "swi
 
 #[derive(Default)]
 pub(super) struct ParsedFile<'a> {
-    /// Each with its rows, if they are given.
+    /// The declared tables, each with its number of rows if that is given.
     pub(super) tables: Vec<(Token<'a>, Option<u64>)>,
     pub(super) transactions: Vec<Transaction<'a>>,
 }
@@ -54,7 +54,7 @@ pub(super) enum Statement<'a> {
     For(Vec<Token<'a>>, Expression<'a>, Vec<Statement<'a>>),
 }
 
-/// Shows `visit` every statement of a block, however deep.
+/// Calls `visit` with every statement of a block, however deeply nested.
 pub(super) fn walk<'s, 'a>(block: &'s [Statement<'a>], visit: &mut impl FnMut(&'s Statement<'a>)) {
     for statement in block {
         visit(statement);
@@ -111,8 +111,8 @@ fn is_table(line: &Line<'_>) -> bool {
         && !cursor.matches_at(1, &["."])
 }
 
-/// Without its keyword, a header is known by its colon or its indented body, and lies no further in
-/// than the one before it.
+/// Whether the first line is a transaction's header. One without the keyword is recognised by its
+/// colon or its indented body, and must be indented no further than the header before it.
 fn is_header(lines: &[Line<'_>], indent: usize) -> bool {
     let (line, cursor) = (&lines[0], lines[0].cursor());
     if line.tokens[0].kind != TokenKind::Word
@@ -143,7 +143,7 @@ fn table<'a>(cursor: &mut Cursor<'_, 'a>) -> Result<(Token<'a>, Option<u64>), Re
     Ok((name, rows))
 }
 
-/// `NAME=COUNT`, if it is next.
+/// Parses `NAME=COUNT`, if that comes next.
 fn setting(cursor: &mut Cursor<'_, '_>, name: &str, most: u64) -> Result<Option<u64>, Remark> {
     if cursor.eat(&[name]).is_none() {
         return Ok(None);
@@ -231,7 +231,8 @@ impl<'l, 'a> BlockParser<'l, 'a> {
         Ok(block)
     }
 
-    /// What follows a condition or a list: the rest of its line, or else the lines further in.
+    /// Parses the body of an `if` or a loop: the rest of its line, or else the lines that are
+    /// indented further.
     fn body(
         &mut self,
         mut cursor: Cursor<'_, 'a>,

@@ -14,7 +14,8 @@ pub struct Shape {
     pub most_rows: u64,
 }
 
-/// Transactions of every construct, with keys that often follow from reads.
+/// Generates a file whose transactions use every construct, with keys that often depend on earlier
+/// reads.
 pub fn random_file(seed: u64, shape: Shape) -> String {
     let (mut random, mut text) = (Random::seed_from_u64(seed), String::new());
     for table in 0..shape.tables {

@@ -1,4 +1,4 @@
-//! Cuts a transaction's statements into the steps of a procedure.
+//! Groups a transaction's statements into the steps of a procedure.
 //!
 //! A statement outside any loop is a step, and so is a loop. But a step's keys must be known before
 //! it starts. So the statements of a loop that supply keys to others in it become steps of their
@@ -33,7 +33,8 @@ pub(super) fn split(code: &mut Code) -> Vec<Step> {
     steps
 }
 
-/// The statements of `group` that supply keys, by how many others they wait for, and then the rest.
+/// Splits `group` into layers. The statements that supply keys come first, each in a layer after
+/// those that it depends on. The last layer holds the rest.
 fn layers(statements: &[Statement], group: &Range<usize>) -> Vec<Vec<usize>> {
     let mut layers: Vec<Vec<usize>> = Vec::new();
     let supplies = |at: &usize| group.clone().any(|it| statements[it].key.results.contains(at));
@@ -50,7 +51,8 @@ fn layers(statements: &[Statement], group: &Range<usize>) -> Vec<Vec<usize>> {
     layers
 }
 
-/// The step made of these statements. Earlier ones have their steps already.
+/// Describes the step made of these statements. The earlier statements have already been assigned
+/// to steps.
 fn describe(statements: &[Statement], members: &[usize]) -> Step {
     let (first, all) = (&statements[members[0]], || members.iter().map(|&at| &statements[at]));
     let mut step = Step::default();

@@ -1,7 +1,7 @@
 //! Decides which table each name stands for.
 //!
-//! `Item`, `item` and `Items` would hide a conflict if they were three tables. So they are one, with
-//! a warning, unless each has a `table` line.
+//! `Item`, `item` and `Items` would hide a conflict if they were three tables. So they are one,
+//! with a warning, unless each has a `table` line.
 
 use std::collections::BTreeMap;
 
@@ -16,7 +16,7 @@ const DEFAULT_ROWS: u64 = 1_000;
 
 pub(super) struct TableNames<'a> {
     pub(super) tables: Vec<Table>,
-    /// By spelling.
+    /// The table that each spelling stands for.
     ids: BTreeMap<&'a str, TableId>,
 }
 

@@ -4,7 +4,8 @@ use rand::{RngExt, SeedableRng};
 
 use super::TxFile;
 
-/// Each step of the first transaction: its uses, then `<` and its sources, then its marks.
+/// Shows each step of the first transaction: its uses, `<` before each step that supplies its keys,
+/// `=` before a step that it revisits, and a symbol for each of its flags.
 fn steps(text: &str) -> String {
     let file = TxFile::parse(text).unwrap_or_else(|error| panic!("{error}\n{text}"));
     let show = |step: &lockbench_core::procedure::Step| {
