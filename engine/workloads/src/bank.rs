@@ -1,8 +1,8 @@
 //! Transfers between accounts, while auditors add them all up (TDSQL, section 3.3.1).
 //!
 //! Money is only ever moved, so every audit that commits must find the same total. An audit is one
-//! scan, so that holds wherever a statement reads from a snapshot. Afterwards each account must hold
-//! exactly what the committed transfers left.
+//! scan, so that holds wherever a statement reads from a snapshot. Afterwards each account must
+//! hold exactly what the committed transfers left.
 
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
@@ -41,7 +41,7 @@ pub(super) const ABOUT: About = About::new(
     },
 );
 
-/// One field, the balance.
+/// The table of accounts. A row has one field, the balance.
 const ACCOUNT: TableId = TableId(0);
 const OPENING_BALANCE: u64 = 1_000;
 const LARGEST_TRANSFER: u64 = 100;
@@ -54,7 +54,8 @@ struct Bank {
     audits: f64,
     keys: Keys,
     index: Index,
-    /// The wrapping sum of committed changes of balance, each weighed by its [`fingerprint`].
+    /// The expected checksum: the wrapping sum of the committed changes of balance, each multiplied
+    /// by its account's [`fingerprint`].
     checksum: AtomicU64,
     wrong_audits: AtomicU64,
 }
@@ -124,10 +125,10 @@ struct BankProgram<'a> {
     bank: &'a Bank,
     random: Random,
     procedure: usize,
-    /// The payer, then the payee.
+    /// The keys of the transfer's two accounts.
     payer_and_payee: Vec<u64>,
     amount: u64,
-    /// What was asked, or all that the payer had.
+    /// What the transfer moved: `amount`, or the payer's whole balance if that was less.
     paid: u64,
     audited_total: u64,
     checksum: u64,

@@ -4,7 +4,7 @@
 //! those of another. They often come back to a row, and some keys depend on an earlier read.
 //! Afterwards the first table must hold exactly the rows and the total that the commits left.
 //!
-//! An index does its hardest work on keys that it has never met. So behind a hash or a tree, the
+//! An index does its hardest work on keys that it has never held. So with a hash or tree index, the
 //! keys in use are a window that slides up by one for every few transactions.
 
 use std::sync::atomic::AtomicU64;
@@ -55,9 +55,9 @@ pub(super) const ABOUT: About = About::new(
     },
 );
 
-/// One field, a count. Its even keys are loaded.
+/// A table with one field, a count. Its even keys are loaded.
 const ITEMS: TableId = TableId(0);
-/// One field, a key of `ITEMS`.
+/// A table with one field, which holds a key of `ITEMS`.
 const POINTERS: TableId = TableId(1);
 
 const AUDIT: usize = 0;
@@ -85,7 +85,8 @@ impl Statement {
         let (row, kind) = match self {
             Self::Read(row) => (row, Use::Read),
             Self::Scan { start, .. } => (ITEMS.row(start), Use::Scan),
-            // An insert here may meet another of the same key, so it is an ordinary write.
+            // An insert here may conflict with another of the same key, so it is declared as an
+            // ordinary write.
             Self::Update(row)
             | Self::Rewrite(row)
             | Self::Overwrite(row, _)
@@ -95,7 +96,7 @@ impl Statement {
         Target { row, kind }
     }
 
-    /// Returns what it added to the weight of `ITEMS`, wrapping.
+    /// Runs the statement, and returns what it added to the wrapping checksum of `ITEMS`.
     fn run(self, txn: &mut dyn Transaction) -> Result<u64, Abort> {
         Ok(match self {
             Self::Read(row) => txn.read(row).map(|_| 0)?,
@@ -117,7 +118,7 @@ impl Statement {
     }
 }
 
-/// A row weighs 2^32 for being there, plus its count.
+/// A row's term in the checksum: 2^32 for existing, plus its count.
 fn checksum_term(fields: &[u64]) -> u64 {
     (1 << 32) + fields[0]
 }
@@ -129,9 +130,9 @@ struct Churn {
     rollback: f64,
     index: Index,
     most_transactions: u64,
-    /// Counted only if the window moves.
+    /// How many transactions have been drawn. They are counted only if the window moves.
     drawn: AtomicU64,
-    /// What the commits added to the weight of `ITEMS`, wrapping.
+    /// What the commits added to the wrapping checksum of `ITEMS`.
     checksum_delta: AtomicU64,
 }
 
@@ -200,6 +201,7 @@ impl Workload for Churn {
     }
 }
 
+/// One client's transactions.
 struct ChurnProgram<'a> {
     workload: &'a Churn,
     random: Random,
@@ -210,7 +212,7 @@ struct ChurnProgram<'a> {
     window: u64,
     pointer: u64,
     pointed_at: u64,
-    /// By the transaction in hand.
+    /// What the current transaction adds to the checksum.
     added: u64,
     checksum_delta: u64,
 }

@@ -2,8 +2,8 @@
 //!
 //! A transaction adds one to each hot row and to some ordinary rows, then inserts a journal row
 //! with the values that it saw in the hot ones. Afterwards each hot row must equal the commits, and
-//! the journal must show each of its values exactly once. So a lost update, a commit on a value that
-//! was rolled back, and a write left by an abort are all caught.
+//! the journal must show each of its values exactly once. So a lost update, a commit on a value
+//! that was rolled back, and a write left by an abort are all caught.
 
 use std::ops::Range;
 use std::sync::atomic::AtomicU64;
@@ -68,7 +68,8 @@ struct Hotspot {
 
 impl Hotspot {
     fn new(setup: &Setup<'_>) -> Result<Self, ParamError> {
-        /// A hot row takes one update at a time, so more CPUs do not raise this.
+        /// An upper bound on the commit rate. A hot row takes one update at a time, so more CPUs do
+        /// not raise it.
         const COMMITS_PER_SECOND: f64 = 10e6;
         let params = setup.params;
         let (cold_writes, cold_rows) = (params.get(COLD_WRITES), params.get(ROWS));
@@ -213,9 +214,9 @@ struct HotspotProgram<'a> {
     cold_keys: Vec<u64>,
     updates: Vec<RowId>,
     rolls_back: bool,
-    /// Unused keys. The first is that of the transaction in hand.
+    /// The client's unused journal keys. The current transaction inserts the first.
     journal_keys: Range<u64>,
-    /// By hot row.
+    /// The value that the current transaction saw in each hot row.
     seen: Vec<u64>,
     commits: u64,
     cold_fingerprint: u64,

@@ -12,7 +12,8 @@ pub(super) const THETA: Param<f64> =
 pub(super) const HOT_SHARE: Param<f64> =
     Param::share("hot-share", "1", "Share of transactions whose inputs are hot records");
 
-/// Keys for inserts. Clients take them in blocks, so that they share no counter and no cache line.
+/// Hands out keys for inserts. Clients take them in blocks, so that they seldom touch the shared
+/// counter and their rows share no cache line.
 pub(super) struct KeyAllocator(AtomicU64);
 
 impl KeyAllocator {

@@ -8,12 +8,12 @@ use rand::{Rng, SeedableRng};
 
 use crate::fingerprint::fingerprint;
 
-/// The generator for one part of a load.
+/// The random number generator for one part of a load.
 pub(super) fn part_random(seed: u64, part: u64) -> Random {
     Random::seed_from_u64(seed.wrapping_add(fingerprint(part)))
 }
 
-/// Stands in for a row's text.
+/// Fills fields with random words, which stand in for a row's text.
 #[inline]
 pub(super) fn fill(fields: &mut [u64], random: &mut Random) {
     fields.fill_with(|| random.next_u64());

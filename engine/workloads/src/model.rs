@@ -1,4 +1,5 @@
-//! A serial database in a map, which holds a workload to its own description.
+//! A serial reference database in a map. Tests run a workload against it, to check that each step
+//! does what its procedure declares.
 
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
@@ -22,7 +23,7 @@ pub(super) struct Model {
 pub(super) struct TxnTrace {
     pub(super) procedure: usize,
     pub(super) committed: bool,
-    /// Its statements, by step.
+    /// The statements that each step made.
     pub(super) steps: Vec<Vec<Target>>,
 }
 
@@ -44,7 +45,8 @@ impl Model {
     }
 
     /// Runs a client's transactions, each first as an attempt that is thrown away. `keep` is asked
-    /// about every write of a commit, with the place of its procedure.
+    /// about every write of a commit, with the index of its procedure, and the write is dropped if
+    /// it says no.
     pub(super) fn run(
         &self,
         client: usize,
@@ -79,8 +81,8 @@ impl Model {
 
     /// # Panics
     ///
-    /// If a step strays from its description, or from the targets that it named as soon as the steps
-    /// that its keys come from had run.
+    /// If a step does something that its procedure does not declare, or uses rows other than the
+    /// targets that it named as soon as the steps that supply its keys had run.
     fn attempt(&self, rows: &Contents, at: usize, program: &mut dyn Program) -> (TxnTrace, Writes) {
         let Procedure { name, steps, .. } = &self.procedures[at];
         let mut txn = ModelTxn { rows, writes: Writes::new(), statements: Vec::new() };
@@ -135,7 +137,7 @@ impl Rows for Model {
         all.for_each(|(row, fields)| visit(row.key(), fields));
     }
 
-    /// Backwards, unlike any real loader.
+    /// Runs the parts in reverse, to show that a load does not depend on their order.
     fn in_parallel(&self, parts: u64, job: &(dyn Fn(u64) + Sync)) {
         (0..parts).rev().for_each(job);
     }
@@ -196,7 +198,7 @@ impl Transaction for ModelTxn<'_> {
         Ok(present)
     }
 
-    /// It does not see rows that this attempt added.
+    /// Unlike a real scan, this does not see rows that the same attempt inserted.
     fn scan(
         &mut self,
         table: TableId,

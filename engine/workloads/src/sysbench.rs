@@ -37,11 +37,12 @@ pub(super) const ABOUT: About = About::new(
 );
 
 const TEST: TableId = TableId(0);
-/// No fields: its keys are `k` and then the id.
+/// The secondary index. Its rows have no fields, and each key is `k` followed by the id.
 const BY_K: TableId = TableId(1);
 
 const K: usize = 0;
-/// The 120 bytes of `c`, whose first word counts its updates. The 60 of `pad` follow.
+/// Where the 120 bytes of column `c` start. Their first word counts its updates. The 60 bytes of
+/// `pad` follow.
 const C: usize = 1;
 const PAD: usize = C + 15;
 const FIELDS: usize = PAD + 8;
@@ -50,7 +51,7 @@ const ID_BITS: u32 = 27;
 /// `k` wraps here, so that it fits a key beside an id.
 const K_END: u64 = 1 << 28;
 
-/// A step. One that maintains the index follows the one whose row it is about.
+/// What a step does. `Reindex` updates the index entry of the row that the step before it changed.
 #[derive(Clone, Copy, PartialEq)]
 enum StepKind {
     /// This many point selects.
@@ -79,7 +80,7 @@ fn entry(id: u64, k: u64) -> RowId {
     BY_K.row(k << ID_BITS | id)
 }
 
-/// What a row adds to the table's wrapping sum.
+/// A row's term in the table's wrapping checksum.
 fn checksum_term(id: u64, fields: &[u64]) -> u64 {
     (fields[C] << 32 | fields[K]).wrapping_mul(fingerprint(id))
 }
@@ -150,7 +151,8 @@ impl Workload for Sysbench {
             StepKind::Ranges => Step::new(TEST, Use::Scan).repeats(true),
             StepKind::UpdateK | StepKind::UpdateC => Step::new(TEST, Use::Write),
             StepKind::Replace => Step::new(TEST, Use::Write).or(TEST, Use::Delete),
-            // An entry may come back later, so adding it is an ordinary write.
+            // The same index entry may be deleted and inserted again, so inserting it is declared
+            // as an ordinary write.
             StepKind::Reindex => {
                 Step::new(BY_K, Use::Delete).or(BY_K, Use::Write).repeats(true).keys_from(index - 1)
             }
@@ -219,7 +221,7 @@ struct StepState {
     ids: Vec<u64>,
     /// The row's `k`, before and after.
     k: [u64; 2],
-    /// What it added to the table's sum.
+    /// What the step added to the table's checksum.
     added: u64,
     missed: bool,
 }
@@ -235,13 +237,13 @@ struct SysbenchProgram<'a> {
 }
 
 impl SysbenchProgram<'_> {
-    /// The index entries that the step before `step` made stale and due.
+    /// The old and the new index entry of the row that the step before `step` changed.
     fn entries(&self, step: usize) -> [RowId; 2] {
         let StepState { ids, k, .. } = &self.steps[step - 1];
         k.map(|k| entry(ids[0], k))
     }
 
-    /// Returns whether every row was there.
+    /// Runs the four range selects. Returns whether every row was there.
     fn select_ranges(&mut self, step: usize, txn: &mut dyn Transaction) -> Result<bool, Abort> {
         const SUM: usize = 1;
         const ORDER: usize = 2;
@@ -270,7 +272,7 @@ impl SysbenchProgram<'_> {
         Ok(complete)
     }
 
-    /// Returns whether the row was there.
+    /// Updates or replaces the step's row. Returns whether the row was there.
     fn change(&mut self, step: usize, txn: &mut dyn Transaction) -> Result<bool, Abort> {
         let (step_kind, state) = (self.workload.step_kinds[step], &mut self.steps[step]);
         let (id, new_row) = (state.ids[0], &self.new_row);

@@ -1,4 +1,5 @@
-//! Every workload: against its own description, against lost writes, and in the engine.
+//! Tests that every workload does what it declares, detects lost writes, and runs correctly in the
+//! engine.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -10,7 +11,7 @@ use lockbench_engine::testing::{self, params, protocol, run, workload};
 
 use crate::model::Model;
 
-/// Small and contended.
+/// Workloads and settings that are small and contended.
 const CASES: &[(&str, &str)] = &[
     ("hotspot", "hot-rows=2 cold-writes=2 rows=10 rollback=0.1"),
     ("ycsb", "rows=40 ops=4"),
@@ -50,7 +51,8 @@ fn steps_do_what_they_declare_and_can_be_run_again() {
     }
 }
 
-/// It loses the last such write, since an earlier one may be overwritten and do no harm.
+/// The test drops the last write of each kind, since an earlier one may be overwritten and do no
+/// harm.
 #[test]
 fn one_lost_write_is_caught_in_any_table_of_any_procedure() {
     for (name, settings) in CASES {
@@ -71,7 +73,7 @@ fn one_lost_write_is_caught_in_any_table_of_any_procedure() {
     }
 }
 
-/// The rows are put right again afterwards, so only what the transactions saw can tell.
+/// The damaged row is restored before the check, so only what the transactions read can reveal it.
 #[test]
 fn a_committed_read_of_a_wrong_row_is_caught() {
     for (name, settings, damage, complaint) in [

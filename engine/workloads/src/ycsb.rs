@@ -1,9 +1,10 @@
 //! The Yahoo! Cloud Serving Benchmark (Cooper and others, SoCC 2010), with its operations grouped
 //! into transactions as in DBx1000.
 //!
-//! A row's first field counts its updates, and its last seals that count to its key. Every read
-//! checks the seal, so a committed read of a torn, missing or wrong row is caught. Afterwards the
-//! counts must match the committed updates and inserts. `docs/workloads.md` lists the deviations.
+//! A row's first field counts its updates, and its last is a checksum of that count and its key.
+//! Every read verifies the checksum, so a committed read of a torn, missing or wrong row is caught.
+//! Afterwards the counts must match the committed updates and inserts. `docs/workloads.md` lists
+//! the deviations.
 
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
@@ -78,9 +79,9 @@ struct Ycsb {
     inserts: f64,
     /// The longest scan, if reads are scans.
     scan: Option<u64>,
-    /// Draws count back from the newest record.
+    /// Whether a drawn number counts back from the newest record, as in mix D.
     latest: bool,
-    /// A read-modify-write is two statements.
+    /// Whether a read-modify-write is two statements, as in mix F.
     reads_first: bool,
     keys: Keys,
     index: Index,
@@ -88,7 +89,8 @@ struct Ycsb {
     spacing_bits: u32,
     scatter: Keys,
     expected_inserts: u64,
-    /// Records are numbered in the order that they are loaded, or drawn for insertion.
+    /// The number of records so far. They are numbered in the order that they are loaded, or drawn
+    /// for insertion.
     records: CachePadded<AtomicU64>,
     /// The wrapping sum of [`fingerprint`] over all committed updates and inserts.
     checksum: AtomicU64,
@@ -152,7 +154,7 @@ impl Ycsb {
         if record < self.rows || self.spacing_bits == 0 {
             return record << self.spacing_bits;
         }
-        // From the middle rank on, so that the first inserts do not all land beside hot rows.
+        // Start at the middle rank, so that the first inserts do not all land beside hot rows.
         let gap = self.scatter.key_of_rank((record + self.rows / 2) % self.rows);
         gap << self.spacing_bits | (record / self.rows)
     }
@@ -246,15 +248,15 @@ impl Workload for Ycsb {
 struct YcsbProgram<'a> {
     workload: &'a Ycsb,
     random: Random,
-    /// The draws behind the next transaction's keys, or none.
+    /// The numbers drawn for the next transaction's keys. It is empty until they are drawn.
     draws: Vec<u64>,
     targets: Vec<Target>,
-    /// Of the scans among `targets`, in order.
+    /// The lengths of the scans among `targets`, in order.
     lengths: Vec<u64>,
     new_row: Vec<u64>,
-    /// The attempt has read nothing torn or missing.
+    /// Whether the attempt has read nothing torn or missing.
     intact: bool,
-    /// What the transaction in hand adds to `checksum`.
+    /// What the current transaction adds to `checksum`.
     txn_checksum: u64,
     checksum: u64,
 }

@@ -1,10 +1,10 @@
 //! Short transactions on single rows, among which a few also scan: the hybrid YCSB workload of Wang
 //! and others, "Range Optimistic Concurrency Control" (ICDE 2018), section V.B.
 //!
-//! Rows are counted and sealed as in [`ycsb`](super::ycsb). With inserts or deletes, the `rows`
-//! that are read and updated take the even keys. The odd key after each is a place for a *guest*,
-//! which comes and goes. Every other guest is loaded, so both statements work from the start, and
-//! in the same ranges that are scanned.
+//! Rows have an update count and a checksum, as in [`ycsb`](super::ycsb). With inserts or deletes,
+//! the `rows` that are read and updated take the even keys. The odd key after each is for a
+//! *transient* row, which is inserted and deleted. Every other transient row is loaded, so both
+//! statements have an effect from the start, and in the same ranges that are scanned.
 
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
@@ -64,10 +64,10 @@ pub(super) const ABOUT: About = About::new(
 
 const USER: TableId = TableId(0);
 
-/// The procedures.
+/// The indexes of the two procedures.
 const POINT: usize = 0;
 const SCANNING: usize = 1;
-/// The step that both begin with.
+/// The step that both procedures begin with.
 const ACCESSES: usize = 0;
 
 struct YcsbScan {
@@ -82,10 +82,10 @@ struct YcsbScan {
     deletes: f64,
     keys: Keys,
     index: Index,
-    /// The keys from one row to the next: 2 if there are guests, and otherwise 1.
+    /// The keys from one row to the next: 2 if there are transient rows, and otherwise 1.
     stride: u64,
-    /// What the commits added to the rows' weights, wrapping. A row weighs its [`fingerprint`] for
-    /// being there, and again for each update.
+    /// What the commits added to the table's wrapping checksum. A row contributes its
+    /// [`fingerprint`] once for existing, and once more for each update.
     checksum_delta: AtomicU64,
     bad_reads: AtomicU64,
 }
@@ -135,8 +135,8 @@ impl YcsbScan {
         !self.is_transient(key) || key % 4 == 1
     }
 
-    /// An access to a drawn row, or to its guest. Nobody has a guest's key to themselves, so an
-    /// insert is declared as a write.
+    /// Draws an access to a row, or to the transient row after it. Two transactions may insert the
+    /// same transient row, so an insert is declared as a write.
     #[inline]
     fn access(&self, drawn: u64, random: &mut Random) -> Target {
         let key = drawn * self.stride;
@@ -239,7 +239,7 @@ struct YcsbScanProgram<'a> {
     /// Whether each step found nothing torn or missing.
     accesses_intact: bool,
     scan_intact: bool,
-    /// What the transaction in hand adds to `checksum_delta`.
+    /// What the current transaction adds to `checksum_delta`.
     txn_checksum: u64,
     checksum_delta: u64,
 }

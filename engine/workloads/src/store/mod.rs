@@ -1,13 +1,14 @@
 //! The online game store of the Brook-2PL paper (its section 4.1): players list items and buy them.
 //!
-//! A purchase finds its item through the listing and its seller through the item, so two of its four
-//! keys are not among its inputs. Afterwards each player must hold the cash that the commits left
-//! them, and as many items as name them as owner.
+//! A purchase finds its item through the listing and its seller through the item, so two of its
+//! four keys are not among its inputs. Afterwards each player must hold the cash that the commits
+//! left them, and as many items as name them as owner.
 //!
 //! The paper does not say where inputs come from. Here the first `hot` items are hot, and so are
-//! their first owners. A client buys only listings that it added or was dealt, so purchases meet on
-//! items and players and never fail for a listing that is gone. A client cannot know who owns a hot
-//! item by now, so AddListing lets anyone list one, and records whether it was the owner.
+//! their first owners. A client buys only listings that it added or was assigned at the start, so
+//! purchases conflict on items and players and never fail for a listing that is gone. A client
+//! cannot know who owns a hot item by now, so AddListing lets anyone list one, and records whether
+//! it was the owner.
 
 mod procedures;
 mod program;
@@ -87,7 +88,7 @@ impl Workload for Store {
         self.readers
     }
 
-    /// The even listings are of hot items.
+    /// Listings with even keys are of hot items.
     fn load(&self, rows: &dyn Rows) {
         in_parts(rows, self.players, |keys| {
             keys.for_each(|key| {

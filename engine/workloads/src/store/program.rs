@@ -24,31 +24,31 @@ pub(super) struct StoreProgram<'a> {
     store: &'a Store,
     random: Random,
     only_reads: bool,
-    /// The listings that it may buy: of any items, and of hot ones.
+    /// The listings that this client may buy: first those of any items, then those of hot items.
     pools: [Vec<u64>; 2],
     unused_keys: Range<u64>,
 
     txn_type: TxnType,
     hot: bool,
-    /// The place in its pool of the listing being bought.
+    /// The index in its pool of the listing being bought.
     pool_index: usize,
     listing: u64,
     item: u64,
     price: u64,
-    /// Who lists, or buys.
+    /// The player who lists or buys.
     player: u64,
     owner: u64,
-    /// Of ReadItems, or of a dynamic transaction.
+    /// The rows of a ReadItems or of a dynamic transaction.
     rows: Vec<RowId>,
 
-    /// Its part of the store's ledger.
+    /// This and the next two fields are the client's contribution to the store's expected totals.
     cash: u64,
     updates: u64,
     listings: u64,
 }
 
 impl<'a> StoreProgram<'a> {
-    /// The loaded listings are dealt out in pairs, one of each pool.
+    /// The loaded listings are assigned to the clients in turn, in pairs of one for each pool.
     pub(super) fn new(store: &'a Store, client: usize, seed: u64) -> Self {
         let only_reads = client >= store.clients;
         let end = if only_reads { 0 } else { store.listings };
@@ -74,7 +74,7 @@ impl<'a> StoreProgram<'a> {
         }
     }
 
-    /// A hot key, or any of `all`.
+    /// Draws a hot key if `hot`, and otherwise any key below `all`.
     #[inline]
     fn key(&mut self, hot: bool, all: u64) -> u64 {
         self.random.random_range(0..if hot { self.store.hot } else { all })
@@ -93,7 +93,8 @@ impl<'a> StoreProgram<'a> {
         }
     }
 
-    /// With nothing of the kind to buy, it lists something.
+    /// Draws an AddListing or a BuyListing. If the chosen pool has nothing to buy, it is an
+    /// AddListing.
     fn draw_trade(&mut self) -> TxnType {
         self.hot = self.random.random_bool(self.store.hot_share);
         let pool = &self.pools[usize::from(self.hot)];

@@ -36,7 +36,8 @@ pub(super) const PARAMS: &[Spec] = &[
     DYNAMIC.spec(),
 ];
 
-/// Sums over rows, each weighed by its fingerprint and wrapping.
+/// The checksums that the tables should have after the commits. Each is a wrapping sum of changes,
+/// multiplied by their rows' fingerprints.
 #[derive(Default)]
 pub(super) struct ExpectedTotals {
     pub(super) cash: AtomicU64,
@@ -52,7 +53,7 @@ pub(super) struct Store {
     pub(super) readers: usize,
     pub(super) read_items: u64,
     pub(super) dynamic: f64,
-    /// Without the readers.
+    /// The number of clients, not counting the readers.
     pub(super) clients: usize,
     pub(super) seed: u64,
     pub(super) growth: u64,

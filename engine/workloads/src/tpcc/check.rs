@@ -22,25 +22,26 @@ macro_rules! require {
     };
 }
 
-/// The history, added up.
+/// The payments in the history table, added up.
 struct HistoryTotals {
     rows: u64,
     by_district: Vec<u64>,
     by_customer: Vec<u64>,
 }
 
-/// What warehouses add to the sums that span them all.
+/// One warehouse's contribution to the checks that span all warehouses.
 #[derive(Default)]
 struct WarehouseTotals {
     orders: u64,
     deliveries: u64,
     /// The money that customers have received.
     rewards: u64,
-    /// The new lines' takings less the stock's, weighed by [`fingerprint`] and wrapping.
+    /// A wrapping checksum of the stock that new order lines took, minus that of what the stock
+    /// rows record. It is zero over all warehouses.
     stock: u64,
 }
 
-/// What a customer's orders come to.
+/// A summary of one customer's orders.
 #[derive(Clone, Copy, Default)]
 struct CustomerOrders {
     delivered: u64,
@@ -144,7 +145,7 @@ impl WarehouseCheck<'_> {
         Ok(self.totals)
     }
 
-    /// Returns what it has taken.
+    /// Checks a district, and returns its year-to-date payments.
     fn district(&mut self, district: u64) -> Result<u64, String> {
         let scale = self.scale;
         let fields = self.get(DISTRICT.row(district))?;
@@ -183,7 +184,7 @@ impl WarehouseCheck<'_> {
         Ok(())
     }
 
-    /// Returns its customer, and the amount of its delivered lines.
+    /// Checks an order, and returns its customer and the amount of its delivered lines.
     fn order(&mut self, district: u64, number: u64, new: bool) -> Result<(u64, u64), String> {
         let key = self.scale.order_key(district, number);
         let fields = self.find(ORDER.row(key)).ok_or("condition 2: an order is missing")?;
@@ -218,7 +219,8 @@ impl WarehouseCheck<'_> {
             (orders.delivered as i64, self.paid.by_customer[key as usize] as i64);
         let fields = self.get(CUSTOMER.row(key))?;
         let (rewards, ytd) = (fields[customer::REWARDS], fields[customer::YTD_PAYMENT] as i64);
-        // The conditions know nothing of rewards.
+        // The specification's conditions do not allow for rewards, so take those out of the
+        // balance.
         let balance = fields[customer::BALANCE].wrapping_add(rewards) as i64;
         self.totals.rewards += rewards;
         require!(

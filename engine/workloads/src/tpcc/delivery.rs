@@ -1,4 +1,5 @@
-//! Delivery (clause 2.7): the oldest new order of each of a warehouse's districts, in one transaction.
+//! Delivery (clause 2.7): the oldest new order of each of a warehouse's districts, in one
+//! transaction.
 //!
 //! It goes table by table rather than district by district, so that each step has one table.
 
@@ -17,12 +18,12 @@ const SET_CARRIERS: usize = 3;
 const DATE_LINES: usize = 4;
 const CHARGE_CUSTOMERS: usize = 5;
 
-/// What is found in one district.
+/// The oldest undelivered order of one district, filled in as the steps find it.
 #[derive(Clone, Copy, Default)]
 struct OldestOrder {
     district: u64,
     number: u64,
-    /// If not, the district has nothing to deliver and is skipped.
+    /// Whether there is such an order. If not, the district is skipped.
     waiting: bool,
     customer: u64,
     lines: u64,

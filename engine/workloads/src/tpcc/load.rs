@@ -15,7 +15,8 @@ use crate::loading::{fill, part_random};
 const FIRST_PAYMENT: u64 = 1_000;
 const LOAD_DATE: u64 = 1;
 
-/// Loads a district, with a tenth of its warehouse's stock and, in the first warehouse, of the items.
+/// Loads a district, with a tenth of its warehouse's stock and, in the first warehouse, of the
+/// items.
 pub(super) fn district(tpcc: &Tpcc, district: u64, rows: &dyn Rows) {
     let (scale, random) = (tpcc.scale, part_random(tpcc.seed, district));
     let mut loader = Loader { scale, district, rows, random };
@@ -74,7 +75,7 @@ impl Loader<'_> {
         }
     }
 
-    /// Returns the index by last name.
+    /// Loads the district's customers and their history rows. Returns the index by last name.
     fn customers(&mut self) -> Box<[u32]> {
         let (names, mut by_name) = (self.scale.names(), Vec::new());
         for number in 0..self.scale.customers {

@@ -1,8 +1,9 @@
 //! TPC-C (revision 5.11): a wholesaler's five transactions, without terminals or think times.
 //!
-//! Each transaction is a file, with its inputs, its description and its steps. Whatever a writer
-//! acts on, it reads in an update or for update, so the consistency conditions also hold under
-//! snapshot isolation and read committed. `docs/workloads.md` lists the deviations.
+//! Each transaction type implements [`Profile`](profile::Profile), with its inputs, its description
+//! and its steps. A writer reads every value that it acts on in an update or a read for update, so
+//! the consistency conditions also hold under snapshot isolation and read committed.
+//! `docs/workloads.md` lists the deviations.
 
 mod check;
 mod delivery;
@@ -38,7 +39,7 @@ pub(super) const ABOUT: About = About::new(
 impl Workload for Tpcc {
     fn tables(&self) -> Vec<TableSpec> {
         use schema::{customer, history, item, line, order, site, stock};
-        /// A warehouse's orders end part of the way through a huge page.
+        /// Extra rows for each warehouse, whose orders end part of the way through a huge page.
         const SLACK_ROWS: u64 = 1 << 15;
         let Scale { warehouses, items, order_capacity, .. } = self.scale;
         let (districts, customers) = (self.scale.districts(), self.scale.all_customers());

@@ -36,7 +36,7 @@ pub(super) struct NewOrder {
     date: u64,
     lines: Vec<Line>,
     number: u64,
-    /// Of the warehouse, and of the district.
+    /// The tax rates of the warehouse and of the district.
     taxes: [u64; 2],
     discount: u64,
 }

@@ -20,9 +20,9 @@ pub(super) struct Payment {
     customer: u64,
     amount: u64,
     date: u64,
-    /// Unused keys. The first is that of the transaction in hand.
+    /// The client's unused history keys. The current transaction inserts the first.
     history_keys: Range<u64>,
-    /// Of the warehouse, and of the district.
+    /// The names of the warehouse and of the district.
     names: [u64; 2],
 }
 

@@ -6,7 +6,7 @@ use lockbench_core::{Abort, Transaction};
 use super::schema::Scale;
 use super::terminal::Terminal;
 
-/// One of the transactions: the inputs and results of the one in hand, and its steps.
+/// A transaction type: its steps, and the inputs and results of its current instance.
 pub(super) trait Profile {
     fn procedure(&self) -> Procedure;
     fn draw(&mut self, terminal: &mut Terminal<'_>);
@@ -15,7 +15,7 @@ pub(super) trait Profile {
     fn committed(&mut self, _: &mut CommitCounts) {}
 }
 
-/// What has committed.
+/// What one client has committed, for the final consistency check.
 #[derive(Default)]
 pub(super) struct CommitCounts {
     pub(super) orders: u64,

@@ -13,7 +13,7 @@ use super::state::Tpcc;
 use super::terminal::Terminal;
 use super::{delivery, new_order, payment, queries, reward};
 
-/// A share in percent, and the transaction.
+/// The transaction types, each with its share in percent.
 pub(super) type Mix = Vec<(u32, Box<dyn Profile>)>;
 
 pub(super) fn mix(name: &str) -> Mix {
@@ -42,7 +42,8 @@ pub(super) fn mix(name: &str) -> Mix {
 /// One client's transactions.
 pub(super) struct TpccProgram<'a> {
     terminal: Terminal<'a>,
-    /// Several if there are more warehouses than clients, so that all are used.
+    /// The client's home warehouses. It has several if there are more warehouses than clients, so
+    /// that all are used.
     homes: Vec<u64>,
     mix: Mix,
     current: usize,

@@ -10,7 +10,7 @@ use super::profile::Profile;
 use super::schema::*;
 use super::terminal::Terminal;
 
-/// Shows `visit` the lines of the order whose first line is `first`.
+/// Calls `visit` with each line of the order whose first line is `first`.
 fn scan_lines(
     first: RowId,
     txn: &mut dyn Transaction,
@@ -82,7 +82,7 @@ pub(super) struct StockLevel {
     district: u64,
     threshold: u64,
     next_order: u64,
-    /// Sorted, and each once.
+    /// The items of the scanned order lines, sorted and without repeats.
     items: Vec<u64>,
 }
 

@@ -27,14 +27,14 @@ pub(super) const DISTRICTS: u64 = 10;
 pub(super) const MOST_LINES: u64 = 15;
 pub(super) const WHOLE_RATE: u64 = 10_000;
 
-/// A warehouse or a district.
+/// The fields of a warehouse or a district, which share one layout.
 pub(super) mod site {
     pub(crate) const YTD: usize = 0;
     pub(crate) const TAX: usize = 1;
-    /// Of a district only.
+    /// Only districts use this field.
     pub(crate) const NEXT_ORDER: usize = 2;
     pub(crate) const NAME: usize = 3;
-    /// What it has given its top shoppers.
+    /// The total of the rewards that it has given to its top shoppers.
     pub(crate) const REWARDS: usize = 4;
     pub(crate) const FIELDS: usize = 12;
 }
@@ -49,19 +49,19 @@ pub(super) mod customer {
     /// The number that the three syllables spell.
     pub(crate) const LAST_NAME: usize = 6;
     pub(crate) const FIRST_NAME: usize = 7;
-    /// What they have been given as a top shopper.
+    /// The total of the rewards that the customer has received as a top shopper.
     pub(crate) const REWARDS: usize = 8;
-    /// From here to the end.
+    /// The customer's data runs from this field to the end of the row.
     pub(crate) const DATA: usize = 19;
     pub(crate) const FIELDS: usize = 82;
 }
 
 pub(super) mod history {
     pub(crate) const CUSTOMER: usize = 0;
-    /// Where it was paid.
+    /// The district in which the payment was made.
     pub(crate) const DISTRICT: usize = 1;
     pub(crate) const AMOUNT: usize = 2;
-    /// Then the date, and the names of the warehouse and the district.
+    /// The remaining fields are the date, and the names of the warehouse and the district.
     pub(crate) const FIELDS: usize = 6;
 }
 
@@ -70,7 +70,7 @@ pub(super) mod order {
     /// Zero until it is delivered.
     pub(crate) const CARRIER: usize = 1;
     pub(crate) const LINES: usize = 2;
-    /// Then whether all lines are local, the date, and its own number.
+    /// The remaining fields are whether all lines are local, the date, and the order's number.
     pub(crate) const FIELDS: usize = 6;
 }
 
@@ -79,7 +79,7 @@ pub(super) mod line {
     pub(crate) const STOCK: usize = 0;
     /// The quantity in the high half, and the amount in the low.
     pub(crate) const SALE: usize = 1;
-    /// The date, or zero.
+    /// The date of delivery, or zero before it.
     pub(crate) const DELIVERED: usize = 2;
     pub(crate) const DISTRICT_INFO: usize = 3;
     pub(crate) const FIELDS: usize = 6;
@@ -117,7 +117,7 @@ pub(super) mod stock {
 pub(super) struct Scale {
     pub(super) warehouses: u64,
     pub(super) items: u64,
-    /// In each district. As many orders are loaded.
+    /// The customers in each district. The same number of orders is loaded there.
     pub(super) customers: u64,
     /// The orders that each district has room for.
     pub(super) order_capacity: u64,
@@ -147,8 +147,8 @@ impl Scale {
         STOCK.row(warehouse * self.items + item)
     }
 
-    /// The key of an order and of its new-order row. A warehouse's districts grow at one pace, so
-    /// they are interleaved, and fill its pages from one end.
+    /// The key of an order and of its new-order row. A warehouse's districts gain orders at the
+    /// same rate, so their keys are interleaved, and the warehouse's pages fill from one end.
     #[inline]
     pub(super) fn order_key(self, district: u64, number: u64) -> u64 {
         assert!(number < self.order_capacity, "the table `order` is full; use a shorter duration");

@@ -55,8 +55,9 @@ pub(super) struct Tpcc {
     pub(super) clients: u64,
     /// The most NewOrders that a trial is expected to commit, and the most Payments.
     pub(super) growth: u64,
-    /// By district, then by last name: the middle one, by first name, of the customers who bear it.
-    /// Names never change, so this index needs no protocol.
+    /// The index by last name. For each district and last name, it holds the middle one, by first
+    /// name, of the customers with that name. Names never change, so it needs no concurrency
+    /// control.
     pub(super) by_name: Box<[OnceLock<Box<[u32]>>]>,
     pub(super) history_keys: KeyAllocator,
     pub(super) orders: AtomicU64,

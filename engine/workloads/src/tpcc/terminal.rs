@@ -27,7 +27,7 @@ impl Terminal<'_> {
         warehouse * DISTRICTS + self.random.random_range(0..DISTRICTS)
     }
 
-    /// Another warehouse, `share` percent of the time, if there is one.
+    /// Draws a warehouse other than the home one, `share` percent of the time, if there is one.
     #[inline]
     pub(super) fn remote(&mut self, share: u32) -> Option<u64> {
         let warehouses = self.tpcc.scale.warehouses;
@@ -41,7 +41,7 @@ impl Terminal<'_> {
         district * customers + NonUniform::CUSTOMER.draw(&mut self.random, customers)
     }
 
-    /// By last name 60% of the time, and otherwise by number.
+    /// Draws a customer of the district: by last name 60% of the time, and otherwise by number.
     #[inline]
     pub(super) fn customer(&mut self, district: u64) -> u64 {
         if !self.percent(60) {

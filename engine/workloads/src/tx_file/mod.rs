@@ -1,9 +1,10 @@
 //! A user's own transactions, from a `.tx` file, on generated tables.
 //!
-//! A row holds a count and a *link*. Every key and condition is a hash of what its expression depends
-//! on: the inputs, the turns of loops, and the links of rows that were read. So equal expressions
-//! name the same row, and a key that follows from a read really cannot be known before it. Every
-//! change adds one to its row's count, and afterwards the counts must be what the commits made them.
+//! A row holds a count and a *link*. Every key and condition is a hash of what its expression
+//! depends on: the inputs, the iterations of loops, and the links of rows that were read. So equal
+//! expressions name the same row, and a key that follows from a read really cannot be known before
+//! it. Every change adds one to its row's count, and afterwards the counts must be what the commits
+//! made them.
 
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -73,7 +74,7 @@ pub fn new(file: &Arc<TxFile>, setup: &Setup<'_>) -> Result<Box<dyn Workload>, P
     Ok(Box::new(TxFileWorkload { file, tables, procedures, rekey, seed: setup.seed }))
 }
 
-/// Tables' names outlive their trials, in the simulator's labels. Each name is kept once.
+/// Interns a table's name. It must be `'static`, because the simulator's labels outlive the trial.
 fn intern(name: &str) -> &'static str {
     static NAMES: Mutex<BTreeSet<&'static str>> = Mutex::new(BTreeSet::new());
     let mut names = NAMES.lock().unwrap_or_else(PoisonError::into_inner);
@@ -87,7 +88,7 @@ struct GeneratedTable {
     growth: u64,
     keys: Keys,
     insert_keys: KeyAllocator,
-    /// The fingerprints of the rows that commits changed, summed and wrapping.
+    /// The expected checksum: the wrapping sum of the row's fingerprint for every committed change.
     added: AtomicU64,
 }
 
@@ -151,11 +152,12 @@ impl Workload for TxFileWorkload {
     }
 }
 
+/// One client's transactions, run by interpreting the unrolled procedures.
 struct TxFileProgram<'a> {
     workload: &'a TxFileWorkload,
     random: Random,
     procedure: &'a Unrolled,
-    /// All the inputs of the transaction in hand follow from this.
+    /// The seed from which all the current transaction's inputs are derived.
     inputs: u64,
     /// By operation: the link that it found.
     results: Vec<u64>,
@@ -163,9 +165,9 @@ struct TxFileProgram<'a> {
     changed: Vec<Option<RowId>>,
     /// By operation: the key that it inserts under.
     insert_keys: Vec<u64>,
-    /// By table: keys for inserts.
+    /// By table: the client's unused keys for inserts.
     unused: Vec<Range<u64>>,
-    /// By table.
+    /// By table: what this client's commits added to the checksum.
     added: Vec<u64>,
 }
 
@@ -206,7 +208,8 @@ impl TxFileProgram<'_> {
                 link = chance;
                 txn.insert(row, &[1, link])?
             }
-            // A deleted row stays, or the table would soon be empty. To a protocol the two are alike.
+            // A delete is run as an update, or the table would soon be empty. A protocol treats the
+            // two alike.
             Use::Write | Use::Delete => txn.update(row, &mut |fields| {
                 fields[COUNT] += 1;
                 if unroll::below(chance, self.workload.rekey) {

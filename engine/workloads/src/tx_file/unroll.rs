@@ -18,11 +18,11 @@ pub(super) struct Probabilities {
     pub(super) rollback: f64,
 }
 
-/// A [`Value`] in one turn of its loops.
+/// A [`Value`] in one iteration of its loops.
 pub(super) struct Formula {
     pub(super) salt: u64,
     pub(super) inputs: bool,
-    /// Places of operations.
+    /// The indexes of the operations whose results it depends on.
     pub(super) results: Vec<usize>,
 }
 
@@ -39,9 +39,9 @@ impl BranchCondition {
     }
 }
 
-/// A statement in one turn of its loops.
+/// A statement in one iteration of its loops.
 pub(super) struct Operation {
-    /// Unique in its procedure.
+    /// Its index among all the operations of its procedure.
     pub(super) index: usize,
     /// `None` is a rollback.
     pub(super) access: Option<(TableId, Use)>,
@@ -54,12 +54,13 @@ pub(super) struct Operation {
 pub(super) struct Unrolled {
     pub(super) steps: Vec<Vec<Operation>>,
     pub(super) operations: usize,
-    /// The place of each insert, and its table.
+    /// The index of each operation that inserts, and its table.
     pub(super) inserts: Vec<(usize, TableId)>,
 }
 
 impl Unrolled {
-    /// Each loop makes `list` turns. Fails with the problem if that is too many.
+    /// Unrolls each loop into `list` iterations. Fails with a message if that makes too many
+    /// operations.
     pub(super) fn new(
         code: &Code,
         procedure: &Procedure,
@@ -92,14 +93,14 @@ impl Unrolled {
 
 struct Unroller<'a> {
     statements: &'a [Statement],
-    /// By statement: the place of its first operation.
+    /// By statement: the index of its first operation.
     firsts: Vec<usize>,
     list: usize,
     probabilities: Probabilities,
 }
 
 impl Unroller<'_> {
-    /// `iterations` holds the turn of each loop around all these statements.
+    /// `iterations` holds the current iteration of each loop around all these statements.
     fn unroll(
         &self,
         mut block: std::ops::Range<usize>,
@@ -128,7 +129,7 @@ impl Unroller<'_> {
 
     fn operation(&self, at: usize, iterations: &[usize]) -> Operation {
         let Statement { access, key, guards, loops, step, .. } = &self.statements[at];
-        // Of a loop that has ended, the last turn counts.
+        // A result from a loop that has ended is that of its last iteration.
         let index = |other: usize| {
             let iteration = |(depth, number): (usize, &usize)| match loops.get(depth) {
                 Some(own) if own == number => iterations[depth],
@@ -148,7 +149,8 @@ impl Unroller<'_> {
             }
         };
         let conditions = guards.iter().map(|guard| BranchCondition {
-            // Otherwise a row that failed a check once would always fail it.
+            // A condition always depends on the inputs too. Otherwise a row that failed a check
+            // once would always fail it.
             condition: Formula { inputs: true, ..formula(&guard.condition) },
             share: match guard.likelihood {
                 Likelihood::Ordinary => self.probabilities.branch,
