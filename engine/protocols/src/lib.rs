@@ -1,5 +1,6 @@
-//! The concurrency-control protocols, by family. Each family has a frame that its protocols share,
-//! and a file or folder for each protocol, with a `Factory`. A family builds only on those above it.
+//! The concurrency-control protocols, by family. Each family has a *frame*, which is the code that
+//! its protocols share, and a file or folder for each protocol, with a `Factory`. A family builds
+//! only on those above it in this table.
 //!
 //! | Family | A conflict is settled |
 //! |---|---|

@@ -1,7 +1,7 @@
 //! No concurrency control: reads and writes go straight to the rows.
 //!
-//! It is the ceiling on every other protocol's speed, and the proof that the checks bite: under
-//! contention it loses updates, and its trials fail.
+//! It is the upper bound on every other protocol's speed. It also shows that the correctness checks
+//! work: under contention it loses updates, and its trials fail.
 
 use lockbench_core::Abort;
 use lockbench_core::protocol::{

@@ -1,10 +1,11 @@
 //! The rows that a transaction will touch, found before it runs.
 //!
-//! Most follow from its inputs. The rest come from *reconnaissance*: the steps that other steps' keys
-//! depend on, and those that scan or find their keys as they go, are run against committed rows with
-//! no protection, and their writes are thrown away. What that finds may be stale by the time it is
-//! locked, so a protocol must cope with a row that is not in the footprint. Reconnaissance pays no
-//! `op-delay`, which stands for a client's statement, and each of those is made only once.
+//! Most follow from its inputs. The rest come from *reconnaissance*: the steps that other steps'
+//! keys depend on, and those that scan or find their keys as they go, are run against committed
+//! rows with no protection, and their writes are thrown away. What that finds may be stale by the
+//! time it is locked, so a protocol must cope with a row that is not in the predicted set.
+//! Reconnaissance pays no `op-delay`, because that models a statement sent by a client, and the
+//! client sends each statement only once.
 
 use lockbench_core::RowId;
 use lockbench_core::procedure::{Procedure, Target, Use};
@@ -12,13 +13,15 @@ use lockbench_core::protocol::{Call, RowMap, TxnManager, Worker};
 use lockbench_kernels::lock_table::{Age, Mode};
 use lockbench_kernels::platform::Platform;
 
-/// The tally of accesses made during reconnaissance.
+/// The name of the counter of accesses made during reconnaissance.
 pub(crate) const RECONNAISSANCE_ACCESSES: &str = "reconnaissance accesses";
 
+/// The rows that a transaction is predicted to read and write, each with the lock mode that it
+/// needs.
 #[derive(Default)]
 pub(crate) struct ReadWriteSet {
     rows: RowMap<Mode>,
-    /// Rows that this transaction's earlier attempts could not get, having failed to foresee them.
+    /// Rows that earlier attempts of this transaction did not predict, and then could not lock.
     missed: Vec<(RowId, Mode)>,
     age: Age,
     in_reconnaissance: bool,
@@ -55,12 +58,13 @@ impl ReadWriteSet {
         add_or_upgrade(&mut self.rows, row, mode);
     }
 
-    /// Puts a row in the footprint of this transaction's retries.
+    /// Adds a row to the set that this transaction's retries start with.
     pub(crate) fn add_to_retries(&mut self, row: RowId, mode: Mode) {
         self.missed.push((row, mode));
     }
 
-    /// During reconnaissance, adds the row and returns true: the access is to go unprotected.
+    /// During reconnaissance, adds the row and returns true, which tells the caller to access the
+    /// row without a lock. At any other time it returns false.
     #[inline]
     pub(crate) fn record_if_reconnaissance(&mut self, row: RowId, mode: Mode) -> bool {
         if self.in_reconnaissance {
@@ -70,8 +74,10 @@ impl ReadWriteSet {
         self.in_reconnaissance
     }
 
-    /// Fills in the footprint that `of` finds in the worker's control. The control passes every
-    /// access to [`record_if_reconnaissance`](Self::record_if_reconnaissance), and must drop its writes afterwards.
+    /// Predicts the rows of `call`, and puts them in the set that `of` finds in the worker's
+    /// transaction manager. That manager must pass every access to
+    /// [`record_if_reconnaissance`](Self::record_if_reconnaissance), and discard its writes
+    /// afterwards.
     pub(crate) fn predict<'a, P: Platform, C: TxnManager<'a, P>>(
         worker: &mut Worker<'a, P, C>,
         call: &mut Call<'_>,
@@ -82,7 +88,8 @@ impl ReadWriteSet {
         for index in 0..call.procedure.steps.len() {
             let scans = of(&mut worker.manager).add_targets(call, index);
             let needed = scans || reveals_keys(call.procedure, index);
-            // A step that rolls back ends the search. Only the real run can tell if it was right to.
+            // A step that rolls back ends the reconnaissance. Only the real run can tell whether
+            // the rollback was justified.
             if needed && call.program.run(index, worker).is_err() {
                 break;
             }
@@ -95,7 +102,8 @@ impl ReadWriteSet {
                 RECONNAISSANCE_ACCESSES,
                 std::mem::take(&mut rw_set.reconnaissance_accesses),
             );
-            // Takes the reconnaissance out of the log record and the history.
+            // Restart the context, to keep the reconnaissance out of the log record and the
+            // history.
             worker.cx.begin();
         }
     }
@@ -108,7 +116,8 @@ impl ReadWriteSet {
         for Target { row, kind } in self.targets.drain(..) {
             match kind {
                 Use::Scan => scans = true,
-                // Nobody else inserts its real key, and a stale guess at it would be another's.
+                // This insert needs no lock in advance: nobody else inserts its real key, and a
+                // stale guess at that key would be another transaction's.
                 Use::Insert if dependent => {}
                 Use::Read => add_or_upgrade(&mut self.rows, row, Mode::Shared),
                 _ => add_or_upgrade(&mut self.rows, row, Mode::Exclusive),
@@ -124,7 +133,7 @@ fn add_or_upgrade(rows: &mut RowMap<Mode>, row: RowId, mode: Mode) {
     *held = mode.max(*held);
 }
 
-/// Whether only running this step can tell its own keys, or a later step's.
+/// Whether this step must be run to learn its own keys, or those of a later step.
 fn reveals_keys(Procedure { steps, .. }: &Procedure, index: usize) -> bool {
     steps[index].finds_keys || steps[index + 1..].iter().any(|step| step.keys_from.contains(&index))
 }

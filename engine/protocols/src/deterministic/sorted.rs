@@ -1,12 +1,12 @@
 //! Sorted locking: a transaction takes all its locks before it runs, in one global order.
 //!
-//! So there are no deadlocks and no detector, but a hot row is locked for the whole transaction, and
-//! for as long as it takes to get every lock that sorts after it. Unlike `calvin` it asks for one
-//! lock at a time, with no sequencer.
+//! So there are no deadlocks and no detector, but a hot row is locked for the whole transaction,
+//! and for as long as it takes to get every lock that sorts after it. Unlike `calvin` it asks for
+//! one lock at a time, with no sequencer.
 //!
 //! Keys that depend on reads, and the rows of scans, are found by unprotected reconnaissance. A row
-//! that was not foreseen is locked late if it is free. If it is not, waiting would break the order,
-//! so the transaction restarts and takes that row in its place.
+//! that was not predicted is locked late if it is free. If it is not, waiting would break the
+//! order, so the transaction restarts and locks that row in sorted order with the rest.
 
 use lockbench_core::protocol::{
     About, Attempt, Call, Change, Context, OpenContext, Opened, Protocol, ProtocolFactory, Purpose,
@@ -39,7 +39,8 @@ impl ProtocolFactory for Factory {
     }
 }
 
-/// The age that a transaction takes on once it has its foreseen locks, and may no longer wait.
+/// The age that a transaction takes once it has its predicted locks. The conflict rule lets no
+/// transaction of this age wait.
 const RUNNING: Age = Age(u64::MAX);
 const STALE: Abort = Abort::because("stale-keys");
 
@@ -79,7 +80,8 @@ struct SortedTxn<'a, P: Platform> {
 }
 
 impl<P: Platform> SortedTxn<'_, P> {
-    /// Passes on the result of an access, noting for the retries a row that it could not get.
+    /// Passes on the result of an access. If it failed, the row is recorded so that retries lock it
+    /// in advance.
     #[inline]
     fn record_if_missed<T>(
         &mut self,

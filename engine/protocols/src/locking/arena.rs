@@ -1,7 +1,8 @@
-//! Words that one client fills and other threads read, with no latch of their own.
+//! A buffer of words that one client fills and other threads read. It has no latch of its own.
 //!
-//! The arena grows by chunks that never move, so a place in it is one small number that can be
-//! passed in a lock word or a message. Whatever passes the number also orders the accesses.
+//! The arena grows by chunks that never move, so an offset into it is one small number that fits in
+//! a lock word or a message. The lock word or message that carries the offset must also order the
+//! reads after the writes.
 
 use std::num::NonZeroU32;
 use std::sync::OnceLock;
@@ -10,7 +11,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use lockbench_kernels::platform::{Access, Platform};
 
-/// Chunk `k` holds the places from `FIRST << k` up to twice that.
+/// Chunk `k` holds the offsets from `FIRST << k` up to twice that.
 const FIRST: usize = 256;
 const CHUNKS: usize = (u32::BITS - FIRST.ilog2()) as usize;
 const WORDS_PER_LINE: usize = 8;
@@ -27,7 +28,8 @@ impl Offset {
         Self(NonZeroU32::new(word as u32).expect("places start at FIRST"))
     }
 
-    /// Finds room for `words` at this place or after it, and moves on past that room.
+    /// Reserves `words` consecutive words within one chunk, at this offset or after it. Returns
+    /// their offset, and advances `self` past them.
     #[inline]
     pub(crate) fn reserve(&mut self, words: usize) -> Self {
         let mut start = self.0.get() as usize;
@@ -43,7 +45,7 @@ impl Offset {
 pub(crate) struct Arena([OnceLock<Box<[AtomicU64]>>; CHUNKS]);
 
 impl Arena {
-    /// The room that [`Offset::reserve`] found.
+    /// The words that [`Offset::reserve`] set aside at this offset.
     #[inline]
     fn slice(&self, Offset(offset): Offset, words: usize) -> &[AtomicU64] {
         let (size, chunk) = (1 << offset.ilog2(), offset.ilog2() - FIRST.ilog2());

@@ -1,8 +1,8 @@
 //! Two-phase locking in which requests wait, and a thread of its own breaks deadlocks.
 //!
-//! This is the lock table as InnoDB uses it, and the baseline for `queue` and `group`. The victim is
-//! the youngest in its cycle and keeps its age, so every transaction commits in the end. A lock is
-//! held through the log flush, which limits a hot row to one commit for each flush.
+//! This is the lock table as InnoDB uses it, and the baseline for `queue` and `group`. The victim
+//! is the youngest in its cycle and keeps its age, so every transaction commits in the end. A lock
+//! is held through the log flush, which limits a hot row to one commit for each flush.
 
 use lockbench_core::protocol::{About, OpenContext, Opened, ProtocolFactory};
 use lockbench_kernels::hot_row::Strategy;

@@ -132,14 +132,14 @@ impl<'a, P: Platform> LockingTxn<'a, P> {
         self.lock_in(row.id, row.header)
     }
 
-    /// The lock of a row whose header holds `word` among other things.
+    /// The lock of a row whose header holds the lock `word` among other fields.
     #[inline]
     pub(crate) fn lock_in(&self, row: RowId, word: &'a LockWord<P>) -> Resource<'a, P> {
         let key = row.into();
         if self.embedded { Resource::embedded(key, word) } else { Resource::from(key) }
     }
 
-    /// Out of line, so that a plain read does not carry it.
+    /// This is never inlined, so that it does not enlarge the code of a plain read.
     #[inline(never)]
     pub(crate) fn read_for_update(
         &mut self,

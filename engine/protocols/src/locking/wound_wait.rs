@@ -1,8 +1,8 @@
 //! Two-phase locking in which an older requester aborts ("wounds") the younger holders in its way.
 //!
 //! A younger requester waits. So every lasting wait is for an older transaction, no cycle can form
-//! and there is no detector. Where `wait-die` aborts the requester, again and again, this aborts the
-//! holder once: its retry keeps its age, and waits for the transaction that wounded it.
+//! and there is no detector. Where `wait-die` aborts the requester, again and again, this aborts
+//! the holder once: its retry keeps its age, and waits for the transaction that wounded it.
 //!
 //! Source: Rosenkrantz, Stearns and Lewis, "System Level Concurrency Control for Distributed
 //! Database Systems" (TODS 1978). A wound takes effect at the victim's next request or in its

@@ -18,8 +18,9 @@
 //! # Group locking
 //!
 //! A group's members update each other's uncommitted versions. A view that saw one without those
-//! before it would show part of a transaction. So at their release they become visible in
-//! order: a row's mark names the client of its newest version, for the next updater to wait for.
+//! before it would show part of a transaction. So at their release they become visible in order: a
+//! row's `protocol_word` names the client that wrote its newest version, and the next updater waits
+//! for that client.
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
@@ -127,21 +128,25 @@ impl<P: Platform> SnapshotProtocol<P> for InnoDb<P> {
 
 /// Makes the members of a group visible in the order of their updates.
 struct VisibilityOrder<P: Platform> {
-    /// By client: the stamp of its versions that are not yet visible, or else [`VersionTs::NOBODY`].
+    /// Indexed by client: the timestamp of its versions that are not yet visible, or else
+    /// [`VersionTs::NOBODY`].
     unfinished: Box<[CachePadded<P::AtomicU64>]>,
     waiting: Waiting<P>,
 }
 
+/// One client's part in keeping the [`VisibilityOrder`].
 struct GroupMember<'a, P: Platform> {
     order: &'a VisibilityOrder<P>,
     client: usize,
     waiter: Waiter<'a, P>,
-    /// The rows updated, each with the client and the stamp of the version that was found there.
+    /// The rows updated, each with the client and the timestamp of the version that was found
+    /// there.
     predecessors: Vec<(SnapshotRow<'a, P>, usize, VersionTs)>,
 }
 
 impl<'a, P: Platform> GroupMember<'a, P> {
-    /// Follows an update or a read for one, while the row is still the attempt's alone.
+    /// Records whose version the attempt `found` in a row. Call it after an update or a read for
+    /// update, while the attempt still has the row to itself.
     fn record_predecessor(&mut self, row: SnapshotRow<'a, P>, found: VersionTs, own: VersionTs) {
         if found != own {
             self.predecessors.push((row, row.header.protocol_word.load(Relaxed) as usize, found));
@@ -152,7 +157,8 @@ impl<'a, P: Platform> GroupMember<'a, P> {
         }
     }
 
-    /// They all have their place in the log, so they wait for nobody who is still running.
+    /// Waits until the writers of those versions are visible. They have all been appended to the
+    /// log, so none of them waits for a transaction that is still running.
     fn await_predecessors(&mut self) {
         // A loaded row has no writer.
         for &(_, client, timestamp) in
@@ -184,7 +190,7 @@ struct InnoDbTxn<'a, P: Platform> {
     snapshot: SnapshotTxn<'a, P>,
     history: HistoryList<'a, P>,
     member: Option<GroupMember<'a, P>>,
-    /// What the visibility kernel had counted when it was last asked.
+    /// The visibility kernel's counters, as they were when last reported.
     reported: Tally,
 }
 
@@ -263,7 +269,8 @@ impl<'a, P: Platform> TxnManager<'a, P> for InnoDbTxn<'a, P> {
         let SnapshotTxn { locks, versions } = &mut self.snapshot;
         versions.close_view();
         locks.locker.commit(|| {
-            // Not before: readers may wait from here on, and an earlier member may be one of them.
+            // Prepare no sooner than this. Readers may wait for a prepared transaction, and an
+            // earlier member of the group may be one of those readers.
             if cx.is_cross_shard() {
                 versions.prepare();
             }

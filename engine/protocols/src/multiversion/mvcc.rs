@@ -6,7 +6,8 @@
 //! deadlock. A retry takes a new timestamp.
 //!
 //! Unlike under `timestamp`, a read never comes too late, so a read-only transaction never aborts.
-//! Unlike under `si`, a read leaves a mark on the row, and that is what makes it serializable.
+//! Unlike under `si`, a read raises the row's read timestamp, and that is what makes it
+//! serializable.
 //!
 //! Source: Reed's thesis (1978), as Bernstein and Goodman give it in "Concurrency Control in
 //! Distributed Database Systems" (ACM Computing Surveys 1981), section 4.3. Departures:
@@ -15,8 +16,9 @@
 //!   versions. So only the newest version needs a read timestamp.
 //! - Waiters are not queued by age.
 //!
-//! Timestamps are ids from the `slots` transaction table, whose minimum is the horizon. Each client
-//! reclaims its own old versions between transactions.
+//! Timestamps are ids from the `slots` transaction table, whose minimum is the horizon: every
+//! reader sees the versions from before it. Each client reclaims its own old versions between
+//! transactions.
 
 use std::sync::atomic::Ordering::SeqCst;
 
@@ -53,8 +55,9 @@ pub(super) struct MvccHeader<P: Platform> {
     chain: Chain<P>,
     /// The timestamp of the youngest reader of the newest committed version, or of one before it.
     ///
-    /// A reader raises it and then checks the chain; a writer seizes the chain and then checks this.
-    /// All four steps are sequentially consistent, so at least one of the two notices the other.
+    /// A reader raises it and then checks the chain; a writer locks the chain for relinking and
+    /// then checks this. All four steps are sequentially consistent, so at least one of the two
+    /// notices the other.
     read: P::AtomicU64,
 }
 
@@ -112,7 +115,8 @@ pub(super) struct MvccTxn<'a, P: Platform> {
 }
 
 impl<'a, P: Platform> MvccTxn<'a, P> {
-    /// The row's word, once no older transaction's version is pending.
+    /// Waits until no older transaction's version of the row is pending, and returns the chain's
+    /// word.
     #[inline]
     fn await_older(&mut self, row: Row<'a, MvccHeader<P>>) -> Head {
         let (chain, timestamp) = (&row.header.chain, self.timestamp);
@@ -126,8 +130,8 @@ impl<'a, P: Platform> MvccTxn<'a, P> {
         }
     }
 
-    /// Copies the version that this attempt should see. Unless it `records_read` the row, something else
-    /// must keep older writers away.
+    /// Copies the version that this attempt should see. If `records_read` is false it leaves the
+    /// row's read timestamp alone, and the caller must keep older writers away by other means.
     #[inline]
     pub(super) fn copy(
         &mut self,
@@ -138,14 +142,16 @@ impl<'a, P: Platform> MvccTxn<'a, P> {
         let (MvccHeader { chain, read }, own) = (row.header, self.timestamp);
         loop {
             let head = self.await_older(row);
-            // Beneath a younger, committed version no older write can come. A pending one may go.
+            // If the newest version is younger and committed, no older write can follow, so the
+            // read need not be recorded. A pending version may still be rolled back.
             if records_read
                 && (head.timestamp() < own || head.is_pending())
                 && read.load(SeqCst) < own.0
             {
                 read.fetch_max(own.0, SeqCst);
             }
-            // SAFETY: it passes only younger writers, and this attempt holds the horizon below them.
+            // SAFETY: it passes only younger writers, and this attempt holds the horizon below
+            // them.
             if let Some(timestamp) =
                 unsafe { chain.read_at(head, row, image, |timestamp| timestamp <= own) }
             {
@@ -155,7 +161,8 @@ impl<'a, P: Platform> MvccTxn<'a, P> {
         }
     }
 
-    /// Gives the row a pending version of this attempt's, equal to the last, and copies its image.
+    /// Gives the row a pending version of this attempt's, with the same image as the one before,
+    /// and copies that image.
     #[inline]
     fn claim(&mut self, row: Row<'a, MvccHeader<P>>, image: &mut [u64]) -> Result<(), Abort> {
         let MvccHeader { chain, read } = row.header;
@@ -164,7 +171,8 @@ impl<'a, P: Platform> MvccTxn<'a, P> {
             if head.timestamp() > self.timestamp {
                 return Err(LATE_WRITE);
             }
-            // Copied first, to keep the relinking short. If the copy is torn, the seizure fails.
+            // Copy first, to keep the relinking short. If the copy is torn, `try_begin_relink`
+            // fails.
             row.load::<P>(image);
             if head.timestamp() == self.timestamp {
                 return Ok(());
@@ -182,7 +190,7 @@ impl<'a, P: Platform> MvccTxn<'a, P> {
         }
     }
 
-    /// Follows the confirmation or the removal of every pending version.
+    /// Ends the attempt, after each of its pending versions has been committed or removed.
     #[inline]
     fn end(&mut self, cx: &mut Context<'_, P>) {
         if !self.pending.is_empty() {

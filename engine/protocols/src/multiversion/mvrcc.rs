@@ -4,8 +4,8 @@
 //! A range holds the timestamp of its youngest scanner, and a list of its uncommitted writers. A
 //! writer joins the list before it touches a row there, and aborts if a younger transaction has
 //! scanned the range. A scanner examines the whole list, and aborts if an older writer is on it.
-//! Otherwise it reads the versions from before its timestamp, and leaves no mark on them. Single
-//! rows are handled as in `mvcc`.
+//! Otherwise it reads the versions from before its timestamp, and leaves the rows' read timestamps
+//! alone. Single rows are handled as in `mvcc`.
 //!
 //! Unlike under `rocc`, a younger writer never aborts a scan. But a range knows no keys, so a scan
 //! that only reaches into one conflicts with all its writers.
@@ -73,7 +73,8 @@ const RANGE_WRITTEN: Abort = Abort::because("range-written");
 struct RangeState {
     /// The timestamp of the youngest scanner.
     scanned: u64,
-    /// In no order. Each stays until its versions are confirmed or removed.
+    /// The uncommitted writers, in no order. Each stays until its versions are committed or
+    /// removed.
     writers: SmallVec<[VersionTs; 4]>,
 }
 

@@ -2,11 +2,11 @@
 //! concurrent writers of a row only the first commits.
 //!
 //! A writer takes the row's lock, waiting if need be, and aborts if the row has changed since its
-//! snapshot. Readers take no lock, leave no mark and never abort. It is not serializable: two
-//! transactions may each overwrite what the other read (write skew).
+//! snapshot. Readers take no lock, write nothing to the row and never abort. It is not
+//! serializable: two transactions may each overwrite what the other read (write skew).
 //!
 //! Unlike under `innodb`, an update never acts on a row that is newer than the snapshot. `ssi` is
-//! this and one more test.
+//! this protocol with one more check at commit.
 //!
 //! Source: Berenson and others, "A Critique of ANSI SQL Isolation Levels" (SIGMOD 1995). As in
 //! PostgreSQL, the first *updater* wins rather than the first committer, and a deadlock among

@@ -1,9 +1,9 @@
 //! Serializable snapshot isolation: `si`, and an abort wherever a cycle could form.
 //!
 //! Write `A -> B` when A read a version that the concurrent B replaced. Every cycle under snapshot
-//! isolation holds a *dangerous structure* `T1 -> T2 -> T3` in which T3 commits first; T1 may be T3.
-//! A read-only T1 counts only if T3 is in its snapshot. Whichever of T1 and the *pivot* T2 commits
-//! last finds the structure and aborts, so its retry cannot meet the same one.
+//! isolation holds a *dangerous structure* `T1 -> T2 -> T3` in which T3 commits first; T1 may be
+//! T3. A read-only T1 counts only if T3 is in its snapshot. Whichever of T1 and the *pivot* T2
+//! commits last finds the structure and aborts, so its retry cannot meet the same one.
 //!
 //! Unlike under `wsi`, one such edge is harmless, but concurrent writers of a row conflict and a
 //! read-only transaction may abort.
@@ -13,10 +13,10 @@
 //! Isolation in PostgreSQL" (VLDB 2012). Departures:
 //!
 //! - Edges are found at commit, not as they form, so there is no table of SIREAD locks. A committed
-//!   reader leaves its number in the row's mark. A committed writer leaves its own, and that of its
-//!   earliest T3, on each version that it replaced.
-//! - Writers are tested one at a time, and become visible in that order. A read-only transaction
-//!   takes no turn: it only waits for a test that is under way.
+//!   reader leaves its number in the row's header. A committed writer leaves its own, and that of
+//!   its earliest T3, on each version that it replaced.
+//! - Writers are certified one at a time, and become visible in that order. A read-only transaction
+//!   does not enter that critical section: it only waits for a certification that is under way.
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
@@ -56,12 +56,13 @@ const PIVOT: Abort = Abort::because("pivot");
 /// This transaction is the T1 of one whose pivot has committed.
 const BEFORE_PIVOT: Abort = Abort::because("before-pivot");
 
-/// What readers wait for while a writer is tested. No commit has this number.
+/// What read-only transactions wait for while a writer is being certified. No commit has this
+/// number.
 const CERTIFICATION: Awaited = Awaited::Turn(0);
 
 struct Ssi<P: Platform> {
     certifier: Certifier<P>,
-    /// Rises as each writer's test begins and ends, so it is odd during one.
+    /// Incremented as each writer's certification begins and ends, so it is odd during one.
     certifications: Box<CachePadded<P::AtomicU64>>,
 }
 
@@ -77,8 +78,12 @@ impl<P: Platform> SnapshotProtocol<P> for Ssi<P> {
     }
 }
 
-/// A row's mark is the latest commit that a reader of the row makes dangerous as a T3: the reader's
-/// own, or the last in its snapshot if it wrote nothing. The count of tests orders marks.
+/// One client's transaction.
+///
+/// A row's `protocol_word` holds its *read number*: the latest commit that would be a dangerous T3
+/// if a committed reader of the row were T1. That is the reader's own commit, or the last in its
+/// snapshot if it wrote nothing. Accesses to read numbers are ordered by the count of
+/// certifications.
 struct SsiTxn<'a, P: Platform> {
     txn: CertifiedTxn<'a, P>,
     certifications: &'a P::AtomicU64,
@@ -94,7 +99,9 @@ fn raise_read_number<P: Platform>(row: SnapshotRow<'_, P>, number: u64) {
 }
 
 impl<P: Platform> SsiTxn<'_, P> {
-    /// Each pivot either finds its marks, or has left its notes by the end of the test under way.
+    /// Commits a read-only transaction. A pivot either finds the read numbers that this raises, or
+    /// has stored its own number in the versions that it replaced by the end of the certification
+    /// under way.
     fn commit_reader(&mut self, cx: &mut Context<'_, P>) -> Result<(), Abort> {
         let view = self.txn.first_unseen;
         self.txn.rows_read().for_each(|row| raise_read_number(row, view.0 - 1));
@@ -135,7 +142,8 @@ impl<P: Platform> SsiTxn<'_, P> {
         Ok(())
     }
 
-    /// Returns the writer's earliest T3, if it passes and has one.
+    /// Fails if the writer would complete a dangerous structure. Otherwise returns its earliest T3,
+    /// if it has one.
     fn certify_writer(&mut self) -> Result<Option<CommitNo>, Abort> {
         self.current.clear();
         let mut out_conflict = None;
@@ -191,7 +199,8 @@ impl<'a, P: Platform> TxnManager<'a, P> for SsiTxn<'a, P> {
     ) -> Result<bool, Abort> {
         self.txn.snapshot.lock_unchanged(row)?;
         let changed = self.txn.snapshot.versions.modify(row, change, image, cx);
-        // The first updater wins, so only a change that did not apply can be the start of an edge.
+        // The first updater wins, so nobody concurrent can replace a row that this changed. A
+        // change that did not apply is only a read, which can start an edge.
         if !changed {
             self.txn.read(row, image);
         }

@@ -4,12 +4,12 @@
 //! Where `si` looks for write-write conflicts, this looks for read-write ones, and is serializable:
 //! a writer's place in the order is its commit, and a reader's is its snapshot. Writes stay private
 //! until the commit, concurrent blind writes of a row all succeed, and a read-only transaction is
-//! never tested. Unlike `ssi`, it aborts on a single read-write conflict. Unlike `bocc`, it reads
-//! old versions, which is what spares the readers.
+//! never validated. Unlike `ssi`, it aborts on a single read-write conflict. Unlike `bocc`, it
+//! reads old versions, which is what spares the readers.
 //!
 //! Source: Yabandeh and Gómez Ferro, "A Critique of Snapshot Isolation" (EuroSys 2012). The status
-//! oracle is a critical section here, and its table of last commits is the version chains. Before its turn a
-//! writer locks its rows, in order, and puts its versions in place.
+//! oracle is a critical section here, and its table of last commits is the version chains. Before
+//! it enters that section, a writer locks its rows, in order, and puts its versions in place.
 
 use lockbench_core::Abort;
 use lockbench_core::protocol::{
@@ -70,7 +70,8 @@ impl<P: Platform> WsiTxn<'_, P> {
         self.sorted.extend(self.writes.rows());
         self.sorted.sort_unstable_by_key(|row| row.id);
         self.sorted.iter().try_for_each(|&row| self.txn.snapshot.lock(row))?;
-        // Most who will fail do so here, and take no turn. For the others it warms the cache.
+        // Most writers that will fail do so here, without entering the critical section. For the
+        // others this warms the cache.
         self.validate_reads()?;
         let versions = &mut self.txn.snapshot.versions;
         for (row, image) in self.writes.images() {

@@ -1,9 +1,10 @@
-//! Forward optimistic validation: a committer checks its writes against those who are still running.
+//! Forward optimistic validation: a committer checks its writes against those who are still
+//! running.
 //!
 //! Reads are visible. A writer, inside one critical section, finds the running readers of each row
-//! that it wrote. Nobody has committed yet when the conflict is found, so either side
-//! can lose: `focc-victim` chooses. Killing the readers means that every validation succeeds, and
-//! that a doomed reader stops at its next access. A read-only attempt has nothing to check.
+//! that it wrote. Nobody has committed yet when the conflict is found, so either side can lose:
+//! `focc-victim` chooses. Killing the readers means that every validation succeeds, and that a
+//! killed reader stops at its next access. A read-only attempt has nothing to check.
 //!
 //! Unlike `bocc` and `occ`, it is not harmed by a commit that came before it read the row, and it
 //! keeps no list of past writes. Unlike `maat`, it never lets the reader commit first in the order.
@@ -67,9 +68,9 @@ const RUNNING: u32 = 0;
 const DOOMED: u32 = 1;
 const VALIDATING: u32 = 2;
 
-/// A committer wrote a row that it had read.
+/// A committer wrote a row that this transaction had read.
 const KILLED: Abort = Abort::because("killed");
-/// It wrote a row that a running transaction had read.
+/// This transaction wrote a row that a running transaction had read.
 const ACTIVE_READER: Abort = Abort::because("active-reader");
 
 type Header<P> = WithReaders<P, VersionWord<P>>;
@@ -113,7 +114,8 @@ impl<P: Platform> FoccTxn<'_, P> {
 impl<'a, P: Platform> OccHooks<'a, P> for FoccTxn<'a, P> {
     type Header = Header<P>;
 
-    /// Others reach the state only through its enrolments, and it has none now.
+    /// Others find this state only through the rows that the attempt has registered as read. It has
+    /// none yet, so a plain store is safe.
     #[inline]
     fn begin(&mut self, _: Attempt) {
         self.state.store(RUNNING, Relaxed);

@@ -12,8 +12,8 @@
 //! of Distributed Transactions in the Cloud" (VLDB 2014). Departures, for one machine:
 //!
 //! - A timestamp is fixed at validation, since there are no other servers' ranges to intersect.
-//! - A committer latches its rows from validation to install, and looks for their readers then. That
-//!   does the work of soft write locks, and lets validations run in parallel.
+//! - A committer latches its rows from validation to install, and looks for their readers then.
+//!   That does the work of soft write locks, and lets validations run in parallel.
 //!
 //! # Invariant
 //!
@@ -61,7 +61,8 @@ impl ProtocolFactory for Factory {
     }
 }
 
-/// The lowest bit of an upper bound: it is the commit timestamp. Timestamps are even.
+/// The lowest bit of an upper bound, set once that bound is the commit timestamp. Timestamps are
+/// even, which leaves this bit free.
 const FIXED: u64 = 1;
 const UNBOUNDED: u64 = !FIXED;
 
@@ -73,15 +74,16 @@ type MaatWorkspace<'a, P> = Workspace<'a, P, Header<P>>;
 
 /// An entry of the paper's time table. Both bounds are inclusive.
 struct TimestampRange<P: Platform> {
-    /// Raised by its owner. To others it is only advice on how much room to leave.
+    /// Only its own transaction raises it. Others read it only as a hint of how much room to leave.
     lower: P::AtomicU64,
-    /// Lowered by others, until its owner makes it [`FIXED`].
+    /// Other transactions lower it, until its own transaction sets [`FIXED`].
     upper: P::AtomicU64,
 }
 
 impl<P: Platform> TimestampRange<P> {
-    /// Puts its owner before `timestamp` if it is still running. Returns the earliest timestamp, from
-    /// `timestamp` on, that is after it.
+    /// If this range's transaction is still running, lowers its upper bound to just before
+    /// `timestamp`. Returns the earliest timestamp, from `timestamp` on, that is after that
+    /// transaction.
     fn put_before(&self, timestamp: u64) -> u64 {
         let mut upper = self.upper.load(Acquire);
         while upper & FIXED == 0 && upper >= timestamp {
@@ -128,7 +130,7 @@ struct MaatTxn<'a, P: Platform> {
     ranges: &'a [CachePadded<TimestampRange<P>>],
     range: &'a TimestampRange<P>,
     reader: Reader<'a, P, RowTimestamps<P>>,
-    /// Its lower bound, and in the end its commit timestamp.
+    /// The attempt's lower bound, which becomes its commit timestamp.
     timestamp: u64,
 }
 
@@ -143,7 +145,7 @@ impl<'a, P: Platform> MaatTxn<'a, P> {
         if self.timestamp > self.range.upper.load(Acquire) { Err(EMPTY_RANGE) } else { Ok(()) }
     }
 
-    /// Goes after the committed readers and writers of the latched rows.
+    /// Raises the lower bound above the committed readers and writers of the latched rows.
     fn follow_committed(&mut self, workspace: &MaatWorkspace<'a, P>) -> Result<(), Abort> {
         let last = |row: Row<'_, Header<P>>| {
             row.header.read.load(Acquire).max(row.header.written.load() & !LATCHED)
@@ -151,7 +153,8 @@ impl<'a, P: Platform> MaatTxn<'a, P> {
         self.raise(workspace.writes.rows().map(last).max().unwrap_or(0) + TICK)
     }
 
-    /// Goes after the running readers of the latched rows, leaving them what room it can.
+    /// Orders this attempt after the running readers of the latched rows, leaving their ranges as
+    /// wide as it can.
     fn follow_running(&mut self, workspace: &mut MaatWorkspace<'a, P>) -> Result<(), Abort> {
         let (mut above_readers, mut met) = (self.timestamp, 0);
         self.reader.for_each_other_reader(workspace.writes.rows(), |other| {
@@ -176,7 +179,8 @@ impl<'a, P: Platform> MaatTxn<'a, P> {
 impl<'a, P: Platform> OccHooks<'a, P> for MaatTxn<'a, P> {
     type Header = Header<P>;
 
-    /// Others reach the range only through its soft locks, and it has none now.
+    /// Others find this range only through the attempt's soft locks. It has none yet, so plain
+    /// stores are safe.
     #[inline]
     fn begin(&mut self, _: Attempt) {
         self.timestamp = TICK;
@@ -198,10 +202,12 @@ impl<'a, P: Platform> OccHooks<'a, P> for MaatTxn<'a, P> {
     fn validate(&mut self, workspace: &mut MaatWorkspace<'a, P>) -> Result<(), Abort> {
         if !workspace.writes.is_empty() {
             workspace.latch();
-            // One that is doomed already must not narrow the others' ranges.
+            // Check this first, so that an attempt that must abort anyway does not narrow the
+            // others' ranges.
             self.follow_committed(workspace)?;
             self.follow_running(workspace)?;
-            // A reader that left meanwhile stamped its rows first.
+            // A reader that committed meanwhile raised its rows' read timestamps before it left, so
+            // look again.
             self.follow_committed(workspace)?;
         }
         self.range.fix(self.timestamp)

@@ -6,14 +6,14 @@
 //! list of recent writes. It is serialized when it joins.
 //!
 //! Unlike under `bocc`, validations overlap. The price is that it aborts on a committer that may
-//! itself go on to abort, and on two blind writes. Unlike `silo` it compares no versions, so it also
-//! aborts on a commit that came before it read the row.
+//! itself go on to abort, and on two blind writes. Unlike `silo` it compares no versions, so it
+//! also aborts on a commit that came before it read the row.
 //!
-//! Source: Kung and Robinson, "On Optimistic Methods for Concurrency Control" (TODS 1981), section 5.
-//! Departures:
+//! Source: Kung and Robinson, "On Optimistic Methods for Concurrency Control" (TODS 1981), section
+//! 5. Departures:
 //!
-//! - The active write sets are indexed by row: a committer joins by latching the rows that it wrote.
-//!   So nobody copies the set, and joining needs no critical section.
+//! - The active write sets are indexed by row: a committer joins by latching the rows that it
+//!   wrote. So nobody copies the set, and joining needs no critical section.
 //! - A reader waits for a latched row, so a read-only attempt need only check the recent writes.
 //! - A starving transaction is not given the critical section for a whole run.
 
@@ -41,7 +41,7 @@ impl ProtocolFactory for Factory {
     }
 }
 
-/// A row that it read or wrote is in the write set of a transaction that is committing.
+/// A row that this transaction read or wrote is in the write set of one that is committing.
 const COMMITTING: Abort = Abort::because("concurrent-commit");
 
 type OccWorkspace<'a, P> = Workspace<'a, P, VersionWord<P>>;
@@ -86,7 +86,8 @@ impl<'a, P: Platform> OccHooks<'a, P> for OccTxn<'a, P> {
     }
 
     fn validate(&mut self, workspace: &mut OccWorkspace<'a, P>) -> Result<(), Abort> {
-        // One that is doomed already must not join, where it would abort others.
+        // Check this first, so that an attempt that must abort anyway does not join the active set
+        // and abort others.
         self.reads.catch_up(&mut workspace.validated)?;
         if workspace.writes.is_empty() {
             return Ok(());
@@ -98,7 +99,8 @@ impl<'a, P: Platform> OccHooks<'a, P> for OccTxn<'a, P> {
                 return Err(COMMITTING);
             }
         }
-        // A committer that has left the active set since the last look was listed first.
+        // A committer that has left the active set since the last check added its rows to the
+        // recent writes first, so look again.
         self.reads.catch_up(&mut workspace.validated)?;
         self.reads.enter().append(workspace.writes.ids());
         Ok(())

@@ -54,7 +54,7 @@ impl<P: Platform> OccProtocol<P> for Silo {
 }
 
 pub(super) struct SiloTxn<'a, P: Platform> {
-    /// Each with the version that was read.
+    /// The read set: each row, with the version that was read.
     reads: Vec<(Row<'a, VersionWord<P>>, u64)>,
     /// The newest version that this client has read or written.
     newest: u64,
@@ -65,10 +65,11 @@ impl<'a, P: Platform> SiloTxn<'a, P> {
         Self { reads: Vec::new(), newest: 0 }
     }
 
-    /// The written rows are latched.
+    /// Validates the read set. The caller has latched the written rows.
     #[inline]
     pub(super) fn check_reads(&self, workspace: &mut SiloWorkspace<'a, P>) -> Result<(), Abort> {
-        /// After a long scan, the first rows have left the nearest caches.
+        /// How many rows ahead to prefetch. After a long scan, the first rows have left the nearest
+        /// caches.
         const AHEAD: usize = 16;
         for (at, &(row, seen)) in self.reads.iter().enumerate() {
             if let Some((later, _)) = self.reads.get(at + AHEAD) {

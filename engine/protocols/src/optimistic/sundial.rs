@@ -94,7 +94,7 @@ impl<P: Platform> OccProtocol<P> for Sundial<P> {
 
 struct SundialTxn<'a, P: Platform> {
     locker: Locker<'a, P>,
-    /// The rows that it has locked.
+    /// The rows that the attempt has locked, and whose leases it has frozen.
     frozen: RowMap<&'a VersionWord<P>>,
     leases: Leases<'a, P>,
     /// The commit time, once validated.
@@ -150,7 +150,8 @@ impl<'a, P: Platform> OccHooks<'a, P> for SundialTxn<'a, P> {
     #[inline]
     fn end(&mut self, _: &mut SundialWorkspace<'a, P>, cx: &mut Context<'_, P>) {
         for (_, lease) in self.frozen.entries() {
-            // An installed row has thawed already, and others may be extending its lease.
+            // Installing a row has already cleared its `FROZEN` bit, and others may now be
+            // extending its lease.
             if lease.load() & FROZEN != 0 {
                 lease.release(|word| word & !FROZEN);
             }

@@ -11,7 +11,8 @@
 //! Source: Yu, Pavlo, Sanchez and Devadas, "TicToc: Time Traveling Optimistic Concurrency Control"
 //! (SIGMOD 2016), with its no-wait latching and its preemptive aborts. Departures:
 //!
-//! - After a few tries at its latches a committer waits for them in order, so that it cannot starve.
+//! - After a few tries at its latches a committer waits for them in order, so that it cannot
+//!   starve.
 //! - The preemptive check runs only after a latch was found taken, when it can save a wait.
 //! - There is no timestamp history, from which the paper measured no gain.
 
@@ -62,7 +63,8 @@ struct TicTocTxn<'a, P: Platform> {
 }
 
 impl<'a, P: Platform> TicTocTxn<'a, P> {
-    /// Latches the written rows. It holds none while it waits, since that would abort their readers.
+    /// Latches the written rows. It holds none while it waits, since that would abort their
+    /// readers.
     #[inline]
     fn latch(&self, workspace: &mut TicTocWorkspace<'a, P>) -> Result<(), Abort> {
         let mut backoff = LatchBackoff::default();

@@ -2,8 +2,9 @@
 //! comes too late for it aborts.
 //!
 //! A row holds the timestamps of its last writer and of its youngest reader. A write *reserves* the
-//! row (the paper's prewrite) and keeps its image private until the commit. Older transactions still
-//! read the old image; younger ones wait, which cannot deadlock. A retry takes a new timestamp.
+//! row (the paper's prewrite) and keeps its image private until the commit. Older transactions
+//! still read the old image; younger ones wait, which cannot deadlock. A retry takes a new
+//! timestamp.
 //!
 //! Unlike `mvcc` it keeps one image, so a reader aborts once a younger writer has committed. Unlike
 //! `tictoc` and `maat` it cannot move a transaction in the order, and it has nothing to validate.
@@ -42,8 +43,8 @@ impl ProtocolFactory for Factory {
     }
 }
 
-/// The lowest bit of a row's read stamp: the transaction with that stamp has reserved the row.
-/// Timestamps are even, which leaves room for this and for the write stamp's latch.
+/// The lowest bit of a row's read timestamp: the transaction with that timestamp has reserved the
+/// row. Timestamps are even, which leaves room for this and for the write timestamp's latch.
 const RESERVED: u64 = 1;
 
 /// A younger transaction has already written the row.
@@ -53,7 +54,7 @@ const LATE_WRITE: Abort = Abort::because("late-write");
 
 type TimestampWorkspace<'a, P> = Workspace<'a, P, RowTimestamps<P>>;
 
-/// Its timestamps last 104 days with 1,024 clients.
+/// The source of timestamps. They overflow after 104 days with 1,024 clients.
 #[derive(Clone, Copy)]
 struct Clock {
     opened: Moment,
@@ -72,15 +73,15 @@ impl<P: Platform> OccProtocol<P> for Clock {
 
 struct TimestampTxn<'a, P: Platform> {
     clock: Clock,
-    /// Sets this client's stamps apart from the others' of the same nanosecond.
+    /// Distinguishes this client's timestamps from those that others take in the same nanosecond.
     offset: u64,
     timestamp: u64,
     reserved: Vec<Row<'a, RowTimestamps<P>>>,
 }
 
 impl<'a, P: Platform> TimestampTxn<'a, P> {
-    /// Raises a row's read stamp to at least `least`, once no older transaction has it reserved.
-    /// Returns what it held before.
+    /// Raises a row's read timestamp to at least `least`, once no older transaction has it
+    /// reserved. Returns what it held before.
     #[inline]
     fn raise(
         &self,
@@ -111,7 +112,7 @@ impl<'a, P: Platform> OccHooks<'a, P> for TimestampTxn<'a, P> {
         self.timestamp = now.max(self.timestamp + timestamps_per_ns);
     }
 
-    /// The read stamp is never below the write stamp, so it alone decides.
+    /// The read timestamp is never below the write timestamp, so it alone decides.
     #[inline]
     fn claim(
         &mut self,

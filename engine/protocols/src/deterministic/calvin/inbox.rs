@@ -1,4 +1,5 @@
-//! The lock manager's messages: many clients post, and whoever is the manager takes them in order.
+//! The lock manager's message queue. Many clients post to it, and the one thread that is acting as
+//! the manager takes the messages in order.
 
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -17,11 +18,11 @@ const BATCH: u64 = 8;
 pub(super) enum MessageKind {
     /// A new transaction asks for all of its rows.
     Acquire,
-    /// A running one asks for one more.
+    /// A running transaction asks for one more row.
     AcquireLate,
-    /// It gives them all back, and awaits no reply.
+    /// A transaction releases all of its rows, and waits for no reply.
     Release,
-    /// The manager's own thread is to end.
+    /// The manager's dedicated thread must exit.
     Stop,
 }
 
@@ -29,7 +30,8 @@ impl MessageKind {
     const ALL: [Self; 4] = [Self::Acquire, Self::AcquireLate, Self::Release, Self::Stop];
 }
 
-/// Its rows are in its client's arena, the exclusive ones first.
+/// A request to the lock manager. Its row ids are in the sending client's arena, the exclusive ones
+/// first.
 #[derive(Clone, Copy)]
 pub(super) struct Message {
     pub(super) kind: MessageKind,
@@ -48,7 +50,7 @@ impl Message {
     }
 }
 
-/// A message's place in the order of all messages, from 1.
+/// A message's position in the order of all messages, counted from 1.
 #[derive(Clone, Copy)]
 pub(super) struct Ticket(pub(super) u64);
 
@@ -57,14 +59,15 @@ impl Ticket {
 }
 
 struct Slot<P: Platform> {
-    /// Of the message that it holds. It is stored last.
+    /// The ticket of the message in this slot. It is stored last, which publishes the message.
     ticket: P::AtomicU64,
     message: [AtomicU64; 4],
 }
 
 pub(super) struct Inbox<P: Platform> {
     next_ticket: Box<CachePadded<P::AtomicU64>>,
-    /// A ring. It cannot overflow: a client has at most a release and one request in it.
+    /// A ring buffer. It cannot overflow, because each client has at most one release and one
+    /// request in it.
     slots: Box<[CachePadded<Slot<P>>]>,
     rows: Box<[CachePadded<Arena>]>,
 }
@@ -83,7 +86,8 @@ impl<P: Platform> Inbox<P> {
         inbox
     }
 
-    /// Writes a request. The client may not write another before this one has its reply.
+    /// Builds a request, and writes its rows to the client's arena. The client may not build
+    /// another before this one has its reply.
     pub(super) fn compose(
         &self,
         kind: MessageKind,
@@ -130,11 +134,12 @@ impl<P: Platform> Inbox<P> {
         })
     }
 
-    /// Takes some messages from `head` on. Their cache misses overlap, and so do those of their rows.
+    /// Takes up to [`BATCH`] messages, starting at `head`. It prefetches, so that the cache misses
+    /// on the messages and on their rows overlap.
     pub(super) fn take_batch(&self, head: &mut Ticket, batch: &mut Vec<Message>) {
         while let Some(message) = self.peek(*head).filter(|_| (batch.len() as u64) < BATCH) {
-            // It looks ahead only in a backlog, since a slot that is fetched too early costs its
-            // writer a miss.
+            // Prefetch only if there is a backlog, since fetching a slot before it is written costs
+            // its writer a cache miss.
             if batch.len() == 1 {
                 let ahead = (1..BATCH).map(|step| self.arrival(Ticket(head.0 + step)));
                 ahead.for_each(|word| P::prefetch(std::ptr::from_ref(word).cast()));

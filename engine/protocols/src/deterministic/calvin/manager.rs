@@ -1,4 +1,21 @@
-//! The lock manager's own table. One thread at a time works on it, so nothing in it is latched.
+//! Calvin's lock table. One thread at a time works on it, so nothing in it is latched.
+//!
+//! Each row in use has a queue of requests, of which some at the front are granted. A new
+//! transaction gets the next sequence number and joins the back of all its rows' queues at once. It
+//! *starts* when all its requests are granted. A transaction that has started may find that it
+//! needs another row. That *late* request is inserted by sequence number, so it can go ahead of
+//! requests that are already granted. For example, with exclusive locks on the rows `a` and `b`:
+//!
+//! ```text
+//! event                 queue of a   queue of b   outcome
+//! T1 requests a         [T1]                      T1 starts
+//! T2 requests a and b   [T1] T2      [T2]         T2 waits for a ([ ] marks a grant)
+//! T1 requests b late    [T1] T2      [T1] T2      T2 has not started, so it loses its grant
+//! T1 releases           [T2]         [T2]         T2 starts
+//! ```
+//!
+//! If T2 had already started, it might have used `b`. T1's late request would then be refused, and
+//! T1 would restart with a new number.
 //!
 //! # Invariants
 //!
@@ -15,10 +32,11 @@ use lockbench_kernels::platform::{Access, Platform};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-/// The work of one look-up with its insertion or removal, in a simulator's small steps.
+/// The cost of one hash look-up with its insertion or removal, in the steps that
+/// [`Platform::compute`] charges to the simulator.
 const LOOKUP_STEPS: usize = 16;
 
-/// A transaction's place in the sequence, from 1.
+/// A transaction's position in the global sequence, counted from 1.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct SequenceNo(pub(super) u64);
 
@@ -31,7 +49,7 @@ struct Request {
 #[derive(Default)]
 struct LockQueue {
     requests: SmallVec<[Request; 4]>,
-    /// How many at the front are granted.
+    /// How many requests at the front of the queue are granted.
     granted: usize,
 }
 
@@ -54,6 +72,7 @@ impl LockQueue {
         own.map(|at| self.requests.remove(at)).is_some()
     }
 
+    /// Charges the simulator for looking this queue up and changing it.
     fn simulate_update<P: Platform>(&self) {
         P::compute(LOOKUP_STEPS + self.requests.len() / 8);
         P::touch(self, Access::Write);
@@ -63,6 +82,7 @@ impl LockQueue {
     }
 }
 
+/// The lock requests of one client's current transaction.
 #[derive(Default)]
 struct TxnLocks {
     number: SequenceNo,
@@ -74,10 +94,10 @@ struct TxnLocks {
 
 pub(super) struct LockManager {
     queues: FxHashMap<RowId, LockQueue>,
-    /// By client.
+    /// Indexed by client.
     transactions: Box<[TxnLocks]>,
     last_number: SequenceNo,
-    /// Clients that now have all their rows, and have yet to be told.
+    /// The clients whose requests have all been granted, and who have not been told yet.
     ready: Vec<usize>,
 }
 
@@ -115,8 +135,9 @@ impl LockManager {
         }
     }
 
-    /// Queues a transaction that has started for one more row, or a stronger mode of one, at its
-    /// place in the sequence. Returns false if a later transaction that has started is in the way.
+    /// Requests one more row, or a stronger mode of one, for a transaction that has started. The
+    /// request is queued by the transaction's sequence number. Returns false if it conflicts with
+    /// the request of a later transaction that has also started.
     pub(super) fn acquire_late<P: Platform>(
         &mut self,
         client: usize,
@@ -152,7 +173,7 @@ impl LockManager {
         true
     }
 
-    /// Takes all of a client's rows back.
+    /// Releases all of a client's locks, and grants the requests that were waiting for them.
     pub(super) fn release<P: Platform>(&mut self, client: usize) {
         let mut rows = std::mem::take(&mut self.transactions[client].rows);
         P::touch(&rows[..], Access::Read);
@@ -171,7 +192,7 @@ impl LockManager {
         self.transactions[client].rows = rows;
     }
 
-    /// The clients that have come to have all their rows, each with its transaction's number.
+    /// Drains the clients whose requests have all been granted, each with its sequence number.
     pub(super) fn take_ready(&mut self) -> impl Iterator<Item = (usize, SequenceNo)> {
         self.ready.drain(..).map(|client| (client, self.transactions[client].number))
     }
@@ -184,6 +205,8 @@ impl LockManager {
     }
 }
 
+/// Grants every request that can now be granted, and adds the transactions that can start to
+/// `ready`.
 fn grant<P: Platform>(
     queue: &mut LockQueue,
     transactions: &mut [TxnLocks],

@@ -1,19 +1,19 @@
 //! Calvin: transactions are put in one sequence before they run, and get their locks in its order.
 //!
-//! A transaction names its rows, takes a number, queues for all of them at once and runs when it has
-//! them. So there are no deadlocks and no aborts from contention, and the outcome is that of running
-//! the sequence serially. Keys that depend on reads, and the rows of scans, are found beforehand by
-//! reconnaissance. Calvin logs a transaction's inputs before it runs, so under `release=auto` it
-//! holds nothing through the log flush.
+//! A transaction names its rows, takes a number, queues for all of them at once and runs when it
+//! has them. So there are no deadlocks and no aborts from contention, and the outcome is that of
+//! running the sequence serially. Keys that depend on reads, and the rows of scans, are found
+//! beforehand by reconnaissance. Calvin logs a transaction's inputs before it runs, so under
+//! `release=auto` it holds nothing through the log flush.
 //!
 //! Source: Thomson, Diamond, Weng, Ren, Shao and Abadi, "Calvin: Fast Distributed Transactions for
 //! Partitioned Database Systems" (SIGMOD 2012). Departures:
 //!
-//! - There are no epochs, which serve replication. The sequence is the order in which requests reach
-//!   the lock manager. That has a [thread of its own](service) only if there is a CPU for it.
-//! - A row that was not foreseen, such as a new key or an index neighbour, is requested late, at the
-//!   transaction's place in the sequence. Only if a later transaction has already used the row does
-//!   it restart, as Calvin would at once. For this a row holds the numbers of its last users.
+//! - There are no epochs, which serve replication. The sequence is the order in which requests
+//!   reach the lock manager. That has a [thread of its own](service) only if there is a CPU for it.
+//! - A row that was not predicted, such as a new key or an index neighbour, is requested late, at
+//!   the transaction's place in the sequence. Only if a later transaction has already used the row
+//!   does it restart, as Calvin would at once. For this a row holds the numbers of its last users.
 //! - The log holds images, as for every protocol here, and not inputs.
 
 mod inbox;
@@ -49,7 +49,7 @@ impl ProtocolFactory for Factory {
     }
 }
 
-/// It needs a row that it did not foresee, and a later transaction has used it.
+/// The transaction needs a row that it did not predict, and a later transaction has used that row.
 const STALE: Abort = Abort::because("stale-keys");
 
 const LATE_REQUESTS: &str = "unforeseen rows";
@@ -97,18 +97,20 @@ impl<P: Platform> OccProtocol<P> for Calvin<P> {
 
 struct CalvinTxn<'a, P: Platform> {
     locks: Connection<'a, P>,
-    /// After reconnaissance, exactly the rows that it has requested.
+    /// After reconnaissance, this holds exactly the rows that the transaction has requested.
     rw_set: ReadWriteSet,
     late_requests: u64,
 }
 
 impl<'a, P: Platform> CalvinTxn<'a, P> {
-    /// Its number, as rows hold it.
+    /// The transaction's sequence number, in the form in which row headers store it.
     #[inline]
     fn timestamp(&self) -> u64 {
         self.locks.number().0 * ONE_VERSION
     }
 
+    /// Makes a late request if the row was not predicted. Fails if a later transaction has used the
+    /// row.
     #[inline]
     fn ensure_locked(&mut self, row: Row<'a, RowTimestamps<P>>, mode: Mode) -> Result<(), Abort> {
         if self.rw_set.mode(row.id) >= Some(mode) {
@@ -167,7 +169,7 @@ impl<'a, P: Platform> OccHooks<'a, P> for CalvinTxn<'a, P> {
             version_word::copy(row, image, &mut workspace.waiter);
         } else {
             self.ensure_locked(row, Mode::Shared)?;
-            // The row's lock orders both of these.
+            // The row's lock orders both of these accesses with those of other transactions.
             row.header.read.fetch_max(self.timestamp(), Relaxed);
             row.load::<P>(image);
         }

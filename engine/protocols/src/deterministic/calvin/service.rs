@@ -1,14 +1,30 @@
-//! Who runs the lock manager, and how clients talk to it.
+//! Which thread runs the lock manager, and how clients talk to it.
 //!
-//! Calvin gives its lock manager a thread, which keeps the whole table in one cache. So does this,
-//! if there are several clients and a CPU to spare. Otherwise the clients take the role in turns, as
-//! in flat combining (Hendler and others, SPAA 2010):
+//! A client posts a message to the [`Inbox`], and waits on a reply word of its own. The manager
+//! applies the messages to the [`LockManager`] in order. When a transaction has all its locks, the
+//! manager stores its sequence number in that word, and wakes the client.
 //!
-//! - One that has posted a message and finds the role free takes it.
-//! - It serves the others first, for up to a [`MESSAGES_PER_TURN`], so that the table seldom moves. It holds no
-//!   locks meanwhile, since it leaves its own request to the end.
+//! Calvin gives its lock manager a dedicated thread, which keeps the whole table in one cache. This
+//! module does the same if there are several clients and a CPU to spare. Otherwise the clients take
+//! turns in the manager's *role*, as in flat combining (Hendler and others, SPAA 2010):
+//!
+//! - A client that has posted a message and finds the role free takes it.
+//! - It serves the others first, for up to [`MESSAGES_PER_TURN`] messages, so that the table seldom
+//!   moves between caches. It holds no locks meanwhile, since it leaves its own request to the end.
 //! - If it must then wait for its locks, it goes on serving instead of spinning.
-//! - It then frees the role if the inbox is empty, and else passes it to the next that waits.
+//! - It then frees the role if the inbox is empty. Otherwise it passes the role to the next client
+//!   that is waiting to start a transaction.
+//!
+//! ```text
+//! client A                                      client B
+//! posts Acquire, takes the role                 posts Acquire, finds the role taken, waits
+//! sets its own request aside
+//! serves B's request, replies                   wakes with its locks, runs
+//! serves its own, which must wait for B
+//! keeps serving while it waits                  commits, posts Release
+//! serves that, which grants its own locks
+//! finds the inbox empty, frees the role, runs
+//! ```
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
@@ -33,7 +49,7 @@ const YOUR_TURN: u64 = u64::MAX - 1;
 const ROLE_FREE: u64 = 0;
 const ROLE_TAKEN: u64 = 1;
 
-/// What goes with the role.
+/// The state that belongs to whichever thread has the manager's role.
 struct ManagerState {
     manager: LockManager,
     /// The next message to take.
@@ -52,7 +68,8 @@ pub(super) struct Service<P: Platform> {
     state: Box<CachePadded<SpinMutex<P, ManagerState>>>,
     inbox: Inbox<P>,
     replies: Box<[CachePadded<P::AtomicU64>]>,
-    /// The manager's thread sleeps here too, as one more client.
+    /// Where clients sleep until their replies come. The manager's thread sleeps here too, as one
+    /// more client.
     waiting: Waiting<P>,
 }
 
@@ -113,7 +130,7 @@ impl<P: Platform> Service<P> {
         self.state.lock().manager.check()
     }
 
-    /// Serves some messages. It returns the one that is to be `is_deferred` back, if that is among them.
+    /// Serves one batch of messages. A message that `is_deferred` is not served, but returned.
     fn serve_batch(
         &self,
         state: &mut ManagerState,
@@ -155,19 +172,22 @@ impl<P: Platform> Service<P> {
         }
     }
 
-    /// Whoever posts a message or frees the role calls this afterwards, so no message is left lying.
+    /// Tries to take the manager's role. Whoever posts a message or frees the role calls this
+    /// afterwards, so that no message is left without a thread to serve it.
     fn try_take_role(&self) -> bool {
         P::fence(SeqCst);
         self.role.load(Relaxed) == ROLE_FREE
             && self.role.compare_exchange(ROLE_FREE, ROLE_TAKEN, Acquire, Relaxed).is_ok()
     }
 
-    /// Serves the others for a tenure, and then `client`'s own request for a new transaction's rows.
+    /// Serves the other clients for one turn, and then `client`'s own request for a new
+    /// transaction's rows.
     fn serve_turn(&self, state: &mut ManagerState, client: usize) {
         let is_own =
             |message: Message| message.client == client && message.kind == MessageKind::Acquire;
         let (end, mut own) = (state.head.0 + MESSAGES_PER_TURN, None);
-        // An earlier manager may have queued its request, and then it must not sit on the grants.
+        // An earlier manager may have queued this client's request. Once that is granted the client
+        // must stop serving, or it would hold its locks without using them.
         let is_waiting = || self.replies[client].load(Relaxed) == NO_REPLY;
         while state.head.0 < end && is_waiting() && self.inbox.peek(state.head).is_some() {
             own = self.serve_batch(state, is_own).or(own);
@@ -190,7 +210,7 @@ impl<P: Platform> Service<P> {
         }
     }
 
-    /// Holds the role until it can be freed or passed on.
+    /// Serves messages until the role can be freed or passed on. The caller has the role.
     fn act_as_manager(&self, client: usize, last_posted: MessageKind) {
         let mut state = self.state.lock();
         if last_posted == MessageKind::Acquire {
@@ -217,7 +237,8 @@ impl<P: Platform> Service<P> {
                     drop(state);
                     self.role.store(ROLE_FREE, Release);
                     P::fence(SeqCst);
-                    // A later ticket in that slot means that another has held the role since.
+                    // Check for a message that was posted before the role was freed. If the slot
+                    // holds a later ticket, another client has had the role since.
                     if self.inbox.peek(head).is_none() || !self.try_take_role() {
                         return;
                     }
@@ -237,7 +258,7 @@ pub(super) struct Connection<'a, P: Platform> {
 }
 
 impl<P: Platform> Connection<'_, P> {
-    /// Its transaction's place in the sequence.
+    /// The sequence number of the client's current transaction.
     #[inline]
     pub(super) fn number(&self) -> SequenceNo {
         self.number
@@ -253,7 +274,7 @@ impl<P: Platform> Connection<'_, P> {
         self.request(MessageKind::AcquireLate, &[(row, mode)]) != REFUSED
     }
 
-    /// Gives up all its rows, and accounts for its waits.
+    /// Releases all the transaction's locks, and reports the time that it waited.
     pub(super) fn release(&mut self, cx: &mut Context<'_, P>) {
         self.send(Message::without_rows(MessageKind::Release, self.client));
         cx.add_waits(&mut self.waiter);

@@ -1,8 +1,22 @@
 //! Bamboo's locks: the lock kernel's word in each row, and a [`Queue`] while a row is contended.
 //!
-//! A lock that nobody else wants costs what it costs `wound-wait`, and a retirement is one more
-//! compare-exchange: it puts the place of the new image in the word. Whoever then conflicts inflates
-//! the word, and takes its holders into a queue in a hash table. A row holds only committed data.
+//! A lock has two forms. While nobody conflicts, it is *thin*: the word in the row names its
+//! holders, and it costs what it costs under `wound-wait`. Retiring a thin lock is one more
+//! compare-exchange, which puts the offset of the new image in the word. A request that conflicts
+//! *inflates* the word, which moves its holders into a queue in a hash table. The last to leave the
+//! queue deflates it again.
+//!
+//! A row holds only committed data. A retired writer's uncommitted image is in its client's
+//! [`Arena`], and those behind it in the queue copy it from there:
+//!
+//! ```text
+//! event                      lock word                image that it copies
+//! T1 locks the row           thin: T1                 the row's
+//! T1 writes and retires      thin: T1, image offset
+//! T2 locks the row           inflated: queue T1, T2   the one in T1's arena
+//! T1 installs and releases   inflated: queue T2
+//! T2 installs and releases   thin: free
+//! ```
 
 use std::num::NonZeroU32;
 use std::sync::atomic::Ordering::{Acquire, Release};
@@ -24,10 +38,11 @@ const BUCKETS_PER_CLIENT: usize = 64;
 
 pub(super) type LockedRow<'a, P> = Row<'a, LockWord<P>>;
 
-/// The queues of the rows that hash to one place. An empty queue belongs to no row.
+/// The queues of the rows that hash to one bucket. An empty queue belongs to no row, and can be
+/// reused.
 #[repr(C)]
 struct BucketQueues {
-    /// In the latch's cache line.
+    /// The first queue is stored inline, so that it shares the latch's cache line.
     first: (RowId, Queue),
     others: Vec<(RowId, Queue)>,
 }
@@ -52,7 +67,8 @@ impl BucketQueues {
         all.find(|(id, queue)| *id == row && !queue.is_empty()).map(|(_, queue)| queue)
     }
 
-    /// The row's queue, which is opened if it has none. The caller must leave an entry in it.
+    /// Returns the row's queue, inflating the row's lock if it has none. The caller must leave an
+    /// entry in it.
     fn open<P: Platform>(&mut self, row: LockedRow<'_, P>) -> &mut Queue {
         if self.find::<P>(row.id).is_some() {
             return self.find::<P>(row.id).expect("it was just found");
@@ -74,11 +90,12 @@ impl BucketQueues {
 #[repr(align(128))]
 struct Bucket<P: Platform>(SpinMutex<P, BucketQueues>);
 
+/// The lock state that all clients share.
 pub(super) struct Locks<P: Platform> {
     buckets: Box<[Bucket<P>]>,
     bias: ReadBias<P>,
     statuses: StatusTable<P>,
-    /// By client, the images of its attempt's retired writes.
+    /// Indexed by client: the uncommitted images of its current attempt's retired writes.
     images: Box<[CachePadded<Arena>]>,
     waiting: Waiting<P>,
     options: Options,
@@ -129,12 +146,13 @@ impl<P: Platform> Locks<P> {
     }
 }
 
-/// What an attempt has asked of one row. If the attempt is doomed, it may have lost any of it.
+/// The locks that an attempt has requested on one row. An attempt that has been told to abort may
+/// already have been removed from the row's queue.
 #[derive(Clone, Copy, Default)]
 pub(super) struct HeldLock {
     read: bool,
     write: WriteState,
-    /// Where it has left an image, if it has ever retired.
+    /// Where the row's image is in the client's arena, if the write has ever retired.
     image: Option<Offset>,
 }
 
@@ -152,7 +170,8 @@ impl HeldLock {
         self.write == WriteState::Owned
     }
 
-    /// The note that it has put in a thin lock.
+    /// The value that this attempt has stored in the thin lock's note field: the offset of its
+    /// retired image, or 0.
     #[inline]
     fn note(self) -> u32 {
         self.image
@@ -168,15 +187,16 @@ pub(super) struct Locker<'a, P: Platform> {
     caller: Caller<'a, P>,
     thin: ThinLocker<'a, P>,
     waiter: Waiter<'a, P>,
-    /// Of its arena.
+    /// The first unused offset of the client's arena.
     next_offset: Offset,
 }
 
 impl<P: Platform> Locker<'_, P> {
     /// Starts an attempt of a transaction that has aborted `retries` times.
     ///
-    /// A late timestamp is drawn anew at first: with its old one, each victim of a cascade would
-    /// wound all who have retired the row since. In the end it is kept, so that nobody starves.
+    /// With late timestamps, the first retries draw a new one. If the victims of a cascade kept
+    /// their old ones, each would wound everyone who had retired the row since. After many retries
+    /// the timestamp is kept, so that nobody starves.
     #[inline]
     pub(super) fn begin(&mut self, Age(age): Age, retries: u32) {
         const RETRIES_WITH_NEW_TIMESTAMP: u32 = 16;
@@ -187,7 +207,8 @@ impl<P: Platform> Locker<'_, P> {
         });
     }
 
-    /// Takes a lock, or takes back a retired one, and copies the image left by those ahead.
+    /// Acquires a lock, or becomes the owner of a retired one again. Copies the image of the
+    /// nearest writer ahead, or else the committed one.
     #[inline]
     pub(super) fn acquire(
         &mut self,
@@ -212,17 +233,19 @@ impl<P: Platform> Locker<'_, P> {
             return self.acquire_queued(row, mode, asked_before, image);
         }
         row.load::<P>(image);
-        // Whoever takes the lock away dooms this first, and only then can change the row.
+        // Whoever takes the lock away marks this attempt aborted before changing the row. So if the
+        // copy is torn, this check fails.
         P::fence(Acquire);
         self.status.check_not_aborted()
     }
 
-    /// Lets the next waiter proceed on `image`.
+    /// Retires a write lock: publishes `image`, and lets the next waiter proceed on it.
     #[inline]
     pub(super) fn retire(&mut self, row: LockedRow<'_, P>, held: &mut HeldLock, image: &[u64]) {
         let offset = *held.image.get_or_insert_with(|| self.next_offset.reserve(image.len()));
         let arena = &self.locks.images[self.caller.me.index()];
-        // Paired with the fence in `copy_as_granted`, for a reader of what lay here before.
+        // Paired with the fence in `copy_as_granted`, for a reader of the image that was at this
+        // offset before.
         P::fence(Release);
         arena.write::<P>(offset, image.len(), image.iter().copied());
         held.write = WriteState::Retired;
@@ -243,7 +266,8 @@ impl<P: Platform> Locker<'_, P> {
         self.status.await_commit(self.caller.me, &mut self.waiter)
     }
 
-    /// Gives up a row. If it `cascades`, those who have seen its write abort.
+    /// Releases the locks on a row. If it `cascades`, the transactions that have seen its write
+    /// abort.
     #[inline]
     pub(super) fn release(&mut self, row: LockedRow<'_, P>, held: HeldLock, cascades: bool) {
         let thin = match (held.read, held.write) {
@@ -277,7 +301,8 @@ impl<P: Platform> Locker<'_, P> {
     ) -> Result<(), Abort> {
         let (locks, me) = (self.locks, self.caller.me);
         let mut queues = locks.latch(row.id);
-        // Under the latch, so that an entry which was cut out is not mistaken for one never made.
+        // Check under the latch. Otherwise an entry that a wound has removed could be mistaken for
+        // one that was never made.
         self.status.check_not_aborted()?;
         let mut queue = queues.open(row);
         if mode == Mode::Exclusive {
@@ -316,11 +341,13 @@ impl<P: Platform> Locker<'_, P> {
         Ok(())
     }
 
-    /// Copies the image of a read that retired as it was granted. Returns false if it may be torn,
-    /// unless the attempt is also doomed.
+    /// Copies the image for a read that retired as it was granted, without latching the queue.
+    /// Returns false if the copy may be torn. It may also be torn if the attempt must abort, which
+    /// the caller checks.
     ///
-    /// The next writer is granted in the same breath. If both had to latch the queue again, it would
-    /// often get to their next row first, and be wounded there with all who had followed it.
+    /// The next writer is granted at the same moment as the reader. If both had to latch the queue
+    /// again, the writer would often reach their next common row first. The older reader would
+    /// wound it there, and abort everyone who had followed it.
     fn copy_as_granted(&self, row: LockedRow<'_, P>, image: &mut [u64]) -> bool {
         let Some(source) = self.status.source() else { return false };
         self.copy(row, source, image);
@@ -348,8 +375,9 @@ impl<P: Platform> Locker<'_, P> {
         self.wake();
     }
 
-    /// The lock may be in a slot, in the word or in a queue. A doomed attempt may have lost it in
-    /// one of these, and then taken it again in another.
+    /// The slow path of a release. The lock may be in a read-bias slot, in the row's word or in a
+    /// queue. An attempt that must abort may have lost it in one of these, and then taken it again
+    /// in another.
     #[cold]
     fn release_slowly(&mut self, row: LockedRow<'_, P>, held: HeldLock, cascades: bool) {
         let (key, wrote) = (row.id.into(), held.write != WriteState::None);

@@ -5,15 +5,19 @@
 //! A writer's abort cascades; a reader's does not. Unlike `group` it needs no leader, no promotion
 //! and no detector, since every dependency points to an older transaction.
 //!
-//! Source: Guo, Wu, Yan and Yu, "Releasing Locks As Early As You Can: Reducing Contention of Hotspots
-//! by Violating Two-Phase Locking" (SIGMOD 2021). Its four optimisations are parameters. Departures:
+//! Source: Guo, Wu, Yan and Yu, "Releasing Locks As Early As You Can: Reducing Contention of
+//! Hotspots by Violating Two-Phase Locking" (SIGMOD 2021). Its four optimisations are parameters.
+//! Departures:
 //!
-//! - The last write of a row is found from the keys among a transaction's inputs, not by a compiler.
-//!   Any other row retires at each write, and a second write takes it back from those who followed.
+//! - The last write of a row is found from the keys among a transaction's inputs, not by a
+//!   compiler. Any other row retires at each write, and a second write takes it back from those who
+//!   followed.
 //! - A lock starts as the same word in the row that `wound-wait` uses. Only a contended row has a
-//!   queue, and that is not the lock kernel's, which has no place for a retired holder or its image.
-//! - Under `release=auto`, entries leave once the commit has its place in the log, so dependents share
-//!   its flush. Under `durable` locks still retire, but each dependent waits for a flush of its own.
+//!   queue, and that is not the lock kernel's, which has no place for a retired holder or its
+//!   image.
+//! - Under `release=auto`, entries leave once the commit has its place in the log, so dependents
+//!   share its flush. Under `durable` locks still retire, but each dependent waits for a flush of
+//!   its own.
 
 mod locks;
 mod options;
@@ -118,13 +122,13 @@ struct BambooTxn<'a, P: Platform> {
     retries: u32,
     rows: RowMap<(LockedRow<'a, P>, HeldLock)>,
     writes: WriteBuffer<'a, LockWord<P>>,
-    /// How many writes of each foreseen row are still to come.
+    /// For each row that is known from the inputs, how many writes of it are still to come.
     writes_left: RowMap<u32>,
     targets: Vec<Target>,
     accesses: usize,
     /// Writes after this many accesses do not retire.
     last_retiring: usize,
-    /// By procedure, the accesses of its last run.
+    /// Indexed by procedure: how many accesses its last run made.
     lengths: Vec<usize>,
     retired: u64,
 }
@@ -156,7 +160,8 @@ impl<'a, P: Platform> BambooTxn<'a, P> {
         Ok(())
     }
 
-    /// Gives up every row. If the attempt has `aborted`, so do those who have seen its writes.
+    /// Releases every lock. If the attempt has `aborted`, so do the transactions that have seen its
+    /// writes.
     #[inline]
     fn end(&mut self, aborted: bool, cx: &mut Context<'_, P>) {
         for &(id, (row, held)) in self.rows.entries() {
@@ -245,8 +250,9 @@ impl<'a, P: Platform> TxnManager<'a, P> for BambooTxn<'a, P> {
         self.locker.await_commit()?;
         cx.append();
         cx.await_release();
-        // Whoever follows it on a row reads its retired image or waits, so this needs no latch. The
-        // fence is paired with that in `Locker::acquire`, for a reader that has been wounded.
+        // A transaction behind this one on a row reads its retired image or waits, so installing
+        // needs no latch. The fence is paired with that in `Locker::acquire`, for a reader that has
+        // been wounded.
         P::fence(Ordering::Release);
         self.writes.images().for_each(|(row, image)| cx.install(row, image));
         self.end(false, cx);

@@ -20,7 +20,8 @@ pub(super) const LATE_TIMESTAMPS: Param<bool> = Param::switch(
     "A transaction draws its timestamp at its first conflict, not at its start",
 );
 
-/// The three optimisations that change how a lock is granted. [`TAIL`] only decides when it retires.
+/// The three optimisations that change how a lock is granted. [`TAIL`] only decides when it
+/// retires.
 #[derive(Clone, Copy)]
 pub(super) struct Options {
     pub(super) retire_reads: bool,

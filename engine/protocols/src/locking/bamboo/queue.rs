@@ -1,4 +1,8 @@
-//! The queue of one contended row.
+//! The lock queue of one contended row.
+//!
+//! It holds the paper's three lists (retired, owners and waiters) in one sequence. An *owner* is
+//! still using the row. A *retired* holder has finished with it but has not committed, and no
+//! longer keeps others out.
 //!
 //! ```text
 //!  oldest                                                          youngest
@@ -7,10 +11,23 @@
 //!  |<------------------------ holders ---------------------->|<- waiters -->|
 //! ```
 //!
-//! T3 works on T2's image, and T4 is granted the lock when T3 retires. A holder is *blocked*, and may
-//! not commit, while another transaction's conflicting entry is ahead of it. Whatever conflicts with
-//! an entry and is ahead of it is older, or is already committing. So every wait ends, and a
+//! T3 works on T2's image, and T4 is granted the lock when T3 retires. A holder is *blocked*, and
+//! may not commit, while another transaction's conflicting entry is ahead of it. Whatever conflicts
+//! with an entry and is ahead of it is older, or is already committing. So every wait ends, and a
 //! transaction's dependents are all younger than it.
+//!
+//! In this schedule all three transactions write the row, and a lower number is older:
+//!
+//! ```text
+//! event                   queue                    outcome
+//! T1 writes and retires   T1 retired
+//! T3 requests the lock    T1 retired, T3 owner     T3 reads T1's image, and is blocked
+//! T3 writes and retires   T1 retired, T3 retired
+//! T2 requests the lock    T1 retired, T2 owner     T3 is wounded; T2 reads T1's image
+//! T1 commits              T2 owner                 T2 is unblocked, and may commit
+//! ```
+//!
+//! If T1 had aborted instead, T2 would have aborted with it, having read its image.
 //!
 //! Arriving as the youngest, retiring and committing each touch only the entries at one boundary,
 //! so a hand-over costs the same however long the queue is.
@@ -24,10 +41,11 @@ use super::options::Options;
 use super::status::{AbortCause, ClientId, ImageSource, StatusTable, Timestamp};
 use crate::locking::arena::Offset;
 
-/// A transaction has up to two on a row: one from a read, and one from a later write.
+/// One lock request. A transaction has up to two on a row: one from a read, and one from a later
+/// write.
 #[derive(Clone, Copy)]
 struct Entry {
-    /// A copy of its transaction's, made at the row's first conflict.
+    /// A copy of the transaction's timestamp, made at the row's first conflict.
     timestamp: Timestamp,
     /// Where a retired writer left its image, in its client's arena.
     image: Option<Offset>,
@@ -47,7 +65,7 @@ pub(super) struct Caller<'a, P: Platform> {
     pub(super) me: ClientId,
     pub(super) statuses: &'a StatusTable<P>,
     pub(super) options: Options,
-    /// Those to wake once the queue is unlatched.
+    /// The clients to wake once the queue is unlatched.
     pub(super) to_wake: Vec<ClientId>,
 }
 
@@ -56,11 +74,13 @@ pub(super) struct Queue {
     entries: VecDeque<Entry>,
     /// No holder is younger than this.
     youngest: Timestamp,
+    /// How many holders at the front have no conflicting entry ahead of them.
     unblocked: u16,
+    /// How many entries at the front have been granted, whether or not they have retired.
     holders: u16,
-    /// Holders that have not retired. They all have the mode of the last holder.
+    /// How many holders have not retired. They all have the mode of the last holder.
     owners: u16,
-    /// Exclusive entries, holding or waiting.
+    /// How many entries are exclusive, whether holding or waiting.
     writers: u16,
 }
 
@@ -69,12 +89,13 @@ impl Queue {
         self.entries.is_empty()
     }
 
-    /// How many hold it, if they are all readers and nobody waits.
+    /// The number of holders, if they are all readers and nobody waits.
     pub(super) fn only_readers(&self) -> Option<usize> {
         (self.writers == 0).then_some(self.entries.len())
     }
 
-    /// Takes in one that holds the lock without a queue, and so conflicts with no other holder.
+    /// Adds a transaction that held the lock while it was thin, and so conflicts with no other
+    /// holder.
     pub(super) fn adopt<P: Platform>(
         &mut self,
         client: ClientId,
@@ -88,7 +109,7 @@ impl Queue {
         self.unblocked += 1;
     }
 
-    /// The place of a holder. It looks from the youngest on.
+    /// The index of a holder's entry. The search starts from the youngest.
     pub(super) fn find<P: Platform>(&self, client: ClientId, mode: Mode) -> Option<usize> {
         (0..self.holders()).rfind(|&at| {
             let entry = self.get::<P>(at);
@@ -109,8 +130,9 @@ impl Queue {
         self.entries[at].retired
     }
 
-    /// Adds the actor's entry, first dealing with the younger holders that conflict with it. Returns
-    /// its place if it holds the lock. Otherwise it must await its grant.
+    /// Adds the caller's request, after wounding or bypassing the younger holders that conflict
+    /// with it. Returns the entry's index if it is granted. Otherwise the caller must wait for its
+    /// grant.
     pub(super) fn enter<P: Platform>(
         &mut self,
         mode: Mode,
@@ -161,15 +183,16 @@ impl Queue {
         self.promote_waiters(caller);
     }
 
-    /// Makes the retired writer at `at` the owner again. Those who followed it abort.
+    /// Makes the retired writer at `at` the owner again. The holders behind it abort, since the
+    /// image that they read is about to change.
     pub(super) fn unretire<P: Platform>(&mut self, at: usize, caller: &mut Caller<'_, P>) {
         self.abort_holders(at + 1, AbortCause::Cascade, |_| true, caller);
         self.get_mut::<P>(at).retired = false;
         self.owners += 1;
     }
 
-    /// Removes the actor's entries, of which there are at most `count`. If it `cascades`, those
-    /// behind its write abort.
+    /// Removes the caller's entries, of which there are at most `count`. If it `cascades`, the
+    /// holders behind its write abort.
     pub(super) fn leave<P: Platform>(
         &mut self,
         count: usize,
@@ -202,8 +225,9 @@ impl Queue {
         }
     }
 
-    /// Wounds the younger holders in the way of a new entry. A reader may go ahead of them instead,
-    /// and then its place is returned. A holder is in the way only until it starts to commit.
+    /// Wounds the younger holders that conflict with a new entry. Under `bamboo-old-reads` a reader
+    /// is inserted ahead of them instead, and its index is returned. A holder that has started to
+    /// commit is neither wounded nor bypassed.
     fn wound_or_bypass_younger<P: Platform>(
         &mut self,
         new: Entry,
@@ -247,7 +271,8 @@ impl Queue {
         None
     }
 
-    /// Dooms and removes the chosen holders from place `start` on, sparing any that is committing.
+    /// Aborts and removes the `chosen` holders from index `start` on, except any that is
+    /// committing.
     fn abort_holders<P: Platform>(
         &mut self,
         start: usize,
@@ -299,7 +324,8 @@ impl Queue {
         }
     }
 
-    /// Whether the entry at `at` directly follows the unblocked ones, and conflicts with none of them.
+    /// Whether the entry at `at` directly follows the unblocked ones, and conflicts with none of
+    /// them.
     fn is_next_unblocked<P: Platform>(&self, at: usize) -> bool {
         at == usize::from(self.unblocked)
             && at.checked_sub(1).is_none_or(|before| {
@@ -333,7 +359,8 @@ impl Queue {
         self.touch_shifted::<P>(at, self.entries.len());
     }
 
-    /// Notes that those on the shorter side of `at`, among this many `others`, were moved along.
+    /// Tells the simulator which entries an insertion or removal at `at` has moved: those on the
+    /// shorter side of it, among this many `others`.
     fn touch_shifted<P: Platform>(&self, at: usize, others: usize) {
         let moved = if at < others - at { 0..at } else { at..others };
         self.entries.range(moved).for_each(|entry| P::touch(entry, Access::Write));

@@ -1,6 +1,8 @@
-//! What others can see of a transaction: its commit semaphore, its doom and its timestamp.
+//! The part of a transaction's state that other transactions use: its commit semaphore, whether it
+//! must abort, and its timestamp.
 //!
-//! They touch these only while it has an entry in a queue whose latch they hold.
+//! Another transaction accesses it only while holding the latch of a queue in which this one has an
+//! entry.
 
 use std::num::NonZeroU32;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
@@ -24,12 +26,13 @@ pub(super) enum AbortCause {
     Cascade = 2,
 }
 
-/// The older of two transactions has the smaller one.
+/// A transaction's priority. The older of two transactions has the smaller timestamp.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Timestamp(pub(super) u64);
 
 impl Timestamp {
-    /// Not drawn yet. Whatever is drawn will be younger than all that have been.
+    /// No timestamp has been drawn yet. It sorts last, since the one that will be drawn is younger
+    /// than all so far.
     pub(super) const NONE: Self = Self(u64::MAX);
 }
 
@@ -52,10 +55,10 @@ impl From<ClientId> for Awaited {
     }
 }
 
-/// Where the image that a holder sees lies.
+/// Where a holder finds the image that it should see.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum ImageSource {
-    /// No writer is ahead of it.
+    /// In the row itself, because no writer is ahead of the holder.
     Row,
     /// In the arena of the nearest writer ahead.
     Retired(ClientId, Offset),
@@ -88,8 +91,8 @@ pub(super) struct TxnStatus<P: Platform> {
     /// | the rest | how many of its entries are blocked: the commit semaphore |
     word: P::AtomicU64,
     timestamp: P::AtomicU64,
-    /// The [`ImageSource`] that came with its last grant. A writer unblocks the readers of its image
-    /// before it reuses its arena, so any unblocking takes this away.
+    /// The [`ImageSource`] that came with its last grant. A writer unblocks the readers of its
+    /// image before it reuses its arena, so any unblocking clears this.
     source: P::AtomicU64,
 }
 
@@ -103,6 +106,7 @@ impl<P: Platform> TxnStatus<P> {
         }
     }
 
+    /// Fails if another transaction has told this one to abort.
     #[inline]
     pub(super) fn check_not_aborted(&self) -> Result<(), Abort> {
         abort_from(self.word.load(Acquire))
@@ -113,7 +117,7 @@ impl<P: Platform> TxnStatus<P> {
         self.word.load(Relaxed) >= ONE_BLOCKED
     }
 
-    /// Returns false, and does nothing, if it is committing.
+    /// Tells the transaction to abort. Returns false, and does nothing, if it is committing.
     pub(super) fn force_abort(&self, cause: AbortCause) -> bool {
         self.update_unless_committing(|word| {
             if word & MUST_ABORT == 0 { word | cause as u64 } else { word }
@@ -125,7 +129,7 @@ impl<P: Platform> TxnStatus<P> {
         self.update_unless_committing(|word| word + ONE_BLOCKED)
     }
 
-    /// Returns whether it may now commit.
+    /// Counts one blocked entry fewer. Returns whether the transaction may now commit.
     pub(super) fn unblock(&self) -> bool {
         self.source.store(ImageSource::encode(None), Relaxed);
         self.word.fetch_sub(ONE_BLOCKED, Release) == ONE_BLOCKED
@@ -135,7 +139,8 @@ impl<P: Platform> TxnStatus<P> {
         self.word.fetch_or(QUEUED, Relaxed);
     }
 
-    /// Ends its wait for a lock, whose entry may be `blocked`.
+    /// Ends the transaction's wait for a lock. If the granted entry is `blocked`, it is counted in
+    /// the semaphore.
     pub(super) fn grant(&self, blocked: bool, source: Option<ImageSource>) {
         self.source.store(ImageSource::encode(source), Relaxed);
         self.word.fetch_add((u64::from(blocked) * ONE_BLOCKED).wrapping_sub(QUEUED), Release);

@@ -1,14 +1,15 @@
-//! Testing a snapshot's reads at commit, one writer at a time, as `ssi` and `wsi` do.
+//! Certification: checking a transaction's snapshot reads when it commits, one writer at a time, as
+//! `ssi` and `wsi` do.
 //!
-//! Writers become visible in the order of their tests. Were the two orders to differ, a snapshot
-//! could hold a later commit without an earlier one, and close a cycle.
+//! Writers become visible in the order in which they are certified. Were the two orders to differ,
+//! a snapshot could hold a later commit without an earlier one, and close a cycle.
 //!
 //! | When | A writer that has passed becomes visible | Its number is |
 //! |---|---|---|
 //! | usually | at once, inside the critical section | the visibility kernel's |
 //! | it must first be durable | afterwards, in its turn | the count of those who have passed |
 //!
-//! A cross-shard writer is tested before it votes, since it cannot fail after the decision. It
+//! A cross-shard writer is certified before it votes, since it cannot fail after the decision. It
 //! becomes visible before its two phases, or every later writer would wait for them. Whoever sees
 //! its writes meanwhile commits only after it.
 
@@ -28,9 +29,11 @@ use crate::optimistic::frame::critical_section::{CriticalGuard, CriticalSection}
 
 pub(crate) struct Certifier<P: Platform> {
     section: CriticalSection<P>,
-    /// How many writers have passed, to become visible later. It changes inside the section.
+    /// How many writers have passed certification, if they become visible only later. It changes
+    /// inside the critical section.
     passed: Box<CachePadded<P::AtomicU64>>,
-    /// Twice the number of those that are visible, plus one while the next is becoming so.
+    /// Twice the number of those writers that are visible, plus one while the next is becoming
+    /// visible.
     published: Box<CachePadded<P::AtomicU64>>,
     waiting: Waiting<P>,
 }
@@ -69,11 +72,12 @@ impl<P: Platform> Certifier<P> {
 #[derive(Clone, Copy)]
 pub(crate) struct Overwrite {
     pub(crate) number: CommitNo,
-    /// The earliest commit that had, by then, replaced a version that this one read.
+    /// The earliest commit that had, by then, replaced a version that this transaction read. That
+    /// is its earliest outgoing read-write conflict.
     pub(crate) earliest_out_conflict: Option<CommitNo>,
 }
 
-/// A snapshot that remembers what it read.
+/// A snapshot transaction that keeps its read set, so that it can be certified.
 pub(crate) struct CertifiedTxn<'a, P: Platform> {
     pub(crate) snapshot: SnapshotTxn<'a, P>,
     certifier: &'a Certifier<P>,
@@ -106,16 +110,17 @@ impl<'a, P: Platform> CertifiedTxn<'a, P> {
         self.reads.iter().map(|&(row, _)| row)
     }
 
-    /// Each row read, with the commit that replaced the version read. It has every commit whose
-    /// test the caller knows to have ended.
+    /// Each row read, with the commit that replaced the version read, if there is one. It finds
+    /// every commit whose certification the caller knows to have ended.
     #[inline]
     pub(crate) fn overwrites(
         &self,
     ) -> impl Iterator<Item = (SnapshotRow<'a, P>, Option<Overwrite>)> {
         assert!(self.snapshot.versions.has_view(), "reads are tested while their view is open");
         self.reads.iter().map(|&(row, timestamp)| {
-            // SAFETY: the view of the reads is open, so the horizon is at or below each writer above
-            // the version read, unless that is this attempt. A version read is not taken back.
+            // SAFETY: the view of the reads is open, so the horizon is at or below each writer
+            // above the version read, unless that is this attempt. A version that was read is never
+            // rolled back.
             let replaced = unsafe { row.header.chain.find(timestamp) };
             let overwrite = replaced.and_then(|version| {
                 // Commit numbers start at 1.
@@ -129,15 +134,16 @@ impl<'a, P: Platform> CertifiedTxn<'a, P> {
         })
     }
 
-    /// Waits for a writer's turn to be tested.
+    /// Enters the critical section in which writers are certified.
     #[inline]
     pub(crate) fn enter(&self, cx: &mut Context<'_, P>) -> CriticalGuard<'a, P> {
         cx.follow_writers();
         self.certifier.section.enter(self.client)
     }
 
-    /// Numbers a writer that has passed its test, and leaves its [`Overwrite`] on what it replaced.
-    /// [`commit`](Self::commit) must follow, outside the section.
+    /// Gives a commit number to a writer that has passed certification, and stores its
+    /// [`Overwrite`] in each version that it replaced. [`commit`](Self::commit) must follow,
+    /// outside the critical section.
     #[inline]
     pub(crate) fn pass(
         &mut self,
@@ -162,7 +168,8 @@ impl<'a, P: Platform> CertifiedTxn<'a, P> {
         number
     }
 
-    /// Takes a writer that has passed to the point where it is visible and may release its locks.
+    /// Logs a writer that has passed, and makes it visible if it is not yet. It may then release
+    /// its locks.
     #[inline]
     pub(crate) fn commit(&mut self, number: CommitNo, cx: &mut Context<'_, P>) {
         self.snapshot.versions.close_view();
@@ -183,10 +190,12 @@ impl<'a, P: Platform> CertifiedTxn<'a, P> {
         self.snapshot.end(cx);
     }
 
+    /// Waits until every writer with a lower number is visible, and then makes this one visible.
     fn publish(&mut self, CommitNo(number): CommitNo) {
         let (published, turn) = (&**self.certifier.published, 2 * (number - 1));
         self.waiter.wait_while(Awaited::Turn(number), published, |published| published != turn);
-        // A snapshot that holds this commit is ordered after the store by the kernel.
+        // Relaxed is enough: the visibility kernel orders any snapshot that holds this commit after
+        // the store.
         published.store(turn + 1, Relaxed);
         self.snapshot.versions.finish();
         published.store(turn + 2, Release);

@@ -9,7 +9,8 @@ use crate::multiversion::versions::Chain;
 pub(crate) struct SnapshotHeader<P: Platform> {
     pub(crate) lock: LockWord<P>,
     pub(crate) chain: Chain<P>,
-    /// The scheme's own.
+    /// A word for the protocol's own use. `ssi` keeps its readers' latest commit number here, and
+    /// `innodb` the client that wrote last.
     pub(crate) protocol_word: P::AtomicU64,
 }
 

@@ -1,7 +1,7 @@
 //! What `si`, `ssi`, `wsi` and `innodb` share: reads through a view of the visibility kernel, and
 //! writes in place under the lock kernels' row locks, with the old images in version chains.
 //!
-//! A [`SnapshotProtocol`] adds the rules that tell one from another.
+//! A [`SnapshotProtocol`] adds the rules in which the four differ.
 
 mod certifier;
 mod header;
@@ -30,7 +30,7 @@ pub(crate) use txn::SnapshotTxn;
 pub(crate) const PARAMS: [Spec; locking::PARAMS.len() + params::PARAMS.len()] =
     concat_params(locking::PARAMS, &params::PARAMS);
 
-/// Two lists of parameters, which have `N` between them.
+/// Concatenates two lists of parameters, whose lengths must add up to `N`.
 pub(crate) const fn concat_params<const N: usize>(first: &[Spec], second: &[Spec]) -> [Spec; N] {
     let mut all = [first[0]; N];
     let (front, back) = all.split_at_mut(first.len());
@@ -39,7 +39,7 @@ pub(crate) const fn concat_params<const N: usize>(first: &[Spec], second: &[Spec
     all
 }
 
-/// A serializable protocol built on this module.
+/// Describes a protocol built on this module. It is serializable unless the caller says otherwise.
 pub(crate) const fn about(name: &'static str, summary: &'static str) -> About {
     About::new(name, summary)
         .with_params(&PARAMS)
@@ -47,7 +47,7 @@ pub(crate) const fn about(name: &'static str, summary: &'static str) -> About {
         .with_needs(|open_cx| params::needs(&open_cx.setup))
 }
 
-/// The shared state of one protocol's own rules.
+/// What one snapshot protocol adds to the frame: its shared state, and its transaction manager.
 pub(crate) trait SnapshotProtocol<P: Platform>: Send + Sync + 'static {
     type TxnManager<'a>: TxnManager<'a, P, Header = SnapshotHeader<P>>;
 
@@ -57,7 +57,7 @@ pub(crate) trait SnapshotProtocol<P: Platform>: Send + Sync + 'static {
         client: usize,
     ) -> Self::TxnManager<'a>;
 
-    /// As [`Protocol`]'s, beside the detector and the cleaner.
+    /// As [`Protocol::background_threads`]. The frame adds the deadlock detector and the cleaner.
     fn background_threads(&self) -> Vec<&'static str> {
         Vec::new()
     }

@@ -1,4 +1,4 @@
-//! Which kernels keep the active transactions and the read views.
+//! The parameters that choose the kernels for the table of active transactions and for read views.
 
 use lockbench_core::Setup;
 use lockbench_input::params::{Param, ParamError, Spec};
@@ -22,12 +22,14 @@ const VISIBILITY: Param<&str> = Param::choice(
 /// These come on top of the parameters of locking.
 pub(crate) const PARAMS: [Spec; 3] = [TRX_TABLE.spec(), VISIBILITY.spec(), UNDO_BYTES.spec()];
 
-/// Checks that the kernels go together, and returns the memory needed beside the rows.
+/// Checks that the chosen kernels are compatible, and returns the memory needed in addition to the
+/// rows.
 pub(super) fn needs(setup: &Setup<'_>) -> Result<u64, ParamError> {
     visibility(setup).and_then(|_| versions::memory_bytes(setup))
 }
 
-/// A view is built on its table of transactions, so not every pair exists.
+/// The chosen kind of read view, and its configuration. A view is built on a particular table of
+/// transactions, so some pairs are refused.
 pub(super) fn visibility(setup: &Setup<'_>) -> Result<(Variant, Config), ParamError> {
     let (table, view) = (setup.params.get(TRX_TABLE), setup.params.get(VISIBILITY));
     let table = Table::ALL.iter().copied().find(|known| known.name() == table);
@@ -46,7 +48,7 @@ pub(super) fn visibility(setup: &Setup<'_>) -> Result<(Variant, Config), ParamEr
              leave one of the two at auto, or use visibility=hash-walk, which takes any table"
         )));
     }
-    // The one more is the cleaner.
+    // The extra worker is the cleaner thread.
     let mut config = Config::new(setup.clients + 1);
     config.table = table;
     Ok((view, config))

@@ -27,7 +27,7 @@ const PURGE: Param<&str> = Param::choice(
 const PURGE_THREADS: Param<u64> =
     Param::count("purge-threads", "2", 1..=64, "Purge workers, beside their coordinator");
 
-/// How long the coordinator rests after a round that was not full.
+/// How long the coordinator sleeps after a round that was not full.
 const INTERVAL: Nanos = Nanos::from_millis(1);
 const STALLED: &str = "purge lag";
 
@@ -45,13 +45,13 @@ impl<T> HandleSlot<T> {
     }
 }
 
-/// A record is the number of its client.
+/// The purge system. Each record in its queue holds only the number of the client that committed.
 pub(crate) struct Purge<P: Platform> {
     producers: Vec<HandleSlot<Producer<P, usize>>>,
     coordinator: HandleSlot<Coordinator<P, usize>>,
     purgers: Vec<HandleSlot<Purger<P, usize>>>,
-    /// By client: its transactions with numbers below this are purged. One that is purged out of
-    /// turn takes those before it along, since they are below the horizon too.
+    /// Indexed by client: its transactions with commit numbers below this are purged. Purging one
+    /// out of order also purges the earlier ones, since they are below the horizon too.
     purged: Box<[CachePadded<P::AtomicU64>]>,
     batch: usize,
     timer: Timer<P>,
@@ -59,7 +59,7 @@ pub(crate) struct Purge<P: Platform> {
 
 pub(crate) const PARAMS: [Spec; 2] = [PURGE.spec(), PURGE_THREADS.spec()];
 
-/// The tally of transactions that waited for purge to catch up.
+/// The name of the counter of transactions that waited for purge to catch up.
 pub(crate) const STALLS: &str = "waits for purge";
 
 impl<P: Platform> Purge<P> {

@@ -13,7 +13,7 @@ impl<P: Platform> Timer<P> {
         Self(Box::default())
     }
 
-    /// Sleeps for `span`. Returns whether to go on.
+    /// Sleeps for `span`, or until it is stopped. Returns false once it has been stopped.
     pub(super) fn sleep(&self, span: Nanos) -> bool {
         let (stopped, parker) = &**self.0;
         if span > Nanos::ZERO {

@@ -1,4 +1,24 @@
-//! One client's view, locks and versions.
+//! The state of one client's transaction under a snapshot protocol: its read view, its row locks
+//! and the versions that it has written.
+//!
+//! A read takes no lock. It follows the row's version chain to the newest version that the view
+//! sees. A write locks the row, saves the old image in the client's undo space, and changes the row
+//! in place. A transaction gets an id only at its first write, and its versions carry that id.
+//! [`TxnVersions::finish`] makes them all visible at once, to the views opened afterwards. A
+//! rollback restores the saved images first. Under `si`, for example:
+//!
+//! ```text
+//! T1                                       T2
+//! opens its view                           opens its view
+//!                                          locks x, saves its image a, writes b
+//! reads x: follows the chain to a
+//!                                          finishes, and releases the lock
+//! reads x: still a, as its view is older
+//! locks x to write it
+//! aborts, since its view does not see b
+//! ```
+//!
+//! `innodb` locks without that last check, so there T1 would go on to update `b`.
 
 use lockbench_core::Abort;
 use lockbench_core::protocol::{Attempt, Change, Context};
@@ -14,7 +34,8 @@ use crate::multiversion::versions::{OLD_READS, OldVersion, SavedImage, UndoSpace
 /// A concurrent transaction has committed a write of the row.
 const WRITE_CONFLICT: Abort = Abort::because("write-conflict");
 
-/// The locks are apart from the rest, so that a closure that runs under one can have all of that.
+/// One client's transaction. The locks are a separate field, so that a closure that runs under a
+/// lock can borrow all the rest.
 pub(crate) struct SnapshotTxn<'a, P: Platform> {
     pub(crate) locks: LockingTxn<'a, P>,
     pub(crate) versions: TxnVersions<'a, P>,
@@ -25,9 +46,9 @@ pub(crate) struct TxnVersions<'a, P: Platform> {
     visibility: &'a dyn Visibility,
     pub(crate) views: Box<dyn ViewWorker + 'a>,
     pub(crate) undo: UndoSpace<'a, P>,
-    /// The number of the open view.
+    /// The commit number of the read view, while it is open.
     view: Option<CommitNo>,
-    /// Begun at the first write.
+    /// The transaction's entry in the table of active transactions, made at its first write.
     trx: Option<Trx>,
     timestamp: VersionTs,
     /// The rows written, each with the version that it replaced.
@@ -83,7 +104,8 @@ impl<'a, P: Platform> SnapshotTxn<'a, P> {
         }
     }
 
-    /// Calls `update` when the attempt may change the row, which a hot row's group may share.
+    /// Calls `update` once the attempt may change the row. Under group locking, the row's lock may
+    /// be shared with the rest of a group.
     #[inline]
     pub(crate) fn update<R>(
         &mut self,
@@ -103,7 +125,8 @@ impl<'a, P: Platform> SnapshotTxn<'a, P> {
         cx.tally(OLD_READS, std::mem::take(&mut self.versions.old_reads));
     }
 
-    /// Takes back every write, and ends the attempt. Under group locking this is not enough.
+    /// Rolls back every write, and ends the attempt. It does not order the rollback within a group,
+    /// so `innodb` has an abort of its own.
     pub(crate) fn abort(&mut self, cx: &mut Context<'_, P>) {
         self.versions.roll_back();
         self.versions.finish();
@@ -112,7 +135,7 @@ impl<'a, P: Platform> SnapshotTxn<'a, P> {
 }
 
 impl<'a, P: Platform> TxnVersions<'a, P> {
-    /// The number of the attempt's view, which is opened if need be.
+    /// Opens the attempt's view if it is not open, and returns its commit number.
     #[inline]
     pub(crate) fn view(&mut self) -> CommitNo {
         *self.view.get_or_insert_with(|| self.views.open_view())
@@ -129,13 +152,14 @@ impl<'a, P: Platform> TxnVersions<'a, P> {
         }
     }
 
-    /// What the attempt puts on its versions, once it has made one.
+    /// The timestamp of the attempt's versions, or [`VersionTs::NOBODY`] before its first write.
     #[inline]
     pub(crate) fn timestamp(&self) -> VersionTs {
         self.timestamp
     }
 
-    /// Copies the attempt's own version of a row, or else the one in its view. Returns its stamp.
+    /// Copies the attempt's own version of a row, or else the one in its view. Returns its
+    /// timestamp.
     #[inline]
     pub(crate) fn read(&mut self, row: SnapshotRow<'a, P>, image: &mut [u64]) -> VersionTs {
         self.view();
@@ -148,7 +172,8 @@ impl<'a, P: Platform> TxnVersions<'a, P> {
         timestamp
     }
 
-    /// Changes the newest version of a row that nobody else may write. Returns whether it applied.
+    /// Changes the newest version of a row, which the caller must have locked. Returns whether the
+    /// change applied.
     #[inline]
     pub(crate) fn modify(
         &mut self,
@@ -168,7 +193,8 @@ impl<'a, P: Platform> TxnVersions<'a, P> {
         changed
     }
 
-    /// Gives a row that nobody else may write a version of this attempt's, whose image is to follow.
+    /// Adds a version of this attempt's to a row that the caller has locked. The caller then writes
+    /// the new image into the row.
     #[inline]
     pub(crate) fn push(&mut self, row: SnapshotRow<'a, P>, replaced: SavedImage<'a>) {
         self.timestamp = VersionTs(self.trx.get_or_insert_with(|| self.views.begin()).id().0);

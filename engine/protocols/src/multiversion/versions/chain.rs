@@ -13,9 +13,10 @@
 //! └───────────────┘       └───────────────┘      └───────────────┘
 //! ```
 //!
-//! A reader that sees T9 copies `c` from the row. One that sees only T5 follows one link, and copies
-//! `b`. Readers take no latch: they read the [`Head`] word, copy, and check that the word is the
-//! same. This is how T9's write meets a reader R that sees T5:
+//! A reader that sees T9 copies `c` from the row. One that sees only T5 follows one link, and
+//! copies `b`. Readers take no latch: they read the [`Head`] word, waiting only while it says
+//! `RELINKING`, then copy, and check that the word is the same. This is how T9's write meets a
+//! reader R that sees T5:
 //!
 //! ```text
 //! T9                                   R
@@ -27,7 +28,7 @@
 //! writes c into the row                ends its copy, which may be torn
 //!                                      reads the word again: it has changed, so R starts over
 //!                                      reads the word: T9, which it does not see
-//!                                      follows `older`, and copies b
+//!                                      loads `older`, checks the word, and copies b
 //! ```
 //!
 //! If T9 rolls back, [`Chain::pop`] restores `b` and the word names T5 again. A reader that copied
@@ -47,7 +48,7 @@ const ROLLBACK: u64 = 4;
 const TIMESTAMP_SHIFT: u32 = 17;
 const ROLLBACKS: u64 = (1 << TIMESTAMP_SHIFT) - ROLLBACK;
 
-/// A reading of a chain's word.
+/// A value read from a chain's word.
 ///
 /// | Bits | Meaning |
 /// |---|---|
@@ -75,23 +76,24 @@ impl Head {
     }
 }
 
-/// Readers never write it. A writer changes the word first and the image afterwards, under a stamp
-/// that nobody else sees, so it holds readers up only while it relinks.
+/// The head of a row's version chain. Readers never write it. A writer changes the word first and
+/// the image afterwards, under a timestamp that no other reader sees, so it delays readers only
+/// while it relinks.
 pub(crate) struct Chain<P: Platform> {
     pub(crate) word: P::AtomicU64,
     older: P::AtomicPtr<UndoRecord>,
 }
 
 impl<P: Platform> Chain<P> {
-    /// The word, once nobody is relinking.
+    /// Waits until nobody is relinking, and returns the word.
     #[inline]
     pub(crate) fn head(&self) -> Head {
         let head = Head(self.word.load(Acquire));
         if head.is_relinking() { self.await_link() } else { head }
     }
 
-    /// Copies the newest version whose writer `sees` accepts. Returns its stamp, and whether it was
-    /// an old one.
+    /// Copies the newest version whose writer `sees` accepts. Returns its timestamp, and whether it
+    /// was an old one.
     ///
     /// # Safety
     ///
@@ -135,7 +137,7 @@ impl<P: Platform> Chain<P> {
         Some(version.timestamp())
     }
 
-    /// The version stamped `timestamp`, unless that is the newest.
+    /// Finds the old version with this `timestamp`. Returns `None` if that is the newest version.
     ///
     /// # Safety
     ///
@@ -155,11 +157,12 @@ impl<P: Platform> Chain<P> {
         }
     }
 
-    /// Starts to relink, if the word is still `head`. For writers that nothing else keeps apart.
-    /// [`push`](Self::push) or [`cancel_relink`](Self::cancel_relink) must follow at once.
+    /// Sets `RELINKING`, if the word is still `head`. It is for writers that hold no row lock, and
+    /// so must exclude each other here. [`push`](Self::push) or
+    /// [`cancel_relink`](Self::cancel_relink) must follow at once.
     #[inline]
     pub(crate) fn try_begin_relink(&self, head: Head) -> bool {
-        // Paired with `is_unchanged`, for a reader that first leaves a mark on the row.
+        // Paired with `is_unchanged`, for a reader that first raises the row's read timestamp.
         self.word.compare_exchange(head.0, head.0 | RELINKING, SeqCst, Relaxed).is_ok()
     }
 
@@ -195,7 +198,8 @@ impl<P: Platform> Chain<P> {
         self.word.store(self.word.load(Relaxed) & !PENDING, Release);
     }
 
-    /// Takes back the caller's version, which is the newest, and `replaced` this one.
+    /// Rolls back the caller's version, which is the newest, and restores the one that it
+    /// `replaced`.
     pub(crate) fn pop<H>(&self, row: Row<'_, H>, replaced: OldVersion<'_>) {
         let head = Head(self.word.load(Relaxed));
         row.store::<P>(replaced.image());
@@ -210,7 +214,8 @@ impl<P: Platform> Chain<P> {
         self.word.store(word, Release);
     }
 
-    /// Whether what was read since `head` belongs to it.
+    /// Whether the word is still `head`, so that everything read since then belongs to that
+    /// version.
     #[inline]
     fn is_unchanged(&self, head: Head) -> bool {
         P::fence(Acquire);
@@ -242,7 +247,8 @@ impl<P: Platform> Chain<P> {
         }
     }
 
-    /// A writer that takes longer than the spin has lost its CPU.
+    /// Waits for a relinking to end. If it outlasts a short spin the writer has been preempted, so
+    /// this sleeps.
     #[cold]
     fn await_link(&self) -> Head {
         const SPIN: Nanos = Nanos::from_micros(2);

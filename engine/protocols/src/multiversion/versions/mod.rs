@@ -1,13 +1,14 @@
 //! Several versions of a row: the newest in the row itself, and older ones in a [`Chain`].
 //!
-//! A writer copies the image that it replaces into its own [`UndoSpace`] space, and writes in place. So
+//! A writer copies the image that it replaces into its own [`UndoSpace`], and writes in place. So
 //! the usual read touches the row alone, and loading, recovery and prefetching know of no versions.
 //!
 //! # Why old versions can be freed without unlinking them
 //!
 //! A reader goes from one version to the next older only if it cannot see the first one's writer.
-//! That older version lives in the same writer's undo space, which is reused only once every present
-//! and future reader sees that writer. So a link may dangle, but a dangling link is never followed.
+//! That older version lives in the same writer's undo space, which is reused only once every
+//! present and future reader sees that writer. So a link may dangle, but a dangling link is never
+//! followed.
 
 mod chain;
 mod timestamp;
@@ -20,7 +21,7 @@ pub(crate) use chain::{Chain, Head};
 pub(crate) use timestamp::VersionTs;
 pub(crate) use undo::{OldVersion, SavedImage, UNDO_BYTES, UndoPool, UndoSpace};
 
-/// The tally of reads that had to go down a chain.
+/// The name of the counter of reads that returned an old version.
 pub(crate) const OLD_READS: &str = "reads of old versions";
 
 pub(crate) fn figures() -> [Figure; 3] {

@@ -28,12 +28,13 @@ pub(super) const ALLOCATED: &str = "undo bytes allocated";
 pub(super) const STALLS: &str = "waits for undo space";
 const STALLED: &str = "undo space";
 
-/// Chunks that a client fills between two looks at the horizon.
+/// How many chunks a client fills between two attempts to reclaim some.
 const CHUNKS_PER_RECLAIM: usize = 4;
 const FEWEST_CHUNKS: usize = 2 * CHUNKS_PER_RECLAIM;
 const USUAL_CHUNK_BYTES: usize = 16 << 10;
 
-/// The start of an old version. Its image follows. Only the notes change once it is linked.
+/// The header of an old version, which its image follows in memory. Only `overwriter` changes once
+/// it is linked into a chain.
 #[repr(C)]
 pub(crate) struct UndoRecord {
     timestamp: VersionTs,
@@ -57,8 +58,8 @@ impl<'a> OldVersion<'a> {
         version
     }
 
-    /// Two words for the transaction that replaced this version to leave a message in. They start
-    /// as 0.
+    /// Two words in which the transaction that replaced this version can describe its commit. They
+    /// start as 0.
     #[inline]
     pub(crate) fn overwriter(self) -> &'a [AtomicU64; 2] {
         &self.record().overwriter
@@ -98,7 +99,7 @@ impl<'a> OldVersion<'a> {
 pub(crate) struct SavedImage<'a>(NonNull<UndoRecord>, PhantomData<&'a mut UndoRecord>);
 
 impl<'a> SavedImage<'a> {
-    /// Gives the record its place in a chain.
+    /// Sets the record's timestamp and its link to the next older version.
     #[inline]
     pub(super) fn link(self, timestamp: VersionTs, older: *mut UndoRecord) -> OldVersion<'a> {
         let record = self.0.as_ptr();
@@ -108,7 +109,8 @@ impl<'a> SavedImage<'a> {
     }
 }
 
-/// Aligned, so that what shares a cache line does not depend on the allocator.
+/// The unit in which chunks are allocated. It is aligned, so that which records share a cache line
+/// does not depend on the allocator.
 type Line = CachePadded<[u64; 16]>;
 
 struct Chunk(NonNull<[MaybeUninit<Line>]>);
@@ -126,10 +128,11 @@ impl Drop for Chunk {
 /// Owns every client's chunks, since readers may need them after their client has left.
 pub(crate) struct UndoPool<P: Platform> {
     chunk_bytes: usize,
-    /// For each client.
+    /// The most chunks that one client may fill.
     most_chunks: usize,
     chunks: Mutex<Vec<Chunk>>,
-    /// The highest horizon that anyone has found, which spares the others a search.
+    /// The highest horizon that any client has computed, which often saves the others from
+    /// computing it.
     horizon: Box<CachePadded<P::AtomicU64>>,
 }
 
@@ -173,12 +176,13 @@ impl<P: Platform> UndoPool<P> {
 /// *horizon* is a number such that every reader, now or later, sees the transactions below it.
 pub(crate) struct UndoSpace<'a, P: Platform> {
     pool: &'a UndoPool<P>,
-    /// Oldest first, each with the number of its last transaction. The last is being filled.
+    /// The chunks in use, oldest first, each with the number of the last transaction that wrote to
+    /// it. The last chunk is being filled.
     filled: VecDeque<(NonNull<u8>, u64)>,
     spare: Vec<NonNull<u8>>,
     next: NonNull<u8>,
     free_bytes: usize,
-    /// Chunks begun since the last seal.
+    /// How many chunks have been begun since the last call of [`seal`](Self::seal).
     unsealed: usize,
     /// The length of `filled` at which to try to reuse some.
     reclaim_at: usize,
@@ -186,8 +190,9 @@ pub(crate) struct UndoSpace<'a, P: Platform> {
 }
 
 impl<'a, P: Platform> UndoSpace<'a, P> {
-    /// Keeps a copy of `image`, to be [pushed](super::Chain::push) or forgotten. The result must not
-    /// be used after the next call that makes room.
+    /// Keeps a copy of `image`, to be [pushed](super::Chain::push) or forgotten. The result must
+    /// not be used after the next call of [`reclaim`](Self::reclaim) or
+    /// [`reclaim_below`](Self::reclaim_below).
     #[inline]
     pub(crate) fn save(&mut self, image: &[u64]) -> SavedImage<'a> {
         let (words, bytes) = (image.len(), size_of::<UndoRecord>() + size_of_val(image));
@@ -211,7 +216,8 @@ impl<'a, P: Platform> UndoSpace<'a, P> {
         SavedImage(record, PhantomData)
     }
 
-    /// Ends a transaction that pushed versions, whether or not it took them back.
+    /// Labels the chunks that a transaction wrote to with its `number`. Call it when a transaction
+    /// that pushed versions ends, whether it committed or rolled back.
     #[inline]
     pub(crate) fn seal(&mut self, number: u64) {
         let touched = self.filled.iter_mut().rev().take(std::mem::take(&mut self.unsealed) + 1);

@@ -1,9 +1,9 @@
 //! The frame of every single-version protocol that keeps its writes private until it commits.
 //!
 //! The frame owns the write buffer, answers reads of the attempt's own writes, appends to the log
-//! at the right moment and does the accounting. A protocol supplies [`OccHooks`]. Between validation and
-//! installation an attempt holds its written rows and nothing else, so it can sit out a two-phase
-//! commit there and, under `release=durable`, the log flush.
+//! at the right moment and does the accounting. A protocol supplies [`OccHooks`]. Between
+//! validation and installation an attempt holds its written rows and nothing else, so that is where
+//! it waits for a two-phase commit and, under `release=durable`, for the log flush.
 
 use std::ops::RangeInclusive;
 
@@ -19,7 +19,8 @@ use lockbench_kernels::platform::Platform;
 use super::version_word::HasVersionWord;
 use super::workspace::Workspace;
 
-/// From this many reads on, two readings of the clock are lost in the attempt's own work.
+/// An attempt with this many reads has its validation timed. Reading the clock twice is then
+/// negligible beside its own work.
 const LONG_READS: usize = 64;
 
 pub(crate) const TIME_VALIDATION: Param<&str> = Param::choice(
@@ -55,7 +56,7 @@ pub(crate) trait OccProtocol<P: Platform>: Send + Sync + 'static {
 
     fn hooks(&self, client: usize) -> Self::OccHooks<'_>;
 
-    /// As [`Protocol`]'s.
+    /// As [`Protocol::background_threads`].
     fn background_threads(&self) -> Vec<&'static str> {
         Vec::new()
     }
@@ -64,7 +65,7 @@ pub(crate) trait OccProtocol<P: Platform>: Send + Sync + 'static {
 
     fn stop_background(&self) {}
 
-    /// What to report from tallies of its own.
+    /// The figures to report from the protocol's own counters.
     fn figures(&self) -> Vec<Figure> {
         Vec::new()
     }
@@ -94,11 +95,11 @@ pub(crate) trait OccHooks<'a, P: Platform>: Sized {
     #[inline]
     fn begin(&mut self, _attempt: Attempt) {}
 
-    /// Looks ahead, before the first step runs.
+    /// Called before the first step runs, for a protocol that needs to know the transaction's rows.
     #[inline]
     fn prepare(_: &mut Worker<'a, P, BufferedTxn<'a, P, Self>>, _: &mut Call<'_>) {}
 
-    /// Hears that a row which is not in the write buffer will probably be written.
+    /// Called when a row that is not in the write buffer will probably be written.
     #[inline]
     fn claim(
         &mut self,
@@ -126,15 +127,18 @@ pub(crate) trait OccHooks<'a, P: Platform>: Sized {
     #[inline]
     fn end_scan(&mut self, _table: TableId, _covered: &RangeInclusive<u64>) {}
 
-    /// Decides whether the attempt commits, and leaves it holding nothing that all writers need. It
-    /// also judges the reads of one that rolls itself back,
-    /// whose writes have then been dropped, and which skips `install`.
+    /// Decides whether the attempt commits. It must leave any critical section that all writers
+    /// share before it returns.
+    ///
+    /// It is also called to check the reads of an attempt that rolls itself back. The write buffer
+    /// is then empty, and `install` does not follow.
     fn validate(&mut self, workspace: &mut Workspace<'a, P, Self::Header>) -> Result<(), Abort>;
 
-    /// Makes the writes visible. The attempt has its place in the log.
+    /// Makes the writes visible. The attempt's commit record has been appended to the log.
     fn install(&mut self, workspace: &mut Workspace<'a, P, Self::Header>, cx: &mut Context<'_, P>);
 
-    /// Lets go of everything. The frame has unlatched the rows and emptied the write buffer.
+    /// Releases whatever the protocol holds for the attempt. The frame has already unlatched the
+    /// rows and emptied the write buffer.
     fn end(&mut self, workspace: &mut Workspace<'a, P, Self::Header>, cx: &mut Context<'_, P>);
 }
 

@@ -42,7 +42,8 @@ impl<P: Platform> Queue<P> {
 }
 
 impl<P: Platform> CriticalSection<P> {
-    /// Reports of contention call it `name`. It reads [`locks::SPIN`].
+    /// Creates a section that contention reports call `name`. It reads the parameter
+    /// [`locks::SPIN`].
     pub(crate) fn new(setup: &Setup<'_>, name: &'static str) -> Self {
         if locks::spin(setup.params, setup.clients, setup.cpus) == Nanos::ZERO {
             let mutex = Box::default();
@@ -60,14 +61,16 @@ impl<P: Platform> CriticalSection<P> {
         Self::Queue(queue)
     }
 
-    /// Waits until `client` is alone in the section. It must wait for nothing while it is.
+    /// Waits until `client` is alone in the section. The client must not wait for anything while it
+    /// is inside.
     #[inline]
     pub(crate) fn enter(&self, client: usize) -> CriticalGuard<'_, P> {
         self.enter_preparing(client, &[], || ())
     }
 
-    /// As [`enter`](Self::enter). In a queue, it calls `prepare` each time that it has moved up to
-    /// one of these `distances` from the section, so that little is left to do inside.
+    /// As [`enter`](Self::enter). If it has to queue, it calls `prepare` each time that the number
+    /// of clients ahead of it falls to one of `distances`, so that little work is left to do
+    /// inside.
     #[inline]
     pub(crate) fn enter_preparing(
         &self,

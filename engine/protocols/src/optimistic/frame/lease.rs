@@ -11,13 +11,15 @@ use lockbench_kernels::platform::{Atomic, Platform};
 use super::buffered::{OVERWRITTEN, READ_LOCKED};
 use super::version_word::{self, HasVersionWord, LATCHED, VersionWord};
 
-/// A writer has counted on the lease's end, so it must not be extended. Readers are not held up.
+/// A writer will choose its commit time from the lease's end, so the lease must not be extended.
+/// Readers do not wait for this bit.
 pub(crate) const FROZEN: u64 = 1 << 1;
 const LENGTH_SHIFT: u32 = 2;
 const START_SHIFT: u32 = 18;
 const LONGEST: u64 = (1 << (START_SHIFT - LENGTH_SHIFT)) - 1;
 
-/// A version word that holds a lease. Its 46 bits of time last 80 days at ten million ticks a second.
+/// A version word that holds a lease. Its 46 bits of time last 80 days at ten million ticks a
+/// second.
 ///
 /// | Bits | Field |
 /// |---|---|
@@ -52,7 +54,7 @@ impl Lease {
         later.start() <= self.end()
     }
 
-    /// A lease that would be too long for its field gives up its beginning.
+    /// Extends the lease to `end`. If its length would overflow its field, its start moves up.
     #[inline]
     fn extended_to(self, end: u64) -> Self {
         let start = self.start().max(end.saturating_sub(LONGEST));
@@ -60,7 +62,7 @@ impl Lease {
     }
 }
 
-/// The leases that an attempt has read under.
+/// An attempt's read set: the lease of each image that it has read.
 pub(crate) struct Leases<'a, P: Platform> {
     reads: Vec<(RowId, &'a VersionWord<P>, Lease)>,
     /// The latest of their starts.

@@ -1,10 +1,11 @@
 //! Visible readers: who has read each row, for protocols whose writers must find them.
 //!
-//! A read is noted as a shared lock is, though it blocks nobody: in the lock kernel's word in the
-//! row, in the reader's own slot if the row has many, and otherwise in a list beside the rows.
+//! A read is registered as a shared lock is, though it blocks nobody. It goes in the lock kernel's
+//! word in the row, or in the reader's own read-bias slot if the row has many readers, or else in a
+//! list in a hash table.
 //!
-//! A reader enrols before it copies a row, and a writer latches the row before it looks. So either
-//! the writer finds the reader, or the reader finds the latch and waits for the new image.
+//! A reader registers before it copies a row, and a writer latches the row before it looks. So
+//! either the writer finds the reader, or the reader finds the latch and waits for the new image.
 
 use std::ops::Deref;
 
@@ -50,7 +51,7 @@ pub(crate) struct ReaderRegistry<P: Platform> {
 }
 
 impl<P: Platform> ReaderRegistry<P> {
-    /// It reads [`locks::READ_BIAS`].
+    /// It reads the parameter [`locks::READ_BIAS`].
     pub(crate) fn new(setup: &Setup<'_>) -> Self {
         Self {
             lists: RowLists::new(setup.clients, "lists of readers"),
@@ -76,14 +77,14 @@ impl<P: Platform> ReaderRegistry<P> {
     }
 }
 
-/// Gives a row's word back if its list is empty.
+/// Deflates a row's word if its list is empty, so that readers can register in the word again.
 fn deflate<P: Platform, H>(row: Row<'_, WithReaders<P, H>>, entries: &Entries<usize>) {
     if entries.iter().all(|&(id, _)| id != row.id) {
         row.header.readers.deflate();
     }
 }
 
-/// One client's enrolments.
+/// One client's registrations as a reader.
 pub(crate) struct Reader<'a, P: Platform, H> {
     registry: &'a ReaderRegistry<P>,
     thin: ThinLocker<'a, P>,
@@ -92,7 +93,7 @@ pub(crate) struct Reader<'a, P: Platform, H> {
 }
 
 impl<'a, P: Platform, H: HasVersionWord<P>> Reader<'a, P, H> {
-    /// Enrols as a reader of a row, and copies it. Returns its version word.
+    /// Registers as a reader of a row, and copies it. Returns its version word.
     #[inline]
     pub(crate) fn read(
         &mut self,
@@ -100,7 +101,8 @@ impl<'a, P: Platform, H: HasVersionWord<P>> Reader<'a, P, H> {
         image: &mut [u64],
         waiter: &mut Waiter<'_, P>,
     ) -> u64 {
-        // Enrolling during a commit would only get it mistaken for a reader of the old image.
+        // Wait out a commit in progress. Registering during it would only get this attempt mistaken
+        // for a reader of the old image.
         version_word::unlatched(row, waiter);
         let is_listed = || self.rows.iter().any(|read| read.id == row.id);
         match self.thin.request(row.id.into(), &row.header.readers, Mode::Shared, is_listed) {
@@ -117,8 +119,8 @@ impl<'a, P: Platform, H: HasVersionWord<P>> Reader<'a, P, H> {
         &self.rows
     }
 
-    /// Shows `visit` every other reader of `rows`, which it has latched. None can start a new attempt
-    /// during its visit.
+    /// Calls `visit` with every other client that has read one of `rows`, which the caller has
+    /// latched. That client cannot start a new attempt during the call.
     #[inline]
     pub(crate) fn for_each_other_reader(
         &self,
@@ -137,7 +139,7 @@ impl<'a, P: Platform, H: HasVersionWord<P>> Reader<'a, P, H> {
         Ok(())
     }
 
-    /// Withdraws from every row.
+    /// Removes all of the attempt's registrations.
     #[inline]
     pub(crate) fn leave(&mut self) {
         for row in self.rows.drain(..) {

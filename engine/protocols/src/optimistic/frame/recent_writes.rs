@@ -1,9 +1,9 @@
 //! The rows that recent commits wrote, for backward validation.
 //!
-//! The list is a ring, so its memory is fixed however long a transaction is held up. One whose start
-//! the ring has overtaken aborts. Validators read it without a lock; committers add to it one at a
-//! time. A committer has latched its rows by then, so an attempt that begins later waits for their
-//! new images, and need not check them.
+//! The list is a ring, so its memory is fixed however long a transaction is held up. A transaction
+//! aborts if the ring has overwritten entries that were added after it began. Validators read it
+//! without a lock; committers add to it one at a time. A committer has latched its rows by then, so
+//! an attempt that begins later waits for their new images, and need not check them.
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
@@ -33,9 +33,10 @@ const SLOTS_PER_LINE: u64 = 8;
 /// How many slots ahead of itself a validator prefetches.
 const FETCHED_AHEAD: u64 = 8 * SLOTS_PER_LINE;
 
-/// Counts of entries ever added. They only grow, and `published <= reserved`.
+/// Two positions in the ring, counted in entries ever added. They only grow, and `published <=
+/// reserved`.
 struct Cursors<P: Platform> {
-    /// Slots below this may have been overwritten.
+    /// The slots of the entries below this may have been written to.
     reserved: P::AtomicU64,
     /// Entries below this can be read.
     published: P::AtomicU64,
@@ -69,14 +70,14 @@ impl<P: Platform> RecentWrites<P> {
     }
 }
 
-/// The critical section, in which nobody else adds to the recent writes.
+/// Proof that the caller is in the critical section, so that nobody else adds to the recent writes.
 pub(crate) struct AppendGuard<'a, P: Platform> {
     recent: &'a RecentWrites<P>,
     _inside: CriticalGuard<'a, P>,
 }
 
 impl<P: Platform> AppendGuard<'_, P> {
-    /// Lists a committer's latched rows, and leaves the section.
+    /// Appends a committer's latched rows to the ring, and leaves the critical section.
     #[inline]
     pub(crate) fn append(self, rows: impl ExactSizeIterator<Item = RowId>) {
         let recent = self.recent;
@@ -115,8 +116,9 @@ impl<'a, P: Platform> ReadSet<'a, P> {
         AppendGuard { recent: self.recent, _inside: self.recent.section.enter(self.client) }
     }
 
-    /// Enters with every listed row checked. It keeps checking as it moves up the queue, since
-    /// otherwise each committer would check all those ahead of it while the rest waited.
+    /// Enters the critical section with every published write checked. It keeps checking as it
+    /// moves up the queue. Otherwise each committer would check all those ahead of it inside the
+    /// section, while the rest waited.
     #[inline]
     pub(crate) fn enter_caught_up(
         &mut self,
@@ -130,7 +132,8 @@ impl<'a, P: Platform> ReadSet<'a, P> {
         Ok(AppendGuard { recent, _inside: inside })
     }
 
-    /// Checks the rows listed since the last call, or since `begin`. It follows the last read.
+    /// Checks the read set against the writes published since the last call, or since `begin`. Call
+    /// it only after the attempt's last read.
     #[inline]
     pub(crate) fn catch_up(&mut self, examined: &mut usize) -> Result<(), Abort> {
         let RecentWrites { cursors, ring, .. } = self.recent;
@@ -154,7 +157,7 @@ impl<'a, P: Platform> ReadSet<'a, P> {
             *examined += 1;
             self.rows.contains(RowId(self.recent.slot(position).load(Relaxed)))
         });
-        // Paired with the fence in `append`: a slot that was overwritten shows in the claim.
+        // Paired with the fence in `append`: if a slot was overwritten, `reserved` shows it.
         P::fence(Acquire);
         match (overtaken(), conflict) {
             (true, _) => Err(OVERTAKEN),

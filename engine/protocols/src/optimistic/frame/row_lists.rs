@@ -23,7 +23,8 @@ impl<P: Platform, T> RowLists<P, T> {
         lists
     }
 
-    /// The bucket that holds a row's entries, among others. Take one at a time.
+    /// Latches the bucket that holds a row's entries, among those of other rows. Hold only one at a
+    /// time.
     #[inline]
     pub(crate) fn lock(&self, row: RowId) -> SpinGuard<'_, P, Entries<T>> {
         let entries = self.0[row.slot(self.0.len())].0.lock();

@@ -12,8 +12,8 @@ pub(crate) const LATCHED: u64 = 1;
 /// The step from one version to the next, for a protocol that uses no further bits.
 pub(crate) const ONE_VERSION: u64 = 2;
 
-/// [`LATCHED`], and above it whatever the protocol likes, so long as each new image changes it.
-/// While the word is latched only its holder may change it.
+/// A row's version. The lowest bit is [`LATCHED`]. The protocol chooses what the other bits hold,
+/// so long as each new image changes them. While the word is latched only its holder may change it.
 #[repr(transparent)]
 pub(crate) struct VersionWord<P: Platform>(pub(crate) P::AtomicU64);
 
@@ -50,8 +50,8 @@ impl<P: Platform> HasVersionWord<P> for RowTimestamps<P> {
 }
 
 impl<P: Platform> VersionWord<P> {
-    /// SeqCst, paired with [`try_latch`](Self::try_latch): of two committers that each latch what
-    /// the other has read, at least one sees the other's latch.
+    /// Reads the word. The load is SeqCst, paired with [`try_latch`](Self::try_latch): of two
+    /// committers that each latch what the other has read, at least one sees the other's latch.
     #[inline]
     pub(crate) fn load(&self) -> u64 {
         self.0.load(SeqCst)
@@ -62,7 +62,8 @@ impl<P: Platform> VersionWord<P> {
         self.0.fetch_or(LATCHED, SeqCst) & LATCHED == 0
     }
 
-    /// Latches a word that the protocol already keeps all other writers from.
+    /// Latches the word without an atomic exchange. The protocol must already exclude all other
+    /// writers.
     #[inline]
     pub(crate) fn latch_uncontended(&self) {
         self.0.store(self.0.load(Relaxed) | LATCHED, Relaxed);
@@ -130,7 +131,8 @@ pub(crate) fn copy_while<P: Platform, H: HasVersionWord<P>>(
         if after & LATCHED == 0 && same_image(before, after) {
             return after;
         }
-        // A writer came between. Copying again at once would take the line from the next one.
+        // A writer interfered. Back off, since copying again at once would take the cache line away
+        // from the next writer.
         P::wait_for_latch(|| backoff.pause::<P>());
     }
 }

@@ -1,4 +1,5 @@
-//! What an attempt with buffered writes works with, and how it gets them into their rows.
+//! An attempt's private workspace: its buffered writes, and the latching and installing of them at
+//! commit.
 
 use std::sync::atomic::Ordering::Release;
 
@@ -13,7 +14,7 @@ pub(crate) struct Workspace<'a, P: Platform, H> {
     pub(crate) waiter: Waiter<'a, P>,
     /// How many entries this attempt's validation has examined.
     pub(crate) validated: usize,
-    /// The rows of `writes` are all latched. Otherwise none is.
+    /// Whether the rows of `writes` are latched. Either all of them are, or none.
     latched: bool,
     sorted: Vec<Row<'a, H>>,
 }

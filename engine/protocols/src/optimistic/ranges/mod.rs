@@ -30,9 +30,9 @@ pub(crate) const REGISTRATION: Param<&str> = Param::choice(
     "Which writes register with a range: all, those to tables that are scanned, or none",
 );
 
-/// The tally of ranges that scans entered.
+/// The name of the counter of ranges that scans entered.
 pub(crate) const ENTERED: &str = "ranges entered";
-/// The tally of other transactions that scans were checked against.
+/// The name of the counter of other transactions that scans were checked against.
 pub(crate) const EXAMINED: &str = "writers examined";
 
 pub(crate) const FIGURES: [Figure; 2] = [
@@ -40,11 +40,12 @@ pub(crate) const FIGURES: [Figure; 2] = [
     Figure::ratio("writers examined per scanning attempt", EXAMINED, SCANS_VALIDATED, "writers"),
 ];
 
-/// Cuts the tables as [`RANGES`] and [`REGISTRATION`] say.
+/// Partitions the tables into ranges, as [`RANGES`] and [`REGISTRATION`] say.
 pub(crate) fn partition(open_cx: &OpenContext<'_>) -> Result<Partition, ParamError> {
     /// Beyond this many, the lists' memory costs more than their precision saves.
     const MOST_AUTO: u64 = 1 << 16;
-    /// For a table that nobody scans: enough that writers of different rows seldom meet.
+    /// The number of ranges for a table that nobody scans: enough that writers of different rows
+    /// seldom share one.
     const UNSCANNED: u64 = 1 << 10;
     let partition =
         partition_with(open_cx, |table, scanned| match open_cx.setup.params.get(RANGES) {
@@ -62,8 +63,8 @@ pub(crate) fn partition(open_cx: &OpenContext<'_>) -> Result<Partition, ParamErr
     Ok(partition)
 }
 
-/// Cuts each table whose writes register into as many ranges as `ranges` says, which is told
-/// whether the table is scanned.
+/// Partitions each table whose writes register. `ranges` is given the table and whether it is
+/// scanned, and returns the number of ranges.
 pub(crate) fn partition_with(
     open_cx: &OpenContext<'_>,
     ranges: impl Fn(&TableSpec, bool) -> u64,

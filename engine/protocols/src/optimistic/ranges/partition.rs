@@ -1,8 +1,8 @@
 //! Which logical range each key belongs to.
 //!
-//! A table's loaded keys are cut into ranges of equally many rows. Keys past the last of them go
-//! round the same ranges again, so a growing table loads all its ranges alike, and nothing is ever
-//! repartitioned.
+//! A table's loaded keys are cut into ranges of equally many rows. Keys past the last loaded one
+//! wrap around to the same ranges, so a growing table loads all its ranges alike, and nothing is
+//! ever repartitioned.
 
 use std::ops::{Range, RangeInclusive};
 
@@ -23,7 +23,7 @@ pub(crate) struct Partition {
 struct TableRanges {
     first: u32,
     ranges: u32,
-    /// The consecutive keys that go to one range.
+    /// How many consecutive keys go to one range.
     width: u64,
     /// The table's keys are below this.
     key_end: u64,
@@ -37,7 +37,7 @@ impl TableRanges {
     }
 }
 
-/// The next keys of a scan, and the ranges that hold them: nearly always one.
+/// The next part of a scan's keys, and the ranges that hold it. That is nearly always one range.
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) struct ScanSegment {
     pub(crate) last_key: u64,
@@ -52,7 +52,7 @@ impl ScanSegment {
 }
 
 impl Partition {
-    /// Gives the next table `ranges`, less any that no key could fall in.
+    /// Adds the next table, with this many `ranges`, or fewer if some could hold no key.
     pub(super) fn add_table(&mut self, table: &TableSpec, ranges: u64) {
         let ((rows, spacing), key_end) = (table.extent(), table.key_end().max(1));
         let width = rows.div_ceil(ranges).saturating_mul(spacing);
@@ -77,8 +77,8 @@ impl Partition {
             .map(|table_ranges| RangeId(table_ranges.range_of(row.key())))
     }
 
-    /// The first of `keys`, as far as they stay in one range. A scan that is past the loaded keys
-    /// and would go round every range takes them all at once.
+    /// The leading part of `keys` that lies in one range. If a scan is past the loaded keys and
+    /// would wrap around through every range, the segment is all of `keys`, in all the ranges.
     ///
     /// # Panics
     ///

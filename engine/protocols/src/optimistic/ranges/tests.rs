@@ -1,4 +1,5 @@
-//! Sizes, and scans that meet a commit halfway. Whole schedules are in the crate's own tests.
+//! Tests of the partition's sizes, and of scans that meet a commit halfway. Whole schedules are
+//! tested in `lockbench-engine`.
 
 use std::thread;
 

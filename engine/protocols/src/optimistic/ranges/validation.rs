@@ -1,12 +1,12 @@
 //! Silo's commit for single rows, with scans validated against lists of recent writers.
 //!
-//! A scan keeps no rows. Before it looks into a range it notes a predicate there: its keys, and the
-//! version of the range's list. A committer latches its rows, registers their keys, checks its
-//! single reads, and then checks each predicate against the writers registered since. It is
-//! serialized when it has registered.
+//! A scan adds no rows to the read set. Before it reads from a range it records a predicate for it:
+//! its keys, and the version of the range's list. A committer latches its rows, registers their
+//! keys, checks its single reads, and then checks each predicate against the writers registered
+//! since. It is serialized when it has registered.
 //!
-//! A writer that registered before the predicate was noted needs no check. Its rows were latched by
-//! then, the row of an insert included, so the scan waits for them and reads what it installs.
+//! A writer that registered before the predicate was recorded needs no check. Its rows were latched
+//! by then, the row of an insert included, so the scan waits for them and reads what it installs.
 
 use std::ops::RangeInclusive;
 
@@ -48,13 +48,13 @@ const UNKNOWN_WRITER: Abort = Abort::because("unknown-writer");
 /// Which writers share a list.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum ListScope {
-    /// All of them.
+    /// All writers share one list, as in `gwv`.
     One,
-    /// Those of one logical range.
+    /// The writers of each logical range share a list, as in `rocc`.
     ByRange,
 }
 
-/// The shape of a registry, and the way from keys to its lists.
+/// The size and variant of a registry of recent writers, and the mapping from keys to its lists.
 pub(crate) struct RegistryLayout {
     lists: ListScope,
     partition: Partition,
@@ -135,7 +135,7 @@ type RangeValidationWorkspace<'a, P> = Workspace<'a, P, VersionWord<P>>;
 pub(crate) struct RangeValidationTxn<'a, P: Platform> {
     layout: &'a RegistryLayout,
     lists: Box<dyn RangeWorker + 'a>,
-    /// Looks after single rows.
+    /// Handles the reads and writes of single rows.
     rows: silo::SiloTxn<'a, P>,
     writes: Vec<Write>,
     /// During a scan, the first key of its latest predicate.
@@ -146,7 +146,8 @@ pub(crate) struct RangeValidationTxn<'a, P: Platform> {
     outcome: Option<Outcome>,
 }
 
-/// The lists know rows by their ids, so that tables can share one.
+/// The row ids of a range of keys. The lists hold row ids rather than keys, so that tables can
+/// share a list.
 #[inline]
 fn ids(table: TableId, first: u64, last: u64) -> RangeInclusive<u64> {
     let id = |key: u64| table.row(key.min(RowId::LAST_KEY)).0;

@@ -1,4 +1,4 @@
-//! A plan's chains, in the form that clients follow.
+//! A lock plan, compiled into the list of actions that a client performs for each procedure.
 
 use lockbench_core::TableId;
 use lockbench_core::procedure::{Procedure, Step, Target, Use};
@@ -12,14 +12,15 @@ pub(super) enum Action {
     Unlock(TableId),
 }
 
-/// A step that names rows of a table.
+/// A step that supplies keys of the table being locked.
 pub(super) struct KeySource {
     step: usize,
-    /// A later step comes back to change them.
+    /// A later step writes the same rows, so they must be locked exclusively.
     rewritten: bool,
 }
 
-/// By procedure. A lock that cannot be refused has no action: its statement takes it.
+/// The actions of each procedure, or `None` for a dynamic one. A lock that can never be refused has
+/// no action, and is taken by the statement that needs it.
 pub(super) fn all(plan: &Plan, procedures: &[Procedure]) -> Vec<Option<Vec<Action>>> {
     let actions = |(treatment, procedure): (&Treatment, &Procedure)| {
         let Treatment::Static(chain) = treatment else { return None };

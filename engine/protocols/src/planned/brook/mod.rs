@@ -1,9 +1,10 @@
-//! Brook-2PL: two-phase locking to a [plan](lockbench_planner::plan) made before any transaction runs.
+//! Brook-2PL: two-phase locking to a [plan](lockbench_planner::plan) made before any transaction
+//! runs.
 //!
 //! A *static* transaction takes its locks in an order that cannot deadlock, so it never aborts for
-//! a conflict. Nobody who sees its writes can be left without them, so it releases each lock as soon
-//! as it has them all and is done with the row. A procedure with no safe plan is *dynamic*: it runs
-//! as under `wound-wait`, and gives way to the static ones.
+//! a conflict. Once it has all its locks and can no longer roll back, its writes are sure to
+//! commit, so it releases each lock as soon as it is done with the row. A procedure with no safe
+//! plan is *dynamic*: it runs as under `wound-wait`, and gives way to the static ones.
 //!
 //! Source: Habibi, Fang, Lorido-Botran and Nawab, "Brook-2PL: Tolerating High Contention Workloads
 //! with A Deadlock-Free Two-Phase Locking Protocol" (SIGMOD 2026). Departures:
@@ -71,11 +72,12 @@ const DYNAMIC_COMMITS: &str = "dynamic commits";
 struct Brook<P: Platform> {
     table: LockTable<P>,
     embedded: bool,
-    /// By procedure. A dynamic one has none.
+    /// Indexed by procedure: the actions of its plan, or `None` if it is dynamic.
     actions: Vec<Option<Vec<Action>>>,
-    /// By table.
+    /// Indexed by table: whether a lock on it can ever be refused.
     contested: Vec<bool>,
-    /// A seeded bug: it logs without regard to those whose early releases it saw.
+    /// A bug for tests to switch on: a transaction logs without waiting for those whose early
+    /// releases it saw.
     #[cfg(test)]
     ignores_dependencies: bool,
 }
@@ -151,9 +153,9 @@ struct BrookTxn<'a, P: Platform> {
     dynamic: bool,
     /// The rows that the plan has locked, each table's together and in the order of their keys.
     planned: Vec<(BrookRow<'a, P>, Mode)>,
-    /// By table: its part of `planned`, while that is held.
+    /// Indexed by table: its part of `planned`, while those locks are held.
     spans: Vec<Range<usize>>,
-    /// Rows released early.
+    /// How many rows this attempt has released early.
     released: u64,
     targets: Vec<Target>,
 }
@@ -166,7 +168,7 @@ impl<'a, P: Platform> BrookTxn<'a, P> {
         Ok(self.locker.acquire(if self.protocol.embedded { embedded } else { key.into() }, mode)?)
     }
 
-    /// Makes sure that a statement has its lock.
+    /// Locks a row for a statement, or asserts that the plan has already locked it.
     #[inline]
     fn protect(&mut self, row: BrookRow<'a, P>, mode: Mode) -> Result<(), Abort> {
         let table = row.id.table().index();

@@ -1,4 +1,5 @@
-//! Random procedure sets on perturbed schedules, and each repair of the paper with and without it.
+//! Runs random sets of procedures on perturbed schedules, and shows that each departure from the
+//! paper is needed by running with and without it.
 
 use std::cell::RefCell;
 use std::sync::Arc;
@@ -46,7 +47,8 @@ impl Case {
         Self { file, params, plan, adjust: |_| (), ignores_dependencies: false }
     }
 
-    /// Plans again, for what `blind` leaves of the procedures.
+    /// Plans again after `blind` has hidden something about the procedures, and checks that plan
+    /// against the real ones.
     fn plan_blindly(&mut self, blind: impl FnOnce(&mut [Procedure])) -> Result<(), Flaw> {
         let mut procedures = self.file.procedures().to_vec();
         blind(&mut procedures);
@@ -130,7 +132,7 @@ impl Observer for Watch<'_> {
     }
 }
 
-/// `LOCKBENCH_SETS=N` tries that many.
+/// Set `LOCKBENCH_SETS=N` to try that many sets.
 #[test]
 fn random_sets_never_hang_or_abort_a_static_transaction_and_are_serializable() {
     let sets = std::env::var("LOCKBENCH_SETS").map_or(600, |sets| sets.parse().unwrap());

@@ -5,7 +5,8 @@
 use lockbench_core::protocol::Row;
 use lockbench_kernels::platform::{Access, Platform};
 
-/// The most spare images that a client keeps. They drift to whoever cuts others' entries out.
+/// The most spare images that a client keeps. Without a limit they would pile up at the clients
+/// that remove other transactions' entries in a cascade.
 const MOST_SPARE: usize = 256;
 
 #[derive(Default)]
@@ -14,7 +15,8 @@ pub(super) struct ImageWords(Vec<u64>);
 /// An uncommitted image, if there is one. It is boxed to keep the entries that hold it small.
 pub(super) type DirtyImage = Option<Box<ImageWords>>;
 
-/// Copies `newest`, or else the row's committed image. The caller holds the row's list.
+/// Copies `newest`, or else the row's committed image. The caller has latched the row's list of
+/// accessors.
 #[inline]
 pub(super) fn load<P: Platform, H>(
     row: Row<'_, H>,

@@ -1,10 +1,10 @@
 //! IC3: transactions run as pipelines of pieces, and see each other's finished pieces.
 //!
-//! Procedures are [cut](pieces) ahead of time. A piece runs optimistically and is retried alone. When
-//! it validates, it joins the list of uncommitted accessors on each of its rows, and its transaction
-//! comes to depend on those that it conflicts with. From then on each of its pieces waits until
-//! they have got as far, and its commit waits for theirs. The order of pieces makes dependencies
-//! acyclic, so unlike `bamboo` it never wounds: only a rollback cascades.
+//! Procedures are [chopped](pieces) into pieces ahead of time. A piece runs optimistically and is
+//! retried alone. When it validates, it joins the list of uncommitted accessors on each of its
+//! rows, and its transaction comes to depend on those that it conflicts with. From then on each of
+//! its pieces waits until they have got as far, and its commit waits for theirs. The order of
+//! pieces makes dependencies acyclic, so unlike `bamboo` it never wounds: only a rollback cascades.
 //!
 //! Source: Wang, Mu, Cui, Yi, Chen and Li, "Scaling Multicore Databases via Constrained Parallel
 //! Execution" (SIGMOD 2016). Departures:
@@ -15,8 +15,8 @@
 //!   then plain optimistic concurrency control.
 //! - A first piece that fails validation is retried as a new attempt, and counted as an abort.
 //!
-//! A piece is shown when it finishes, whatever `release` says. Under `durable` a transaction stays
-//! in the lists until it is durable, so its dependents commit one flush later.
+//! A piece's writes become visible when it finishes, whatever `release` says. Under `durable` a
+//! transaction stays in the lists until it is durable, so its dependents commit one flush later.
 
 mod dirty;
 mod pieces;
@@ -67,7 +67,8 @@ const DEPENDENCIES: &str = "dependencies";
 /// The progress of an attempt that has ended.
 const END: Rank = Rank(u16::MAX);
 
-/// The word changes whenever the row's newest image does, committed or not.
+/// A row, whose version word changes whenever its newest image does, whether or not that is
+/// committed.
 type Row<'a, P> = lockbench_core::protocol::Row<'a, VersionWord<P>>;
 
 /// One attempt of one client.
@@ -85,8 +86,8 @@ impl AttemptId {
 }
 
 struct TxnState<P: Platform> {
-    /// An attempt's serial, and below it the rank of its last finished piece. It is written only
-    /// after the attempt's dependencies have got as far.
+    /// The attempt's serial number in the high half, and the rank of its last finished piece in the
+    /// low. It is written only after the attempt's dependencies have got as far.
     progress: P::AtomicU64,
     /// Not zero if the attempt saw a write that was rolled back.
     doomed: P::AtomicU32,
@@ -98,7 +99,7 @@ impl<P: Platform> TxnState<P> {
     }
 }
 
-/// A finished piece's use of a row. A writer's has its image.
+/// A finished piece's access to a row. If it wrote the row, this holds the uncommitted image.
 struct Accessor {
     attempt: AttemptId,
     image: DirtyImage,
@@ -150,12 +151,14 @@ struct Ic3Txn<'a, P: Platform> {
     waiter: Waiter<'a, P>,
     image_pool: ImagePool,
     dependencies: Vec<AttemptId>,
-    /// The piece in hand: the rows of conflicting tables, each with the word that it first found.
+    /// The rows of conflicting tables that the current piece has accessed, each with the version
+    /// word that it first found.
     seen: RowMap<(Row<'a, P>, u64)>,
-    /// The same, sorted.
+    /// Scratch: the entries of `seen`, sorted for latching.
     latched: Vec<(Row<'a, P>, u64)>,
     piece_writes: WriteBuffer<'a, VersionWord<P>>,
-    /// The finished pieces: the rows whose lists they joined, and what they wrote.
+    /// The rows whose lists of accessors the finished pieces have joined. `writes` holds what those
+    /// pieces wrote.
     joined: Vec<Row<'a, P>>,
     writes: WriteBuffer<'a, VersionWord<P>>,
 }
@@ -174,7 +177,8 @@ impl<'a, P: Platform> Ic3Txn<'a, P> {
         let start = worker.savepoint();
         loop {
             let ran = piece.steps.clone().try_for_each(|step| call.program.run(step, worker));
-            // Even a rollback must rest on what was really there, so it is kept as a reader.
+            // A decision to roll back must also rest on valid reads, so the piece is validated as a
+            // read-only one.
             if ran.is_err() {
                 worker.manager.piece_writes.clear();
             }
@@ -203,7 +207,8 @@ impl<'a, P: Platform> Ic3Txn<'a, P> {
         self.check_not_doomed()
     }
 
-    /// A dependency that rolls back dooms its followers before it announces its end.
+    /// Fails if this attempt must abort in a cascade. A dependency that rolls back marks its
+    /// dependents before it publishes its end, so this is reliable after a wait.
     fn check_not_doomed(&self) -> Result<(), Abort> {
         if self.state_of(self.me).doomed.load(Acquire) == 0 { Ok(()) } else { Err(CASCADE) }
     }
@@ -219,7 +224,8 @@ impl<'a, P: Platform> Ic3Txn<'a, P> {
         }
     }
 
-    /// Validates the piece in hand and, if it is valid, publishes it.
+    /// Validates the current piece and, if it is valid, publishes its accesses. Returns whether it
+    /// was valid.
     fn finish_piece(&mut self) -> bool {
         let mut rows = std::mem::take(&mut self.latched);
         rows.extend(self.seen.entries().iter().map(|&(_, seen)| seen));
@@ -241,7 +247,8 @@ impl<'a, P: Platform> Ic3Txn<'a, P> {
         valid
     }
 
-    /// Joins a latched row's list, depending on its last writer and, as a writer, on that one's readers.
+    /// Joins a latched row's list of accessors. The attempt comes to depend on the row's last
+    /// writer and, if it writes the row itself, on the readers since then.
     fn join(&mut self, row: Row<'a, P>) {
         let image =
             self.piece_writes.image(row.id).and_then(|image| self.image_pool.share::<P>(image));
@@ -259,8 +266,8 @@ impl<'a, P: Platform> Ic3Txn<'a, P> {
         self.joined.push(row);
     }
 
-    /// Leaves a row's list, after calling `install` under its latch. A writer that `cascades` takes
-    /// all later accessors with it.
+    /// Leaves a row's list, after calling `install` under its latch. If it `cascades`, all later
+    /// accessors are removed too, and must abort.
     fn leave(&mut self, row: Row<'a, P>, cascades: bool, install: impl FnOnce(&Self)) {
         let mut accessors = self.protocol.accessors.lock(row.id);
         install(self);
@@ -318,7 +325,8 @@ impl<'a, P: Platform> TxnManager<'a, P> for Ic3Txn<'a, P> {
             }
             return Ok(());
         }
-        // Read first: an image that is newer than the word only fails the validation.
+        // Read the word before the image. If the image is then newer than the word, validation
+        // fails, which is safe.
         let word = version_word::unlatched(row, &mut self.waiter);
         self.seen.get_or_insert(row.id, (row, word));
         let accessors = self.protocol.accessors.lock(row.id);

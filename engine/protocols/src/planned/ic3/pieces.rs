@@ -1,15 +1,16 @@
-//! Cuts procedures into pieces, ahead of time.
+//! Chops procedures into pieces, before any transaction runs.
 //!
-//! A table *conflicts* if two transactions could meet in it. Procedures impose an order on those
-//! tables by the order of their steps. Tables on which the orders cross share a *rank*, and the
-//! steps of one rank make one piece. So every transaction passes through the ranks in rising order.
+//! A table *conflicts* if two transactions could make conflicting accesses to one of its rows.
+//! Procedures impose an order on those tables by the order of their steps. Tables on which the
+//! orders cross share a *rank*, and the steps of one rank make one piece. So every transaction
+//! passes through the ranks in rising order.
 
 use std::ops::Range;
 
 use lockbench_core::TableId;
 use lockbench_core::procedure::{Procedure, Use};
 
-/// A place in the order that all transactions follow, from 1.
+/// A position in the order that all transactions follow, counted from 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Rank(pub(super) u16);
 
@@ -20,10 +21,11 @@ pub(super) struct Piece {
     pub(super) rank: Option<Rank>,
 }
 
+/// The pieces of every procedure, and the ranks of the tables.
 pub(super) struct Chopping {
-    /// By table; `None` if it does not conflict.
+    /// Indexed by table: its rank, or `None` if it does not conflict.
     ranks: Vec<Option<Rank>>,
-    /// By procedure.
+    /// Indexed by procedure.
     pub(super) pieces: Vec<Vec<Piece>>,
 }
 
@@ -44,7 +46,7 @@ fn rank_tables(procedures: &[Procedure], tables: usize) -> Vec<Option<Rank>> {
         let uses = procedures.iter().flat_map(|it| &it.steps).flat_map(|step| &step.uses);
         let kinds: Vec<_> =
             uses.filter(|(id, _)| id.index() == table).map(|&(_, kind)| kind).collect();
-        // Inserts never meet each other.
+        // Two inserts never conflict, since each has a key of its own.
         kinds.iter().any(|kind| kind.writes()) && kinds.iter().any(|&kind| kind != Use::Insert)
     };
     let ranked: Vec<_> = (0..tables).filter(|&table| conflicts(table)).collect();
@@ -66,8 +68,9 @@ fn rank_tables(procedures: &[Procedure], tables: usize) -> Vec<Option<Rank>> {
             row.iter_mut().zip(&onward).for_each(|(reached, &onward)| *reached |= onward);
         }
     }
-    // A table has more tables before it than any table that it strictly follows. Ties between
-    // unrelated tables go to the first table of each cycle.
+    // Sort by how many tables come no later than each, which is larger for a table than for any
+    // that it strictly follows. Break ties between unrelated tables by the first table of each
+    // one's cycle.
     let key = |&table: &usize| {
         let before = || ranked.iter().copied().filter(|&other| no_later[other][table]);
         (before().count(), before().find(|&other| no_later[table][other]))
@@ -80,7 +83,8 @@ fn rank_tables(procedures: &[Procedure], tables: usize) -> Vec<Option<Rank>> {
     ranks
 }
 
-/// A step that touches no ranked table joins the piece before it, or else the first.
+/// Splits a procedure wherever the rank changes. A step that touches no ranked table joins the
+/// piece before it, or else the first piece.
 fn chop(procedure: &Procedure, ranks: &[Option<Rank>]) -> Vec<Piece> {
     let mut pieces = vec![Piece { steps: 0..0, rank: None }];
     for (index, step) in procedure.steps.iter().enumerate() {
