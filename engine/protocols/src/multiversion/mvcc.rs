@@ -150,11 +150,10 @@ impl<'a, P: Platform> MvccTxn<'a, P> {
             {
                 read.fetch_max(own.0, SeqCst);
             }
-            // SAFETY: it passes only younger writers, and this attempt holds the horizon below
-            // them.
-            if let Some(timestamp) =
-                unsafe { chain.read_at(head, row, image, |timestamp| timestamp <= own) }
-            {
+            // SAFETY: the read skips only the versions of younger writers, and this attempt holds
+            // the horizon below them.
+            let found = unsafe { chain.read_at(head, row, image, |writer| writer <= own) };
+            if let Some(timestamp) = found {
                 self.old_reads += u64::from(timestamp != head.timestamp());
                 return;
             }
