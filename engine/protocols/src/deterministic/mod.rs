@@ -1,5 +1,5 @@
 //! Protocols that lock all of a transaction's rows before it runs, in an order that cannot
-//! deadlock. The [`frame`] finds those rows.
+//! deadlock. The `frame` finds those rows.
 
 pub mod calvin;
 pub(crate) mod frame;

@@ -1,7 +1,7 @@
 //! Two-phase locking: a transaction locks each row before it uses it.
 //!
 //! Most of these protocols are the [`frame`] with another configuration of the lock kernels.
-//! `bamboo` has lock queues of its own, which keep uncommitted images in an [`arena`].
+//! `bamboo` has lock queues of its own, which keep uncommitted images in an `arena`.
 
 pub(crate) mod arena;
 pub mod bamboo;

@@ -30,7 +30,7 @@ impl ProtocolFactory for Factory {
 }
 
 /// Makes a lock table follow wait-die.
-pub fn configure(table: &mut Config) {
+pub(crate) fn configure(table: &mut Config) {
     let rule = |own: Age, other: Age| if own < other { Verdict::Wait } else { Verdict::Die };
     table.on_conflict = OnConflict::ByAge(rule);
     table.order = GrantOrder::Fifo;

@@ -1,7 +1,7 @@
-//! Protocols that keep old [`versions`] of rows, so that readers need not conflict with writers.
+//! Protocols that keep old `versions` of rows, so that readers need not conflict with writers.
 //!
 //! `mvcc` and `mvrcc` order transactions by timestamps. The others read through a view of the
-//! visibility kernel, and are built on the frame in [`snapshots`].
+//! visibility kernel, and are built on the frame in `snapshots`.
 
 pub mod innodb;
 pub mod mvcc;

@@ -1,7 +1,7 @@
 //! Protocols that keep writes in a private buffer, and validate a transaction when it commits.
 //!
-//! All are built on the [`frame`], as is basic `timestamp` ordering. `gwv` and `rocc` add
-//! validation of scans by [`ranges`] of keys.
+//! All are built on the `frame`, as is basic `timestamp` ordering. `gwv` and `rocc` add
+//! validation of scans by `ranges` of keys.
 
 pub mod bocc;
 pub mod focc;

@@ -5,7 +5,7 @@
 //! keeps a predicate for each range: its exact keys, and the array's version. So validating it
 //! costs as much as its ranges were written, however many rows it read (unlike `silo`) and however
 //! busy the rest of the database was (unlike `gwv`). Writers pay for that, whether or not anyone
-//! scans. Single rows are handled as in `silo`. [`validation`] has the commit, and the
+//! scans. Single rows are handled as in `silo`. `validation` has the commit, and the
 //! `range-registry` kernel the arrays.
 //!
 //! Source: Wang, Cai, Guo, Qian and Zhou, "Range Optimistic Concurrency Control for a Composite

@@ -10,7 +10,7 @@
 //! Partitioned Database Systems" (SIGMOD 2012). Departures:
 //!
 //! - There are no epochs, which serve replication. The sequence is the order in which requests
-//!   reach the lock manager. That has a [thread of its own](service) only if there is a CPU for it.
+//!   reach the lock manager. That has a thread of its own only if there is a CPU for it.
 //! - A row that was not predicted, such as a new key or an index neighbour, is requested late, at
 //!   the transaction's place in the sequence. Only if a later transaction has already used the row
 //!   does it restart, as Calvin would at once. For this a row holds the numbers of its last users.

@@ -15,6 +15,8 @@
 //! - It then frees the role if the inbox is empty. Otherwise it passes the role to the next client
 //!   that is waiting to start a transaction.
 //!
+//! Here two clients want the same row, and there is no dedicated thread:
+//!
 //! ```text
 //! client A                                      client B
 //! posts Acquire, takes the role                 posts Acquire, finds the role taken, waits

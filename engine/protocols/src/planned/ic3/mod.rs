@@ -1,6 +1,6 @@
 //! IC3: transactions run as pipelines of pieces, and see each other's finished pieces.
 //!
-//! Procedures are [chopped](pieces) into pieces ahead of time. A piece runs optimistically and is
+//! Procedures are chopped into pieces ahead of time. A piece runs optimistically and is
 //! retried alone. When it validates, it joins the list of uncommitted accessors on each of its
 //! rows, and its transaction comes to depend on those that it conflicts with. From then on each of
 //! its pieces waits until they have got as far, and its commit waits for theirs. The order of
