@@ -13,8 +13,9 @@ use lockbench_engine::{Database, Observer, Outcome};
 use lockbench_harness::sim::Simulated;
 use lockbench_harness::{Findings, Meter, Op, Subject, Totals};
 use lockbench_input::params::ParamError;
+use lockbench_kernels::Platform;
 use lockbench_kernels::lock_table::MAX_LOCKERS;
-use lockbench_kernels::platform::{Nanos, Native, Platform};
+use lockbench_kernels::platform::{Nanos, Native};
 use lockbench_subjects::definition::{
     About, Built, Constructors, Entry, HISTORY_FILE, Kind, Needs, Setup, Variant,
 };

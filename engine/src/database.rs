@@ -13,7 +13,7 @@ use lockbench_core::storage::{RowLayout, Tag};
 use lockbench_core::workload::{Rows, TableSpec, Workload};
 use lockbench_core::{Client, Figure, ModelledDelay, OpenError, Setup, locks, modelled_delays};
 use lockbench_input::params::ParamError;
-use lockbench_kernels::platform::Platform;
+use lockbench_kernels::Platform;
 
 use crate::protocols;
 use crate::workloads::Source;

@@ -15,7 +15,8 @@
 pub use lockbench_core::protocol::*;
 use lockbench_harness::sim::Simulated;
 use lockbench_input::params::Spec;
-use lockbench_kernels::platform::{Native, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::Native;
 use lockbench_protocols::{deterministic, locking, multiversion, none, optimistic, planned};
 
 macro_rules! catalogue {

@@ -16,7 +16,8 @@ use lockbench_core::workload::{Program, Rows, TableSpec, Workload};
 use lockbench_core::{Abort, Observer, OpenError, Setup, TableId, Transaction};
 use lockbench_harness::sim::{Failure, Simulated, Simulation};
 use lockbench_input::params::Params;
-use lockbench_kernels::platform::{Moment, Nanos, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::{Moment, Nanos};
 
 use crate::Database;
 use crate::protocols::Compiled;

@@ -2,7 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use lockbench_kernels::platform::{Nanos, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::Nanos;
 
 use crate::meter::{Edge, Meter};
 use crate::record::{Delay, Statistic};
@@ -13,7 +14,8 @@ use crate::record::{Delay, Statistic};
 /// use std::sync::atomic::Ordering::Relaxed;
 ///
 /// use lockbench_harness::{Findings, Meter, Subject, Totals};
-/// use lockbench_kernels::platform::{Atomic, AtomicInt, Platform};
+/// use lockbench_kernels::Platform;
+/// use lockbench_kernels::platform::{Atomic, AtomicInt};
 ///
 /// struct Counter<P: Platform>(P::AtomicU64);
 ///

@@ -7,7 +7,7 @@ use std::ptr::NonNull;
 
 use crossbeam_utils::CachePadded;
 
-use crate::platform::Platform;
+use crate::Platform;
 
 /// Boxes `value` on cache lines of its own, and labels them `name` for the simulator's reports of
 /// contention.

@@ -1,6 +1,6 @@
 //! The concurrent structures of a transaction manager, each beside the design it replaces.
 //!
-//! Every structure is written once, over a [`platform::Platform`]. Use [`platform::Native`] for
+//! Every structure is written once, over a [`Platform`]. Use [`platform::Native`] for
 //! real threads; the same code also runs on simulated cores and under a model checker.
 
 mod cache_line;
@@ -15,3 +15,5 @@ pub mod range_registry;
 pub mod trx_table;
 pub mod visibility;
 mod worker_slot;
+
+pub use platform::definition::Platform;

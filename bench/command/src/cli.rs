@@ -1,12 +1,9 @@
 //! The command line.
 
 use std::ffi::OsString;
-use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use clap_complete::Shell;
-use lockbench_harness::host::ForkPolicy;
-use lockbench_subjects::definition::Entry;
 
 use crate::invocation::Invocation;
 use crate::{

@@ -1,7 +1,5 @@
 //! The runs that make up the conformance tests of a protocol.
 
-use std::fmt;
-
 use lockbench_checker::small::{CASES, Case, Endings, History, Shape, Source};
 use lockbench_input::names;
 

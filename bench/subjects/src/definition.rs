@@ -9,7 +9,7 @@ use lockbench_harness::Subject;
 use lockbench_harness::sim::Simulated;
 use lockbench_input::names::{self, UnknownName};
 use lockbench_input::params::{ParamError, Params, Spec};
-use lockbench_kernels::platform::{Native, Platform};
+use lockbench_kernels::platform::Native;
 
 /// A subject that is ready to run, or why it could not be set up.
 pub type Built<P> = Result<Box<dyn Subject<P>>, Box<dyn Error + Send + Sync>>;
@@ -27,7 +27,11 @@ pub trait Definition: Send + Sync + 'static {
     fn validate(&self, setup: &Setup<'_>) -> Result<Needs, ParamError>;
 
     /// Sets up one trial of a point that passed [`validate`](Self::validate).
-    fn build<P: Platform>(&self, setup: &Setup<'_>) -> Built<P>;
+    ///
+    /// The bound is the deprecated trait, so that released implementations still match. Write yours
+    /// with [`Platform`], which that trait implies.
+    #[expect(deprecated)]
+    fn build<P: lockbench_kernels::platform::Platform>(&self, setup: &Setup<'_>) -> Built<P>;
 }
 
 /// Whether a subject is one structure or runs on the engine.

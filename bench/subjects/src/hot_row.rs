@@ -10,9 +10,10 @@ use lockbench_core::keys::Random;
 use lockbench_core::{locks, pause};
 use lockbench_harness::{Findings, Meter, Op, Subject, Totals};
 use lockbench_input::params::{Param, ParamError};
+use lockbench_kernels::Platform;
 use lockbench_kernels::hot_row::{HotLocker, HotRows, Strategy};
 use lockbench_kernels::lock_table::{Age, Denied, LockKey, MAX_LOCKERS, Mode};
-use lockbench_kernels::platform::{Access, Nanos, Platform};
+use lockbench_kernels::platform::{Access, Nanos};
 use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 

@@ -2,7 +2,8 @@
 
 use std::sync::atomic::Ordering::{Acquire, Release};
 
-use lockbench_kernels::platform::{Atomic, Nanos, Parker, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::{Atomic, Nanos, Parker};
 
 /// Lets one background thread sleep between passes, and be told to stop.
 pub(super) struct IntervalTimer<P: Platform> {

@@ -12,10 +12,11 @@ use std::time::Duration;
 use crossbeam_utils::CachePadded;
 use lockbench_harness::{Findings, Meter, Op, Subject, Totals};
 use lockbench_input::params::{Param, ParamError};
+use lockbench_kernels::Platform;
 use lockbench_kernels::latch::{
     Cohort, Empty, FetchAdd, Latch, Mcs, Parking, Std, Swap, Ticket, Ttas, Waiting,
 };
-use lockbench_kernels::platform::{Atomic, Nanos, Platform};
+use lockbench_kernels::platform::{Atomic, Nanos};
 
 use crate::definition::{About, Built, Definition, Kind, Needs, Setup, Variant};
 

@@ -7,7 +7,8 @@ use std::collections::VecDeque;
 use std::sync::atomic::Ordering::{Acquire, Release};
 
 use lockbench_core::keys::Random;
-use lockbench_kernels::platform::{Atomic, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::Atomic;
 use lockbench_kernels::trx_table::{Trx, TrxId};
 use rand::Rng;
 

@@ -11,7 +11,8 @@ use std::time::Duration;
 
 use lockbench_harness::{Edge, Findings, Meter, Subject, Totals};
 use lockbench_input::params::{Param, ParamError};
-use lockbench_kernels::platform::{Moment, Nanos, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::{Moment, Nanos};
 use lockbench_kernels::purge_queue::{
     self, Config, Coordinator, Dispatch, Handles, Producer, Purger,
 };

@@ -11,7 +11,8 @@ use std::time::Duration;
 use lockbench_core::keys::{Keys, Random};
 use lockbench_harness::{Findings, Meter, Op, Subject, Totals};
 use lockbench_input::params::{Param, ParamError};
-use lockbench_kernels::platform::{Atomic, AtomicInt, Nanos, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::{Atomic, AtomicInt, Nanos};
 use lockbench_kernels::range_registry::{
     self, Config, Conflict, Outcome, RangeId, RangeRegistry, RangeWorker, Write,
 };

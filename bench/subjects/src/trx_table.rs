@@ -3,7 +3,7 @@
 use lockbench_core::keys::Random;
 use lockbench_harness::{Findings, Meter, Subject, Totals};
 use lockbench_input::params::{Param, ParamError};
-use lockbench_kernels::platform::Platform;
+use lockbench_kernels::Platform;
 use lockbench_kernels::trx_table::{self, TrxId, TrxTable, TrxWorker};
 use rand::{RngExt, SeedableRng};
 

@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use lockbench_harness::sim::Simulated;
 use lockbench_input::params::{ParamError, Spec};
-use lockbench_kernels::platform::{Native, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::Native;
 
 use crate::definition::{Built, Constructors, Entry, Needs, Setup, Variant};
 

@@ -8,8 +8,8 @@ use lockbench::{Catalogue, Console, Exit, cli, conformance};
 use lockbench_engine::protocols::{self, About, OpenContext, Opened, ProtocolFactory};
 use lockbench_engine::workloads;
 use lockbench_input::params::Param;
+use lockbench_kernels::Platform;
 use lockbench_kernels::latch::Empty;
-use lockbench_kernels::platform::Platform;
 
 /// Runs a command, and returns how it ended and all that it said.
 fn run(catalogue: &Catalogue, command: &str) -> (Exit, String) {

@@ -9,7 +9,8 @@ use lockbench::{Console, Exit};
 use lockbench_harness::record::{Folder, Record};
 use lockbench_harness::{Findings, Meter, Subject, Totals};
 use lockbench_input::params::{Param, ParamError};
-use lockbench_kernels::platform::{Nanos, Parker, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::{Nanos, Parker};
 use serde_json::Value;
 use tempfile::TempDir;
 

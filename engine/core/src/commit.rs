@@ -7,7 +7,8 @@
 //! reader  sees the write ───────┴── waits for that writer alone ┴──────>
 //! ```
 
-use lockbench_kernels::platform::{Nanos, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::Nanos;
 use rand::RngExt;
 
 use crate::commit_state::{Commit, Stage};

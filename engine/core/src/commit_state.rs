@@ -1,7 +1,8 @@
 //! One client's record of the commit in hand: what it wrote, what it saw and how far it has got.
 
 use lockbench_checker::recorded::{AttemptId, Version};
-use lockbench_kernels::platform::{Moment, Nanos, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::{Moment, Nanos};
 use rand::{RngExt, SeedableRng};
 
 use crate::RowId;

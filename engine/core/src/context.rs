@@ -2,7 +2,8 @@
 //! Its commit path is in [`commit`](crate::commit).
 
 use lockbench_checker::recorded::{self, ClientLog, Item, Version};
-use lockbench_kernels::platform::{Nanos, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::Nanos;
 
 use crate::RowId;
 use crate::access::{Change, Purpose};

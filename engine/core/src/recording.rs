@@ -3,7 +3,8 @@
 use std::sync::{Mutex, PoisonError};
 
 use lockbench_checker::recorded::ClientLog;
-use lockbench_kernels::platform::{Nanos, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::Nanos;
 
 /// The histories that clients have handed in.
 pub struct Recording {

@@ -4,7 +4,8 @@ use std::path::Path;
 use std::time::Duration;
 
 use lockbench_input::params::{Param, Params, Value};
-use lockbench_kernels::platform::{Nanos, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::Nanos;
 
 const LONGEST_DELAY: Duration = Duration::from_secs(1);
 

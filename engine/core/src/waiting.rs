@@ -7,7 +7,8 @@ use std::fmt::Write;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, SeqCst};
 
 use crossbeam_utils::CachePadded;
-use lockbench_kernels::platform::{Atomic, AtomicInt, Mutex, Nanos, Parker, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::{Atomic, AtomicInt, Mutex, Nanos, Parker};
 use smallvec::SmallVec;
 
 use crate::{RowId, Setup, locks};

@@ -8,7 +8,7 @@ use lockbench_core::protocol::{
     About, Attempt, Change, Context, Isolation, OpenContext, Opened, Protocol, ProtocolFactory,
     Purpose, Release, Row, Storage, TxnManager, UndoLog, assemble,
 };
-use lockbench_kernels::platform::Platform;
+use lockbench_kernels::Platform;
 
 /// Opens `none`.
 pub struct Factory;

@@ -11,7 +11,8 @@ use lockbench_engine::protocols::{
     self, About, Attempt, Change, Context, HeaderWords, OpenContext, Opened, Protocol,
     ProtocolFactory, Purpose, RowMap, Storage, TxnManager, WriteBuffer,
 };
-use lockbench_kernels::platform::{Atomic, AtomicInt, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::{Atomic, AtomicInt};
 
 /// One word in each row: the lock in bit 0, and above it a count of the row's committed writes.
 type Header<P> = HeaderWords<P, 1>;

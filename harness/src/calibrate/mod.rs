@@ -14,7 +14,8 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::thread;
 
-use lockbench_kernels::platform::{Nanos, Native, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::{Nanos, Native};
 
 use crate::host::{Host, os};
 use crate::topology::{Cpu, Pin};

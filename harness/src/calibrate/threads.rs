@@ -5,7 +5,8 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::time::{Duration, Instant};
 
-use lockbench_kernels::platform::{Nanos, Native, Parker, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::{Nanos, Native, Parker};
 
 use super::results::Calibration;
 use super::timing::{BATCHES, best_of_batches, mean_ns, median, run_pinned, run_pinned_pair};

@@ -25,7 +25,8 @@ pub(crate) mod timeline;
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed};
 
-use lockbench_kernels::platform::{Atomic, Moment, Nanos, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::{Atomic, Moment, Nanos};
 
 use crate::record::{IDLE, USER_ABORT, WAITING, WASTED};
 pub use edge::Edge;

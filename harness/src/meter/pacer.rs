@@ -5,7 +5,8 @@
 //! times are staggered. The schedule never slips: a client that is late starts at once, and the
 //! lateness counts in the operation's latency. That avoids coordinated omission.
 
-use lockbench_kernels::platform::{Moment, Nanos, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::{Moment, Nanos};
 
 /// A sleep overshoots by up to this much, so a client with a CPU of its own spins through it.
 const SPIN: Nanos = Nanos::from_micros(150);

@@ -8,7 +8,8 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 
 use crossbeam_utils::CachePadded;
-use lockbench_kernels::platform::{Atomic, AtomicInt, Moment, Nanos, Parker, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::{Atomic, AtomicInt, Moment, Nanos, Parker};
 
 /// The phase before the window. The phase only ever rises.
 pub(super) const WARMING_UP: u32 = 0;

@@ -239,8 +239,8 @@ pub enum Flag {
     Crashed,
     /// A few clients did most of the work, though every one had time for several turns. Its
     /// throughput is that of fewer clients, so reports do not rank it.
-    Starved,
+    Starved = 13,
     /// A flag from a later version.
     #[serde(other)]
-    Unknown,
+    Unknown = 12,
 }

@@ -66,7 +66,6 @@ fn switch() {
 }
 
 /// Lets every thread that is due earlier run first.
-#[inline]
 pub(super) fn step() {
     if with(Scheduler::step) == Some(true) {
         switch_to_earliest();

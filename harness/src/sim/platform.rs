@@ -8,7 +8,7 @@ use std::ops::Range;
 use std::ptr;
 use std::sync::atomic::{AtomicPtr, AtomicU32, AtomicU64, Ordering};
 
-use lockbench_kernels::platform::{Access, Moment, Nanos, Platform};
+use lockbench_kernels::platform::{Access, Moment, Nanos};
 
 use super::allocator;
 use super::atomic::Word;
@@ -32,7 +32,8 @@ fn bytes_of<T: ?Sized>(place: &T) -> Range<usize> {
     start..start + size_of_val(place)
 }
 
-impl Platform for Simulated {
+#[expect(deprecated, reason = "the bridge then implements its successor")]
+impl lockbench_kernels::platform::Platform for Simulated {
     type AtomicU32 = Word<AtomicU32>;
     type AtomicU64 = Word<AtomicU64>;
     type AtomicPtr<T> = Word<AtomicPtr<T>>;

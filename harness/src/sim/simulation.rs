@@ -157,7 +157,7 @@ impl Simulation {
     /// pass an [`Rc`](std::rc::Rc) and keep a clone.
     ///
     /// `shared` is moved to the heap before `spawn` is called. A
-    /// [label](lockbench_kernels::platform::Platform::label) belongs to an address, so label the
+    /// [label](lockbench_kernels::Platform::label) belongs to an address, so label the
     /// value's own fields inside `spawn`.
     ///
     /// ```

@@ -21,7 +21,8 @@ use std::any::Any;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::atomic::Ordering::{Acquire, Release};
 
-use lockbench_kernels::platform::{Nanos, Parker, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::{Nanos, Parker};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{Rng, SeedableRng};
 

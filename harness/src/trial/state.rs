@@ -3,7 +3,8 @@
 use std::sync::atomic::AtomicBool;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use lockbench_kernels::platform::{Nanos, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::Nanos;
 
 use crate::meter::signals::Signals;
 use crate::meter::stats::ClientStats;

@@ -20,7 +20,8 @@ thread_local!(static COORDINATOR: RefCell<Coordinator> = RefCell::new(Box::new(|
 
 struct Scripted;
 
-impl Platform for Scripted {
+// SAFETY: its atomics, mutex and parker are those of real threads.
+unsafe impl Platform for Scripted {
     type AtomicU32 = <Native as Platform>::AtomicU32;
     type AtomicU64 = <Native as Platform>::AtomicU64;
     type AtomicPtr<T> = <Native as Platform>::AtomicPtr<T>;

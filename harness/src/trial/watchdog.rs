@@ -7,7 +7,8 @@
 use std::fmt;
 use std::sync::atomic::Ordering::Acquire;
 
-use lockbench_kernels::platform::{Moment, Nanos, Parker, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::{Moment, Nanos, Parker};
 
 use super::state::SharedState;
 

@@ -9,7 +9,8 @@ use lockbench_harness::record::{Check, Flag, Record};
 use lockbench_harness::topology::Pin;
 use lockbench_harness::trial::Plan;
 use lockbench_harness::{Findings, Meter, Subject, Totals};
-use lockbench_kernels::platform::{Nanos, Native, Parker, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::{Nanos, Native, Parker};
 
 /// A subject whose clients run a closure, beside one background thread and perhaps extra clients.
 struct Fake<F> {

@@ -12,8 +12,9 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use crossbeam_utils::CachePadded;
 
 use super::{Config, Promotions};
+use crate::Platform;
 use crate::lock_table::{LockKey, Locker};
-use crate::platform::{Access, Atomic, AtomicInt, Mutex, MutexGuard, Platform};
+use crate::platform::{Access, Atomic, AtomicInt, Mutex, MutexGuard};
 
 /// What a strategy keeps for each hot row.
 pub(super) trait RowState: Default + Send {

@@ -50,8 +50,8 @@ mod tests;
 pub use config::{Config, Strategy};
 pub use stats::{Promotions, Tally};
 
+use crate::Platform;
 use crate::lock_table::{self, Age, Denied, LockTable, Locker, Mode, Resource, WaitQueues};
-use crate::platform::Platform;
 use group::{GroupLocking, GroupMember};
 use intent::Intent;
 use queue::{QueueLocking, QueueMember};

@@ -12,9 +12,10 @@ use std::collections::VecDeque;
 
 use super::directory::{Directory, RowState};
 use super::{Config, Tally};
+use crate::Platform;
 use crate::lock_table::wait_slot::{LockerId, Reply, Wait, WaitKind, WaitLimit, Wakeups};
 use crate::lock_table::{Denied, LockKey, Locker, Mode, Resource, WaitQueues};
-use crate::platform::{Nanos, Platform};
+use crate::platform::Nanos;
 
 /// The queue in front of one hot row's lock. Writers wait in it only while another is admitted.
 #[derive(Default)]

@@ -4,7 +4,8 @@
 use std::sync::atomic::Ordering::{Acquire, Release};
 
 use super::{Latch, run_then_release};
-use crate::platform::{AtomicInt, Platform};
+use crate::Platform;
+use crate::platform::AtomicInt;
 
 /// Increments one shared word on entry and decrements it on exit, as a reader of a shared latch
 /// does.

@@ -14,7 +14,7 @@ use crossbeam_utils::CachePadded;
 
 use super::mcs::NO_MESSAGE;
 use super::{Latch, Mcs, McsWorker, Ticket, Waiting, run_then_release};
-use crate::platform::Platform;
+use crate::Platform;
 
 /// First come, first served within a socket, and in batches between sockets.
 pub struct Cohort<P: Platform> {

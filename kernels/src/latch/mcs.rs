@@ -15,7 +15,8 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use crossbeam_utils::CachePadded;
 
 use super::{Latch, Waiting, run_then_release};
-use crate::platform::{Atomic, Platform};
+use crate::Platform;
+use crate::platform::Atomic;
 
 const NOT_GRANTED: u64 = u64::MAX;
 /// The message that an acquirer gets if the latch was free, or if the previous holder passed none.

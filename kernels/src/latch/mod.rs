@@ -44,7 +44,8 @@ pub use ttas::Ttas;
 
 use std::sync::atomic::Ordering;
 
-use crate::platform::{Atomic, Nanos, Platform};
+use crate::Platform;
+use crate::platform::{Atomic, Nanos};
 
 /// A lock for short critical sections. It is not re-entrant.
 pub trait Latch: Send + Sync {

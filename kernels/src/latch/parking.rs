@@ -3,7 +3,8 @@
 use std::sync::PoisonError;
 
 use super::Latch;
-use crate::platform::{Mutex, Platform};
+use crate::Platform;
+use crate::platform::Mutex;
 
 /// The platform's mutex, which is parking_lot's on real threads.
 pub struct Parking<P: Platform>(Mutex<P, ()>);

@@ -3,7 +3,8 @@
 use std::sync::atomic::Ordering::{Acquire, Release};
 
 use super::{Latch, Waiting, run_then_release};
-use crate::platform::{Atomic, Platform};
+use crate::Platform;
+use crate::platform::Atomic;
 
 const ATTEMPTS_BEFORE_YIELD: u32 = 32;
 

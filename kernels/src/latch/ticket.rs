@@ -6,7 +6,8 @@
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use super::{Latch, Waiting, run_then_release};
-use crate::platform::{Atomic, AtomicInt, Platform};
+use crate::Platform;
+use crate::platform::{Atomic, AtomicInt};
 
 /// First come, first served. Both counters share a cache line, and wrap.
 #[repr(align(16))]

@@ -7,7 +7,8 @@
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use super::{Latch, Waiting, run_then_release};
-use crate::platform::{Atomic, Platform};
+use crate::Platform;
+use crate::platform::Atomic;
 
 /// Swaps once, then reads until the latch looks free before it swaps again. It is unfair.
 pub struct Ttas<P: Platform> {

@@ -18,8 +18,9 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Release};
 
 use crossbeam_utils::CachePadded;
 
+use crate::Platform;
 use crate::cache_line::padded_box;
-use crate::platform::{Atomic, AtomicInt, Nanos, Platform};
+use crate::platform::{Atomic, AtomicInt, Nanos};
 
 /// Marks an announcement. As a number it is later than any that a clock reaches.
 const DRAWING: u64 = 1 << 63;

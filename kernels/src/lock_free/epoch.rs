@@ -14,8 +14,9 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
 
 use crossbeam_utils::CachePadded;
 
+use crate::Platform;
 use crate::cache_line::{padded_box, padded_slice};
-use crate::platform::{Access, Atomic, Mutex, Platform};
+use crate::platform::{Access, Atomic, Mutex};
 use crate::worker_slot::{WorkerSlot, WorkerSlots};
 
 /// The value of a worker's pin word while it is outside any operation. Epochs start at 1.

@@ -8,8 +8,9 @@ use std::marker::PhantomData;
 use std::ptr::{NonNull, null_mut};
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 
+use crate::Platform;
 use crate::cache_line::AlignedSlice;
-use crate::platform::{Atomic, Platform};
+use crate::platform::Atomic;
 
 /// The length of the first segment. Each of the others is twice the one before.
 const FIRST_SEGMENT_LEN: usize = 4;

@@ -18,8 +18,9 @@ use crossbeam_utils::CachePadded;
 
 use super::SegmentedArray;
 use super::epoch::{NodePool, PoolHandle};
+use crate::Platform;
 use crate::cache_line::padded_box;
-use crate::platform::{Atomic, AtomicInt, Platform};
+use crate::platform::{Atomic, AtomicInt};
 
 const ENTRIES_PER_BUCKET: i64 = 2;
 const MAX_BUCKETS: u64 = 1 << 30;

@@ -26,8 +26,9 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Release, SeqCst};
 use super::thin::{Answer, LockWord, Thin};
 use super::wait_slot::LockerId;
 use super::{LockKey, Mode};
+use crate::Platform;
 use crate::cache_line::AlignedSlice;
-use crate::platform::{Atomic, Platform};
+use crate::platform::Atomic;
 
 /// The number of slots that each locker has. A key hashes to one of them. If that slot is in use
 /// for another key, the reader takes the lock in the ordinary way.

@@ -9,7 +9,8 @@ use super::queue::LockQueue;
 use super::thin::{Answer, Thin};
 use super::wait_slot::LockerId;
 use super::{LockKey, Mode};
-use crate::platform::{Access, Platform};
+use crate::Platform;
+use crate::platform::Access;
 
 /// A key is in `thin`, or has a live queue in `overflow`, or is not locked here.
 #[derive(Default)]

@@ -11,7 +11,8 @@ use crossbeam_utils::CachePadded;
 
 use super::cell::HashCell;
 use super::{Latching, LockKey};
-use crate::platform::{Access, Mutex, MutexGuard, Platform, SpinLatch};
+use crate::Platform;
+use crate::platform::{Access, Mutex, MutexGuard, SpinLatch};
 
 /// A cell and, under [`Latching::Bucket`], its latch.
 #[repr(C, align(64))]

@@ -52,7 +52,8 @@ use super::queue::{LockQueue, LockRequest};
 use super::thin::Answer;
 use super::wait_slot::{LockerId, Reply, WaitKind, WaitLimit, WaitSlot, Wakeups};
 use super::{Age, Denied, GrantOrder, LockKey, LockTable, Mode, OnConflict, Resource, Verdict};
-use crate::platform::{Nanos, Platform};
+use crate::Platform;
+use crate::platform::Nanos;
 
 /// How often a locker has waited, and for how long.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

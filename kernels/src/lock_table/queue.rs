@@ -13,7 +13,8 @@ use smallvec::SmallVec;
 use super::thin::Thin;
 use super::wait_slot::{LockerId, Reply, Wakeups};
 use super::{Age, GrantOrder, LockKey, Mode};
-use crate::platform::{Access, Platform};
+use crate::Platform;
+use crate::platform::Access;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct LockRequest {

@@ -1,7 +1,7 @@
 //! A lockable resource: a key, and whether its lock is in the hash table or in the row.
 
 use super::{LockKey, LockWord};
-use crate::platform::Platform;
+use crate::Platform;
 
 /// A key, and where its lock is kept. Everybody must keep a given key in the same place.
 pub struct Resource<'a, P: Platform> {

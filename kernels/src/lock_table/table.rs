@@ -5,7 +5,7 @@ use super::detector::{self, Detector};
 use super::latching::HashCells;
 use super::wait_slot::{LockerId, Wait, WaitKind, WaitSlots, Wakeups};
 use super::{Config, DetectorStats, GrantOrder, LockKey, MAX_LOCKERS, ReadBias, WaitQueues};
-use crate::platform::Platform;
+use crate::Platform;
 
 /// The shared part of a lock manager. Each thread works through its own [`Locker`](super::Locker).
 pub struct LockTable<P: Platform> {

@@ -9,7 +9,8 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
 use super::Mode;
 use super::wait_slot::LockerId;
-use crate::platform::{Atomic, AtomicInt, Platform};
+use crate::Platform;
+use crate::platform::{Atomic, AtomicInt};
 
 const ID_BITS: u32 = 15;
 const ID_MASK: u64 = (1 << ID_BITS) - 1;

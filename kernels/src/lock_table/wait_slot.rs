@@ -16,7 +16,8 @@ use crossbeam_utils::CachePadded;
 use smallvec::SmallVec;
 
 use super::{Age, Denied, LockKey};
-use crate::platform::{Atomic, AtomicInt, Moment, Nanos, Parker, Platform};
+use crate::Platform;
+use crate::platform::{Atomic, AtomicInt, Moment, Nanos, Parker};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct LockerId(pub(super) u16);

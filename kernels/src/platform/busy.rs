@@ -8,7 +8,7 @@ use std::hint::black_box;
 use std::sync::LazyLock;
 use std::time::Instant;
 
-use super::{Nanos, Native, Platform};
+use super::{Nanos, clock};
 
 struct Calibration {
     /// One reading of the clock.
@@ -19,7 +19,7 @@ struct Calibration {
 static CALIBRATION: LazyLock<Calibration> = LazyLock::new(|| {
     const READINGS: u64 = 64;
     const TURNS: u64 = 2_048;
-    let readings = quickest(|| (0..READINGS).for_each(|_| _ = black_box(Native::now())));
+    let readings = quickest(|| (0..READINGS).for_each(|_| _ = black_box(clock::now())));
     let turns = quickest(|| turn(TURNS)).saturating_sub(readings / READINGS);
     Calibration {
         reading: Nanos(readings / READINGS),
@@ -48,10 +48,10 @@ pub(super) fn wait(span: Nanos) {
     let mut left = span;
     if span >= reading + reading {
         // Between them, the first and last readings spend one reading outside what they measure.
-        let end = Native::now() + (span - reading);
+        let end = clock::now() + (span - reading);
         left = span - reading;
         while left >= reading.max(Nanos(1)) {
-            left = end - Native::now();
+            left = end - clock::now();
         }
     }
     turn(left.0 * turns_per_micro / 1_000);

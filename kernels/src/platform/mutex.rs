@@ -4,30 +4,8 @@ use std::cell::UnsafeCell;
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
 
-use super::{Access, Platform};
-
-/// A lock that guards no data of its own. Its default value is unlocked.
-///
-/// # Safety
-///
-/// At most one thread may hold the lock, and each unlock must happen before the next lock.
-pub unsafe trait RawMutex: Default + Send + Sync {
-    /// Proof that the lock is held.
-    type Token;
-
-    /// Waits for the lock and takes it.
-    fn lock(&self) -> Self::Token;
-
-    /// Takes the lock if it is free.
-    fn try_lock(&self) -> Option<Self::Token>;
-
-    /// Releases the lock.
-    ///
-    /// # Safety
-    ///
-    /// `token` must have come from this lock.
-    unsafe fn unlock(&self, token: Self::Token);
-}
+use super::{Access, RawMutex};
+use crate::Platform;
 
 /// Data under the platform's lock. Locking notes a write of the data itself, but not of anything
 /// that it points to.

@@ -2,17 +2,16 @@
 
 use std::cell::Cell;
 use std::hint::spin_loop;
-use std::sync::LazyLock;
-use std::sync::atomic::Ordering::{self, Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicPtr, AtomicU32, AtomicU64};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicPtr, AtomicU32, AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
 use parking_lot::lock_api;
 use parking_lot_core::{DEFAULT_PARK_TOKEN, DEFAULT_UNPARK_TOKEN};
 
-use super::{Atomic, AtomicInt, Moment, Nanos, Parker, Platform, RawMutex};
-
-static ORIGIN: LazyLock<Instant> = LazyLock::new(Instant::now);
+use super::clock::{self, ORIGIN};
+use super::{Atomic, AtomicInt, Moment, Nanos, Parker, RawMutex};
+use crate::Platform;
 
 thread_local! {
     /// `None` until the thread asks for its latch waits to be timed.
@@ -23,7 +22,8 @@ thread_local! {
 #[derive(Clone, Copy, Debug)]
 pub struct Native;
 
-impl Platform for Native {
+#[expect(deprecated, reason = "the bridge then implements its successor")]
+impl super::deprecated::Platform for Native {
     type AtomicU32 = AtomicU32;
     type AtomicU64 = AtomicU64;
     type AtomicPtr<T> = AtomicPtr<T>;
@@ -37,7 +37,7 @@ impl Platform for Native {
 
     #[inline]
     fn now() -> Moment {
-        Moment(Nanos::from(ORIGIN.elapsed()).0)
+        clock::now()
     }
 
     fn sleep(span: Nanos) {
@@ -61,7 +61,7 @@ impl Platform for Native {
     }
 
     fn time_latch_waits() {
-        LATCH_WAITS.set(Some(Self::latch_waits()));
+        LATCH_WAITS.set(Some(LATCH_WAITS.get().unwrap_or_default()));
     }
 
     #[inline]
@@ -71,8 +71,8 @@ impl Platform for Native {
 
     fn wait_for_latch<T>(wait: impl FnOnce() -> T) -> T {
         let Some(before) = LATCH_WAITS.get() else { return wait() };
-        let (start, result) = (Self::now(), wait());
-        LATCH_WAITS.set(Some(before + (Self::now() - start)));
+        let (start, result) = (clock::now(), wait());
+        LATCH_WAITS.set(Some(before + (clock::now() - start)));
         result
     }
 
@@ -124,7 +124,7 @@ fn poll_for<T>(limit: Nanos, poll: impl Fn() -> Option<T>) -> Option<T> {
             }
             spin_loop();
         }
-        let now = Native::now();
+        let now = clock::now();
         if now >= *deadline.get_or_insert(now + limit) {
             return poll();
         }
@@ -315,8 +315,8 @@ mod tests {
         let parker = NativeParker::default();
         parker.unpark();
         parker.unpark();
-        assert!(parker.park_until(Native::now()));
-        assert!(!parker.park_until(Native::now() + Nanos::from_millis(1)));
+        assert!(parker.park_until(clock::now()));
+        assert!(!parker.park_until(clock::now() + Nanos::from_millis(1)));
     }
 
     #[test]

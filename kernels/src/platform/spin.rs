@@ -5,7 +5,8 @@ use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use super::{Atomic, Nanos, Platform};
+use super::{Atomic, Nanos};
+use crate::Platform;
 
 const UNLATCHED: u32 = 0;
 const LATCHED: u32 = 1;

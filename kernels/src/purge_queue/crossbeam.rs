@@ -9,8 +9,9 @@ use crossbeam_deque::{Injector, Steal};
 use crossbeam_utils::CachePadded;
 
 use super::Dispatch;
+use crate::Platform;
 use crate::cache_line::{padded_box, padded_slice};
-use crate::platform::{Atomic, Parker, Platform};
+use crate::platform::{Atomic, Parker};
 
 pub(super) struct Crossbeam<P: Platform> {
     tasks: Injector<usize>,

@@ -8,8 +8,9 @@ use crossbeam_utils::CachePadded;
 use smallvec::SmallVec;
 
 use super::Dispatch;
+use crate::Platform;
 use crate::cache_line::{padded_box, padded_slice};
-use crate::platform::{Mutex, Parker, Platform};
+use crate::platform::{Mutex, Parker};
 
 #[derive(Default)]
 struct WakeupState {

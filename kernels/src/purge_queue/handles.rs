@@ -14,8 +14,9 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use crossbeam_utils::CachePadded;
 
 use super::{Config, Dispatch};
+use crate::Platform;
 use crate::cache_line::{padded_box, padded_slice};
-use crate::platform::{Access, Atomic, AtomicInt, Moment, Mutex, Parker, Platform};
+use crate::platform::{Access, Atomic, AtomicInt, Moment, Mutex, Parker};
 use crate::trx_table::CommitNo;
 
 /// One producer's records, oldest first: its rollback segment.

@@ -42,7 +42,7 @@ pub use config::Config;
 pub use dispatch::Dispatch;
 pub use handles::{Coordinator, Handles, Producer, Purger};
 
-use crate::platform::Platform;
+use crate::Platform;
 
 /// The designs of the queue between the coordinator and the purge workers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

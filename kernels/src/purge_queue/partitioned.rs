@@ -8,8 +8,9 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use crossbeam_utils::CachePadded;
 
 use super::Dispatch;
+use crate::Platform;
 use crate::cache_line::padded_slice;
-use crate::platform::{Atomic, Parker, Platform};
+use crate::platform::{Atomic, Parker};
 
 // A partition's states. The coordinator changes only an empty partition, and the purger only a full
 // one.

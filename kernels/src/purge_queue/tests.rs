@@ -1,8 +1,9 @@
 use std::sync::Mutex;
 
 use super::{Config, Handles, Variant};
+use crate::Platform;
 use crate::platform::model::{Loom, Model, Plain, threads};
-use crate::platform::{Moment, Native, Platform};
+use crate::platform::{Moment, Native};
 use crate::trx_table::CommitNo;
 
 const NEVER: Moment = Moment(u64::MAX);

@@ -19,8 +19,9 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use crossbeam_utils::CachePadded;
 
 use super::{Config, Outcome, RangeId, Write};
+use crate::Platform;
 use crate::cache_line::{AlignedSlice, padded_slice};
-use crate::platform::{Atomic, Platform};
+use crate::platform::Atomic;
 
 pub(super) const RECORD_BITS: u32 = 24;
 pub(super) const MAX_RECORDS: usize = 1 << RECORD_BITS;

@@ -11,8 +11,8 @@ use super::descriptors::RecordNo;
 use super::lists::{ListHead, WriterLists};
 use super::locked_list::LockedList;
 use super::{Config, Conflict, RangeId};
+use crate::Platform;
 use crate::cache_line::padded_box;
-use crate::platform::Platform;
 
 /// The list has the slots of all the ranges' rings together, up to a size that stays in cache.
 pub(super) fn capacity(config: Config) -> usize {

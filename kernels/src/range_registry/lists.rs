@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::descriptors::RecordNo;
 use super::{Conflict, RangeId};
-use crate::platform::Platform;
+use crate::Platform;
 
 /// A list's state at one instant.
 #[derive(Clone, Copy, Debug)]

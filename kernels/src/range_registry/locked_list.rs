@@ -5,8 +5,9 @@ use std::ops::Range;
 use super::descriptors::RecordNo;
 use super::lists::ListHead;
 use super::{Config, Conflict};
+use crate::Platform;
 use crate::cache_line::AlignedSlice;
-use crate::platform::{Access, Mutex, Platform};
+use crate::platform::{Access, Mutex};
 
 pub(super) struct LockedList<P: Platform>(Mutex<P, ListState>);
 

@@ -55,7 +55,7 @@ mod worker;
 pub use config::Config;
 pub use interface::{Conflict, Outcome, RangeId, RangeRegistry, RangeWorker, WHOLE_RANGE, Write};
 
-use crate::platform::Platform;
+use crate::Platform;
 
 /// The designs of the registry. They share their descriptors, and differ in their lists.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -9,8 +9,8 @@ use super::descriptors::RecordNo;
 use super::lists::{ListHead, WriterLists};
 use super::locked_list::LockedList;
 use super::{Config, Conflict, RangeId};
+use crate::Platform;
 use crate::cache_line::padded_slice;
-use crate::platform::Platform;
 
 pub(super) struct MutexRanges<P: Platform>(Box<[CachePadded<LockedList<P>>]>);
 

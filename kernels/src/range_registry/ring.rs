@@ -45,8 +45,9 @@ use crossbeam_utils::CachePadded;
 use super::descriptors::{MAX_RECORDS, RECORD_BITS, RecordNo};
 use super::lists::{ListHead, WriterLists};
 use super::{Config, Conflict, RangeId};
+use crate::Platform;
 use crate::cache_line::{AlignedSlice, padded_slice};
-use crate::platform::{Atomic, AtomicInt, Nanos, Platform};
+use crate::platform::{Atomic, AtomicInt, Nanos};
 
 const VERSION_SHIFT: u32 = 16;
 

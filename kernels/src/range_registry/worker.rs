@@ -13,8 +13,8 @@ use std::sync::atomic::Ordering::SeqCst;
 use super::descriptors::{Descriptors, RecordNo, RecordSnapshot, RecordSpan};
 use super::lists::{ListHead, WriterLists};
 use super::{Config, Conflict, Outcome, RangeId, RangeRegistry, RangeWorker, Write};
+use crate::Platform;
 use crate::cost::search_steps;
-use crate::platform::Platform;
 use crate::worker_slot::{WorkerSlot, WorkerSlots};
 
 pub(super) struct Registry<L: WriterLists> {

@@ -9,9 +9,10 @@ use std::sync::atomic::Ordering::Release;
 
 use crossbeam_utils::CachePadded;
 
+use crate::Platform;
 use crate::cache_line::padded_slice;
 use crate::lock_free::Clock;
-use crate::platform::{Atomic, Platform};
+use crate::platform::Atomic;
 use crate::worker_slot::WorkerSlot;
 
 /// The word of a worker that is not inserting.

@@ -39,7 +39,7 @@ pub(crate) use id_allocator::IdAllocator;
 pub(crate) use interface::WRONG_WORKER;
 pub(crate) use mutex_array::MutexArray;
 
-use crate::platform::Platform;
+use crate::Platform;
 
 /// The designs of the table.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

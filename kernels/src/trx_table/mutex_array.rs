@@ -10,9 +10,10 @@ use crossbeam_utils::CachePadded;
 
 use super::interface::UNPREPARED;
 use super::{CommitNo, Status, Trx, TrxId, TrxTable, TrxWorker, WRONG_WORKER};
+use crate::Platform;
 use crate::cache_line::padded_box;
 use crate::cost::search_steps;
-use crate::platform::{Access, Mutex, MutexGuard, Platform};
+use crate::platform::{Access, Mutex, MutexGuard};
 use crate::worker_slot::{WorkerSlot, WorkerSlots};
 
 pub(crate) struct MutexArray<P: Platform> {

@@ -11,7 +11,7 @@ use rustc_hash::FxBuildHasher;
 use super::interface::UNPREPARED;
 use super::walk::WalkIds;
 use super::{CommitNo, IdAllocator, Status, Trx, TrxId, TrxTable, TrxWorker, WRONG_WORKER};
-use crate::platform::Platform;
+use crate::Platform;
 use crate::worker_slot::{WorkerSlot, WorkerSlots};
 
 type PapayaMap = papaya::HashMap<u64, AtomicU64, FxBuildHasher>;

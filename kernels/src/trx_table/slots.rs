@@ -11,9 +11,10 @@ use crossbeam_utils::CachePadded;
 use super::interface::UNPREPARED;
 use super::walk::WalkIds;
 use super::{CommitNo, Status, Trx, TrxId, TrxTable, TrxWorker, WRONG_WORKER};
+use crate::Platform;
 use crate::cache_line::padded_slice;
 use crate::lock_free::{Clock, SegmentedArray};
-use crate::platform::{Atomic, Platform};
+use crate::platform::Atomic;
 use crate::worker_slot::{WorkerSlot, WorkerSlots};
 
 /// The id in an empty slot.

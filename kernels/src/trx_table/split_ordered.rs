@@ -8,8 +8,9 @@ use std::sync::atomic::Ordering::{Acquire, Release};
 use super::interface::UNPREPARED;
 use super::walk::WalkIds;
 use super::{CommitNo, IdAllocator, Status, Trx, TrxId, TrxTable, TrxWorker, WRONG_WORKER};
+use crate::Platform;
 use crate::lock_free::{MapHandle, SplitOrderedMap};
-use crate::platform::{Atomic, Platform};
+use crate::platform::Atomic;
 use crate::worker_slot::{WorkerSlot, WorkerSlots};
 
 pub(super) struct SplitOrdered<P: Platform> {

@@ -1,8 +1,8 @@
 //! The minimum and the snapshot, for the variants that do not keep their ids in order.
 
 use super::TrxId;
+use crate::Platform;
 use crate::cost::search_steps;
-use crate::platform::Platform;
 
 /// A table whose ids are found by visiting them all, in no order.
 pub(super) trait WalkIds<P: Platform> {

@@ -6,7 +6,7 @@
 
 use super::open_views::{CopiedView, OpenViews, ViewSlot};
 use super::{Tally, ViewWorker, Visibility};
-use crate::platform::Platform;
+use crate::Platform;
 use crate::trx_table::{CommitNo, MutexArray, Trx, TrxId};
 use crate::worker_slot::WorkerSlot;
 

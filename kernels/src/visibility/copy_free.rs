@@ -7,8 +7,8 @@
 
 use super::Tally;
 use super::stamped::{StampingRule, VisibilityCheck};
+use crate::Platform;
 use crate::lock_free::{Clock, MapHandle};
-use crate::platform::Platform;
 use crate::trx_table::WRONG_WORKER;
 
 pub(super) struct CopyFree;

@@ -20,10 +20,11 @@ use crossbeam_utils::CachePadded;
 
 use super::open_views::{CopiedView, OpenViews, ViewSlot};
 use super::{Config, Tally, ViewWorker, Visibility};
+use crate::Platform;
 use crate::cache_line::{AlignedSlice, padded_box, padded_slice};
 use crate::cost::search_steps;
 use crate::lock_free::Clock;
-use crate::platform::{Atomic, Mutex, Platform};
+use crate::platform::{Atomic, Mutex};
 use crate::trx_table::{CommitNo, Trx, TrxId, TrxTable, TrxWorker};
 use crate::worker_slot::{WorkerSlot, WorkerSlots};
 

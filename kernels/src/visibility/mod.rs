@@ -42,7 +42,7 @@ mod stamped;
 pub use config::Config;
 pub use interface::{CLEANING_INTERVAL, Tally, ViewWorker, Visibility};
 
-use crate::platform::Platform;
+use crate::Platform;
 
 /// The designs of a read view.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

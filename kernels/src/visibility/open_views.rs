@@ -15,9 +15,10 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
 use crossbeam_utils::CachePadded;
 
 use super::Tally;
+use crate::Platform;
 use crate::cache_line::{padded_box, padded_slice};
 use crate::cost::search_steps;
-use crate::platform::{Atomic, AtomicInt, Platform};
+use crate::platform::{Atomic, AtomicInt};
 use crate::trx_table::{CommitNo, TrxId};
 
 const CLOSED: u64 = u64::MAX;

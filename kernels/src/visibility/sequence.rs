@@ -14,9 +14,10 @@ use crossbeam_utils::CachePadded;
 
 use super::Tally;
 use super::stamped::{ACTIVE, AWAITED, PREPARED, StampingRule, VisibilityCheck, is_undecided};
+use crate::Platform;
 use crate::cache_line::padded_slice;
 use crate::lock_free::{Clock, MapHandle};
-use crate::platform::{Atomic, Mutex, Nanos, Parker, Platform};
+use crate::platform::{Atomic, Mutex, Nanos, Parker};
 use crate::trx_table::WRONG_WORKER;
 
 /// How long a reader spins before it sleeps. It is long enough for a commit that has no second

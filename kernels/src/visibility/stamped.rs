@@ -28,10 +28,11 @@ use crossbeam_utils::CachePadded;
 
 use super::open_views::{CopiedView, OpenViews, ViewSlot};
 use super::{Config, Tally, ViewWorker, Visibility};
+use crate::Platform;
 use crate::cache_line::{padded_box, padded_slice};
 use crate::cost::search_steps;
 use crate::lock_free::{Clock, MapHandle, SplitOrderedMap};
-use crate::platform::{Access, Atomic, AtomicInt, Mutex, Platform};
+use crate::platform::{Access, Atomic, AtomicInt, Mutex};
 use crate::trx_table::{CommitNo, IdAllocator, Trx, TrxId};
 use crate::worker_slot::{WorkerSlot, WorkerSlots};
 

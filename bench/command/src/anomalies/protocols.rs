@@ -4,8 +4,7 @@ use std::collections::BTreeMap;
 
 use lockbench_checker::small::{CASES, Case, History, classify};
 use lockbench_core::protocol::About;
-use lockbench_harness::record::{AnomalyMatrix, AnomalyRow, Handled, Handling};
-use lockbench_harness::sim::Simulation;
+use lockbench_harness::record::{AnomalyMatrix, AnomalyRow};
 use lockbench_input::names;
 use lockbench_input::params::Params;
 

@@ -1,11 +1,6 @@
 //! The description that is stored beside a run's records.
 
-use std::collections::BTreeMap;
-use std::hash::{DefaultHasher, Hasher};
-use std::sync::LazyLock;
-use std::{env, fs};
-
-use lockbench_harness::record::{Build, FORMAT, Machine, Run, Source, SubjectInfo};
+use lockbench_harness::record::{FORMAT, Machine, Run, Source, SubjectInfo};
 use lockbench_subjects::definition::{About, Kind};
 
 use super::plan::Batch;

@@ -27,7 +27,8 @@ use std::time::Duration;
 use lockbench_harness::host::{Host, Interrupts, Limits};
 use lockbench_harness::record::{Campaign, Check, Folder, RECORDS_FILE, Record};
 use lockbench_input::units::parse_count;
-use lockbench_kernels::platform::{Nanos, Native, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::{Nanos, Native};
 
 use crate::anomalies::Lab;
 use crate::console::Failure;
@@ -236,6 +237,7 @@ mod tests {
     use clap::{Args as _, FromArgMatches};
     use lockbench_harness::topology::Topology;
     use lockbench_profiles::experiment::Experiment;
+    use lockbench_subjects::definition::Entry;
 
     use super::*;
 

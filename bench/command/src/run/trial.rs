@@ -9,7 +9,8 @@ use lockbench_harness::record::{Flag, Record};
 use lockbench_harness::sim::{LineAllocator, Simulation, Stage};
 use lockbench_harness::topology::PinError;
 use lockbench_harness::trial::{Plan, Rate, panic_message};
-use lockbench_kernels::platform::{Nanos, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::Nanos;
 use lockbench_subjects::definition::{Built, Setup};
 
 use super::replay;

@@ -1,7 +1,7 @@
 //! What the subject asks of a lock manager, and our own lock table's answers.
 
+use lockbench_kernels::Platform;
 use lockbench_kernels::lock_table::{Age, Denied, LockKey, LockTable, Locker, Mode, Waits};
-use lockbench_kernels::platform::Platform;
 
 /// A lock manager, as the `lock-hash` kernel drives it. This is what its clients share.
 pub trait LockManager: Send + Sync + 'static {

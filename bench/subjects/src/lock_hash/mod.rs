@@ -12,8 +12,8 @@ use lockbench_core::keys::{Keys, Random};
 use lockbench_core::locks;
 use lockbench_harness::{Edge, Findings, Meter, Op, Subject, Totals};
 use lockbench_input::params::{Param, ParamError, Params};
+use lockbench_kernels::Platform;
 use lockbench_kernels::lock_table::{Age, LockKey, LockTable, MAX_LOCKERS, Mode};
-use lockbench_kernels::platform::Platform;
 use rand::{RngExt, SeedableRng};
 
 use crate::definition::{About, Built, Definition, Kind, Needs, Setup, Variant};

@@ -1,7 +1,8 @@
 //! Puts tables, a log and a protocol together. This is where their types are erased.
 
 use lockbench_checker::recorded::Version;
-use lockbench_kernels::platform::{Moment, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::Moment;
 
 use crate::client::Client;
 use crate::context::Context;

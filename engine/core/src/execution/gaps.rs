@@ -20,7 +20,7 @@
 //! As with next-key locking, this raises some false conflicts: between an insert and any other use of
 //! the row before it. Touches are in neither the history nor the log.
 
-use lockbench_kernels::platform::Platform;
+use lockbench_kernels::Platform;
 
 use crate::Abort;
 use crate::access::Change;

@@ -26,7 +26,8 @@ use std::time::Duration;
 
 use crossbeam_utils::CachePadded;
 use lockbench_input::params::{Param, Params, Spec};
-use lockbench_kernels::platform::{Atomic, Moment, Nanos, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::{Atomic, Moment, Nanos};
 use rand::{RngExt, SeedableRng};
 
 use crate::keys::Random;

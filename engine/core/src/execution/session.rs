@@ -1,8 +1,9 @@
 //! One client thread: it draws transactions, and retries each with the same inputs until it commits.
 
 use lockbench_checker::recorded::ClientLog;
+use lockbench_kernels::Platform;
 use lockbench_kernels::lock_table::Age;
-use lockbench_kernels::platform::{Moment, Nanos, Platform};
+use lockbench_kernels::platform::{Moment, Nanos};
 
 use crate::Abort;
 use crate::client::{Client, Observer, Outcome};

@@ -3,7 +3,8 @@
 use std::ops::RangeInclusive;
 
 use lockbench_checker::recorded;
-use lockbench_kernels::platform::{Nanos, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::Nanos;
 
 use crate::access::{Change, Purpose};
 use crate::context::Context;

@@ -5,7 +5,8 @@ use std::io;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 
-use lockbench_kernels::platform::{Nanos, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::Nanos;
 
 /// The file is zero-filled ahead in steps of this size, as a database's log is, so that a flush
 /// seldom has to write the file's length too.

@@ -22,7 +22,8 @@ use std::sync::atomic::Ordering;
 use std::sync::atomic::Ordering::Acquire;
 
 use crossbeam_utils::CachePadded;
-use lockbench_kernels::platform::{Access, Atomic, Mutex, MutexGuard, Nanos, Parker, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::{Access, Atomic, Mutex, MutexGuard, Nanos, Parker};
 
 use audit::FlushHistory;
 use device::Device;

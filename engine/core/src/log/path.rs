@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use lockbench_input::params::{Param, Params, Spec, Value};
-use lockbench_kernels::platform::{Moment, Nanos, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::{Moment, Nanos};
 
 use super::progress::Progress;
 use super::replica::{AckThread, Replica};

@@ -8,7 +8,8 @@
 use std::sync::atomic::Ordering::Release;
 
 use crossbeam_utils::CachePadded;
-use lockbench_kernels::platform::{Atomic, Nanos, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::{Atomic, Nanos};
 
 use crate::Setup;
 use crate::storage::Tag;

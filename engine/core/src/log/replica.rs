@@ -6,7 +6,8 @@
 use std::collections::VecDeque;
 
 use crossbeam_utils::CachePadded;
-use lockbench_kernels::platform::{Access, Moment, Mutex, Nanos, Parker, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::{Access, Moment, Mutex, Nanos, Parker};
 
 /// The replica, for a mode in which somebody waits for it.
 pub(crate) enum Replica<P: Platform> {

@@ -1,6 +1,6 @@
 //! A protocol as a whole: how it is opened, and the state that its clients share.
 
-use lockbench_kernels::platform::Platform;
+use lockbench_kernels::Platform;
 
 use super::{About, OpenContext, TxnManager};
 use crate::engine::Opened;

@@ -2,8 +2,8 @@
 
 use std::ops::RangeInclusive;
 
+use lockbench_kernels::Platform;
 use lockbench_kernels::lock_table::Age;
-use lockbench_kernels::platform::Platform;
 
 use crate::access::{Change, Purpose};
 use crate::context::Context;

@@ -1,6 +1,6 @@
 //! Writing in place, with the old images kept for a rollback.
 
-use lockbench_kernels::platform::Platform;
+use lockbench_kernels::Platform;
 
 use crate::access::Change;
 use crate::context::Context;

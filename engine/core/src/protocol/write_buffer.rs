@@ -1,6 +1,6 @@
 //! An attempt's new images, kept private until it commits.
 
-use lockbench_kernels::platform::Platform;
+use lockbench_kernels::Platform;
 
 use super::row_map::RowMap;
 use crate::RowId;

@@ -12,7 +12,8 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 use std::sync::atomic::{AtomicU32, AtomicU64};
 
 use crossbeam_utils::CachePadded;
-use lockbench_kernels::platform::{Access, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::Access;
 
 use super::region::Zeroed;
 use super::sim_hooks::SimHooks;

@@ -16,7 +16,7 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::{io, iter, thread};
 
-use lockbench_kernels::platform::Platform;
+use lockbench_kernels::Platform;
 
 use crate::procedure::Target;
 use crate::{RowId, TableId};

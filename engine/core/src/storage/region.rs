@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 use std::ops::Deref;
 use std::ptr::{self, NonNull};
 
-use lockbench_kernels::platform::Platform;
+use lockbench_kernels::Platform;
 
 const HUGE_PAGE_BYTES: usize = 2 << 20;
 

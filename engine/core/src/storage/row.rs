@@ -8,8 +8,9 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
 use lockbench_checker::recorded::{Seen, Version};
+use lockbench_kernels::Platform;
 use lockbench_kernels::lock_table::LockWord;
-use lockbench_kernels::platform::{Access, Platform};
+use lockbench_kernels::platform::Access;
 
 use crate::RowId;
 

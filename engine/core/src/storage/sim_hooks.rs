@@ -5,7 +5,8 @@
 
 use std::sync::atomic::AtomicU64;
 
-use lockbench_kernels::platform::{Access, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::Access;
 
 /// The platform's notes with its type erased. Real threads have none.
 #[derive(Clone, Copy)]

@@ -6,7 +6,8 @@ use std::marker::PhantomData;
 use std::ops::Range;
 use std::sync::atomic::AtomicU64;
 
-use lockbench_kernels::platform::{Native, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::Native;
 
 use super::hash::HashIndex;
 use super::region::Region;

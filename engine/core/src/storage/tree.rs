@@ -9,7 +9,8 @@ use std::io;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64};
 
-use lockbench_kernels::platform::{Access, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::Access;
 
 use super::region::Zeroed;
 use super::sim_hooks::SimHooks;

@@ -10,8 +10,8 @@
 use lockbench_core::RowId;
 use lockbench_core::procedure::{Procedure, Target, Use};
 use lockbench_core::protocol::{Call, RowMap, TxnManager, Worker};
+use lockbench_kernels::Platform;
 use lockbench_kernels::lock_table::{Age, Mode};
-use lockbench_kernels::platform::Platform;
 
 /// The name of the counter of accesses made during reconnaissance.
 pub(crate) const RECONNAISSANCE_ACCESSES: &str = "reconnaissance accesses";

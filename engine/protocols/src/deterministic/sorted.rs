@@ -13,9 +13,9 @@ use lockbench_core::protocol::{
     Release, Row, Storage, TxnManager, Worker, assemble,
 };
 use lockbench_core::{Abort, Figure, RowId};
+use lockbench_kernels::Platform;
 use lockbench_kernels::hot_row::Strategy;
 use lockbench_kernels::lock_table::{Age, GrantOrder, LockWord, Mode, OnConflict, Verdict};
-use lockbench_kernels::platform::Platform;
 
 use super::frame::{RECONNAISSANCE_ACCESSES, ReadWriteSet};
 use crate::locking::frame::{self as locking, Locking, LockingTxn};

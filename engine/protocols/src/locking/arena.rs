@@ -9,7 +9,8 @@ use std::sync::OnceLock;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
-use lockbench_kernels::platform::{Access, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::Access;
 
 /// Chunk `k` holds the offsets from `FIRST << k` up to twice that.
 const FIRST: usize = 256;

@@ -5,8 +5,8 @@
 //! is held through the log flush, which limits a hot row to one commit for each flush.
 
 use lockbench_core::protocol::{About, OpenContext, Opened, ProtocolFactory};
+use lockbench_kernels::Platform;
 use lockbench_kernels::hot_row::Strategy;
-use lockbench_kernels::platform::Platform;
 
 use super::frame;
 

@@ -8,9 +8,9 @@ use lockbench_core::protocol::{
 };
 use lockbench_core::{Abort, Figure, RowId, locks};
 use lockbench_input::params::{Param, Spec};
+use lockbench_kernels::Platform;
 use lockbench_kernels::hot_row::{HotLocker, HotRows, Strategy};
 use lockbench_kernels::lock_table::{self, LockWord, Mode, OnConflict, Resource};
-use lockbench_kernels::platform::Platform;
 
 pub(crate) const LOCK_TABLE: Param<&str> = Param::choice(
     "lock-table",

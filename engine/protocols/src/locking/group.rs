@@ -6,8 +6,8 @@
 //! durable. See [`Strategy::Group`].
 
 use lockbench_core::protocol::{About, OpenContext, Opened, ProtocolFactory};
+use lockbench_kernels::Platform;
 use lockbench_kernels::hot_row::Strategy;
-use lockbench_kernels::platform::Platform;
 
 use super::frame;
 

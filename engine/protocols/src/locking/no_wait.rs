@@ -5,9 +5,9 @@
 //! fairness: a transaction can lose any number of times.
 
 use lockbench_core::protocol::{About, OpenContext, Opened, ProtocolFactory};
+use lockbench_kernels::Platform;
 use lockbench_kernels::hot_row::Strategy;
 use lockbench_kernels::lock_table::OnConflict;
-use lockbench_kernels::platform::Platform;
 
 use super::frame;
 

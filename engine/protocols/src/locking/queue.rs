@@ -4,8 +4,8 @@
 //! row still gets one commit for each flush. See [`Strategy::Queue`].
 
 use lockbench_core::protocol::{About, OpenContext, Opened, ProtocolFactory};
+use lockbench_kernels::Platform;
 use lockbench_kernels::hot_row::Strategy;
-use lockbench_kernels::platform::Platform;
 
 use super::frame;
 

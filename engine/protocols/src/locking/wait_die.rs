@@ -10,9 +10,9 @@
 //! a requester must also be older than the conflicting waiters ahead of it.
 
 use lockbench_core::protocol::{About, OpenContext, Opened, ProtocolFactory};
+use lockbench_kernels::Platform;
 use lockbench_kernels::hot_row::Strategy;
 use lockbench_kernels::lock_table::{Age, Config, GrantOrder, OnConflict, Verdict};
-use lockbench_kernels::platform::Platform;
 
 use super::frame;
 

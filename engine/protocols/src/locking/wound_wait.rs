@@ -10,9 +10,9 @@
 //! says, so waiters need not be wounded to be passed.
 
 use lockbench_core::protocol::{About, OpenContext, Opened, ProtocolFactory};
+use lockbench_kernels::Platform;
 use lockbench_kernels::hot_row::Strategy;
 use lockbench_kernels::lock_table::{Age, GrantOrder, OnConflict, Verdict};
-use lockbench_kernels::platform::Platform;
 
 use super::frame;
 

@@ -33,8 +33,9 @@ use lockbench_core::protocol::{
 use lockbench_core::waiting::{Awaited, Waiter, Waiting};
 use lockbench_core::{Abort, Figure};
 use lockbench_input::params::{Param, Spec};
+use lockbench_kernels::Platform;
 use lockbench_kernels::hot_row::Strategy;
-use lockbench_kernels::platform::{Atomic, Platform};
+use lockbench_kernels::platform::Atomic;
 use lockbench_kernels::visibility::{Tally, Visibility};
 
 use super::snapshots::purge::{self, HistoryList, Purge};

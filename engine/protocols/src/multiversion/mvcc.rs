@@ -28,7 +28,8 @@ use lockbench_core::protocol::{
 };
 use lockbench_core::waiting::{WAITS, Waiter, Waiting};
 use lockbench_core::{Abort, Figure, locks};
-use lockbench_kernels::platform::{Atomic, AtomicInt, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::{Atomic, AtomicInt};
 use lockbench_kernels::trx_table::{self, Trx, TrxTable, TrxWorker};
 
 use super::versions::{self, Chain, Head, OLD_READS, OldVersion, UndoPool, UndoSpace, VersionTs};

@@ -23,7 +23,8 @@ use lockbench_core::protocol::{
     Release, Row, Storage, TxnManager, assemble,
 };
 use lockbench_core::{Abort, Figure, RowId, TableId, locks};
-use lockbench_kernels::platform::{Access, Mutex, MutexGuard, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::{Access, Mutex, MutexGuard};
 use lockbench_kernels::range_registry::RangeId;
 use smallvec::SmallVec;
 

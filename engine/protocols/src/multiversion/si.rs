@@ -17,8 +17,8 @@ use lockbench_core::protocol::{
     About, Attempt, Change, Context, Isolation, OpenContext, Opened, ProtocolFactory, Purpose,
     TxnManager,
 };
+use lockbench_kernels::Platform;
 use lockbench_kernels::hot_row::Strategy;
-use lockbench_kernels::platform::Platform;
 
 use super::snapshots::{self, SnapshotHeader, SnapshotProtocol, SnapshotRow, SnapshotTxn};
 

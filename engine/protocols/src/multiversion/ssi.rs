@@ -26,8 +26,9 @@ use lockbench_core::protocol::{
     About, Attempt, Change, Context, OpenContext, Opened, ProtocolFactory, Purpose, TxnManager,
 };
 use lockbench_core::waiting::Awaited;
+use lockbench_kernels::Platform;
 use lockbench_kernels::hot_row::Strategy;
-use lockbench_kernels::platform::{Atomic, AtomicInt, Platform};
+use lockbench_kernels::platform::{Atomic, AtomicInt};
 use lockbench_kernels::trx_table::CommitNo;
 
 use super::snapshots::{

@@ -16,8 +16,8 @@ use lockbench_core::protocol::{
     About, Attempt, Change, Context, OpenContext, Opened, ProtocolFactory, Purpose, TxnManager,
     WriteBuffer,
 };
+use lockbench_kernels::Platform;
 use lockbench_kernels::hot_row::Strategy;
-use lockbench_kernels::platform::Platform;
 
 use super::snapshots::{
     self, CertifiedTxn, Certifier, SnapshotHeader, SnapshotProtocol, SnapshotRow, SnapshotTxn,

@@ -23,7 +23,8 @@ use lockbench_core::protocol::{
 };
 use lockbench_core::{Abort, locks};
 use lockbench_input::params::Param;
-use lockbench_kernels::platform::{Atomic, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::Atomic;
 
 use super::frame::buffered::{self, OccHooks, OccProtocol, TIME_VALIDATION};
 use super::frame::critical_section::CriticalSection;

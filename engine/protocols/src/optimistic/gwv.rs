@@ -14,7 +14,7 @@
 
 use lockbench_core::locks;
 use lockbench_core::protocol::{About, OpenContext, Opened, ProtocolFactory};
-use lockbench_kernels::platform::Platform;
+use lockbench_kernels::Platform;
 
 use super::frame::buffered::{self, TIME_VALIDATION};
 use super::ranges::REGISTRATION;

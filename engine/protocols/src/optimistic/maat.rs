@@ -27,7 +27,8 @@ use lockbench_core::protocol::{
     About, Attempt, Context, OpenContext, Opened, ProtocolFactory, Row,
 };
 use lockbench_core::{Abort, locks};
-use lockbench_kernels::platform::{Atomic, AtomicInt, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::{Atomic, AtomicInt};
 
 use super::frame::buffered::{self, OccHooks, OccProtocol};
 use super::frame::readers::{Reader, ReaderRegistry, WithReaders};

@@ -21,7 +21,7 @@ use lockbench_core::Abort;
 use lockbench_core::protocol::{
     About, Attempt, Context, OpenContext, Opened, ProtocolFactory, Row,
 };
-use lockbench_kernels::platform::Platform;
+use lockbench_kernels::Platform;
 
 use super::frame::buffered::{self, OccHooks, OccProtocol};
 use super::frame::recent_writes::{self, ReadSet, RecentWrites};

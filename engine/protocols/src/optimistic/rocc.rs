@@ -19,7 +19,7 @@
 
 use lockbench_core::locks;
 use lockbench_core::protocol::{About, OpenContext, Opened, ProtocolFactory};
-use lockbench_kernels::platform::Platform;
+use lockbench_kernels::Platform;
 
 use super::frame::buffered::{self, TIME_VALIDATION};
 use super::ranges::validation::{self, ListScope, RangeValidation, RegistryLayout};

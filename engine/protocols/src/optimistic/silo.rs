@@ -18,7 +18,7 @@
 
 use lockbench_core::Abort;
 use lockbench_core::protocol::{About, Context, OpenContext, Opened, ProtocolFactory, Row};
-use lockbench_kernels::platform::Platform;
+use lockbench_kernels::Platform;
 
 use super::frame::buffered::{self, OVERWRITTEN, OccHooks, OccProtocol, READ_LOCKED};
 use super::frame::version_word::{self, LATCHED, ONE_VERSION, VersionWord};

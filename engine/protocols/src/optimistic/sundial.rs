@@ -21,8 +21,9 @@ use lockbench_core::protocol::{
 use lockbench_core::waiting::WAITS;
 use lockbench_core::{Abort, locks};
 use lockbench_input::params::Spec;
+use lockbench_kernels::Platform;
 use lockbench_kernels::lock_table::{LockTable, LockWord, Locker, Mode, Resource};
-use lockbench_kernels::platform::{AtomicInt, Platform};
+use lockbench_kernels::platform::AtomicInt;
 
 use super::frame::buffered::{self, OccHooks, OccProtocol, TIME_VALIDATION};
 use super::frame::lease::{FROZEN, Lease, Leases};

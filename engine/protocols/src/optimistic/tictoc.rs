@@ -18,7 +18,8 @@
 
 use lockbench_core::Abort;
 use lockbench_core::protocol::{About, Context, OpenContext, Opened, ProtocolFactory, Row};
-use lockbench_kernels::platform::{LatchBackoff, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::LatchBackoff;
 
 use super::frame::buffered::{self, OVERWRITTEN, OccHooks, OccProtocol};
 use super::frame::lease::{Lease, Leases};

@@ -22,7 +22,8 @@ use lockbench_core::protocol::{
     About, Attempt, Context, OpenContext, Opened, ProtocolFactory, Row,
 };
 use lockbench_core::{Abort, locks};
-use lockbench_kernels::platform::{Atomic, Moment, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::{Atomic, Moment};
 
 use super::frame::buffered::{self, OccHooks, OccProtocol};
 use super::frame::version_word::{self, RowTimestamps};

@@ -3,7 +3,7 @@
 mod schedules;
 mod timing;
 
-use lockbench_kernels::platform::Platform;
+use lockbench_kernels::Platform;
 
 use super::{LineAllocator, Simulated};
 

@@ -7,9 +7,8 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::sync::{Arc, mpsc};
 use std::{panic, thread};
 
-use lockbench_kernels::platform::{
-    Atomic, AtomicInt, Moment, Mutex, Nanos, Native, Parker, Platform,
-};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::{Atomic, AtomicInt, Moment, Mutex, Nanos, Native, Parker};
 
 use super::{SimParker, Word};
 use crate::sim::{Cause, Failure, Simulated, Simulation, progress};

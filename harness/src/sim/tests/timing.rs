@@ -5,7 +5,8 @@ use std::rc::Rc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use crossbeam_utils::CachePadded;
-use lockbench_kernels::platform::{Access, Atomic, AtomicInt, Mutex, Nanos, Parker, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::{Access, Atomic, AtomicInt, Mutex, Nanos, Parker};
 use lockbench_profiles::machine::Machine;
 
 use super::{SimParker, Word};

@@ -76,11 +76,12 @@ use crossbeam_utils::CachePadded;
 use super::directory::{Directory, HotRowGuard};
 use super::intent::Intent;
 use super::{Config, Tally};
+use crate::Platform;
 use crate::lock_table::wait_slot::{
     CommitRank, LockerId, Reply, Wait, WaitKind, WaitLimit, Wakeups,
 };
 use crate::lock_table::{Denied, LockKey, Locker, Mode, Resource, WaitQueues};
-use crate::platform::{AtomicInt, Platform};
+use crate::platform::AtomicInt;
 use row::GroupRow;
 
 /// The state of group locking that all lockers share.

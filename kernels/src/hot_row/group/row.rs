@@ -16,10 +16,10 @@
 
 use std::collections::VecDeque;
 
+use crate::Platform;
 use crate::hot_row::directory::RowState;
 use crate::lock_table::Denied;
 use crate::lock_table::wait_slot::{CommitRank, LockerId, Reply, WaitKind, Wakeups};
-use crate::platform::Platform;
 
 #[derive(Clone, Copy)]
 struct QueuedWriter {

@@ -8,9 +8,9 @@ use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
+use crate::Platform;
 use crate::lock_table::WaitQueues;
 use crate::lock_table::wait_slot::{LockerId, Wait, WaitSlots, WaitState};
-use crate::platform::Platform;
 
 /// A waiting locker.
 #[derive(Clone, Copy)]

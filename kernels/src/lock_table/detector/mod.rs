@@ -23,7 +23,8 @@ use crossbeam_utils::CachePadded;
 
 use super::wait_slot::{LockerId, Wait, WaitKind, WaitSlots};
 use super::{Denied, WaitQueues};
-use crate::platform::{Atomic, AtomicInt, Nanos, Parker, Platform};
+use crate::Platform;
+use crate::platform::{Atomic, AtomicInt, Nanos, Parker};
 use graph::{WaitNode, WaitsForGraph};
 
 /// The longest time between passes, and the period of [`WaitQueues::tick`].

@@ -9,7 +9,8 @@ use loom::thread::yield_now;
 
 use super::RUNNING;
 use super::weaken::{is_weakened, ordering};
-use crate::platform::{Atomic, AtomicInt, Moment, Nanos, Parker, Platform, RawMutex};
+use crate::Platform;
+use crate::platform::{Atomic, AtomicInt, Moment, Nanos, Parker, RawMutex};
 
 thread_local! {
     /// Time moves only when a thread sleeps, works or times out.
@@ -32,7 +33,8 @@ pub(super) fn reset() {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Loom;
 
-impl Platform for Loom {
+// SAFETY: loom's types model std's. Its atomics are not valid as zeros, but no model has row headers.
+unsafe impl Platform for Loom {
     type AtomicU32 = Word32;
     type AtomicU64 = Word64;
     type AtomicPtr<T> = Pointer<T>;

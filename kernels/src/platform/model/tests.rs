@@ -3,7 +3,8 @@
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
 use super::{Loom, Model, Plain, threads};
-use crate::platform::{Atomic, Mutex, Nanos, Parker, Platform};
+use crate::Platform;
+use crate::platform::{Atomic, Mutex, Nanos, Parker};
 
 type Word = <Loom as Platform>::AtomicU64;
 const HERE: &str = "platform/model/tests.rs";

@@ -6,8 +6,9 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use crossbeam_utils::CachePadded;
 use lockbench_core::RowId;
+use lockbench_kernels::Platform;
 use lockbench_kernels::lock_table::Mode;
-use lockbench_kernels::platform::{Atomic, AtomicInt, Platform};
+use lockbench_kernels::platform::{Atomic, AtomicInt};
 
 use crate::locking::arena::{Arena, Offset};
 

@@ -27,8 +27,9 @@
 use std::collections::hash_map::Entry;
 
 use lockbench_core::RowId;
+use lockbench_kernels::Platform;
 use lockbench_kernels::lock_table::Mode;
-use lockbench_kernels::platform::{Access, Platform};
+use lockbench_kernels::platform::Access;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 

@@ -26,8 +26,9 @@ use lockbench_core::protocol::{
     About, Attempt, Call, Context, OpenContext, Opened, ProtocolFactory, Row, Worker,
 };
 use lockbench_core::{Abort, Figure, locks};
+use lockbench_kernels::Platform;
 use lockbench_kernels::lock_table::Mode;
-use lockbench_kernels::platform::{Atomic, AtomicInt, Platform};
+use lockbench_kernels::platform::{Atomic, AtomicInt};
 
 use super::frame::{RECONNAISSANCE_ACCESSES, ReadWriteSet};
 use crate::optimistic::frame::buffered::{self, BufferedTxn, OccHooks, OccProtocol};

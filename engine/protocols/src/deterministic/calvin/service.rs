@@ -34,8 +34,9 @@ use crossbeam_utils::CachePadded;
 use lockbench_core::protocol::Context;
 use lockbench_core::waiting::{Awaited, Waiter, Waiting};
 use lockbench_core::{RowId, Setup, locks};
+use lockbench_kernels::Platform;
 use lockbench_kernels::lock_table::Mode;
-use lockbench_kernels::platform::{Atomic, Nanos, Platform, SpinMutex};
+use lockbench_kernels::platform::{Atomic, Nanos, SpinMutex};
 
 use super::inbox::{Inbox, Message, MessageKind, Ticket};
 use super::manager::{LockManager, SequenceNo};

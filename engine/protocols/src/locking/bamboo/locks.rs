@@ -25,8 +25,9 @@ use crossbeam_utils::CachePadded;
 use lockbench_core::protocol::{Context, Row};
 use lockbench_core::waiting::{Waiter, Waiting};
 use lockbench_core::{Abort, RowId, Setup, locks};
+use lockbench_kernels::Platform;
 use lockbench_kernels::lock_table::{Age, Answer, LockWord, Mode, ReadBias, ThinLocker};
-use lockbench_kernels::platform::{Access, Platform, SpinGuard, SpinMutex};
+use lockbench_kernels::platform::{Access, SpinGuard, SpinMutex};
 
 use super::options::Options;
 use super::queue::{Caller, Queue};

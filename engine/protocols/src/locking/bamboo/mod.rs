@@ -34,8 +34,8 @@ use lockbench_core::protocol::{
 };
 use lockbench_core::waiting::WAITS;
 use lockbench_core::{Abort, Figure};
+use lockbench_kernels::Platform;
 use lockbench_kernels::lock_table::{Age, LockWord, Mode};
-use lockbench_kernels::platform::Platform;
 
 use locks::{HeldLock, LockedRow, Locker, Locks};
 use options::{LATE_TIMESTAMPS, OLD_READS, Options, RETIRE_READS, TAIL};

@@ -34,8 +34,9 @@
 
 use std::collections::VecDeque;
 
+use lockbench_kernels::Platform;
 use lockbench_kernels::lock_table::Mode;
-use lockbench_kernels::platform::{Access, Platform};
+use lockbench_kernels::platform::Access;
 
 use super::options::Options;
 use super::status::{AbortCause, ClientId, ImageSource, StatusTable, Timestamp};

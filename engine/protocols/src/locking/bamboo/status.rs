@@ -10,7 +10,8 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use crossbeam_utils::CachePadded;
 use lockbench_core::Abort;
 use lockbench_core::waiting::{Awaited, Waiter};
-use lockbench_kernels::platform::{Atomic, AtomicInt, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::{Atomic, AtomicInt};
 
 use crate::locking::arena::Offset;
 

@@ -19,7 +19,8 @@ use crossbeam_utils::CachePadded;
 use lockbench_core::Setup;
 use lockbench_core::protocol::{Attempt, Context};
 use lockbench_core::waiting::{Awaited, Waiter, Waiting};
-use lockbench_kernels::platform::{Access, Atomic, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::{Access, Atomic};
 use lockbench_kernels::trx_table::CommitNo;
 
 use super::header::SnapshotRow;

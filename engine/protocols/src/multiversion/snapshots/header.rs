@@ -1,8 +1,8 @@
 //! What the snapshot protocols keep in every row.
 
 use lockbench_core::protocol::{Header, Row};
+use lockbench_kernels::Platform;
 use lockbench_kernels::lock_table::LockWord;
-use lockbench_kernels::platform::Platform;
 
 use crate::multiversion::versions::Chain;
 

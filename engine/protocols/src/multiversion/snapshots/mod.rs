@@ -15,8 +15,8 @@ use lockbench_core::protocol::{
 };
 use lockbench_core::{Figure, log};
 use lockbench_input::params::Spec;
+use lockbench_kernels::Platform;
 use lockbench_kernels::hot_row::Strategy;
-use lockbench_kernels::platform::Platform;
 use lockbench_kernels::visibility::{CLEANING_INTERVAL, Visibility};
 
 use super::versions::{self, UndoPool};

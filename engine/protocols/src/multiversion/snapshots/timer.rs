@@ -3,7 +3,8 @@
 use std::sync::atomic::Ordering::{Acquire, Release};
 
 use crossbeam_utils::CachePadded;
-use lockbench_kernels::platform::{Atomic, Nanos, Parker, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::{Atomic, Nanos, Parker};
 
 /// Paces a background thread until it is stopped.
 pub(super) struct Timer<P: Platform>(Box<CachePadded<(P::AtomicU32, P::Parker)>>);

@@ -22,8 +22,8 @@
 
 use lockbench_core::Abort;
 use lockbench_core::protocol::{Attempt, Change, Context};
+use lockbench_kernels::Platform;
 use lockbench_kernels::lock_table::Mode;
-use lockbench_kernels::platform::Platform;
 use lockbench_kernels::trx_table::{CommitNo, Trx, TrxId};
 use lockbench_kernels::visibility::{ViewWorker, Visibility};
 

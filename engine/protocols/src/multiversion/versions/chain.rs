@@ -37,7 +37,8 @@
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
 use lockbench_core::protocol::Row;
-use lockbench_kernels::platform::{Atomic, Nanos, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::{Atomic, Nanos};
 
 use super::timestamp::VersionTs;
 use super::undo::{OldVersion, SavedImage, UndoRecord};

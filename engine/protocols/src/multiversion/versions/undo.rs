@@ -13,7 +13,8 @@ use std::sync::{Mutex, PoisonError};
 use crossbeam_utils::CachePadded;
 use lockbench_core::protocol::{Context, OpenContext};
 use lockbench_input::params::Param;
-use lockbench_kernels::platform::{Access, Atomic, AtomicInt, Nanos, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::{Access, Atomic, AtomicInt, Nanos};
 
 use super::timestamp::VersionTs;
 

@@ -14,7 +14,7 @@ use lockbench_core::protocol::{
 use lockbench_core::waiting::{WAITS, Waiting};
 use lockbench_core::{Abort, Figure, TableId, locks};
 use lockbench_input::params::{Param, Spec};
-use lockbench_kernels::platform::Platform;
+use lockbench_kernels::Platform;
 
 use super::version_word::HasVersionWord;
 use super::workspace::Workspace;

@@ -10,7 +10,8 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use crossbeam_utils::CachePadded;
 use lockbench_core::waiting::{Awaited, Waiting};
 use lockbench_core::{Setup, locks};
-use lockbench_kernels::platform::{Atomic, AtomicInt, Mutex, MutexGuard, Nanos, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::{Atomic, AtomicInt, Mutex, MutexGuard, Nanos};
 
 pub(crate) enum CriticalSection<P: Platform> {
     Queue(Queue<P>),

@@ -6,7 +6,8 @@ use std::sync::atomic::Ordering::SeqCst;
 use lockbench_core::protocol::Row;
 use lockbench_core::waiting::Waiter;
 use lockbench_core::{Abort, RowId};
-use lockbench_kernels::platform::{Atomic, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::Atomic;
 
 use super::buffered::{OVERWRITTEN, READ_LOCKED};
 use super::version_word::{self, HasVersionWord, LATCHED, VersionWord};

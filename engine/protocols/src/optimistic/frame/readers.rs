@@ -12,8 +12,9 @@ use std::ops::Deref;
 use lockbench_core::protocol::{Header, Row};
 use lockbench_core::waiting::Waiter;
 use lockbench_core::{Abort, Setup, locks};
+use lockbench_kernels::Platform;
 use lockbench_kernels::lock_table::{Answer, LockWord, Mode, ReadBias, ThinLocker};
-use lockbench_kernels::platform::{Platform, SpinGuard};
+use lockbench_kernels::platform::SpinGuard;
 
 use super::row_lists::{Entries, RowLists};
 use super::version_word::{self, HasVersionWord, VersionWord};

@@ -11,7 +11,8 @@ use crossbeam_utils::CachePadded;
 use lockbench_core::protocol::RowMap;
 use lockbench_core::{Abort, RowId, Setup, locks};
 use lockbench_input::params::{Param, Spec};
-use lockbench_kernels::platform::{Atomic, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::Atomic;
 
 use super::buffered::{OVERWRITTEN, TIME_VALIDATION};
 use super::critical_section::{CriticalGuard, CriticalSection};

@@ -1,7 +1,8 @@
 //! A short list for each row that is in use, kept beside the rows in a hash table.
 
 use lockbench_core::RowId;
-use lockbench_kernels::platform::{Access, Platform, SpinGuard, SpinMutex};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::{Access, SpinGuard, SpinMutex};
 use smallvec::SmallVec;
 
 const FEWEST_BUCKETS: usize = 4_096;

@@ -4,7 +4,8 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
 use lockbench_core::protocol::{Header, Row};
 use lockbench_core::waiting::Waiter;
-use lockbench_kernels::platform::{Atomic, AtomicInt, LatchBackoff, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::{Atomic, AtomicInt, LatchBackoff};
 
 /// The lowest bit of a version word: a committer has the row, and may be changing its image.
 pub(crate) const LATCHED: u64 = 1;

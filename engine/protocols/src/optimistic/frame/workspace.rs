@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Release;
 
 use lockbench_core::protocol::{Context, Row, WriteBuffer};
 use lockbench_core::waiting::Waiter;
-use lockbench_kernels::platform::Platform;
+use lockbench_kernels::Platform;
 
 use super::version_word::{self, HasVersionWord};
 

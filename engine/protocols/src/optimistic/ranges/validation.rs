@@ -13,7 +13,7 @@ use std::ops::RangeInclusive;
 use lockbench_core::protocol::{Context, OpenContext, Row};
 use lockbench_core::{Abort, Figure, RowId, TableId};
 use lockbench_input::params::{Param, ParamError, Value};
-use lockbench_kernels::platform::Platform;
+use lockbench_kernels::Platform;
 use lockbench_kernels::range_registry::{
     Config, Conflict, Outcome, RangeId, RangeRegistry, RangeWorker, Variant, Write,
 };

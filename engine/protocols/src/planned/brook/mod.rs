@@ -31,10 +31,10 @@ use lockbench_core::protocol::{
     Release, Row, Storage, TxnManager, UndoLog, Worker, assemble,
 };
 use lockbench_core::{Abort, Figure, TableId, locks};
+use lockbench_kernels::Platform;
 use lockbench_kernels::lock_table::{
     Age, Config, GrantOrder, LockTable, LockWord, Locker, Mode, OnConflict, Resource, Verdict,
 };
-use lockbench_kernels::platform::Platform;
 use lockbench_planner::plan::{Plan, Table};
 
 use crate::locking::frame::{LOCK_TABLE, LOCK_WAITS};

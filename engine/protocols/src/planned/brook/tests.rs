@@ -1,7 +1,7 @@
 //! Runs random sets of procedures on perturbed schedules, and shows that each departure from the
 //! paper is needed by running with and without it.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::sync::Arc;
 
 use lockbench_checker::Level;
@@ -74,11 +74,11 @@ impl Case {
 
     /// Returns how many dynamic attempts were aborted.
     fn run(&self, seed: u64) -> Result<u64, Fault> {
-        let (simulation, aborted) = (Simulation::perturbed(seed), RefCell::new(Vec::new()));
-        let database = self.open();
-        let ended = simulation.run(|threads| {
+        let simulation = Simulation::perturbed(seed);
+        let shared = (self.open(), RefCell::new(Vec::new()));
+        let ended = simulation.run_with(shared, |(database, aborted), threads| {
             for id in 0..CLIENTS {
-                let (database, mut watch) = (&database, Watch { procedure: 0, aborted: &aborted });
+                let mut watch = Watch { procedure: 0, aborted };
                 threads.spawn("client", move || {
                     let mut client = database.client(id, seed * CLIENTS as u64 + id as u64);
                     for _ in 0..12 {
@@ -88,7 +88,7 @@ impl Case {
                 });
             }
         });
-        ended.map_err(|failure| match failure.cause {
+        let ((database, aborted), _) = ended.map_err(|failure| match failure.cause {
             Cause::Deadlock => Fault::Deadlock,
             _ => Fault::Other(failure.to_string()),
         })?;
@@ -208,25 +208,25 @@ fn nobody_who_saw_an_early_release_is_acknowledged_before_it_is_durable() {
         let text = format!("Lead(l):\n W(A)\n for i in l: Insert(B)\nFollow():\n {follower}");
         let mut case = Case::new(&format!("{ONE_ROW_EACH}{text}"), "commit=1ms op-delay=1ms");
         let acknowledged = |case: &Case| {
-            let (simulation, ends) = (Simulation::steady(), RefCell::new([Nanos::ZERO; 2]));
-            let (database, aborted) = (case.open(), RefCell::default());
-            let client = |id: usize| {
-                let draws = |&seed: &u64| database.workload().program(id, seed).draw() == id;
-                let mut client = database.client(id, (0..).find(draws).unwrap());
-                let start = Simulated::now();
-                Simulated::sleep(Nanos::from_millis(2 * id as u64));
-                client.run_next(&mut Watch { procedure: 0, aborted: &aborted });
-                let end = Simulated::now() - start;
-                ends.borrow_mut()[id] = end;
-            };
-            let client = &client;
-            let ended = simulation.run(|threads| {
+            let simulation = Simulation::steady();
+            let shared = (case.open(), Cell::new(Nanos::ZERO));
+            let ended = simulation.run_with(shared, |(database, follower_end), threads| {
                 for id in 0..2 {
-                    threads.spawn("client", move || client(id));
+                    threads.spawn("client", move || {
+                        let draws =
+                            |&seed: &u64| database.workload().program(id, seed).draw() == id;
+                        let mut client = database.client(id, (0..).find(draws).unwrap());
+                        let start = Simulated::now();
+                        Simulated::sleep(Nanos::from_millis(2 * id as u64));
+                        client.run_next(&mut Watch { procedure: 0, aborted: &RefCell::default() });
+                        if id == 1 {
+                            follower_end.set(Simulated::now() - start);
+                        }
+                    });
                 }
             });
-            ended.unwrap();
-            ends.borrow()[1]
+            let ((_, follower_end), _) = ended.unwrap();
+            follower_end.get()
         };
         assert!(acknowledged(&case) >= appended + FLUSH, "{follower}");
         case.ignores_dependencies = true;

@@ -3,7 +3,8 @@
 //! A row itself holds only committed data, so a rollback has nothing to undo.
 
 use lockbench_core::protocol::Row;
-use lockbench_kernels::platform::{Access, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::Access;
 
 /// The most spare images that a client keeps. Without a limit they would pile up at the clients
 /// that remove other transactions' entries in a cascade.

@@ -30,7 +30,8 @@ use lockbench_core::protocol::{
 };
 use lockbench_core::waiting::{Awaited, WAITS, Waiter, Waiting};
 use lockbench_core::{Abort, Figure, locks, log};
-use lockbench_kernels::platform::{Atomic, Platform};
+use lockbench_kernels::Platform;
+use lockbench_kernels::platform::Atomic;
 
 use crate::optimistic::frame::row_lists::RowLists;
 use crate::optimistic::frame::version_word::{self, LATCHED, ONE_VERSION, VersionWord};

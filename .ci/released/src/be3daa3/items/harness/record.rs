@@ -28,7 +28,7 @@ const _: &str = WASTED;
 const _: &str = IDLE;
 
 fn pin_background() {
-    all_fields! { Background {
+    fields! { Background {
         name: String, cpu: Option<usize>, counters: BTreeMap<String, Option<u64>>,
         counter_notes: BTreeMap<String, CounterNote>,
     }}
@@ -44,7 +44,7 @@ where
 }
 
 fn pin_contended_line() {
-    all_fields! { ContendedLine {
+    fields! { ContendedLine {
         name: String, lines: u64, transfers: u64, cross_socket_transfers: u64, stall_ns: u64,
     }}
     implements!(ContendedLine: Clone + Debug + Default + PartialEq + Eq + Serialize + Send + Sync);
@@ -59,7 +59,7 @@ where
 }
 
 fn pin_counter_note() {
-    all_fields!(CounterNote { reason: Option<String>, scope: Option<Scope>, scaled: bool });
+    fields!(CounterNote { reason: Option<String>, scope: Option<Scope>, scaled: bool });
     implements!(CounterNote: Clone + Debug + Default + PartialEq + Eq + Serialize + Send + Sync);
     implements!(CounterNote: Unpin);
 }
@@ -72,7 +72,7 @@ where
 }
 
 fn pin_delay() {
-    all_fields!(Delay { asked_ns: u64, achieved_ns: Option<u64> });
+    fields!(Delay { asked_ns: u64, achieved_ns: Option<u64> });
     implements!(Delay: Clone + Copy + Debug + Default + PartialEq + Eq + Serialize + Send + Sync);
     implements!(Delay: Unpin);
 }
@@ -85,7 +85,7 @@ where
 }
 
 fn pin_group() {
-    all_fields! { Group {
+    fields! { Group {
         completed: u64, throughput: f64, aborts: BTreeMap<String, u64>, latency_ns: Option<Latency>,
     }}
     implements!(Group: Clone + Debug + Default + PartialEq + Serialize + Send + Sync + Unpin);
@@ -99,7 +99,7 @@ where
 }
 
 fn pin_histogram() {
-    all_fields!(Histogram { buckets: Vec<(u64, u64)>, samples: u64, clamped: u64, clock_ns: u64 });
+    fields!(Histogram { buckets: Vec<(u64, u64)>, samples: u64, clamped: u64, clock_ns: u64 });
     implements!(Histogram: Clone + Debug + Default + PartialEq + Eq + Serialize + Send + Sync);
     implements!(Histogram: Unpin);
 }
@@ -112,7 +112,7 @@ where
 }
 
 fn pin_latency() {
-    all_fields!(Latency { p50: u64, p95: u64, p99: u64, p999: u64, max: u64 });
+    fields!(Latency { p50: u64, p95: u64, p99: u64, p999: u64, max: u64 });
     implements!(Latency: Clone + Copy + Debug + Default + PartialEq + Eq + Serialize);
     implements!(Latency: DeserializeOwned + Send + Sync + Unpin);
 }
@@ -124,7 +124,7 @@ fn pin_scope() {
 }
 
 fn pin_statistic() {
-    all_fields!(Statistic { value: f64, unit: String });
+    fields!(Statistic { value: f64, unit: String });
     implements!(Statistic: Clone + Debug + Default + PartialEq + Serialize + Send + Sync + Unpin);
 }
 
@@ -136,7 +136,7 @@ where
 }
 
 fn pin_unfinished() {
-    all_fields!(Unfinished { count: u64, oldest_ns: u64 });
+    fields!(Unfinished { count: u64, oldest_ns: u64 });
     implements!(Unfinished: Clone + Copy + Debug + Default + PartialEq + Eq + Serialize + Send);
     implements!(Unfinished: Sync + Unpin);
 }
@@ -149,7 +149,7 @@ where
 }
 
 fn pin_folder() {
-    all_fields!(Folder { run: Run, records: Vec<Record>, warnings: Vec<String> });
+    fields!(Folder { run: Run, records: Vec<Record>, warnings: Vec<String> });
     implements!(Folder: Clone + Debug + Default + PartialEq + Send + Sync + Unpin);
     let _: fn(&Path) -> Result<Folder, FolderError> = Folder::read;
     let _: fn(&Path) -> PathBuf = Folder::records_path;
@@ -166,7 +166,7 @@ fn pin_folder_error() {
 }
 
 fn pin_record() {
-    all_fields! { Record {
+    fields! { Record {
         format: u32, subject: String, variant: String, threads: usize,
         params: BTreeMap<String, ParamValue>, repeat: u32, seed: u64, source: Source, seconds: f64,
         completed: u64, throughput: f64, aborts: BTreeMap<String, u64>, latency_ns: Option<Latency>,

@@ -13,7 +13,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 fn pin_anomaly_matrix() {
-    all_fields! { AnomalyMatrix {
+    fields! { AnomalyMatrix {
         protocols: Vec<(String, String)>, rows: Vec<AnomalyRow>, replay: String,
     }}
     implements!(AnomalyMatrix: Clone + Debug + Default + PartialEq + Eq + Serialize + Send + Sync);
@@ -28,7 +28,7 @@ where
 }
 
 fn pin_anomaly_row() {
-    all_fields! { AnomalyRow {
+    fields! { AnomalyRow {
         history: String, anomaly: Option<String>, protocols: BTreeMap<String, Handled>,
     }}
     implements!(AnomalyRow: Clone + Debug + Default + PartialEq + Eq + Serialize + Send + Sync);
@@ -43,7 +43,7 @@ where
 }
 
 fn pin_handled() {
-    all_fields!(Handled { outcome: Handling, detail: Option<String>, fault: Option<String> });
+    fields!(Handled { outcome: Handling, detail: Option<String>, fault: Option<String> });
     implements!(Handled: Clone + Debug + Default + PartialEq + Eq + Serialize + Send + Sync);
     implements!(Handled: Unpin);
 }
@@ -63,7 +63,7 @@ fn pin_handling() {
 }
 
 fn pin_campaign() {
-    all_fields! { Campaign {
+    fields! { Campaign {
         seed: Option<u64>, shard: Option<(usize, usize)>, scaled_to_bytes: Option<u64>,
         scaling: Vec<String>,
     }}
@@ -79,7 +79,7 @@ where
 }
 
 fn pin_node_memory() {
-    all_fields!(NodeMemory { node: usize, bytes: u64 });
+    fields!(NodeMemory { node: usize, bytes: u64 });
     implements!(NodeMemory: Clone + Copy + Debug + Default + PartialEq + Eq + Serialize + Send);
     implements!(NodeMemory: Sync + Unpin);
 }
@@ -92,7 +92,7 @@ where
 }
 
 fn pin_noise() {
-    all_fields!(Noise { others: f64, steal: f64, throttled_ns: u64 });
+    fields!(Noise { others: f64, steal: f64, throttled_ns: u64 });
     implements!(Noise: Clone + Copy + Debug + Default + PartialEq + Serialize + Send + Sync);
     implements!(Noise: Unpin);
 }
@@ -105,7 +105,7 @@ where
 }
 
 fn pin_socket_counters() {
-    all_fields! { SocketCounters {
+    fields! { SocketCounters {
         socket: usize, clients: usize, counters: BTreeMap<String, Option<u64>>,
     }}
     implements!(SocketCounters: Clone + Debug + Default + PartialEq + Eq + Serialize + Send + Sync);
@@ -120,7 +120,7 @@ where
 }
 
 fn pin_timeline() {
-    all_fields!(Timeline { slice_ns: u64, completed: Vec<u64>, jitter: Option<f64> });
+    fields!(Timeline { slice_ns: u64, completed: Vec<u64>, jitter: Option<f64> });
     implements!(Timeline: Clone + Debug + Default + PartialEq + Serialize + Send + Sync + Unpin);
 }
 
@@ -132,7 +132,7 @@ where
 }
 
 fn pin_boundaries() {
-    all_fields!(Boundaries { socket: Option<usize>, sibling: Option<usize>, cpus: usize });
+    fields!(Boundaries { socket: Option<usize>, sibling: Option<usize>, cpus: usize });
     implements!(Boundaries: Clone + Copy + Debug + Default + PartialEq + Eq + Serialize + Send);
     implements!(Boundaries: Sync + Unpin);
 }
@@ -145,7 +145,7 @@ where
 }
 
 fn pin_build() {
-    all_fields! { Build {
+    fields! { Build {
         id: String, version: String, rustc: String, target: String, profile: String,
         rustflags: String, dependencies: BTreeMap<String, String>,
     }}
@@ -160,7 +160,7 @@ where
 }
 
 fn pin_experiment_info() {
-    all_fields! { ExperimentInfo {
+    fields! { ExperimentInfo {
         name: String, title: String, question: String, sweeps: Vec<SweepInfo>,
     }}
     implements!(ExperimentInfo: Clone + Debug + Default + PartialEq + Eq + Serialize + Send + Sync);
@@ -175,7 +175,7 @@ where
 }
 
 fn pin_machine() {
-    all_fields! { Machine {
+    fields! { Machine {
         id: String, model: String, packages: usize, nodes: usize, cores: usize, threads: usize,
         allowed_threads: usize, memory_bytes: Option<u64>, details: BTreeMap<String, String>,
     }}
@@ -191,7 +191,7 @@ where
 }
 
 fn pin_run() {
-    all_fields! { Run {
+    fields! { Run {
         format: u32, started: String, command: String, machine: Machine, build: Build,
         experiments: Vec<ExperimentInfo>, subjects: BTreeMap<String, SubjectInfo>,
         simulated_machines: BTreeMap<String, Machine>, campaign: Campaign,
@@ -208,7 +208,7 @@ where
 }
 
 fn pin_subject_info() {
-    all_fields! { SubjectInfo {
+    fields! { SubjectInfo {
         kind: String, summary: String, operation: String, unit: String,
         variants: Vec<(String, String)>, floors: Vec<String>, params: BTreeMap<String, String>,
         defaults: BTreeMap<String, ParamValue>,
@@ -224,7 +224,7 @@ where
 }
 
 fn pin_sweep_info() {
-    all_fields! { SweepInfo {
+    fields! { SweepInfo {
         name: String, title: String, question: String, subject: String, x: String,
         explained_by: Vec<String>, steps: Vec<Step>,
     }}
