@@ -25,3 +25,7 @@ mod workload;
 pub use catalogue::Catalogue;
 #[doc(inline)]
 pub use lockbench_command::{Console, Exit};
+
+/// Without it, what shares a simulated cache line would depend on the state of the heap.
+#[global_allocator]
+static ALLOCATOR: lockbench_harness::sim::LineAllocator = lockbench_harness::sim::LineAllocator;

@@ -114,7 +114,8 @@ fn tree(words: &[&str], at: &mut usize) -> Vec<Path> {
         *at += 1;
     } else if words.get(*at) == Some(&"::") {
         *at += 1;
-        let rests = tree(words, at).into_iter().map(|rest| rest.into_iter().filter(|it| it != "self"));
+        let rests =
+            tree(words, at).into_iter().map(|rest| rest.into_iter().filter(|it| it != "self"));
         paths.extend(rests.map(|rest| [first.to_owned()].into_iter().chain(rest).collect()));
     } else {
         paths.push(vec![first.to_owned()]);

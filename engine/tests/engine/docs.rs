@@ -32,3 +32,9 @@ fn the_support_table_is_the_catalogue() {
     }
     keep_equal("protocols.md", "support table", &table);
 }
+
+#[test]
+fn the_guide_shows_the_example_protocol() {
+    let code = include_str!("../../../examples/extension/src/eager.rs");
+    keep_equal("extending.md", "example protocol", &format!("```rust\n{code}```\n"));
+}

@@ -6,7 +6,7 @@ use std::path::Path;
 use lockbench_harness::Subject;
 use lockbench_harness::host::Host;
 use lockbench_harness::record::{Flag, Record};
-use lockbench_harness::sim::{LineAllocator, Simulation, Stage};
+use lockbench_harness::sim::{Simulation, Stage};
 use lockbench_harness::topology::PinError;
 use lockbench_harness::trial::{Plan, Rate, panic_message};
 use lockbench_kernels::Platform;
@@ -15,10 +15,6 @@ use lockbench_subjects::definition::{Built, Setup};
 
 use super::replay;
 use super::schedule::Job;
-
-/// Without it, what shares a simulated cache line would depend on the state of the heap.
-#[global_allocator]
-static ALLOCATOR: LineAllocator = LineAllocator;
 
 pub(super) struct TrialRunner<'a> {
     pub(super) host: &'a Host,
