@@ -123,7 +123,7 @@ impl<P: Platform> Context<'_, P> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn await_writers(&mut self, milestone: Milestone, part: &'static str) {
         let Commit { path, client, ref seen, .. } = self.commit;
         if let Some(progress) = &path.progress {
@@ -166,7 +166,7 @@ impl<P: Platform> Context<'_, P> {
         self.tally(tally::SHARD_TRIP_NS, took.0);
     }
 
-    #[inline]
+    #[inline(always)]
     fn await_replica(&mut self) {
         if let Some(Replica::Sync(round_trip)) = self.commit.path.replica {
             let mut took = Nanos::ZERO;

@@ -191,11 +191,13 @@ pub struct Call<'a> {
 
 impl Call<'_> {
     /// Runs every step, in program order.
+    #[inline]
     pub fn run_in_order(&mut self, txn: &mut dyn Transaction) -> Result<(), Abort> {
         (0..self.procedure.steps.len()).try_for_each(|step| self.program.run(step, txn))
     }
 
     /// Adds the targets that follow from the inputs alone.
+    #[inline]
     pub fn known_targets(&self, targets: &mut Vec<Target>) {
         for (place, step) in self.procedure.steps.iter().enumerate() {
             if step.keys_from.is_empty() {

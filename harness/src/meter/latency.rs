@@ -41,11 +41,13 @@ impl Sampler {
     }
 
     /// How many operations the current sample stands for.
+    #[inline]
     pub(super) fn weight(&self) -> u64 {
         self.mean_gap.into()
     }
 
     /// How many operations to leave untimed after the sample that ended `now`.
+    #[inline]
     pub(super) fn skip(&mut self, now: Moment) -> u32 {
         let elapsed = (now - self.last_sample).0.max(1);
         let fitting = SAMPLE_EVERY.0 * u64::from(self.gap) / elapsed;
@@ -73,6 +75,7 @@ impl Default for LatencyHistogram {
 }
 
 impl LatencyHistogram {
+    #[inline]
     pub(crate) fn record(&mut self, span: Nanos, weight: u64) {
         self.samples += 1;
         self.clamped += u64::from(span > LONGEST_SAMPLE);
@@ -83,6 +86,7 @@ impl LatencyHistogram {
 
     /// Raises the maximum to `span`, so that an operation that reports a long wait shows there even
     /// if it was not sampled.
+    #[inline]
     pub(super) fn saw_at_least(&mut self, span: Nanos) {
         self.slowest = self.slowest.max(span.min(LONGEST_SAMPLE));
     }

@@ -74,6 +74,7 @@ impl ClientStats {
         Self { types: (0..types).map(|_| TypeStats::default()).collect(), ..Self::default() }
     }
 
+    #[inline]
     fn type_stats(&mut self, of_type: Option<usize>) -> &mut TypeStats {
         of_type.map_or(&mut self.untyped, |index| &mut self.types[index])
     }
@@ -82,20 +83,24 @@ impl ClientStats {
         self.types.iter().chain([&self.untyped])
     }
 
+    #[inline]
     pub(super) fn abort(&mut self, of_type: Option<usize>, cause: &'static str) {
         self.type_stats(of_type).aborts.add(cause, 1);
     }
 
+    #[inline]
     pub(crate) fn latency(&mut self, of_type: Option<usize>) -> &mut LatencyHistogram {
         &mut self.type_stats(of_type).latencies
     }
 
+    #[inline]
     pub(super) fn total_pending_time(&self) -> Nanos {
         self.pending_time.0.iter().fold(Nanos::ZERO, |sum, &(_, span)| sum + Nanos(span))
     }
 
     /// Adds the fraction `share` of the current operation's reported time to `time_ns`, and
     /// discards the rest.
+    #[inline]
     pub(super) fn commit_pending_time(&mut self, share: f64) {
         for (part, span) in self.pending_time.0.drain(..) {
             self.time_ns.add(part, (span as f64 * share) as u64);

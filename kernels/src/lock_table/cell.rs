@@ -30,7 +30,7 @@ struct Overflow {
 
 impl HashCell {
     /// Tries a request on the thin locks.
-    #[inline]
+    #[inline(always)]
     pub(super) fn request<P: Platform>(
         &mut self,
         key: LockKey,

@@ -80,7 +80,7 @@ impl<P: Platform> HashCells<P> {
     }
 
     /// Latches the key's cell, given its [index](Self::cell_index).
-    #[inline]
+    #[inline(always)]
     pub(super) fn latch_at(&self, _key: LockKey, cell_index: CellIndex) -> CellGuard<'_, P> {
         #[cfg(feature = "peers")]
         if let Some(map) = &self.map {
@@ -97,7 +97,7 @@ impl<P: Platform> HashCells<P> {
         (0..self.lines.len()).map(|index| self.latch_cell(index).entries()).sum()
     }
 
-    #[inline]
+    #[inline(always)]
     fn latch_cell(&self, index: usize) -> CellGuard<'_, P> {
         let line = &self.lines[index];
         if self.shards.is_empty() {

@@ -128,7 +128,11 @@ impl<'a, P: Platform> Locker<'a, P> {
     /// After an error the locks taken before are still held.
     #[inline(always)]
     pub fn acquire(&mut self, resource: Resource<'a, P>, mode: Mode) -> Result<(), Denied> {
-        self.request(resource, mode, false).map(drop)
+        if resource.word.is_some() {
+            return self.request(resource, mode, false).map(drop);
+        }
+        self.check_doomed()?;
+        self.request_hashed(resource.key, mode, false).map(drop)
     }
 
     /// Releases one lock before the transaction ends. Returns whether it was held.
@@ -194,13 +198,23 @@ impl<'a, P: Platform> Locker<'a, P> {
                 let answer = self.thin.request(resource.key, word, mode, is_queued);
                 self.handle_answer(answer, None, wanted, divertible)
             }
-            None => self.request_hashed(resource.key, mode, divertible),
+            None => self.request_hashed_out_of_line(resource.key, mode, divertible),
         }
     }
 
-    /// Requests a lock that is kept in the hash table. This is a separate function so that it is
-    /// not inlined into callers whose locks are in rows.
-    #[inline]
+    /// Keeps the hash table's code out of callers whose locks are usually in rows.
+    #[inline(never)]
+    fn request_hashed_out_of_line(
+        &mut self,
+        key: LockKey,
+        mode: Mode,
+        divertible: bool,
+    ) -> Result<Reply, Denied> {
+        self.request_hashed(key, mode, divertible)
+    }
+
+    /// Requests a lock that is kept in the hash table.
+    #[inline(always)]
     fn request_hashed(
         &mut self,
         key: LockKey,
@@ -230,7 +244,10 @@ impl<'a, P: Platform> Locker<'a, P> {
     ) -> Result<Reply, Denied> {
         match answer {
             Answer::Acquired => {
-                drop(cell);
+                // Dropping the option itself would be a call, even where it is known to be `None`.
+                if let Some(cell) = cell {
+                    drop(cell);
+                }
                 self.held.push(wanted);
             }
             Answer::Held => {}

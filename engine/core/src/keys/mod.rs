@@ -69,7 +69,7 @@ impl Keys {
     /// # Panics
     ///
     /// If there are fewer keys than wanted.
-    #[inline]
+    #[inline(always)]
     pub fn draw_distinct(&self, random: &mut Random, wanted: usize, keys: &mut Vec<u64>) {
         const MOST_DRAWS: usize = 1_000;
         keys.clear();

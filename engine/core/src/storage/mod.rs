@@ -50,7 +50,7 @@ impl<H: Header> Storage<H> {
     }
 
     /// The row with this id. An absent row is given a place too, so that protocols can protect it.
-    #[inline]
+    #[inline(always)]
     pub fn row(&self, id: RowId) -> Row<'_, H> {
         self.tables[id.table().index()].row(id)
     }

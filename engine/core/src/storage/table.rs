@@ -83,7 +83,7 @@ impl<H: Header> Table<H> {
         Ok(Self { spec, id, row_bytes, used, places, region, lookup, header: PhantomData })
     }
 
-    #[inline]
+    #[inline(always)]
     fn row_at(&self, place: u64, id: RowId) -> Row<'_, H> {
         assert!(place < self.places, "{id:?} is beyond the table's capacity");
         // SAFETY: the row lies inside the region and is aligned to a word. Its header and words
@@ -99,7 +99,7 @@ impl<H: Header> Table<H> {
     /// # Panics
     ///
     /// If the key is beyond the table's capacity.
-    #[inline]
+    #[inline(always)]
     pub(super) fn row(&self, id: RowId) -> Row<'_, H> {
         let place = match self.lookup {
             Lookup::Array => id.key(),
@@ -237,7 +237,7 @@ impl<'a, H: Header> Link<'a, H> {
         self.index.key(self.slot)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn row(self) -> Row<'a, H> {
         self.table.row_at(self.slot.into(), self.table.id.row(self.key()))
     }

@@ -24,9 +24,9 @@
 //! has all its locks. [`Plan::check`] relies on neither fact: it builds both graphs.
 //!
 //! ```
-//! use lockbench_engine::plan::{AsWritten, Plan, Table};
-//! use lockbench_engine::procedure::{Procedure, Step, Use};
-//! use lockbench_engine::TableId;
+//! use lockbench_planner::plan::{AsWritten, Plan, Table};
+//! use lockbench_core::procedure::{Procedure, Step, Use};
+//! use lockbench_core::TableId;
 //!
 //! let tables = [Table::new("A", 1_000), Table::new("B", 10)];
 //! let [a, b] = [0, 1].map(|id| Step::new(TableId(id), Use::Write));

@@ -6,7 +6,7 @@
 //! `docs/planning.md` is the reference.
 //!
 //! ```
-//! use lockbench_engine::tx::TxFile;
+//! use lockbench_planner::tx::TxFile;
 //!
 //! let file = TxFile::parse(
 //!     "table Branch rows=10
@@ -15,7 +15,7 @@
 //!        Write(Branch, a.branch)",
 //! )?;
 //! assert_eq!(file.procedures()[0].steps[1].keys_from, [0]);
-//! # Ok::<(), lockbench_engine::tx::Remark>(())
+//! # Ok::<(), lockbench_planner::tx::Remark>(())
 //! ```
 
 pub mod code;

@@ -24,6 +24,7 @@ pub(crate) struct Offset(pub(crate) NonZeroU32);
 impl Offset {
     pub(crate) const START: Self = Self::at(FIRST);
 
+    #[inline]
     const fn at(word: usize) -> Self {
         assert!(word <= u32::MAX as usize, "one transaction has outgrown 32 GiB");
         Self(NonZeroU32::new(word as u32).expect("places start at FIRST"))

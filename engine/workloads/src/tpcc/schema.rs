@@ -178,7 +178,7 @@ impl NonUniform {
     pub(super) const ITEM: Self = Self { a: 8_191, c: 7_911, first: 1 };
 
     /// A number below `count`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn draw(self, random: &mut Random, count: u64) -> u64 {
         let uniform = self.first + random.random_range(0..count);
         ((random.random_range(0..=self.a) | uniform) + self.c) % count

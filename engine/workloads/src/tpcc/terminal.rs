@@ -28,7 +28,7 @@ impl Terminal<'_> {
     }
 
     /// Draws a warehouse other than the home one, `share` percent of the time, if there is one.
-    #[inline]
+    #[inline(always)]
     pub(super) fn remote(&mut self, share: u32) -> Option<u64> {
         let warehouses = self.tpcc.scale.warehouses;
         (warehouses > 1 && self.percent(share))

@@ -221,7 +221,7 @@ impl<'a, P: Platform> GroupMember<'a, P> {
 
     /// Waits until the row may be touched. Returns a turn, or `None` if the locker holds the row
     /// lock for itself instead.
-    #[inline]
+    #[inline(always)]
     pub(super) fn enter(
         &mut self,
         locker: &mut Locker<'a, P>,

@@ -46,6 +46,7 @@ impl Message {
         Self { kind, client, rows: 0, exclusive: 0 }
     }
 
+    #[inline]
     fn offset(self) -> Offset {
         Offset::START.clone().reserve(self.rows)
     }

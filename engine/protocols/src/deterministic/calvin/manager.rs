@@ -56,6 +56,7 @@ struct LockQueue {
 
 impl LockQueue {
     /// Grants the next request, if that conflicts with none before it.
+    #[inline]
     fn grant_next(&mut self) -> Option<usize> {
         let next = self.requests.get(self.granted)?;
         let shares = |ahead: &Request| ahead.mode.max(next.mode) == Mode::Shared;
@@ -66,6 +67,7 @@ impl LockQueue {
     }
 
     /// Removes a client's granted request. Returns whether it had one.
+    #[inline]
     fn withdraw(&mut self, client: usize) -> bool {
         let mut granted = self.requests[..self.granted].iter();
         let own = granted.position(|request| usize::from(request.client) == client);
@@ -194,6 +196,7 @@ impl LockManager {
     }
 
     /// Drains the clients whose requests have all been granted, each with its sequence number.
+    #[inline]
     pub(super) fn take_ready(&mut self) -> impl Iterator<Item = (usize, SequenceNo)> {
         self.ready.drain(..).map(|client| (client, self.transactions[client].number))
     }

@@ -112,7 +112,7 @@ impl<'a, P: Platform> CalvinTxn<'a, P> {
 
     /// Makes a late request if the row was not predicted. Fails if a later transaction has used the
     /// row.
-    #[inline]
+    #[inline(always)]
     fn ensure_locked(&mut self, row: Row<'a, RowTimestamps<P>>, mode: Mode) -> Result<(), Abort> {
         if self.rw_set.mode(row.id) >= Some(mode) {
             return Ok(());

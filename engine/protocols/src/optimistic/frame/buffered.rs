@@ -237,7 +237,7 @@ impl<'a, P: Platform, R: OccHooks<'a, P>> BufferedTxn<'a, P, R> {
         verdict
     }
 
-    #[inline]
+    #[inline(always)]
     fn end(&mut self, cx: &mut Context<'_, P>) {
         self.workspace.discard();
         self.hooks.end(&mut self.workspace, cx);

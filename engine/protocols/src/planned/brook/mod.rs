@@ -161,7 +161,7 @@ struct BrookTxn<'a, P: Platform> {
 }
 
 impl<'a, P: Platform> BrookTxn<'a, P> {
-    #[inline]
+    #[inline(always)]
     fn acquire(&mut self, row: BrookRow<'a, P>, mode: Mode) -> Result<(), Abort> {
         let key = row.id.into();
         let embedded = Resource::embedded(key, row.header);
