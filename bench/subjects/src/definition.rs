@@ -29,7 +29,7 @@ pub trait Definition: Send + Sync + 'static {
     /// Sets up one trial of a point that passed [`validate`](Self::validate).
     ///
     /// The bound is the deprecated trait, so that released implementations still match. Write yours
-    /// with [`Platform`], which that trait implies.
+    /// with [`lockbench_kernels::Platform`], which that trait implies.
     #[expect(deprecated)]
     fn build<P: lockbench_kernels::platform::Platform>(&self, setup: &Setup<'_>) -> Built<P>;
 }

@@ -54,7 +54,7 @@ fn reachable<'a>(edges: &'a BTreeMap<Path, BTreeSet<Path>>, from: &'a Path) -> B
 fn resolve(modules: &BTreeMap<&Path, Module>, from: &Path, path: &[String]) -> Option<Path> {
     let mut at = from.clone();
     for (place, name) in path.iter().enumerate() {
-        let child = [&at[..], &[name.clone()]].concat();
+        let child = [&at[..], std::slice::from_ref(name)].concat();
         match name.as_str() {
             "crate" => at.clear(),
             "super" => _ = at.pop(),

@@ -34,7 +34,7 @@ pub enum Outcome {
     GivenUp,
 }
 
-/// One client's connection to a [`Database`](lockbench_engine::Database).
+/// One client's connection to a database.
 pub trait Client {
     /// Draws a transaction and runs it to its end.
     fn run_next(&mut self, observer: &mut dyn Observer) -> Outcome;

@@ -33,11 +33,11 @@ pub struct Commit<'a, P: Platform> {
     pub(crate) last_tag: Tag,
     /// Whether the path tracks who has seen whose writes.
     pub(crate) tracked: bool,
-    /// If so, the tags of the images that the attempt has seen, loaded ones aside.
+    /// If it does, the tags of the images that the attempt has seen, loaded ones aside.
     pub(crate) seen: Vec<Tag>,
     /// Drawn anew after each commit, so a transaction keeps it across its retries.
     pub(crate) cross_shard: bool,
-    /// Apart from the workload's, so that the transactions are the same with and without shards.
+    /// Draws `cross_shard`. It is not the workload's generator, so that the transactions are the same with and without shards.
     pub(crate) random: Random,
     /// How long after the client thread moved on its connection is answered.
     pub(crate) answered_after: Nanos,
@@ -82,7 +82,8 @@ impl<'a, P: Platform> Commit<'a, P> {
         self.redo.truncate(mark.unwrap_or(0));
     }
 
-    /// The version of the next write: the history's if it is `recorded`, and else a count.
+    /// The version of the next write. A recorded run takes it from the history, and any other counts
+    /// the client's writes.
     #[inline]
     pub(crate) fn draw_version(&mut self, recorded: Option<Version>) -> Version {
         let version = recorded.unwrap_or(Version::from_bits(self.last_tag.0 + 1));

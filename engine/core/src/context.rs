@@ -18,11 +18,13 @@ use crate::waiting::{WAITS, WaitCounts, Waiter};
 pub struct Context<'a, P: Platform> {
     #[doc(hidden)]
     pub commit: Commit<'a, P>,
-    /// Counts calls of [`begin`](Self::begin). An attempt that reconnoitres first makes two.
+    /// Counts calls of [`begin`](Self::begin). An attempt that starts with reconnaissance makes two
+    /// passes, and the first is thrown away.
     pub(crate) pass: u64,
     /// Present in a recorded run.
     pub(crate) history: Option<ClientLog>,
-    /// How many it has woken for a row that they had missed before, until the retry policy takes it.
+    /// How many of the clients that this one woke had already lost their row to another once. The
+    /// retry policy takes it as a sign of unfairness, and resets it.
     pub(crate) passed_over: u32,
     parts: Vec<(&'static str, Nanos)>,
     tallies: Vec<(&'static str, u64)>,
@@ -105,8 +107,8 @@ impl<'a, P: Platform> Context<'a, P> {
         }
     }
 
-    /// Accounts for time that was not the transaction's own work, under a
-    /// [`part`](crate::figures::part) or a new name.
+    /// Reports time that was not the transaction's own work. `part` is its name in the report's
+    /// breakdown of time. Use `"waiting"` for waits on other transactions, which the retry policy reads.
     #[inline]
     pub fn spent(&mut self, part: &'static str, span: Nanos) {
         if span > Nanos::ZERO {
@@ -140,7 +142,8 @@ impl<'a, P: Platform> Context<'a, P> {
         }
     }
 
-    /// Hands over the accounts. Returns the time that they cover.
+    /// Passes the attempt's times and tallies on to the observer, and clears them. Returns the sum of
+    /// those times.
     #[inline]
     pub(crate) fn report(&mut self, observer: &mut dyn Observer) -> Nanos {
         if self.commit.answered_after > Nanos::ZERO {

@@ -6,7 +6,7 @@ use lockbench_checker::recorded::ClientLog;
 use lockbench_kernels::Platform;
 use lockbench_kernels::platform::Nanos;
 
-/// The histories that clients have handed in.
+/// The histories that clients have submitted.
 pub struct Recording {
     pub enabled: bool,
     clients: usize,

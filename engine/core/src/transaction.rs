@@ -77,7 +77,8 @@ impl Abort {
     /// The transaction chose to roll back, and is not retried.
     pub const USER: Self = Self("user");
 
-    /// A protocol's abort. `cause` is the name that it is counted under.
+    /// A protocol's abort, which is retried. `cause` is the name that it is counted under, and must
+    /// not be `"user"`.
     pub const fn because(cause: &'static str) -> Self {
         Self(cause)
     }

@@ -14,7 +14,8 @@ use smallvec::SmallVec;
 use crate::{RowId, Setup, locks};
 
 const LISTS: usize = 256;
-/// About as long as a commit holds a row. Even a crowded CPU does better to spin for that.
+/// About as long as a commit holds a row. Spinning for that long beats sleeping, even with more
+/// clients than CPUs.
 const SHORTEST_SPIN: Nanos = Nanos::from_micros(2);
 
 /// The tally of waits begun.
@@ -56,7 +57,7 @@ pub struct Waiting<P: Platform> {
 }
 
 impl<P: Platform> Waiting<P> {
-    /// It reads [`locks::SPIN`].
+    /// For the clients of `setup`. They spin for as long as the parameter `spin` says.
     pub fn new(setup: &Setup<'_>) -> Self {
         let waiting = Self {
             spin: locks::spin(setup.params, setup.clients, setup.cpus).max(SHORTEST_SPIN),

@@ -45,7 +45,7 @@ impl About {
 
 /// Tables, transactions over them, and what must hold afterwards.
 pub trait Workload: Send + Sync {
-    /// A table's [`TableId`](crate::TableId) is its place in this list.
+    /// A table's [`TableId`] is its place in this list.
     fn tables(&self) -> Vec<TableSpec>;
 
     /// Its transaction types.

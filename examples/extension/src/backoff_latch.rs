@@ -6,8 +6,8 @@ use std::time::Duration;
 use lockbench::catalogue::{Built, Setup, Variant};
 use lockbench::kernels::{self, KernelVariant};
 use lockbench_input::params::{Param, Spec};
-use lockbench_kernels::latch::Latch;
 use lockbench_kernels::Platform;
+use lockbench_kernels::latch::Latch;
 use lockbench_kernels::platform::{Atomic, Nanos};
 
 const BACKOFF: Param<Duration> = Param::duration(

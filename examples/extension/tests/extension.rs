@@ -57,11 +57,16 @@ fn the_latch_appears_in_a_report_beside_mcs() {
 fn the_other_commands_know_the_additions() {
     let folder = tempfile::tempdir().unwrap();
     let list = run(folder.path(), "list");
-    assert!(["protocol eager:", "workload counters:", "backoff"].iter().all(|it| list.contains(it)));
+    assert!(
+        ["protocol eager:", "workload counters:", "backoff"].iter().all(|it| list.contains(it))
+    );
     assert!(run(folder.path(), "anomalies --protocol all").contains("eager"));
 
     fs::write(folder.path().join("pay.tx"), "Transaction Pay(a):\n  Write(Account, a)\n").unwrap();
     let options = "--protocol eager --perturb --threads 3 --effort 5k --repeats 1 --verify --json";
     let record = run(folder.path(), &format!("run pay.tx {options}"));
-    assert!(record.contains(r#""replay":"lockbench-extension run pay.tx --variant eager"#), "{record}");
+    assert!(
+        record.contains(r#""replay":"lockbench-extension run pay.tx --variant eager"#),
+        "{record}"
+    );
 }

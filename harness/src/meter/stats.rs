@@ -17,7 +17,15 @@ impl NamedSums {
     pub(super) fn add(&mut self, name: &'static str, amount: u64) {
         match self.0.iter_mut().find(|(known, _)| std::ptr::eq(*known, name)) {
             Some((_, sum)) => *sum = sum.saturating_add(amount),
-            // Equal names at two addresses get two entries, which `add_to` merges.
+            None => self.add_by_text(name, amount),
+        }
+    }
+
+    /// Each crate may have its own copy of a literal. They share one entry, or the rounding of a sum
+    /// would depend on how the program was linked.
+    fn add_by_text(&mut self, name: &'static str, amount: u64) {
+        match self.0.iter_mut().find(|(known, _)| *known == name) {
+            Some((_, sum)) => *sum = sum.saturating_add(amount),
             None => self.0.push((name, amount)),
         }
     }
@@ -114,5 +122,18 @@ impl ClientStats {
             type_stats.completed = 0;
             type_stats.latencies.clear();
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::NamedSums;
+
+    #[test]
+    fn a_name_at_two_addresses_has_one_sum() {
+        let mut sums = NamedSums::default();
+        sums.add("waiting", 1);
+        sums.add(String::from("waiting").leak(), 2);
+        assert_eq!(sums.0, [("waiting", 3)]);
     }
 }

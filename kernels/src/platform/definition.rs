@@ -25,7 +25,7 @@ pub unsafe trait Platform: Sized + Send + Sync + 'static {
     type AtomicU64: AtomicInt<u64>;
     /// A shared pointer.
     type AtomicPtr<T>: Atomic<*mut T>;
-    /// The lock inside a [`Mutex`]. It spins briefly, then parks.
+    /// The lock inside a [`Mutex`](super::Mutex). It spins briefly, then parks.
     type RawMutex: RawMutex;
     /// Where one thread sleeps until another wakes it.
     type Parker: Parker;

@@ -27,7 +27,7 @@ pub(crate) struct Session<'a, P: Platform, C: TxnManager<'a, P>> {
     pub(crate) retrier: Retrier<'a, P>,
 }
 
-/// Sits out a pause of the retry policy, and fetches the rows again. Returns the time.
+/// Waits out a back-off, and prefetches the rows again. Returns the time at which that ended.
 #[cold]
 fn back_off<'a, P: Platform, C: TxnManager<'a, P>>(
     span: Nanos,

@@ -96,7 +96,8 @@ impl<'a, P: Platform, C: TxnManager<'a, P>> Worker<'a, P, C> {
         }
     }
 
-    /// Statements mostly come in the order of their targets, and then need no second look-up.
+    /// Finds a row. Statements usually come in the order in which their rows were prefetched, and
+    /// then the row that the prefetch found saves a second look-up in the index.
     #[inline(always)]
     fn row(&mut self, id: RowId) -> Row<'a, C::Header> {
         match self.found.get(self.reached) {

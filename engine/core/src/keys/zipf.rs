@@ -1,9 +1,13 @@
 //! An exact Zipf sampler that rarely computes a power.
 //!
-//! Ranks are cut into runs, each at most a thirty-second as long as its first rank is large, so there
-//! are only a few hundred. Walker's alias method picks a run as if all its ranks weighed as much as
-//! its first. A rank in it is picked uniformly, and kept with the probability that corrects for that.
-//! Most are kept by a comparison with the probability of the run's last rank.
+//! It is rejection sampling over a step function. Neighbouring ranks have nearly the same weight, so
+//! they are grouped into *runs*: one that starts at rank `r` has at most `r / 32` ranks, or one. That
+//! makes only a few hundred runs, however many keys there are. A draw has three steps:
+//!
+//! 1. Walker's alias method picks a run, as if each of its ranks weighed as much as its first.
+//! 2. A rank in the run is picked uniformly.
+//! 3. It is accepted with the ratio of its true weight to that of the run's first rank. The ratio for
+//!    the run's last rank is stored, and a draw below that is accepted without computing a power.
 
 use std::sync::Arc;
 

@@ -50,7 +50,7 @@ pub trait Protocol<P: Platform>: Send + Sync + 'static {
         String::new()
     }
 
-    /// What to report from its [tallies](Context::tally).
+    /// What to report from its [tallies](super::Context::tally).
     fn figures(&self) -> Vec<Figure> {
         Vec::new()
     }

@@ -27,8 +27,8 @@ pub trait TxnManager<'a, P: Platform>: Sized {
     /// The same as its protocol's.
     type Header: Header;
 
-    /// Whether the worker [keeps phantoms out of trees](crate::execution::gaps) through this protocol's
-    /// reads and writes. Turn it off if the protocol is not serializable, or protects ranges itself.
+    /// Whether the engine keeps phantoms out of tree indexes, by having scans and inserts also access
+    /// the row before their keys. Turn it off if the protocol is not serializable, or protects ranges itself.
     const GUARDS_GAPS: bool = true;
 
     /// Starts an attempt.
@@ -116,7 +116,8 @@ pub struct Worker<'a, P: Platform, C: TxnManager<'a, P>> {
     /// The rows that prefetching looked up, and how many of them the attempt has reached.
     pub(crate) found: Vec<Row<'a, C::Header>>,
     pub(crate) reached: usize,
-    /// The rows that this attempt settles if it commits, each with the [pass](Context::pass) that
-    /// guarded it.
+    /// The new tree rows whose gaps this attempt has guarded, each with the [pass](Context::pass) that
+    /// did so. If the attempt commits, those of its last pass become
+    /// [settled](crate::execution::gaps).
     pub(crate) settling: Vec<(Link<'a, C::Header>, u64)>,
 }

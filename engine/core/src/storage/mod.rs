@@ -26,6 +26,9 @@ pub use row::{Header, HeaderWords, Row, Tag};
 pub use spec::{Index, ROW_LAYOUT, RowLayout, TableSpec};
 pub use table::Link;
 
+/// A [`TableId`] is one byte.
+const MOST_TABLES: usize = 1 << u8::BITS;
+
 /// All the tables of a database, with header `H` on every row.
 pub struct Storage<H> {
     tables: Box<[Table<H>]>,
@@ -34,8 +37,12 @@ pub struct Storage<H> {
 impl<H: Header> Storage<H> {
     #[doc(hidden)]
     pub fn new<P: Platform>(specs: &[TableSpec], layout: RowLayout) -> io::Result<Self> {
-        let tables =
-            (0..).zip(specs).map(|(id, spec)| Table::new::<P>(TableId(id), spec.clone(), layout));
+        if specs.len() > MOST_TABLES {
+            return Err(io::Error::other(format!("a workload has at most {MOST_TABLES} tables")));
+        }
+        let tables = (0..=u8::MAX)
+            .zip(specs)
+            .map(|(id, spec)| Table::new::<P>(TableId(id), spec.clone(), layout));
         Ok(Self { tables: tables.collect::<io::Result<_>>()? })
     }
 

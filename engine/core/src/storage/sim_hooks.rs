@@ -8,7 +8,7 @@ use std::sync::atomic::AtomicU64;
 use lockbench_kernels::Platform;
 use lockbench_kernels::platform::Access;
 
-/// The platform's notes with its type erased. Real threads have none.
+/// The platform's `touch` and `library_call`, as function pointers. Real threads need neither.
 #[derive(Clone, Copy)]
 pub(super) struct SimHooks(Option<HookFns>);
 

@@ -94,6 +94,9 @@ impl TableSpec {
     /// The most rows that a hash or tree index can hold.
     pub(crate) const MOST_INDEXED_ROWS: u64 = 4_000_000_000;
 
+    /// The most fields in a row.
+    pub const MOST_FIELDS: usize = 1 << 20;
+
     /// A table whose keys are `0..rows`.
     pub fn array(name: &'static str, fields: usize, rows: u64) -> Self {
         Self {

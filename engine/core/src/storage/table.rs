@@ -57,6 +57,11 @@ impl<H: Header> Table<H> {
         spec: TableSpec,
         layout: RowLayout,
     ) -> io::Result<Self> {
+        // The offsets of rows are computed without checks, so they must not overflow.
+        if spec.fields > TableSpec::MOST_FIELDS {
+            let (name, most) = (spec.name, TableSpec::MOST_FIELDS);
+            return Err(io::Error::other(format!("a row of `{name}` has over {most} fields")));
+        }
         let hooks = SimHooks::new::<P>();
         let (places, lookup) = match spec.index {
             Index::Array => (spec.capacity, Lookup::Array),

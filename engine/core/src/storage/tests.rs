@@ -74,3 +74,11 @@ fn a_tag_names_the_client_whose_history_drew_its_version() {
         assert!(tag.version().to_bits() > super::Tag::before_all_of(client.into()).0);
     }
 }
+
+#[test]
+fn a_shape_that_cannot_be_addressed_is_refused() {
+    let opens = |specs: &[_]| Storage::<()>::new::<Native>(specs, RowLayout::SameStride).is_ok();
+    let table = |fields| TableSpec::array("t", fields, 1);
+    assert!(opens(&[table(TableSpec::MOST_FIELDS)]) && !opens(&[table(1 << 61)]));
+    assert!(opens(&vec![table(1); 256]) && !opens(&vec![table(1); 257]));
+}
