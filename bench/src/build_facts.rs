@@ -14,10 +14,11 @@ pub(crate) fn build() -> Build {
         hasher.write(&fs::read("/proc/self/exe").unwrap_or_default());
         hasher.finish() as u32
     });
+    // The versions come from our own lock file, which does not govern a program that depends on us.
+    let locked =
+        option_env!("CARGO_PRIMARY_PACKAGE").map_or("", |_| env!("LOCKBENCH_DEPENDENCIES"));
     let mut dependencies = BTreeMap::<String, String>::new();
-    for (name, version) in
-        env!("LOCKBENCH_DEPENDENCIES").split(' ').filter_map(|d| d.split_once('='))
-    {
+    for (name, version) in locked.split(' ').filter_map(|d| d.split_once('=')) {
         let versions = dependencies.entry(name.to_owned()).or_default();
         versions.extend([if versions.is_empty() { "" } else { ", " }, version]);
     }

@@ -11,66 +11,36 @@
 //! It sees only reads and writes of whole [rows](Row). Indexes, inserts and deletes, phantom
 //! protection, the log's format, the recorded history and retries belong to the engine.
 
+use std::sync::LazyLock;
+
+#[doc(inline)]
+pub use lockbench_core::assemble;
 #[doc(inline)]
 pub use lockbench_core::protocol::*;
 use lockbench_harness::sim::Simulated;
 use lockbench_input::params::Spec;
 use lockbench_kernels::Platform;
 use lockbench_kernels::platform::Native;
-use lockbench_protocols::{deterministic, locking, multiversion, none, optimistic, planned};
-
-macro_rules! catalogue {
-    ($($factory:ty,)*) => {
-        /// Every built-in protocol, in the order that they are listed and run.
-        pub const ALL: &[About] = &[$(<$factory>::ABOUT),*];
-
-        /// The same, with their code. As a static it is compiled here, and not in each crate that
-        /// uses it.
-        #[doc(hidden)]
-        pub static COMPILED: &[Compiled] = &[$(Compiled::of::<$factory>()),*];
-
-        /// Compiles every protocol for `P` in the caller's crate, which takes a while.
-        pub(crate) fn opener<P: Platform>(protocol: &About) -> Opener {
-            let place = ALL.iter().position(|known| known.name == protocol.name);
-            [$(<$factory>::open::<P>),*][place.expect("a protocol of `protocols::ALL`")]
-        }
-    };
-}
-
-catalogue! {
-    locking::no_wait::Factory,
-    locking::wait_die::Factory,
-    locking::wound_wait::Factory,
-    locking::detect::Factory,
-    locking::queue::Factory,
-    locking::group::Factory,
-    deterministic::sorted::Factory,
-    locking::bamboo::Factory,
-    planned::ic3::Factory,
-    optimistic::timestamp::Factory,
-    optimistic::occ::Factory,
-    optimistic::bocc::Factory,
-    optimistic::focc::Factory,
-    optimistic::maat::Factory,
-    optimistic::silo::Factory,
-    optimistic::gwv::Factory,
-    optimistic::rocc::Factory,
-    optimistic::tictoc::Factory,
-    optimistic::sundial::Factory,
-    deterministic::calvin::Factory,
-    planned::brook::Factory,
-    multiversion::mvcc::Factory,
-    multiversion::mvrcc::Factory,
-    multiversion::ssi::Factory,
-    multiversion::wsi::Factory,
-    multiversion::si::Factory,
-    multiversion::innodb::Factory,
-    none::Factory,
-}
-
-/// [`ProtocolFactory::open`] for one platform.
 #[doc(hidden)]
-pub type Opener = fn(&OpenContext<'_>) -> Opened;
+pub use lockbench_protocols::Opener;
+use lockbench_protocols::openers;
+
+/// Every built-in protocol, in the order that they are listed and run.
+pub const ALL: &[About] = lockbench_protocols::ALL;
+
+/// The same, with their code. It is compiled once, and not in each crate that uses it.
+#[doc(hidden)]
+pub static COMPILED: LazyLock<Vec<Compiled>> = LazyLock::new(|| {
+    let code = openers::<Native>().into_iter().zip(lockbench_simulated::OPENERS);
+    let compiled = |(&about, (native, simulated))| Compiled { about, native, simulated };
+    ALL.iter().zip(code).map(compiled).collect()
+});
+
+/// Compiles every protocol for `P` in the caller's crate, which takes a while.
+pub(crate) fn opener<P: Platform>(protocol: &About) -> Opener {
+    let place = ALL.iter().position(|known| known.name == protocol.name);
+    openers::<P>()[place.expect("a protocol of `protocols::ALL`")]
+}
 
 /// A protocol, compiled for the two platforms that the command runs it on.
 #[doc(hidden)]

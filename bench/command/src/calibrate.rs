@@ -29,7 +29,7 @@ pub(crate) struct Args {
     force: bool,
 }
 
-pub(crate) fn main(args: &Args, console: &mut Console<'_>) -> Result<(), Failure> {
+pub(crate) fn main(program: &str, args: &Args, console: &mut Console<'_>) -> Result<(), Failure> {
     let (out, page) = (&args.out, &args.out.with_extension("html"));
     if out == page || out.is_dir() || out.file_name().is_none() {
         return Err(Failure::at("--out", "name a file for the profile, such as machine.toml"));
@@ -81,7 +81,7 @@ pub(crate) fn main(args: &Args, console: &mut Console<'_>) -> Result<(), Failure
     columns(&rows.collect::<Vec<_>>(), |at| at == 1).iter().for_each(|line| console.say(line));
     let word = shell_word(&out.to_string_lossy());
     console.say(format_args!("\nHeat map: {}", page.display()));
-    console.say(format_args!("Use it with: lockbench run SUBJECT --simulate {word}"));
+    console.say(format_args!("Use it with: {program} run SUBJECT --simulate {word}"));
     Ok(())
 }
 

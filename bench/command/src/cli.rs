@@ -59,12 +59,12 @@ pub fn dispatch(invocation: &Invocation, args: Vec<OsString>, console: &mut Cons
     };
     console.json = cli.json;
     let outcome = match cli.command {
-        Command::List(args) => list::main(&invocation.entries, &args, console),
+        Command::List(args) => list::main(invocation, &args, console),
         Command::Run(args) => run::main(invocation, &args, console),
         Command::Report(args) => report::main(&args, console),
         Command::Compare(args) => compare::main(&args, console),
         Command::Machine(args) => machine::main(invocation.forks, &args, console),
-        Command::Calibrate(args) => calibrate::main(&args, console),
+        Command::Calibrate(args) => calibrate::main(&invocation.program, &args, console),
         Command::Completions { shell } => {
             completions(shell, &invocation.program, console);
             Ok(())

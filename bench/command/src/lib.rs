@@ -1,5 +1,5 @@
 //! The commands of `lockbench`: they read options, plan and run trials, and show the results. They
-//! name no kernel, workload or protocol, and get those from an `Invocation`.
+//! import no workload or protocol, and get those from an `Invocation`.
 //!
 //! Depend on `lockbench`, which re-exports the part of this crate that stays compatible.
 

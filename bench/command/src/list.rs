@@ -4,11 +4,12 @@ use lockbench_input::names;
 use lockbench_input::units::show_duration;
 use lockbench_profiles::experiment::Experiment;
 use lockbench_profiles::machine::Machine;
-use lockbench_subjects::definition::{About, Entry, Kind, Variant};
+use lockbench_subjects::definition::{About, Kind, Variant};
 use serde_json::{Value, json};
 
 use crate::Console;
 use crate::console::Failure;
+use crate::invocation::Invocation;
 use crate::text::columns;
 
 #[derive(clap::Args)]
@@ -30,7 +31,7 @@ struct Item {
 }
 
 pub(crate) fn main(
-    catalogue: &[Entry],
+    Invocation { entries: catalogue, program, .. }: &Invocation,
     args: &Args,
     console: &mut Console<'_>,
 ) -> Result<(), Failure> {
@@ -42,8 +43,11 @@ pub(crate) fn main(
             items.push(protocol(variant));
         }
     }
-    items.extend(Experiment::built_in().map_err(Failure::input)?.iter().map(experiment));
-    items.extend(Machine::built_in().map_err(Failure::input)?.iter().map(machine));
+    items.extend(
+        Experiment::built_in().map_err(Failure::input)?.iter().map(|it| experiment(program, it)),
+    );
+    items
+        .extend(Machine::built_in().map_err(Failure::input)?.iter().map(|it| machine(program, it)));
 
     if let Some(typed) = &args.name {
         let mut known: Vec<_> = items.iter().flat_map(|item| [item.kind, &item.name]).collect();
@@ -118,9 +122,9 @@ fn protocol(variant: &Variant) -> Item {
     }
 }
 
-fn experiment(experiment: &Experiment) -> Item {
+fn experiment(program: &str, experiment: &Experiment) -> Item {
     let budget = experiment.budget.map(show_duration);
-    let mut how = format!("Run with: lockbench run experiment:{}", experiment.name);
+    let mut how = format!("Run with: {program} run experiment:{}", experiment.name);
     how.extend(budget.iter().map(|budget| format!(" (about {budget})")));
     how.extend(experiment.default.then_some("; `cargo bench` runs it"));
     let mut details = vec![how];
@@ -141,11 +145,11 @@ fn experiment(experiment: &Experiment) -> Item {
     Item { kind: "experiment", name, summary, details, fields }
 }
 
-fn machine(machine: &Machine) -> Item {
+fn machine(program: &str, machine: &Machine) -> Item {
     let Machine { name, sockets, cores_per_socket, threads_per_core, .. } = machine;
     let details = vec![
         format!("{sockets} sockets x {cores_per_socket} cores x {threads_per_core} threads"),
-        format!("Run with: lockbench run SUBJECT --simulate {name}"),
+        format!("Run with: {program} run SUBJECT --simulate {name}"),
     ];
     let constants = (machine.constants.iter())
         .map(|(key, c)| (key.clone(), json!({ "value": c.value, "source": c.source })));

@@ -1,8 +1,9 @@
 //! Which modules of a crate name which others, and the cycles among them.
 //!
 //! A module *imports* another if it has a path that starts at `crate`, `super`, `self` or a child
-//! module and ends in that module. A re-export is no import: a path through one counts as a path to
-//! the module that defines the item. Comments and test modules are left out.
+//! module and ends in that module. A path through a re-export counts as a path to the module that
+//! defines the item, and a module may re-export from its own children without importing them. Comments
+//! and test modules are left out, and so are calls of methods, which name no module.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -83,7 +84,8 @@ fn parse(text: &str) -> Module {
             at += 1;
             for path in tree(&words, &mut at) {
                 module.aliases.insert(path[path.len() - 1].clone(), path.clone());
-                module.paths.extend(Some(path).filter(|_| !re_export));
+                let of_a_child = re_export && !["crate", "super"].contains(&&*path[0]);
+                module.paths.extend(Some(path).filter(|_| !of_a_child));
             }
         } else if words.get(at + 1) == Some(&"::") && is_name(words[at]) {
             module.paths.extend(tree(&words, &mut at));

@@ -108,7 +108,9 @@ fn each_kind_of_cycle_is_caught() {
     };
     let (root, a) = (("", "pub use a::A;"), ("a", "use crate::b::{self, B};"));
     assert_eq!(cycles(&[root, a, ("b", "// use crate::A;")]), [""; 0]);
-    for back in ["use crate::a::A;", "use super::A;", "fn f() { crate::a::g() }"] {
+    for back in
+        ["use crate::a::A;", "use super::A;", "pub use crate::a::A;", "fn f() { crate::a::g() }"]
+    {
         assert!(cycles(&[root, a, ("b", back)]).contains(&"a, b".to_owned()), "{back}");
     }
     assert_eq!(cycles(&[("", "fn f() { a::g() }"), ("a", "use super::f;")]), ["crate, a"]);

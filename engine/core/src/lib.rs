@@ -35,6 +35,7 @@ pub mod workload;
 
 pub use client::{Client, Observer, Outcome};
 pub use error::OpenError;
+pub use execution::assembly::assemble;
 pub use figures::{Figure, ModelledDelay};
 #[doc(hidden)]
 pub use params::modelled_delays;

@@ -14,9 +14,12 @@
 
 #![doc(hidden)]
 
+mod catalogue;
 pub mod deterministic;
 pub mod locking;
 pub mod multiversion;
 pub mod none;
 pub mod optimistic;
 pub mod planned;
+
+pub use catalogue::{ALL, Opener, openers};

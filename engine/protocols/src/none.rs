@@ -3,11 +3,11 @@
 //! It is the upper bound on every other protocol's speed. It also shows that the correctness checks
 //! work: under contention it loses updates, and its trials fail.
 
-use lockbench_core::Abort;
 use lockbench_core::protocol::{
     About, Attempt, Change, Context, Isolation, OpenContext, Opened, Protocol, ProtocolFactory,
-    Purpose, Release, Row, Storage, TxnManager, UndoLog, assemble,
+    Purpose, Release, Row, Storage, TxnManager, UndoLog,
 };
+use lockbench_core::{Abort, assemble};
 use lockbench_kernels::Platform;
 
 /// Opens `none`.

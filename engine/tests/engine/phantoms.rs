@@ -1,8 +1,8 @@
 //! Inserts and scans that race on every index, and what happens without the gap writes.
 
 use lockbench_checker::Level;
-use lockbench_core::Setup;
-use lockbench_core::protocol::{Isolation, OpenContext, assemble};
+use lockbench_core::protocol::{Isolation, OpenContext};
+use lockbench_core::{Setup, assemble};
 use lockbench_engine::testing::{self, params, run, workload};
 use lockbench_engine::{Database, protocols};
 use lockbench_kernels::hot_row::Strategy;

@@ -6,9 +6,8 @@ use std::time::Duration;
 use lockbench_checker::{Anomaly, Finding, Level};
 use lockbench_core::protocol::{
     Attempt, Change, Context, OpenContext, Protocol, Purpose, Release, Row, Storage, TxnManager,
-    assemble,
 };
-use lockbench_core::{Abort, RowId, Setup};
+use lockbench_core::{Abort, RowId, Setup, assemble};
 use lockbench_engine::Database;
 use lockbench_engine::testing::{params, protocol, run, workload};
 use lockbench_kernels::hot_row::Strategy;

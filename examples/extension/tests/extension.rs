@@ -30,6 +30,7 @@ fn appear_together(subject: &str, variants: [&str; 2], options: &str) {
         run(folder.path(), &format!("run {subject} --variant {both} {shape} {how} {options}"));
         run(folder.path(), "report out");
         let read = |name| fs::read_to_string(folder.path().join("out").join(name)).unwrap();
+        assert!(!read("run.json").contains("parking_lot"), "its lock file is not lockbench's");
         for variant in variants {
             let is_its_point = |line: &str| line.contains(variant) && line.contains(source);
             assert!(read("points.csv").lines().any(is_its_point), "{variant}, {source}");
@@ -60,6 +61,7 @@ fn the_other_commands_know_the_additions() {
     assert!(
         ["protocol eager:", "workload counters:", "backoff"].iter().all(|it| list.contains(it))
     );
+    assert!(list.contains("Run with: lockbench-extension run"));
     assert!(run(folder.path(), "anomalies --protocol all").contains("eager"));
 
     fs::write(folder.path().join("pay.tx"), "Transaction Pay(a):\n  Write(Account, a)\n").unwrap();

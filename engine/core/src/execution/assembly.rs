@@ -56,14 +56,14 @@ impl<P: Platform, T: Protocol<P>> Rows for AssembledEngine<P, T> {
     fn get<'b>(&self, id: RowId, image: &'b mut Vec<u64>) -> Option<&'b [u64]> {
         let row = self.storage.find(id)?;
         image.resize(row.words(), 0);
-        self.protocol.settled_image(row, image);
+        self.protocol.committed_image(row, image);
         Tag::of(image).is_present().then(|| &image[1..])
     }
 
     fn for_each(&self, table: TableId, visit: &mut dyn FnMut(u64, &[u64])) {
         let mut image = vec![0; 1 + self.storage.spec(table).fields];
         for row in self.storage.rows(table, 0..=RowId::LAST_KEY) {
-            self.protocol.settled_image(row, &mut image);
+            self.protocol.committed_image(row, &mut image);
             if Tag::of(&image).is_present() {
                 visit(row.id.key(), &image[1..]);
             }

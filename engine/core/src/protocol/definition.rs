@@ -13,7 +13,7 @@ pub trait ProtocolFactory: 'static {
     /// Its name, its promises and its parameters.
     const ABOUT: About;
 
-    /// Makes its shared state for one trial, and passes that to [`assemble`](super::assemble).
+    /// Makes its shared state for one trial, and passes that to [`assemble`](crate::assemble).
     fn open<P: Platform>(open_cx: &OpenContext<'_>) -> Opened;
 }
 
@@ -56,7 +56,7 @@ pub trait Protocol<P: Platform>: Send + Sync + 'static {
     }
 
     /// Copies a row's newest committed image. Every thread has ended.
-    fn settled_image(&self, row: Row<'_, Self::Header>, image: &mut [u64]) {
+    fn committed_image(&self, row: Row<'_, Self::Header>, image: &mut [u64]) {
         row.load::<P>(image);
     }
 

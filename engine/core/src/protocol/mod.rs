@@ -19,7 +19,6 @@ pub use write_buffer::WriteBuffer;
 pub use crate::access::{Change, Purpose};
 pub use crate::context::Context;
 pub use crate::engine::Opened;
-pub use crate::execution::assembly::assemble;
 pub use crate::log::Release;
 pub use crate::procedure::Call;
 pub use crate::storage::{Header, HeaderWords, Row, Storage};

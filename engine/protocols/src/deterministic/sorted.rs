@@ -10,15 +10,16 @@
 
 use lockbench_core::protocol::{
     About, Attempt, Call, Change, Context, OpenContext, Opened, Protocol, ProtocolFactory, Purpose,
-    Release, Row, Storage, TxnManager, Worker, assemble,
+    Release, Row, Storage, TxnManager, Worker,
 };
-use lockbench_core::{Abort, Figure, RowId};
+use lockbench_core::{Abort, Figure, RowId, assemble};
 use lockbench_kernels::Platform;
 use lockbench_kernels::hot_row::Strategy;
 use lockbench_kernels::lock_table::{Age, GrantOrder, LockWord, Mode, OnConflict, Verdict};
 
 use super::frame::{RECONNAISSANCE_ACCESSES, ReadWriteSet};
-use crate::locking::frame::{self as locking, Locking, LockingTxn};
+use crate::locking::frame as locking;
+use crate::locking::frame::{Locking, LockingTxn};
 
 /// Opens `sorted`.
 pub struct Factory;

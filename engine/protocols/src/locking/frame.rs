@@ -4,9 +4,9 @@
 use lockbench_core::figures::part;
 use lockbench_core::protocol::{
     Attempt, Change, Context, OpenContext, Opened, Protocol, Purpose, Release, Row, Storage,
-    TxnManager, UndoLog, assemble,
+    TxnManager, UndoLog,
 };
-use lockbench_core::{Abort, Figure, RowId, locks};
+use lockbench_core::{Abort, Figure, RowId, assemble, locks};
 use lockbench_input::params::{Param, Spec};
 use lockbench_kernels::Platform;
 use lockbench_kernels::hot_row::{HotLocker, HotRows, Strategy};

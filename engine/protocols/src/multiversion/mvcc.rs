@@ -24,10 +24,10 @@ use std::sync::atomic::Ordering::SeqCst;
 
 use lockbench_core::protocol::{
     About, Attempt, Change, Context, Header, OpenContext, Opened, Protocol, ProtocolFactory,
-    Purpose, Release, Row, Storage, TxnManager, assemble,
+    Purpose, Release, Row, Storage, TxnManager,
 };
 use lockbench_core::waiting::{WAITS, Waiter, Waiting};
-use lockbench_core::{Abort, Figure, locks};
+use lockbench_core::{Abort, Figure, assemble, locks};
 use lockbench_kernels::Platform;
 use lockbench_kernels::platform::{Atomic, AtomicInt};
 use lockbench_kernels::trx_table::{self, Trx, TrxTable, TrxWorker};

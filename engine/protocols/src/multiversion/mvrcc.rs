@@ -20,9 +20,9 @@ use std::ops::RangeInclusive;
 
 use lockbench_core::protocol::{
     About, Attempt, Change, Context, OpenContext, Opened, Protocol, ProtocolFactory, Purpose,
-    Release, Row, Storage, TxnManager, assemble,
+    Release, Row, Storage, TxnManager,
 };
-use lockbench_core::{Abort, Figure, RowId, TableId, locks};
+use lockbench_core::{Abort, Figure, RowId, TableId, assemble, locks};
 use lockbench_kernels::Platform;
 use lockbench_kernels::platform::{Access, Mutex, MutexGuard};
 use lockbench_kernels::range_registry::RangeId;

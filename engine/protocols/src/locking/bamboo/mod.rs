@@ -30,10 +30,10 @@ use lockbench_core::locks::{READ_BIAS, SPIN};
 use lockbench_core::procedure::Target;
 use lockbench_core::protocol::{
     About, Attempt, Call, Change, Context, OpenContext, Opened, Protocol, ProtocolFactory, Purpose,
-    Release, RowMap, Storage, TxnManager, Worker, WriteBuffer, assemble,
+    Release, RowMap, Storage, TxnManager, Worker, WriteBuffer,
 };
 use lockbench_core::waiting::WAITS;
-use lockbench_core::{Abort, Figure};
+use lockbench_core::{Abort, Figure, assemble};
 use lockbench_kernels::Platform;
 use lockbench_kernels::lock_table::{Age, LockWord, Mode};
 

@@ -10,17 +10,16 @@ pub(crate) mod purge;
 mod timer;
 mod txn;
 
-use lockbench_core::protocol::{
-    About, OpenContext, Opened, Protocol, Storage, TxnManager, assemble,
-};
-use lockbench_core::{Figure, log};
+use lockbench_core::protocol::{About, OpenContext, Opened, Protocol, Storage, TxnManager};
+use lockbench_core::{Figure, assemble, log};
 use lockbench_input::params::Spec;
 use lockbench_kernels::Platform;
 use lockbench_kernels::hot_row::Strategy;
 use lockbench_kernels::visibility::{CLEANING_INTERVAL, Visibility};
 
 use super::versions::{self, UndoPool};
-use crate::locking::frame::{self as locking, Locking};
+use crate::locking::frame as locking;
+use crate::locking::frame::Locking;
 use timer::Timer;
 
 pub(crate) use certifier::{CertifiedTxn, Certifier};

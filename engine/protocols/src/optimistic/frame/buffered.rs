@@ -9,10 +9,10 @@ use std::ops::RangeInclusive;
 
 use lockbench_core::protocol::{
     Attempt, Call, Change, Context, OpenContext, Opened, Protocol, Purpose, Release, Row, Storage,
-    TxnManager, Worker, assemble,
+    TxnManager, Worker,
 };
 use lockbench_core::waiting::{WAITS, Waiting};
-use lockbench_core::{Abort, Figure, TableId, locks};
+use lockbench_core::{Abort, Figure, TableId, assemble, locks};
 use lockbench_input::params::{Param, Spec};
 use lockbench_kernels::Platform;
 

@@ -28,9 +28,9 @@ use lockbench_core::figures::part;
 use lockbench_core::procedure::Target;
 use lockbench_core::protocol::{
     About, Attempt, Call, Change, Context, OpenContext, Opened, Protocol, ProtocolFactory, Purpose,
-    Release, Row, Storage, TxnManager, UndoLog, Worker, assemble,
+    Release, Row, Storage, TxnManager, UndoLog, Worker,
 };
-use lockbench_core::{Abort, Figure, TableId, locks};
+use lockbench_core::{Abort, Figure, TableId, assemble, locks};
 use lockbench_kernels::Platform;
 use lockbench_kernels::lock_table::{
     Age, Config, GrantOrder, LockTable, LockWord, Locker, Mode, OnConflict, Resource, Verdict,

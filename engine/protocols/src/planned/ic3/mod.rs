@@ -26,10 +26,10 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use crossbeam_utils::CachePadded;
 use lockbench_core::protocol::{
     About, Attempt, Call, Change, Context, OpenContext, Opened, Protocol, ProtocolFactory, Purpose,
-    RowMap, Storage, TxnManager, Worker, WriteBuffer, assemble,
+    RowMap, Storage, TxnManager, Worker, WriteBuffer,
 };
 use lockbench_core::waiting::{Awaited, WAITS, Waiter, Waiting};
-use lockbench_core::{Abort, Figure, locks, log};
+use lockbench_core::{Abort, Figure, assemble, locks, log};
 use lockbench_kernels::Platform;
 use lockbench_kernels::platform::Atomic;
 
