@@ -1,12 +1,15 @@
 //! `lockbench run`: select, plan, then schedule and execute, storing each record as it comes.
 
+mod admission;
 mod axes;
 pub(crate) mod conditions;
 mod describe;
+mod estimate;
 mod execute;
 pub(crate) mod in_process;
 mod options;
 mod plan;
+mod point;
 mod preview;
 mod progress;
 mod replay;

@@ -1,24 +1,24 @@
 //! Expands sweeps into points, and refuses whatever could not run, before anything does.
 
 use std::collections::BTreeSet;
-use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use lockbench_harness::host::{CLIENT_BYTES, Limits, Memory};
-use lockbench_harness::record::{ExperimentInfo, FORMAT, Flag, Record, Source, SweepInfo};
+use lockbench_harness::host::Limits;
+use lockbench_harness::record::{ExperimentInfo, SweepInfo};
 use lockbench_input::names;
 use lockbench_input::params::Params;
 use lockbench_profiles::experiment::{Sweep, Typed};
-use lockbench_subjects::definition::{Entry, Setup, Variant};
+use lockbench_subjects::definition::Entry;
 
+use super::admission::{Refusal, admit};
 use super::axes::{self, Axis, combinations, variants};
-use super::conditions::{Conditions, LONGEST_WINDOW, read};
+use super::conditions::{Conditions, read};
+use super::point::Point;
 use super::select::{Selection, entry_of};
 use super::target::TargetMachine;
 use super::{Options, threads};
 use crate::console::Failure;
-use crate::text;
 
 const MOST_POINTS: usize = 100_000;
 
@@ -33,24 +33,6 @@ pub(super) struct Batch<'a> {
     pub(super) groups: Vec<Vec<Point<'a>>>,
 }
 
-/// One variant at one thread count and one value of each parameter.
-pub(super) struct Point<'a> {
-    pub(super) entry: &'a Entry,
-    pub(super) variant: &'a Variant,
-    pub(super) threads: usize,
-    pub(super) params: Params,
-    /// Operations a second, in an open loop.
-    pub(super) rate: Option<u64>,
-    pub(super) memory_bytes: u64,
-    /// The part of that which set-up fills. The rest is room to grow into.
-    pub(super) loaded_bytes: u64,
-    pub(super) how: Arc<Conditions>,
-    /// The turn at which its first repeat is dealt to a shard.
-    first_turn: usize,
-    /// The repeats that an earlier run finished. They are all this shard's.
-    pub(super) done: BTreeSet<u32>,
-}
-
 impl<'a> Batch<'a> {
     /// The experiment's name, or else the subject's.
     pub(super) fn name(&self) -> &str {
@@ -59,57 +41,6 @@ impl<'a> Batch<'a> {
 
     pub(super) fn points(&self) -> impl Iterator<Item = &Point<'a>> {
         self.groups.iter().flatten()
-    }
-}
-
-impl Point<'_> {
-    /// Whether `repeat` is one of its trials, and falls to this shard.
-    pub(super) fn owns(&self, repeat: u32) -> bool {
-        let turn = self.first_turn + repeat as usize;
-        repeat < self.how.repeats && self.how.shard.turns_within(turn, turn + 1) > 0
-    }
-
-    /// How many of its trials are still to run, from `repeat` on.
-    pub(super) fn due_from(&self, repeat: u32) -> u32 {
-        let [first, end] = [repeat, self.how.repeats].map(|at| self.first_turn + at as usize);
-        (self.how.shard.turns_within(first, end) - self.done.range(repeat..).count()) as u32
-    }
-
-    /// What the records of all its trials have in common.
-    pub(super) fn blank_record(&self) -> Record {
-        let (how, target) = (&self.how, &self.how.target);
-        let (experiment, sweep) = how.origin.clone().unzip();
-        let flags = [how.verify.then_some(Flag::Verified), how.perturb.then_some(Flag::Perturbed)];
-        let mut record = Record {
-            format: FORMAT,
-            subject: self.entry.about.name.to_owned(),
-            variant: self.variant.name.to_owned(),
-            threads: self.threads,
-            source: target.source,
-            pin: how.pin.to_string(),
-            machine_id: target.machine.id.clone(),
-            simulated_machine: target.profile.as_ref().map(|_| target.machine.id.clone()),
-            flags: flags.into_iter().flatten().collect(),
-            memory: how.memory.map(|memory| memory.to_string()),
-            rate: self.rate,
-            experiment,
-            sweep,
-            ..Record::default()
-        };
-        record.set_params(&self.params);
-        record
-    }
-
-    /// The point as its subject sees it, in a trial of this seed and length.
-    pub(super) fn setup<'s>(&'s self, seed: u64, length: Duration, scratch: &'s Path) -> Setup<'s> {
-        let mut setup = Setup::new(self.variant.name, &self.params);
-        let how = &self.how;
-        (setup.threads, setup.cpus) = (self.threads, how.cpus);
-        setup.sockets = how.target.topology.sockets();
-        (setup.verify, setup.keep_history) = (how.verify, how.keep_history);
-        (setup.seed, setup.length, setup.effort, setup.scratch) =
-            (seed, length, how.effort, scratch);
-        setup
     }
 }
 
@@ -236,7 +167,7 @@ impl<'a> Planner<'a, '_> {
                         first_turn: totals.turns,
                         done: BTreeSet::new(),
                     };
-                    match self.admit(&mut point, shrink) {
+                    match admit(&mut point, &self.limits, self.shrink_to_bytes.filter(|_| shrink)) {
                         Ok(()) => group.push(point),
                         Err(Refusal::TooLarge(problem)) if shrink => left_out.push(problem),
                         Err(Refusal::TooLarge(problem) | Refusal::Other(problem)) => {
@@ -289,52 +220,4 @@ impl<'a> Planner<'a, '_> {
         };
         Ok((groups, info))
     }
-
-    /// Checks a point against its subject's rules and this machine's limits, and notes its size.
-    fn admit(&self, point: &mut Point<'a>, shrink: bool) -> Result<(), Refusal> {
-        let (warmup, window) = point.how.spans(LONGEST_WINDOW);
-        let setup = point.setup(point.how.seed, warmup + window, Path::new(""));
-        let needs = point.entry.constructors.needs(&setup);
-        let needs = needs.map_err(|error| Refusal::Other(error.to_string()))?;
-        let mut unstarted = setup;
-        unstarted.length = Duration::ZERO;
-        let at_start = point.entry.constructors.needs(&unstarted);
-        point.loaded_bytes = at_start.unwrap_or(needs).memory_bytes;
-        let (name, threads) = (point.variant.name, point.threads);
-        if threads > needs.max_threads {
-            let most = needs.max_threads;
-            return Err(Refusal::TooLarge(format!(
-                "`{name}` serves at most {most} clients, not {threads}; lower --threads"
-            )));
-        }
-        let real = point.how.target.source == Source::Measured;
-        if let Some(most) = self.limits.threads.filter(|&most| real && threads as u64 >= most) {
-            return Err(Refusal::TooLarge(format!(
-                "{threads} clients do not fit in this process's limit of {most} threads; lower \
-                 --threads, or raise `ulimit -u` or the cgroup's pids.max"
-            )));
-        }
-        point.memory_bytes = needs.memory_bytes.saturating_add(CLIENT_BYTES * threads as u64);
-        let within = |limit: Option<u64>| match limit {
-            Some(available) if point.memory_bytes > available => Err(format!(
-                "`{name}` with {} needs about {} of memory, and {} is available; lower the \
-                 parameters that set its size, or free some memory",
-                text::counted(threads, "client"),
-                text::bytes(point.memory_bytes),
-                text::bytes(available)
-            )),
-            _ => Ok(()),
-        };
-        within(point.how.memory.and_then(Memory::capacity_bytes)).map_err(Refusal::TooLarge)?;
-        within(self.shrink_to_bytes.filter(|_| shrink)).map_err(Refusal::TooLarge)?;
-        // What is free today must not decide which trials a campaign holds.
-        within(self.limits.memory_bytes).map_err(Refusal::Other)
-    }
-}
-
-/// Why a point cannot run, with the remedy.
-enum Refusal {
-    /// It could on a larger machine, or with fewer clients.
-    TooLarge(String),
-    Other(String),
 }

@@ -5,7 +5,8 @@ use std::time::Duration;
 use lockbench_harness::record::ParamValue;
 use serde_json::json;
 
-use super::plan::{Batch, Point};
+use super::plan::Batch;
+use super::point::Point;
 use super::replay;
 use super::schedule::{Job, Schedule};
 use crate::Console;

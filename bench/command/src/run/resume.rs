@@ -9,7 +9,8 @@ use lockbench_kernels::platform::Nanos;
 
 use super::Options;
 use super::conditions::Window;
-use super::plan::{Batch, Point};
+use super::plan::Batch;
+use super::point::Point;
 use super::shard::Shard;
 use crate::console::Failure;
 

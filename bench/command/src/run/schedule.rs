@@ -13,7 +13,9 @@ use std::time::Duration;
 use lockbench_harness::record::Source;
 
 use super::conditions::{LONGEST_WINDOW, Window};
-use super::plan::{Batch, Point};
+use super::estimate;
+use super::plan::Batch;
+use super::point::Point;
 
 /// Round figures, so that replay commands read well.
 const WINDOWS_MS: [u64; 18] =
@@ -22,9 +24,6 @@ const WINDOWS_MS: [u64; 18] =
 const FEWEST_REPEATS: u32 = 3;
 /// A round is left out only if it would overrun the budget by more than this factor.
 const OVERRUN: f64 = 1.1;
-
-/// The wall time that a simulated step adds, on two host cores.
-const STEP_NS: u64 = 60;
 
 /// One repeat of one point.
 pub(super) struct Job<'a> {
@@ -66,13 +65,7 @@ pub(super) struct Schedule<'a> {
 
 impl<'a> Schedule<'a> {
     pub(super) fn new(batch: &'a Batch<'a>) -> Self {
-        // Starting a thread takes about 100 µs, and touching new memory about 1 ns a byte.
-        let guess = |point: &Point<'_>| {
-            Duration::from_micros(2_000 + 100 * point.threads as u64)
-                + Duration::from_nanos(point.loaded_bytes)
-                + Duration::from_nanos(point.how.effort.unwrap_or(0).saturating_mul(STEP_NS))
-        };
-        let overheads = batch.points().map(guess).collect();
+        let overheads = batch.points().map(estimate::overhead).collect();
         let measured =
             || batch.points().filter(|point| point.how.target.source == Source::Measured);
         let due: f64 = measured().map(|point| f64::from(point.due_from(0))).sum();
