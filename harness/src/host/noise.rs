@@ -1,7 +1,9 @@
 //! Measures how much CPU time other work took from a trial.
 //!
 //! The kernel's CPU times are read before and after. Whatever part of the trial's CPUs was neither
-//! idle, nor used by this process, nor stolen by a hypervisor must have gone to other processes.
+//! idle, nor used by this process, nor spent on interrupts, nor stolen by a hypervisor must have gone
+//! to other processes. Interrupts are left out because the trial's own timers and wake-ups cause
+//! them, and some kernels charge them to no process.
 //! Throttling by a cgroup's quota is read as well.
 
 use std::path::Path;
@@ -23,6 +25,7 @@ pub(super) struct CpuTimes {
     /// Busy time is derived from this, because some kernels only sample busy time but all keep idle
     /// time exactly.
     idle: Duration,
+    interrupts: Duration,
     steal: Duration,
     own: Duration,
     throttled: Duration,
@@ -34,14 +37,17 @@ impl CpuTimes {
         let stat = fs::read_to_string(root.join("proc/stat")).unwrap_or_default();
         let zero = Duration::ZERO;
         let throttled = throttled(root);
-        let mut times = Self { at, cpus: 0, idle: zero, steal: zero, own, throttled };
+        let mut times =
+            Self { at, cpus: 0, idle: zero, interrupts: zero, steal: zero, own, throttled };
         for line in stat.lines().filter_map(|line| line.strip_prefix("cpu")) {
             let figures = line.split(' ').map_while(|word| word.parse::<u64>().ok());
-            if let [cpu, _, _, _, idle, iowait, _, _, steal, ..] = figures.collect::<Vec<_>>()[..]
+            if let [cpu, _, _, _, idle, iowait, irq, softirq, steal, ..] =
+                figures.collect::<Vec<_>>()[..]
                 && cpus.contains(&(cpu as usize))
             {
                 times.cpus += 1;
                 times.idle += TICK.mul_f64(idle as f64 + iowait as f64);
+                times.interrupts += TICK.mul_f64(irq as f64 + softirq as f64);
                 times.steal += TICK.mul_f64(steal as f64);
             }
         }
@@ -57,7 +63,8 @@ impl CpuTimes {
     pub(super) fn since(&self, earlier: &Self) -> Option<(Noise, bool)> {
         let whole = (self.at - earlier.at) * self.cpus;
         let steal = self.steal.saturating_sub(earlier.steal);
-        let known = (self.idle + self.own).saturating_sub(earlier.idle + earlier.own) + steal;
+        let harmless = |times: &Self| times.idle + times.own + times.interrupts;
+        let known = harmless(self).saturating_sub(harmless(earlier)) + steal;
         let others = whole.saturating_sub(known);
         let throttled = self.throttled.saturating_sub(earlier.throttled);
         // Each CPU's figures are rounded to a tick at both ends, and the errors are independent.

@@ -59,9 +59,11 @@ impl Record {
 
 /// Gives `records` and the subjects of `run` what a run of today would have stored.
 pub(super) fn migrate(run: &mut Run, records: &mut [Record]) {
+    super::takes::flag_retaken(records);
     let subjects = &mut run.subjects;
     for record in records {
         record.flag_starvation();
+        record.flag_unsteadiness();
         let is_kernel = subjects.get(&record.subject).is_some_and(|about| about.kind == "kernel");
         if !is_kernel && record.params.contains_key(WORKLOAD_ONLY_PARAM) {
             add_parameters(record);

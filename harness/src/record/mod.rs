@@ -11,6 +11,8 @@ mod migration;
 mod param_value;
 mod run;
 mod starvation;
+mod steadiness;
+mod takes;
 mod trial;
 
 pub use anomalies::{AnomalyMatrix, AnomalyRow, Handled, Handling};
@@ -23,7 +25,11 @@ pub use metrics::{
 pub use migration::default_has_changed;
 pub use param_value::ParamValue;
 pub use run::{Boundaries, Build, Campaign, ExperimentInfo, Machine, Run, SubjectInfo, SweepInfo};
-pub use trial::{Check, Flag, IDLE, Record, Source, USEFUL, USER_ABORT, WAITING, WASTED};
+#[doc(hidden)]
+pub use takes::{Disturbance, Takes};
+pub use trial::{
+    Check, Flag, IDLE, Precision, Record, Source, USEFUL, USER_ABORT, WAITING, WASTED,
+};
 
 /// The format that this version writes, and the newest that it reads.
 pub const FORMAT: u32 = 1;

@@ -155,6 +155,34 @@ pub struct Record {
     /// What competed for the trial's CPUs.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub noise: Option<Noise>,
+    /// The points that differ only in their variant share this number within their experiment. With
+    /// `repeat` it names the trial's round. Only measured trials have it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub group: Option<usize>,
+    /// How many times its round had been taken before. See [`Flag::Retaken`].
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub retake: u32,
+    /// What the run aimed at, if it added repeats until its figures were tight.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub precision: Option<Precision>,
+    /// The budget of steps that sized a simulated trial.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub effort: Option<u64>,
+}
+
+fn is_zero(count: &u32) -> bool {
+    *count == 0
+}
+
+/// The aim of a run with `--precision`.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Precision {
+    /// How near the median both ends of the interval should be: 0.05 for 5%.
+    pub target: f64,
+    /// The variant that ratios are taken to. `None` if this one ran alone, and the target is for its
+    /// throughput.
+    pub baseline: Option<String>,
 }
 
 impl Record {
@@ -240,6 +268,12 @@ pub enum Flag {
     /// A few clients did most of the work, though every one had time for several turns. Its
     /// throughput is that of fewer clients, so reports do not rank it.
     Starved = 13,
+    /// The halves of its window disagree, or an operation outlived the window. A longer trial might
+    /// give another figure, so it wins no ranking.
+    Unsteady = 14,
+    /// Its round was disturbed and taken more than once, and a quieter take counts in its place.
+    /// That is known only later, so it is not on disk: [`Folder::read`](super::Folder::read) adds it.
+    Retaken = 15,
     /// A flag from a later version.
     #[serde(other)]
     Unknown = 12,

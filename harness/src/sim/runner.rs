@@ -129,6 +129,9 @@ impl Simulation {
             let found = hang.take().map_or_else(String::new, |hang| format!("{hang}\n"));
             Hang::new(format!("{found}{failure}")).with_waits(&waits.unwrap_or_default())
         });
+        if !simulation.is_timed() {
+            record.flag(Flag::Perturbed);
+        }
         trial.conclude(outcome, record);
         record.background = (names.iter().zip(&placement.background))
             .map(|(&name, cpu)| Background {
@@ -137,9 +140,7 @@ impl Simulation {
                 ..Background::default()
             })
             .collect();
-        if !simulation.is_timed() {
-            record.flag(Flag::Perturbed);
-        }
+
         if let Some(traffic) = traffic.take().filter(|_| ended) {
             write_traffic(&traffic, record);
         }

@@ -220,6 +220,7 @@ impl<P: Platform> Trial<P> {
             if record.completed == 0 {
                 record.flag(Flag::CompletedNothing);
             }
+            record.flag_unsteadiness();
         }
         let results = self.state.results();
         // One bug can make a thousand clients fail alike, so only the first few are reported.
