@@ -16,7 +16,10 @@ use crate::paper::Paper;
 use crate::{Embedded, Place, ProfileError};
 
 const FILES: Embedded = include!(concat!(env!("OUT_DIR"), "/experiments.rs"));
-const OPTION_KEYS: [&str; 12] = [
+const OPTION_KEYS: [&str; 15] = [
+    "precision",
+    "max-repeats",
+    "retakes",
     "threads",
     "pin",
     "repeats",
@@ -32,7 +35,8 @@ const OPTION_KEYS: [&str; 12] = [
 ];
 const EXPERIMENT_KEYS: [&str; 8] =
     ["anomalies", "title", "question", "default", "order", "budget", "shrink", "sweep"];
-const SWEEP_KEYS: [&str; 10] = [
+const SWEEP_KEYS: [&str; 11] = [
+    "brief",
     "name",
     "title",
     "question",
@@ -80,7 +84,7 @@ pub struct Options {
     pub seed: Option<Typed>,
     /// The machine to simulate.
     pub simulate: Option<Typed>,
-    /// About how many steps a simulated trial takes.
+    /// About how many steps a simulated trial takes, or a range within which it may grow.
     pub effort: Option<Typed>,
     /// The NUMA placement.
     pub memory: Option<Typed>,
@@ -88,6 +92,12 @@ pub struct Options {
     pub counters: Option<Typed>,
     /// Operations a second, for an open loop.
     pub rate: Option<Typed>,
+    /// How tight each ratio should be, such as `5%`.
+    pub precision: Option<Typed>,
+    /// The most repeats that may be spent on that.
+    pub max_repeats: Option<Typed>,
+    /// How many times a disturbed round may be taken again.
+    pub retakes: Option<Typed>,
 }
 
 impl Options {
@@ -108,6 +118,9 @@ impl Options {
             memory: self.memory.or(defaults.memory),
             counters: self.counters.or(defaults.counters),
             rate: self.rate.or(defaults.rate),
+            precision: self.precision.or(defaults.precision),
+            max_repeats: self.max_repeats.or(defaults.max_repeats),
+            retakes: self.retakes.or(defaults.retakes),
         }
     }
 
@@ -125,6 +138,9 @@ impl Options {
             memory: table.optional("memory", single)?,
             counters: table.optional("counters", list)?,
             rate: table.optional("rate", list)?,
+            precision: table.optional("precision", single)?,
+            max_repeats: table.optional("max-repeats", single)?,
+            retakes: table.optional("retakes", single)?,
         })
     }
 }
@@ -197,6 +213,8 @@ pub struct Sweep {
     pub steps: Vec<Step>,
     /// Its own options, with the gaps filled from the experiment's.
     pub options: Options,
+    /// What a brief run makes of it. `None` if such a run leaves it out.
+    brief: Option<Box<Self>>,
 }
 
 impl Sweep {
@@ -216,6 +234,7 @@ impl Sweep {
             set: Vec::new(),
             steps: Vec::new(),
             options,
+            brief: None,
         }
     }
 
@@ -229,7 +248,11 @@ impl Sweep {
     fn parts(node: Node<'_>, top: &Table<'_>) -> Result<Vec<Self>, ProfileError> {
         let table = node.table(&[&SWEEP_KEYS[..], &[EXPLAINED_BY], &OPTION_KEYS].concat())?;
         let mut whole = Self::from_table(&table, top)?;
+        whole.brief = table.optional("brief", |node| whole.abridged(node))?.map(Box::new);
         let Some(steps) = table.optional("steps", Step::list)? else { return Ok(vec![whole]) };
+        if whole.brief.is_some() {
+            return Err(node.error("a sweep with `steps` needs them all; leave out `brief`"));
+        }
         let stepped =
             |(name, _): &&(String, _)| steps[0].0.set.contains_key(&crate::normalized(name));
         if let Some((name, _)) = whole.set.iter().find(stepped) {
@@ -244,20 +267,26 @@ impl Sweep {
         Ok(steps.into_iter().map(part).collect())
     }
 
+    /// This sweep, under the options, variants and parameters of its `brief` table.
+    fn abridged(&self, node: Node<'_>) -> Result<Self, ProfileError> {
+        let table = node.table(&[&["variants", "protocols", "set"][..], &OPTION_KEYS].concat())?;
+        let mut brief = self.clone();
+        brief.variants = variants(&table)?.or(brief.variants);
+        for (name, values) in settings(&table)? {
+            brief.set.retain(|(earlier, _)| !names::same(earlier, &name));
+            brief.set.push((name, values));
+        }
+        brief.options = Options::from_table(&table)?.or(&self.options);
+        if brief.options.simulate.is_none() {
+            brief.options.duration = brief.options.duration.or(brief.options.min_duration.clone());
+        }
+        Ok(brief)
+    }
+
     fn from_table(table: &Table<'_>, top: &Table<'_>) -> Result<Self, ProfileError> {
         let subject = single(table.required("subject", "one like subject = \"lock-hash\"")?)?;
         let name = table.optional("name", Node::text)?.unwrap_or_else(|| subject.text.clone());
-        let variants = match (table.optional("variants", list)?, table.optional("protocols", list)?)
-        {
-            (Some(_), Some(_)) => {
-                let problem = "`variants` and `protocols` are one key; keep one";
-                return Err(table.place.clone().error(problem));
-            }
-            (variants, protocols) => variants.or(protocols),
-        };
-        let settings = table.optional("set", Node::entries)?.unwrap_or_default();
-        let setting = |entry: Node<'_>| Ok((entry.key.to_owned(), list(entry)?));
-        let set: Vec<_> = settings.into_iter().map(setting).collect::<Result<_, ProfileError>>()?;
+        let (variants, set) = (variants(table)?, settings(table)?);
         let x = table.optional("x", single)?;
         let series = |node: Node<'_>| {
             let name = node.text()?;
@@ -278,6 +307,7 @@ impl Sweep {
             set,
             steps: Vec::new(),
             options: Options::from_table(table)?.or(&Options::from_table(top)?),
+            brief: None,
             name,
             subject,
             variants,
@@ -309,6 +339,9 @@ pub struct Experiment {
     pub sweeps: Vec<Sweep>,
     /// The papers whose claims it was narrowed to. It is empty for a whole experiment.
     pub papers: Vec<Paper>,
+    /// Whether it has been cut down to its [brief](Self::brief) form.
+    #[doc(hidden)]
+    pub is_brief: bool,
 }
 
 impl Experiment {
@@ -333,6 +366,14 @@ impl Experiment {
     pub fn parse(name: &str, text: &str) -> Result<Self, ProfileError> {
         Document::new(format!("{name}.toml"), text.to_owned())
             .parse(|root| Self::from_node(name, root))
+    }
+
+    /// The fewest points that answer its question, each with its shortest window, as `cargo bench`
+    /// runs them. `None` if no sweep has a `brief` table.
+    #[doc(hidden)]
+    pub fn brief(&self) -> Option<Self> {
+        let sweeps = Vec::from_iter(self.sweeps.iter().filter_map(|it| Some(*it.brief.clone()?)));
+        (!sweeps.is_empty()).then(|| Self { sweeps, budget: None, is_brief: true, ..self.clone() })
     }
 
     fn from_node(name: &str, root: Node<'_>) -> Result<Self, ProfileError> {
@@ -363,8 +404,23 @@ impl Experiment {
             budget: table.optional("budget", |node| node.parsed(parse_duration))?,
             sweeps,
             papers: Vec::new(),
+            is_brief: false,
         })
     }
+}
+
+fn variants(table: &Table<'_>) -> Result<Option<Typed>, ProfileError> {
+    match (table.optional("variants", list)?, table.optional("protocols", list)?) {
+        (Some(_), Some(_)) => {
+            Err(table.place.clone().error("`variants` and `protocols` are one key; keep one"))
+        }
+        (variants, protocols) => Ok(variants.or(protocols)),
+    }
+}
+
+fn settings(table: &Table<'_>) -> Result<Vec<(String, Typed)>, ProfileError> {
+    let entries = table.optional("set", Node::entries)?.unwrap_or_default();
+    entries.into_iter().map(|entry| Ok((entry.key.to_owned(), list(entry)?))).collect()
 }
 
 fn typed(text: String, place: &Place) -> Typed {

@@ -16,10 +16,10 @@
 //!
 //! | Layer | Modules | Job |
 //! |---|---|---|
-//! | Presentation | `stats`, `unit`, `chart`, `anchors`, `page`, `output` | Estimates, charts and pages. They know nothing of records, so other kinds of page can be built on them. |
+//! | Presentation | `stats`, `unit`, `precision`, `chart`, `anchors`, `page`, `output` | Estimates, charts and pages. They know nothing of records, so other kinds of page can be built on them. |
 //! | Grouping | `results` | Decides which trials share a median, a curve and a chart. |
 //! | Content | `findings`, `scorecard`, `metrics`, `replay`, `anomalies`, `provenance` | Turn the grouped results into the blocks of a page. |
-//! | Assembly | `report`, `export`, `site` | Arrange the blocks into a report, and write its files. |
+//! | Assembly | `report`, `answers`, `export`, `site` | Arrange the blocks into a report, and write its files. |
 //!
 //! `compare`, `plan` and `calibration` make the other kinds of page.
 
@@ -27,6 +27,7 @@
 
 mod anchors;
 mod anomalies;
+mod answers;
 mod calibration;
 mod chart;
 #[doc(hidden)]
@@ -38,6 +39,8 @@ mod output;
 mod page;
 #[doc(hidden)]
 pub mod plan;
+#[doc(hidden)]
+pub mod precision;
 mod provenance;
 mod replay;
 mod report;
@@ -52,9 +55,13 @@ use std::slice;
 
 use lockbench_harness::record::Folder;
 
+#[doc(hidden)]
+pub use answers::{Answer, Answers, answers, shortfalls};
 pub use calibration::write_calibration;
 pub use export::{Exported, export};
 pub use findings::alerts::missing_shards;
+#[doc(hidden)]
+pub use findings::repeats::retakes;
 pub use output::WriteError;
 pub use report::{scores, write};
 pub use results::Point;

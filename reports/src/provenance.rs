@@ -85,7 +85,9 @@ pub(crate) fn method() -> Vec<Block> {
          only that repeats are independent. Up to eight repeats it spans the lowest to the highest: \
          three hold the true median with {} confidence, five with {}, and six or more with at \
          least 95%. One repeat gives no interval. Repeats of a simulation differ only in their \
-         seed, so their interval says nothing about the model's error.",
+         seed, so their interval says nothing about the model's error. Under --precision, repeats were \
+         added until the figures were tight. The intervals are then wider ones, which hold with 95% \
+         confidence wherever the run stops, and variants are compared round by round.",
         coverage(3),
         coverage(5),
     );
@@ -95,7 +97,8 @@ pub(crate) fn method() -> Vec<Block> {
          with three repeats, and one in 126 with five, so distrust a narrow win at a lone point. \
          Margins are ratios of medians. Floors, which skip the work, and variants that failed a \
          check in the sweep are drawn but not ranked. Nor is a starved point, which has a ring: in \
-         half its repeats or more, a few clients did most of the work.",
+         half its repeats or more, a few clients did most of the work. An unsteady point also has a \
+         ring, and cannot win: the halves of its window disagree, or an operation outlived it.",
         (MIN_LEAD - 1.0) * 100.0
     );
     let paragraphs = [

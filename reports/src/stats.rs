@@ -3,11 +3,17 @@
 //! The interval is the sign-test interval: the `k`th smallest to the `k`th largest repeat. Each
 //! independent repeat falls below the true median with probability one half, whatever the
 //! distribution, so the coverage is an exact binomial sum and needs no resampling.
+//!
+//! That holds for a number of repeats that was fixed beforehand. A run that stops once its interval
+//! is tight would stop on lucky streaks, so it gets a [wider interval](Estimate::sequential).
 
 use serde::Serialize;
 
 /// The coverage that an interval reaches once there are enough repeats (six).
 const TARGET_COVERAGE: f64 = 0.95;
+
+/// The fewest repeats that give a sequential interval.
+pub const FIRST_LOOK: usize = 8;
 
 /// No difference is reported unless both sides have this many repeats.
 pub(crate) const REPEATS_TO_RANK: usize = 3;
@@ -50,6 +56,20 @@ impl Estimate {
     /// assert_eq!((estimate.median, interval.low, interval.high), (12.0, 10.0, 17.0));
     /// ```
     pub fn of(values: impl IntoIterator<Item = f64>) -> Option<Self> {
+        Self::trimmed(values, trimming)
+    }
+
+    /// As [`of`](Self::of), for repeats whose number depended on their values.
+    #[doc(hidden)]
+    pub fn sequential(values: impl IntoIterator<Item = f64>) -> Option<Self> {
+        // No run stops for its values before the first look, so the usual interval holds until then.
+        Self::trimmed(values, |repeats| sequential_trimming(repeats).or(trimming(repeats)))
+    }
+
+    fn trimmed(
+        values: impl IntoIterator<Item = f64>,
+        trimming: fn(usize) -> Option<(usize, f64)>,
+    ) -> Option<Self> {
         let mut sorted: Vec<f64> = values.into_iter().filter(|value| value.is_finite()).collect();
         sorted.sort_by(f64::total_cmp);
         let repeats = sorted.len();
@@ -95,9 +115,44 @@ pub(crate) fn trimming(repeats: usize) -> Option<(usize, f64)> {
     }
 }
 
+/// As [`trimming`], but the chance that the interval misses the median after *any* number of repeats
+/// is at most 5%, so a run may stop whenever it likes. `None` before [`FIRST_LOOK`].
+///
+/// This is Robbins's confidence sequence. If `k` of `n` repeats lie below the true median, then
+/// `1 / ((n + 1) * binomial(k; n, 1/2))` is a martingale that starts at 1, and by Ville's inequality
+/// it ever reaches 20 with a chance of at most one in 20. Every `k` for which it would is ruled out.
+fn sequential_trimming(repeats: usize) -> Option<(usize, f64)> {
+    let log_bound = ((1.0 - TARGET_COVERAGE) / (repeats + 1) as f64).log2();
+    let (mut log_term, mut ruled_out) = (-(repeats as f64), 0);
+    while log_term <= log_bound {
+        log_term += ((repeats - ruled_out) as f64 / (ruled_out + 1) as f64).log2();
+        ruled_out += 1;
+    }
+    Some((ruled_out.checked_sub(1)?, TARGET_COVERAGE))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_exact_chance_that_a_sequential_interval_ever_misses_is_under_its_bound() {
+        assert_eq!(sequential_trimming(FIRST_LOOK - 1), None);
+        assert_eq!(sequential_trimming(FIRST_LOOK), Some((0, 0.95)));
+        // The chance of each number of repeats below the median, with no miss so far.
+        let mut chances = vec![1.0f64];
+        for repeats in 1..=2000 {
+            let at = |below: usize| chances.get(below).copied().unwrap_or(0.0);
+            let first = sequential_trimming(repeats).map_or(0, |(trimmed, _)| trimmed + 1);
+            let chance = |below: usize| {
+                let kept = (first..=repeats - first).contains(&below);
+                if kept { at(below).midpoint(at(below.wrapping_sub(1))) } else { 0.0 }
+            };
+            chances = (0..=repeats).map(chance).collect();
+        }
+        let covered: f64 = chances.iter().sum();
+        assert!((0.95..0.98).contains(&covered), "{covered}");
+    }
 
     fn of(values: &[f64]) -> Estimate {
         Estimate::of(values.iter().copied()).unwrap()

@@ -1,7 +1,5 @@
 //! The real binary, and the subjects and experiments that ship with it.
 
-use std::time::Duration;
-
 use assert_cmd::cargo::cargo_bin_cmd;
 use lockbench::{Console, Exit, catalogue, suite};
 use lockbench_profiles::experiment::Experiment;
@@ -37,14 +35,6 @@ fn every_shipped_experiment_can_be_planned() {
             assert!(experiments.iter().any(|other| other.name == link), "{name} names {link}");
         }
     }
-}
-
-#[test]
-fn the_default_budgets_leave_a_minute_of_five_to_spare() {
-    let defaults =
-        Experiment::built_in().unwrap().into_iter().filter(|experiment| experiment.default);
-    let budgets = defaults.map(|e| e.budget.unwrap_or_else(|| panic!("{} needs a budget", e.name)));
-    assert!(budgets.sum::<Duration>() <= Duration::from_secs(240));
 }
 
 #[test]

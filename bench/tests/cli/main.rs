@@ -18,4 +18,5 @@ mod looking_ahead;
 mod plan;
 mod ranges;
 mod run;
+mod settling;
 mod simulate;

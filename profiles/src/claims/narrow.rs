@@ -25,7 +25,7 @@ pub fn experiments(papers: &[Paper], all: &[Experiment], cpus: usize) -> Vec<Exp
                     let place = format!("claim `{}` of {}.toml", claim.name, paper.name);
                     let mut template = template.clone();
                     if let (Some(effort), Some(_)) = (claim.effort, &template.options.simulate) {
-                        let (text, place) = (effort.to_string(), place.clone());
+                        let (text, place) = (format!("{effort}.."), place.clone());
                         template.options.effort = Some(Typed { text, place });
                     }
                     let varied = claim.variation();
@@ -69,7 +69,8 @@ fn add(parts: &mut Vec<Sweep>, template: &Sweep, spot: &Spot, place: &str) {
         let values = values.chain(sweep.options.threads.iter().map(|threads| (THREADS, threads)));
         values.map(|(name, value)| (name.to_owned(), value.text.clone())).collect()
     };
-    let effort = |sweep: &Sweep| parse_count(&sweep.options.effort.as_ref()?.text).ok();
+    let effort =
+        |sweep: &Sweep| parse_count(sweep.options.effort.as_ref()?.text.split("..").next()?).ok();
     let mut earlier = parts.iter_mut().find(|earlier| conditions(earlier) == conditions(&part));
     if let Some(earlier) = earlier.as_mut().filter(|earlier| effort(earlier) < effort(&part)) {
         earlier.options.effort.clone_from(&part.options.effort);

@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 
 use lockbench_harness::record::{Check, Flag, Folder, Record, Source};
 
+use super::repeats;
 use crate::page::{Block, Severity, Table};
-use crate::results::condition::THREADS;
 use crate::results::{Point, ResultSet, Sweep};
 use crate::unit::counted;
 
@@ -13,7 +13,11 @@ use crate::unit::counted;
 const LISTED: usize = 10;
 const QUOTED_CHARACTERS: usize = 1_500;
 
-const FLAGS: [(Flag, &str); 5] = [
+const FLAGS: [(Flag, &str); 6] = [
+    (
+        Flag::Unsteady,
+        "did not settle: the halves of the window disagree, or an operation outlived it. A point where half the repeats or more did not has a ring, and wins nothing. Use a longer --warmup and --duration, or a higher --effort.",
+    ),
     (
         Flag::Noisy,
         "competed for CPUs with other processes, the hypervisor or a quota. Run lockbench machine to find the cause.",
@@ -42,7 +46,7 @@ pub(crate) fn failures<'s, 'a: 's>(sweeps: impl Iterator<Item = &'s Sweep<'a>>) 
         };
         let particulars = [quoted(reason, QUOTED_CHARACTERS), first.replay.clone()];
         blocks.push(Block::Fold {
-            title: name(point),
+            title: point.name(),
             hint: quoted(reason.lines().next().unwrap_or_default(), 100),
             blocks: particulars.map(|text| Block::Commands(vec![text])).into(),
         });
@@ -71,6 +75,8 @@ pub(crate) fn warnings(results: &ResultSet) -> Vec<Block> {
     for (flag, consequence) in FLAGS {
         blocks.extend(affected(results, consequence, |record| record.has(flag)));
     }
+    blocks.extend(repeats::convergence(results));
+    blocks.extend(repeats::retake_counts(results));
     for remedy in results.records().filter_map(Record::starvation_remedy).collect::<BTreeSet<_>>() {
         let consequence = format!(
             "starved some clients, which can flatter throughput. A point where half the repeats \
@@ -158,7 +164,7 @@ fn affected(
     let points: Vec<_> = results.sweeps().flat_map(Sweep::points).filter(|p| hits(p) > 0).collect();
     let mut table = Table::new(1, ["point", "trials"]);
     for point in points.iter().take(LISTED) {
-        table.push("", vec![name(point), format!("{} of {}", hits(point), point.trials.len())]);
+        table.push("", vec![point.name(), format!("{} of {}", hits(point), point.trials.len())]);
     }
     let title = format!("{} {consequence}", counted(points.iter().map(|p| hits(p)).sum(), "trial"));
     let which = if points.len() > LISTED {
@@ -167,18 +173,4 @@ fn affected(
         "Which".to_owned()
     };
     Some(Block::warning(&title, vec![Block::fold(&which, vec![table.block()?])]))
-}
-
-fn name(point: &Point) -> String {
-    let record = point.record;
-    let source = if record.source == Source::Simulated { "simulated" } else { "measured" };
-    let parts: [&str; 6] = [
-        &record.subject,
-        record.sweep.as_deref().unwrap_or_default(),
-        &record.variant,
-        &format!("{THREADS}={}", record.threads),
-        &point.conditions,
-        source,
-    ];
-    parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<&str>>().join(", ")
 }

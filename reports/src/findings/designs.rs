@@ -15,6 +15,7 @@ use crate::unit::{listed, percent, times};
 struct DesignThroughput {
     throughput: Estimate,
     starved: bool,
+    unsteady: bool,
 }
 
 /// Compares each design with the first. If the designs are steps, it compares the last with the
@@ -24,8 +25,13 @@ pub(super) fn finding(group: &ComparisonGroup, link_text: &str) -> Option<Findin
         return None;
     };
     let x_values = group.panel.x_values.iter().zip(&series.points);
-    let outcome =
-        |p: &Point| Some(DesignThroughput { throughput: p.throughput()?, starved: p.starved() });
+    let outcome = |p: &Point| {
+        Some(DesignThroughput {
+            throughput: p.throughput()?,
+            starved: p.starved(),
+            unsteady: p.unsteady(),
+        })
+    };
     let designs: Vec<_> = x_values
         .filter_map(|(x_value, p)| Some((&*x_value.label, outcome(p.as_ref()?)?)))
         .collect();
@@ -50,10 +56,15 @@ pub(super) fn finding(group: &ComparisonGroup, link_text: &str) -> Option<Findin
         let bottleneck = bottleneck.map(|bottleneck| format!("With {name}, {bottleneck}."));
         (lead, format!("{changes}."), bottleneck.unwrap_or_default())
     };
-    let starved = Vec::from_iter(designs.iter().filter(|it| it.1.starved).map(|it| it.0));
-    if !starved.is_empty() {
-        let sentence = format!("Never favoured, for starving clients: {}.", listed(&starved));
-        notes = format!("{} {sentence}", notes.trim_end()).trim_start().to_owned();
+    let named = |test: fn(&DesignThroughput) -> bool| {
+        Vec::from_iter(designs.iter().filter(|it| test(&it.1)).map(|it| it.0))
+    };
+    let (starved, unsteady) = (named(|it| it.starved), named(|it| it.unsteady && !it.starved));
+    for (names, reason) in [(starved, "starving clients"), (unsteady, "being unsteady")] {
+        if !names.is_empty() {
+            let sentence = format!("Never favoured, for {reason}: {}.", listed(&names));
+            notes = format!("{} {sentence}", notes.trim_end()).trim_start().to_owned();
+        }
     }
     Some(Finding {
         target: group.sweep.id.clone(),
@@ -69,7 +80,7 @@ pub(super) fn finding(group: &ComparisonGroup, link_text: &str) -> Option<Findin
 /// How `after` compares with `before`, claiming no more than their intervals do.
 fn change(before: &DesignThroughput, after: &DesignThroughput) -> String {
     let favoured = if after.throughput.median < before.throughput.median { before } else { after };
-    if favoured.starved {
+    if favoured.starved || favoured.unsteady {
         return "not ranked".to_owned();
     }
     let (before, after) = (&before.throughput, &after.throughput);

@@ -4,10 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use lockbench_harness::record::Flag;
 
-use super::ranking::{self, Peak, Ranking, VariantThroughput};
+use super::ranking::{Entry, Peak, Ranking};
 use crate::results::condition::{THREADS, phrase};
 use crate::results::{Panel, Point, Series, Sweep};
-use crate::unit::{Unit, margin};
+use crate::unit::Unit;
 
 /// The series of one panel that ran on the same machine and build under the same setting, and so
 /// may be compared.
@@ -49,10 +49,15 @@ impl<'a> ComparisonGroup<'_, 'a> {
 
     /// How the competitors at the x value `at` compare. Those that starved clients are left out,
     /// since starvation can raise throughput.
-    pub(super) fn ranking(&self, at: usize) -> Option<Ranking<'a>> {
+    pub(super) fn ranking(&self, at: usize) -> Option<Ranking<'_, 'a>> {
         let fair = self.competitors(at).filter(|(_, point)| !point.starved());
-        let entry = |(name, point)| Some((name, ranking::ranked_throughput(point)?));
-        Ranking::of(fair.filter_map(entry).collect())
+        Ranking::of(fair.filter_map(|(_, point)| Entry::of(point)).collect())
+    }
+
+    /// The ranked competitors that did not settle at the x value `at`.
+    pub(super) fn unsteady(&self, at: usize) -> Vec<&'a str> {
+        let unsteady = self.competitors(at).filter(|(_, p)| p.unsteady() && !p.starved());
+        unsteady.map(|(name, _)| name).collect()
     }
 
     /// The competitors that starved clients at the x value `at`, and so are not ranked there.
@@ -95,15 +100,6 @@ impl<'a> ComparisonGroup<'_, 'a> {
 
 pub(super) fn peak(series: &Series) -> Option<Peak> {
     let curve = series.points.iter().map(|point| point.as_ref().and_then(Point::throughput));
-    let starved = |at: usize| series.points[at].as_ref().is_some_and(Point::starved);
-    Peak::of(&curve.collect::<Vec<_>>(), starved)
-}
-
-pub(super) fn lead_over((_, best): VariantThroughput, (name, other): VariantThroughput) -> String {
-    let ratio = best.median / other.median;
-    if ratio.is_finite() {
-        format!("{} {name}", margin(ratio))
-    } else {
-        format!("against none for {name}")
-    }
+    let doubtful = |at: usize| series.points[at].as_ref().is_some_and(Point::doubtful);
+    Peak::of(&curve.collect::<Vec<_>>(), doubtful)
 }

@@ -6,33 +6,74 @@ use std::collections::BTreeMap;
 use lockbench_harness::record::{Flag, IDLE, USEFUL, USER_ABORT, WAITING, WASTED};
 
 use crate::results::Point;
-use crate::stats::{Estimate, Interval, REPEATS_TO_RANK};
-use crate::unit::percent;
+use crate::stats::{Estimate, FIRST_LOOK, Interval, MIN_LEAD, REPEATS_TO_RANK};
+use crate::unit::{margin, percent};
 
 /// A part of the clients' time that is below this share is not called a bottleneck.
 const BOTTLENECK_SHARE: f64 = 0.2;
 
-/// A variant's name, and its throughput at one x value.
-pub(super) type VariantThroughput<'a> = (&'a str, Estimate);
+/// A variant at one x value.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Entry<'s, 'a> {
+    pub(super) name: &'a str,
+    pub(super) throughput: Estimate,
+    pub(super) steady: bool,
+    point: &'s Point<'a>,
+}
 
-/// The throughput that `point` is ranked by. Variants that kept up with an open loop all got what
-/// they asked for, so their intervals are stretched to its rate, and overlap.
-pub(super) fn ranked_throughput(point: &Point) -> Option<Estimate> {
-    let mut estimate = point.throughput()?;
-    let kept_up = point.trials.iter().all(|record| !record.has(Flag::FellBehind));
-    if let Some(rate) = point.record.rate.filter(|_| kept_up).map(|rate| rate as f64)
-        && let Some(Interval { low, high, .. }) = &mut estimate.interval
-    {
-        (*low, *high) = (low.min(rate), high.max(rate));
+impl<'s, 'a> Entry<'s, 'a> {
+    /// Variants that kept up with an open loop all got what they asked for, so their intervals are
+    /// stretched to its rate, and overlap.
+    pub(super) fn of(point: &'s Point<'a>) -> Option<Self> {
+        let mut throughput = point.throughput()?;
+        if let Some(rate) = rate_kept(point)
+            && let Some(Interval { low, high, .. }) = &mut throughput.interval
+        {
+            (*low, *high) = (low.min(rate), high.max(rate));
+        }
+        Some(Self { name: &point.record.variant, throughput, steady: !point.unsteady(), point })
     }
-    Some(estimate)
+
+    /// The ratio round by round, where there are enough rounds to decide by it. A machine's drift
+    /// widens the points' own intervals, and not this one.
+    fn paired_ratio(&self, other: &Self) -> Option<Estimate> {
+        let ratio = self.point.paired_ratio(other.point)?;
+        (ratio.repeats >= FIRST_LOOK && rate_kept(other.point).is_none()).then_some(ratio)
+    }
+
+    /// Whether the repeats show it to be the faster, by at least [`MIN_LEAD`].
+    pub(super) fn beats(&self, other: &Self) -> bool {
+        match self.paired_ratio(other) {
+            Some(ratio) => ratio.ends().0 > 1.0 && ratio.median >= MIN_LEAD,
+            None => self.throughput.clearly_above(&other.throughput),
+        }
+    }
+
+    /// How many times as fast as `other` it is. That is infinite if the other completed nothing.
+    pub(super) fn ratio_to(&self, other: &Self) -> f64 {
+        let paired = self.paired_ratio(other).filter(|_| other.throughput.median > 0.0);
+        paired.map_or(self.throughput.median / other.throughput.median, |ratio| ratio.median)
+    }
+
+    /// That ratio in words.
+    pub(super) fn lead_over(&self, other: &Self) -> String {
+        match self.ratio_to(other) {
+            ratio if ratio.is_finite() => format!("{} {}", margin(ratio), other.name),
+            _ => format!("against none for {}", other.name),
+        }
+    }
+}
+
+/// The rate of the open loop that `point` kept up with.
+fn rate_kept(point: &Point) -> Option<f64> {
+    point.record.rate.filter(|_| !point.has(Flag::FellBehind)).map(|rate| rate as f64)
 }
 
 /// How the variants compare at one x value.
-#[derive(Debug, PartialEq)]
-pub(super) struct Ranking<'a> {
+#[derive(Debug)]
+pub(super) struct Ranking<'s, 'a> {
     /// From the highest median down. Never empty.
-    pub(super) entries: Vec<VariantThroughput<'a>>,
+    pub(super) entries: Vec<Entry<'s, 'a>>,
     pub(super) outcome: RankingOutcome,
 }
 
@@ -42,6 +83,8 @@ pub(super) enum RankingOutcome {
     Winner,
     /// The first entry is not clearly above some other.
     TooClose,
+    /// The first entry is unsteady. It cannot win, and nobody can be said to beat it.
+    Unsteady,
     /// There are too few repeats to say.
     Unproven,
     /// There is nothing to compare with.
@@ -50,17 +93,25 @@ pub(super) enum RankingOutcome {
     Idle,
 }
 
-impl<'a> Ranking<'a> {
-    pub(super) fn of(mut entries: Vec<VariantThroughput<'a>>) -> Option<Self> {
-        entries.sort_by(|(_, a), (_, b)| b.median.total_cmp(&a.median));
-        let ((_, best), others) = entries.split_first()?;
-        let outcome = if best.median <= 0.0 {
+impl<'s, 'a> Ranking<'s, 'a> {
+    pub(super) fn of(mut entries: Vec<Entry<'s, 'a>>) -> Option<Self> {
+        entries.sort_by(|a, b| b.throughput.median.total_cmp(&a.throughput.median));
+        // Under heavy drift the highest median may belong to the variant that loses most rounds.
+        for at in 1..entries.len() {
+            if entries[at].ratio_to(&entries[0]) > 1.0 {
+                entries[..=at].rotate_right(1);
+            }
+        }
+        let (best, others) = entries.split_first()?;
+        let outcome = if best.throughput.median <= 0.0 {
             RankingOutcome::Idle
         } else if others.is_empty() {
             RankingOutcome::Alone
-        } else if entries.iter().any(|(_, estimate)| estimate.repeats < REPEATS_TO_RANK) {
+        } else if !best.steady {
+            RankingOutcome::Unsteady
+        } else if entries.iter().any(|entry| entry.throughput.repeats < REPEATS_TO_RANK) {
             RankingOutcome::Unproven
-        } else if others.iter().all(|(_, other)| best.clearly_above(other)) {
+        } else if others.iter().all(|other| best.beats(other)) {
             RankingOutcome::Winner
         } else {
             RankingOutcome::TooClose
@@ -68,10 +119,10 @@ impl<'a> Ranking<'a> {
         Some(Self { entries, outcome })
     }
 
-    /// The first entry, and those that it is not clearly above.
+    /// The first entry, and those that it does not beat.
     pub(super) fn contenders(&self) -> Vec<&'a str> {
-        let (_, best) = self.entries[0];
-        self.entries.iter().filter(|(_, e)| !best.clearly_above(e)).map(|&(name, _)| name).collect()
+        let close = self.entries.iter().filter(|entry| !self.entries[0].beats(entry));
+        close.map(|entry| entry.name).collect()
     }
 }
 
@@ -93,24 +144,24 @@ pub(super) enum AfterPeak {
     Plateau,
     /// The last point keeps this share of the peak. `proven` if the intervals are apart.
     Lower { kept: f64, proven: bool },
-    /// The last point is starved.
-    Starved,
+    /// The last point is starved or unsteady.
+    Doubtful,
 }
 
 impl Peak {
-    /// The peak of `curve`, among the x values that are not `starved`. It is `None` if the curve
-    /// has fewer than two points, or if every point is zero or starved.
-    pub(super) fn of(curve: &[Option<Estimate>], starved: impl Fn(usize) -> bool) -> Option<Self> {
+    /// The peak of `curve`, among the x values that are not `doubtful`. It is `None` if the curve
+    /// has fewer than two points, or if every point is zero or doubtful.
+    pub(super) fn of(curve: &[Option<Estimate>], doubtful: impl Fn(usize) -> bool) -> Option<Self> {
         let points: Vec<_> =
             curve.iter().enumerate().filter_map(|(at, e)| Some((at, (*e)?))).collect();
         let &(end, last) = points.last().filter(|_| points.len() > 1)?;
-        let fair = points.iter().filter(|&&(at, _)| !starved(at));
+        let fair = points.iter().filter(|&&(at, _)| !doubtful(at));
         let &(at, peak) = fair.max_by(|(_, a), (_, b)| a.median.total_cmp(&b.median))?;
         let proven = peak.clearly_above(&last);
         let after = if at == end {
             AfterPeak::End
-        } else if starved(end) {
-            AfterPeak::Starved
+        } else if doubtful(end) {
+            AfterPeak::Doubtful
         } else if !proven && peak.repeats.min(last.repeats) >= REPEATS_TO_RANK {
             AfterPeak::Plateau
         } else {
@@ -157,6 +208,8 @@ fn main_abort_cause<'a>(point: &Point<'a>) -> Option<&'a str> {
 
 #[cfg(test)]
 mod tests {
+    use lockbench_harness::record::{Precision, Record};
+
     use super::*;
 
     fn of(values: &[f64]) -> Option<Estimate> {
@@ -164,9 +217,48 @@ mod tests {
     }
 
     fn verdict(variants: &[&[f64]]) -> RankingOutcome {
-        Ranking::of(variants.iter().map(|values| ("", of(values).unwrap())).collect())
-            .unwrap()
-            .outcome
+        verdict_on(variants, |_, _| ())
+    }
+
+    /// The outcome, once `edit` has seen each record and its variant's position.
+    fn verdict_on(variants: &[&[f64]], edit: impl Fn(usize, &mut Record)) -> RankingOutcome {
+        let records = |(at, values): (usize, &&[f64])| {
+            let record = |(seed, &throughput)| Record { seed, throughput, ..Record::default() };
+            let mut records = Vec::from_iter((0..).zip(*values).map(record));
+            records.iter_mut().for_each(|record| edit(at, record));
+            records
+        };
+        let records = Vec::from_iter(variants.iter().enumerate().map(records));
+        let point = |trials| Point::new(String::new(), Vec::from_iter(trials)).unwrap();
+        let points = Vec::from_iter(records.iter().map(point));
+        Ranking::of(points.iter().filter_map(Entry::of).collect()).unwrap().outcome
+    }
+
+    #[test]
+    fn an_unsteady_leader_does_not_win_and_does_not_hand_the_win_to_another() {
+        let variants = [&[9.0, 10.0, 11.0][..], &[4.0, 5.0, 6.0], &[1.0; 3]];
+        let with_unsteady = |unsteady| {
+            verdict_on(&variants, |at, r| {
+                r.flags.extend((at == unsteady).then_some(Flag::Unsteady))
+            })
+        };
+        assert_eq!(with_unsteady(0), RankingOutcome::Unsteady);
+        assert_eq!(with_unsteady(1), RankingOutcome::Winner);
+    }
+
+    #[test]
+    fn pairs_decide_what_drift_hides_from_the_points_own_intervals() {
+        let slow = [10.0, 20.0, 11.0, 19.0, 12.0, 18.0, 13.0, 17.0];
+        let precise = |_, record: &mut Record| record.precision = Some(Precision::default());
+        let mut fast = slow.map(|speed| speed * 1.1);
+        assert_eq!(verdict(&[&slow, &fast]), RankingOutcome::TooClose);
+        assert_eq!(verdict_on(&[&slow, &fast], precise), RankingOutcome::Winner);
+        assert_eq!(
+            verdict_on(&[&slow[1..], &fast[1..]], |at, r| precise(at, r)),
+            RankingOutcome::TooClose
+        );
+        fast[0] = 9.0;
+        assert_eq!(verdict_on(&[&slow, &fast], precise), RankingOutcome::TooClose);
     }
 
     #[test]

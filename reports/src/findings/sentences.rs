@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::designs;
-use super::group::{ComparisonGroup, lead_over, peak};
+use super::group::{ComparisonGroup, peak};
 use super::ranking::{AfterPeak, Ranking, RankingOutcome, bottleneck};
 use crate::page::Finding;
 use crate::results::condition::{ConditionValue, THREADS, phrase};
@@ -29,12 +29,15 @@ impl ComparisonGroup<'_, '_> {
         let (lead, detail) = match last {
             Some(ranking) => {
                 let ends = ranking.entries[..1].iter().chain(ranking.entries[1..].last());
-                sentences.extend(ends.filter_map(|(name, _)| self.shape(name)));
+                sentences.extend(ends.filter_map(|entry| self.shape(entry.name)));
                 self.verdict(ranking, &x_value)
             }
             None => (format!("No winner at {x_value}"), "every variant starved clients".to_owned()),
         };
-        sentences.extend(self.starvation());
+        let starved = self.whereabouts(|at| self.starved(at));
+        sentences.extend(starved.map(|who| format!("Not ranked, for starving clients: {who}.")));
+        let unsteady = self.whereabouts(|at| self.unsteady(at));
+        sentences.extend(unsteady.map(|who| format!("Unsteady, and so in doubt: {who}.")));
         if !self.failed.is_empty() {
             let names = listed(&Vec::from_iter(self.failed.iter().copied()));
             sentences.push(format!("Not ranked, for failing a check: {names}."));
@@ -53,8 +56,8 @@ impl ComparisonGroup<'_, '_> {
     /// The outcome of `ranking` at `x_value` in a few words, and the numbers behind it.
     fn verdict(&self, ranking: &Ranking, x_value: &str) -> (String, String) {
         let first = ranking.entries[0];
-        let (name, rate) = (first.0, self.rate(first.1.median));
-        let leads = ranking.entries.iter().skip(1).map(|&other| lead_over(first, other));
+        let (name, rate) = (first.name, self.rate(first.throughput.median));
+        let leads = ranking.entries.iter().skip(1).map(|other| first.lead_over(other));
         let (next, slowest) = (leads.clone().next(), leads.skip(1).next_back());
         let leads = next.into_iter().chain(slowest).collect::<Vec<_>>().join(" and ");
         match ranking.outcome {
@@ -62,8 +65,8 @@ impl ComparisonGroup<'_, '_> {
                 (format!("{name} wins at {x_value}"), format!("{rate}, {leads}"))
             }
             RankingOutcome::TooClose => {
-                let beaten = ranking.entries.iter().find(|(_, other)| first.1.clearly_above(other));
-                let lead = beaten.map(|&other| format!(", {}", lead_over(first, other)));
+                let beaten = ranking.entries.iter().find(|other| first.beats(other));
+                let lead = beaten.map(|other| format!(", {}", first.lead_over(other)));
                 let (tied, lead) = (listed(&ranking.contenders()), lead.unwrap_or_default());
                 let detail = format!("{tied} are too close to call; {name} has {rate}{lead}");
                 (format!("No clear winner at {x_value}"), detail)
@@ -72,6 +75,10 @@ impl ComparisonGroup<'_, '_> {
                 format!("{name} is highest at {x_value}"),
                 format!("{rate}, {leads} (a winner needs {REPEATS_TO_RANK} repeats)"),
             ),
+            RankingOutcome::Unsteady => (
+                format!("No winner at {x_value}"),
+                format!("{name} is highest, with {rate}, but did not settle"),
+            ),
             RankingOutcome::Alone => (format!("{name} at {x_value}"), rate),
             RankingOutcome::Idle => {
                 (format!("Nothing completed at {x_value}"), "the medians are zero".to_owned())
@@ -79,11 +86,11 @@ impl ComparisonGroup<'_, '_> {
         }
     }
 
-    /// Says who was not ranked for starving clients, and where.
-    fn starvation(&self) -> Option<String> {
+    /// The variants that `who` finds at any x value, and where.
+    fn whereabouts<'n>(&self, who: impl Fn(usize) -> Vec<&'n str>) -> Option<String> {
         let mut by_variant = BTreeMap::<&str, Vec<&str>>::new();
         for (at, x_value) in self.panel.x_values.iter().enumerate() {
-            for name in self.starved(at) {
+            for name in who(at) {
                 by_variant.entry(name).or_default().push(&x_value.label);
             }
         }
@@ -93,25 +100,24 @@ impl ComparisonGroup<'_, '_> {
             by_x_values.entry(x_values).or_default().push(name);
         }
         let clauses = by_x_values.iter().map(|(at, names)| format!("{} at {at}", names.join(", ")));
-        let clauses = clauses.reduce(|a, b| format!("{a}; {b}"))?;
-        Some(format!("Not ranked, for starving clients: {clauses}."))
+        clauses.reduce(|a, b| format!("{a}; {b}"))
     }
 
     /// Sentences on the x values at which the leader is not that of `last`, the final ranking.
     fn other_leaders(&self, rankings: &[(usize, Ranking)], last: Option<&Ranking>) -> Vec<String> {
-        let said = last.map(|last| (last.outcome, last.entries[0].0));
+        let said = last.map(|last| (last.outcome, last.entries[0].name));
         let mut x_values = BTreeMap::<_, (Vec<&str>, f64)>::new();
         for (at, ranking) in rankings {
-            let name = ranking.entries[0].0;
+            let name = ranking.entries[0].name;
             let verb = match ranking.outcome {
                 verdict if said == Some((verdict, name)) => continue,
                 RankingOutcome::Winner => "wins",
                 RankingOutcome::Unproven => "is highest",
-                RankingOutcome::TooClose | RankingOutcome::Alone | RankingOutcome::Idle => continue,
+                _ => continue,
             };
             let (labels, widest) = x_values.entry((name, verb)).or_default();
             labels.push(&self.panel.x_values[*at].label);
-            *widest = widest.max(ranking.entries[0].1.median / ranking.entries[1].1.median);
+            *widest = widest.max(ranking.entries[0].ratio_to(&ranking.entries[1]));
         }
         let sentence = |((name, verb), (x_values, widest)): ((&str, &str), (Vec<&str>, f64))| {
             let bound = if x_values.len() > 1 { "up to " } else { "" };

@@ -1,6 +1,8 @@
 //! The findings in full: the ranking at every x value, and the peak and bottleneck of every curve.
 
-use super::group::{ComparisonGroup, lead_over, peak};
+use std::collections::BTreeSet;
+
+use super::group::{ComparisonGroup, peak};
 use super::ranking::{AfterPeak, RankingOutcome, bottleneck};
 use crate::page::{Block, Table};
 use crate::results::{Point, Series};
@@ -36,38 +38,48 @@ fn x_value_row(group: &ComparisonGroup, at: usize) -> Option<Vec<String>> {
     let Some(ranking) = group.ranking(at) else {
         return Some(vec![group.describe_x(at), unranked?, NOTHING.to_owned(), String::new()]);
     };
-    let (name, best) = ranking.entries[0];
+    let best = ranking.entries[0];
+    let name = best.name;
     let verdict = match ranking.outcome {
         RankingOutcome::Winner => Some(format!("{name} wins")),
         RankingOutcome::TooClose => Some(format!("too close: {}", listed(&ranking.contenders()))),
         RankingOutcome::Unproven => Some("too few repeats".to_owned()),
+        RankingOutcome::Unsteady => Some(format!("no winner: {name} is unsteady")),
         RankingOutcome::Idle => Some("nothing completed".to_owned()),
         RankingOutcome::Alone => None,
     };
     let verdict = verdict.into_iter().chain(unranked).reduce(|a, b| format!("{a}; {b}"))?;
     let next = ranking.entries.get(1).filter(|_| ranking.outcome != RankingOutcome::Idle);
-    let lead = next.map(|next| lead_over(ranking.entries[0], *next)).unwrap_or_default();
-    Some(vec![group.describe_x(at), verdict, format!("{name}, {}", group.rate(best.median)), lead])
+    let lead = next.map(|next| best.lead_over(next)).unwrap_or_default();
+    Some(vec![
+        group.describe_x(at),
+        verdict,
+        format!("{name}, {}", group.rate(best.throughput.median)),
+        lead,
+    ])
+}
+
+fn doubt_about(point: &Point) -> &'static str {
+    if point.starved() { "starved" } else { "unsteady" }
 }
 
 fn curve_row(group: &ComparisonGroup, series: &Series) -> Option<Vec<String>> {
     let (_, last) = series.last()?;
     let peak = peak(series);
-    let starved = series.points.iter().flatten().any(Point::starved);
+    let doubt = series.points.iter().flatten().filter(|it| it.doubtful()).map(doubt_about);
+    let doubt = Vec::from_iter(BTreeSet::from_iter(doubt)).join(" and ");
     let highest = match &peak {
         Some(peak) => {
             let (rate, x_value) = (group.rate(peak.throughput), group.describe_x(peak.at));
-            Some(format!(
-                "{rate} at {x_value}{}",
-                if starved { ", starved points aside" } else { "" }
-            ))
+            let aside = (!doubt.is_empty()).then(|| format!(", {doubt} points aside"));
+            Some(format!("{rate} at {x_value}{}", aside.unwrap_or_default()))
         }
-        None => starved.then(|| "starved".to_owned()),
+        None => (!doubt.is_empty()).then_some(doubt),
     };
     let after = peak.map(|peak| match peak.after {
         AfterPeak::End => "the sweep ends".to_owned(),
         AfterPeak::Plateau => "no clear fall".to_owned(),
-        AfterPeak::Starved => "ends starved".to_owned(),
+        AfterPeak::Doubtful => format!("ends {}", doubt_about(last)),
         AfterPeak::Lower { kept, proven } => {
             let doubt = if proven { "" } else { " (too few repeats)" };
             format!("ends at {} of that{doubt}", percent(kept))

@@ -164,18 +164,18 @@ pub(super) fn chart(sweep: &Sweep, panel: &Panel, metric: &Metric) -> askama::Re
     if let ([series], true) = (&panel.series[..], panel.lists_designs(&sweep.x)) {
         let bars = panel.x_values.iter().zip(&series.points).filter_map(|(x_value, point)| {
             let point = point.as_ref()?;
-            let (value, ringed) = (metric.at(point)?, point.starved());
+            let (value, ringed) = (metric.at(point)?, point.doubtful());
             Some(Bar { name: &x_value.label, style: series.style, value, ringed })
         });
         let heading = heading(sweep, panel, &format!("{} by {}", metric.title, sweep.x), None);
         let (label, unit) = (&metric.axis, metric.unit);
-        let ring_key = starvation_key(panel.points().filter(|point| metric.at(point).is_some()));
+        let ring_key = ring_key(panel.points().filter(|point| metric.at(point).is_some()));
         return BarChart { heading, label, unit, bars: bars.collect(), ring_key }.svg();
     }
     let lines = panel.series.iter().map(|series| {
         let values = series.points.iter().map(|point| metric.at(point.as_ref()?)).collect();
-        let starved = |&at: &usize| series.points[at].as_ref().is_some_and(Point::starved);
-        let ringed = (0..series.points.len()).filter(starved).collect();
+        let doubtful = |&at: &usize| series.points[at].as_ref().is_some_and(Point::doubtful);
+        let ringed = (0..series.points.len()).filter(doubtful).collect();
         LineSeries { name: &series.name, style: series.style, values, ringed }
     });
     let lines = lines.filter(|line| line.values.iter().any(Option::is_some));
@@ -189,7 +189,7 @@ pub(super) fn chart(sweep: &Sweep, panel: &Panel, metric: &Metric) -> askama::Re
         columns: &columns.collect::<Vec<_>>(),
         boundaries: &if sweep.x == THREADS { boundaries(panel) } else { Vec::new() },
         lines: lines.collect(),
-        ring_key: starvation_key(panel.points().filter(|point| metric.at(point).is_some())),
+        ring_key: ring_key(panel.points().filter(|point| metric.at(point).is_some())),
         // A setting that makes no difference to a variant gives it two curves in one place.
         dodges_ties: sweep.series_by.is_some(),
     }
@@ -205,22 +205,30 @@ pub(super) fn rows(
 ) -> askama::Result<String> {
     let bars = panel.series.iter().filter_map(|series| {
         let point = series.points[at].as_ref()?;
-        let (value, ringed) = (metric.at(point)?, point.starved());
+        let (value, ringed) = (metric.at(point)?, point.doubtful());
         Some(Bar { name: &series.name, style: series.style, value, ringed })
     });
     let mut bars: Vec<_> = bars.collect();
     bars.sort_by(|a, b| b.value.median.total_cmp(&a.value.median));
     let heading = heading(sweep, panel, &metric.title, Some(at));
     let points = panel.series.iter().filter_map(|series| series.points[at].as_ref());
-    let ring_key = starvation_key(points.filter(|point| metric.at(point).is_some()));
+    let ring_key = ring_key(points.filter(|point| metric.at(point).is_some()));
     BarChart { heading, label: &metric.axis, unit: metric.unit, bars, ring_key }.svg()
 }
 
-/// Explains the rings in a chart of `points`, if any of those is starved.
-pub(super) fn starvation_key<'p>(points: impl Iterator<Item = &'p Point<'p>>) -> Option<String> {
-    let starved = points.filter(|point| point.starved());
-    let remedy = starved.flat_map(|point| &point.trials).find_map(|r| r.starvation_remedy())?;
-    Some(format!("starved, so not ranked: {remedy}"))
+/// Explains the rings in a chart of `points`, if any of those is starved or unsteady.
+pub(super) fn ring_key<'p>(points: impl Iterator<Item = &'p Point<'p>>) -> Option<String> {
+    let (starved, unsteady): (Vec<_>, Vec<_>) =
+        points.filter(|point| point.doubtful()).partition(|point| point.starved());
+    let remedy = starved.iter().flat_map(|point| &point.trials).find_map(|r| r.starvation_remedy());
+    match (remedy, unsteady.is_empty()) {
+        (Some(remedy), true) => Some(format!("starved, so not ranked: {remedy}")),
+        (Some(_), false) => {
+            Some("starved or unsteady, so it wins nothing: see the table".to_owned())
+        }
+        (None, false) => Some("unsteady, so it wins nothing: run it for longer".to_owned()),
+        (None, true) => None,
+    }
 }
 
 /// The machines' boundaries. Each names its machine unless all the machines agree.

@@ -57,7 +57,7 @@ fn curves(sweep: &Sweep, panel: &Panel) -> Option<askama::Result<String>> {
             name: &series.name,
             style: series.style,
             values: (0..COLUMNS).map(value).collect(),
-            ringed: Vec::from_iter(point.starved().then_some(COLUMNS - 1)),
+            ringed: Vec::from_iter(point.doubtful().then_some(COLUMNS - 1)),
         })
     });
     let lines: Vec<_> = lines.filter(|line| line.values.iter().any(Option::is_some)).collect();
@@ -73,7 +73,7 @@ fn curves(sweep: &Sweep, panel: &Panel) -> Option<askama::Result<String>> {
             columns: &columns,
             boundaries: &[],
             lines,
-            ring_key: figure::starvation_key(drawn.filter(|point| typical(point).is_some())),
+            ring_key: figure::ring_key(drawn.filter(|point| typical(point).is_some())),
             dodges_ties: false,
         }
         .svg()

@@ -8,7 +8,7 @@ use super::figure::{self, Metric};
 use crate::chart::MANY_SERIES;
 use crate::page::{Block, Table};
 use crate::results::{Panel, Point, Sweep};
-use crate::stats::trimming;
+use crate::stats::{FIRST_LOOK, trimming};
 use crate::unit::{Unit, counted};
 
 pub(super) fn figure(sweep: &Sweep) -> askama::Result<Block> {
@@ -43,10 +43,17 @@ pub(super) fn figure(sweep: &Sweep) -> askama::Result<Block> {
 fn intervals(sweep: &Sweep) -> String {
     let worth = |simulated: bool| {
         let panels = sweep.panels.iter().filter(|panel| panel.simulated == simulated);
-        let repeats = panels.flat_map(Panel::points).map(|point| point.trials.len());
+        let points = Vec::from_iter(panels.flat_map(Panel::points));
+        let varies = points.iter().any(|point| point.precision().is_some());
+        let repeats = points.iter().map(|point| point.trials.len());
         let repeats: BTreeSet<_> = repeats.filter(|&count| count > 0).collect();
         let (&fewest, &most) = (repeats.first()?, repeats.last()?);
         Some(match trimming(fewest) {
+            _ if varies && fewest >= FIRST_LOOK => format!(
+                "the median of {}{most} repeats, and its whisker a 95% confidence interval that \
+                 holds wherever the run stopped",
+                if fewest < most { format!("{fewest} to ") } else { String::new() }
+            ),
             _ if fewest < most => format!(
                 "the median of {fewest} to {most} repeats; the table gives each whisker's confidence"
             ),
@@ -109,11 +116,19 @@ fn windows(point: &Point) -> String {
 fn remarks(point: &Point) -> String {
     let failed = point.set_aside.iter().filter(|record| record.check == Check::Failed).count();
     let idle = point.trials.iter().filter(|record| record.completed == 0).count();
+    let retaken =
+        point.set_aside.iter().filter(|r| r.check == Check::Passed && r.has(Flag::Retaken));
+    let retaken = retaken.count();
     let counts = [
         (failed, "FAILED, left out"),
-        (point.set_aside.len() - failed, "verified, left out"),
+        (point.set_aside.len() - failed - retaken, "verified, left out"),
+        (retaken, "disturbed, left out"),
         (idle, "completed nothing"),
-        (point.starved_trials(), if point.starved() { "STARVED, not ranked" } else { "starved" }),
+        (
+            point.flagged(Flag::Starved),
+            if point.starved() { "STARVED, not ranked" } else { "starved" },
+        ),
+        (point.flagged(Flag::Unsteady), if point.unsteady() { "UNSTEADY" } else { "unsteady" }),
     ];
     let counts = counts.into_iter().filter(|&(count, _)| count > 0);
     let mut remarks: Vec<_> =

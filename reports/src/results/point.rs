@@ -2,8 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use lockbench_harness::record::{Check, ContendedLine, Flag, Record, USEFUL, USER_ABORT};
+use lockbench_harness::record::{
+    Check, ContendedLine, Flag, Precision, Record, Source, USEFUL, USER_ABORT,
+};
 
+use super::condition::THREADS;
+use crate::precision;
 use crate::stats::Estimate;
 
 /// Trials that differ only in their repeat and seed.
@@ -16,15 +20,16 @@ pub struct Point<'a> {
     pub conditions: String,
     /// The trials that count towards its medians.
     pub trials: Vec<&'a Record>,
-    /// Trials that failed their check, or were slowed by verification.
+    /// Trials that failed their check, were slowed by verification, or gave way to a quieter take.
     pub set_aside: Vec<&'a Record>,
 }
 
 impl<'a> Point<'a> {
     /// `None` if there are no `records`. A record that is given twice counts once.
-    pub(super) fn new(conditions: String, mut records: Vec<&'a Record>) -> Option<Self> {
-        let order =
-            |r: &&Record| (r.repeat, r.seed, r.completed, r.seconds.to_bits(), is_counted(r));
+    pub(crate) fn new(conditions: String, mut records: Vec<&'a Record>) -> Option<Self> {
+        let order = |r: &&Record| {
+            (r.repeat, r.seed, r.retake, r.completed, r.seconds.to_bits(), is_counted(r))
+        };
         records.sort_by_key(order);
         records.dedup();
         let record = *records.first()?;
@@ -39,7 +44,36 @@ impl<'a> Point<'a> {
 
     /// The median of any metric, over the trials that have it.
     pub fn estimate(&self, metric: impl Fn(&Record) -> Option<f64>) -> Option<Estimate> {
-        Estimate::of(self.trials.iter().filter_map(|record| metric(record)))
+        let values = self.trials.iter().filter_map(|record| metric(record));
+        if self.precision().is_some() { Estimate::sequential(values) } else { Estimate::of(values) }
+    }
+
+    /// What its run last aimed at, if that added repeats until its figures were tight.
+    pub(crate) fn precision(&self) -> Option<&'a Precision> {
+        self.trials.iter().rev().find_map(|record| record.precision.as_ref())
+    }
+
+    /// Its throughput over that of `other`, round by round, if both were held to a precision.
+    pub(crate) fn paired_ratio(&self, other: &Self) -> Option<Estimate> {
+        let by_seed = |point: &Self| {
+            point.precision()?;
+            precision::throughputs(point.trials.iter().map(|r| (r.seed, r.throughput)))
+        };
+        precision::ratio(&by_seed(self)?, &by_seed(other)?)
+    }
+
+    /// All that tells it from the other points of a report.
+    pub(crate) fn name(&self) -> String {
+        let record = self.record;
+        let parts: [&str; 6] = [
+            &record.subject,
+            record.sweep.as_deref().unwrap_or_default(),
+            &record.variant,
+            &format!("{THREADS}={}", record.threads),
+            &self.conditions,
+            if record.source == Source::Simulated { "simulated" } else { "measured" },
+        ];
+        parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<&str>>().join(", ")
     }
 
     pub(crate) fn records(&self) -> impl Iterator<Item = &'a Record> {
@@ -54,14 +88,27 @@ impl<'a> Point<'a> {
         self.trials.iter().any(|record| record.has(flag))
     }
 
-    /// How many of the trials that count starved some clients.
-    pub(crate) fn starved_trials(&self) -> usize {
-        self.trials.iter().filter(|record| record.has(Flag::Starved)).count()
+    /// How many of the trials that count carry `flag`.
+    pub(crate) fn flagged(&self, flag: Flag) -> usize {
+        self.trials.iter().filter(|record| record.has(flag)).count()
     }
 
-    /// Whether half its trials or more starved some clients, which is enough to set its median.
+    /// Whether half its trials or more carry `flag`, which is enough to set its median.
+    fn mostly(&self, flag: Flag) -> bool {
+        self.flagged(flag) >= self.trials.len().div_ceil(2).max(1)
+    }
+
     pub(crate) fn starved(&self) -> bool {
-        self.starved_trials() >= self.trials.len().div_ceil(2).max(1)
+        self.mostly(Flag::Starved)
+    }
+
+    pub(crate) fn unsteady(&self) -> bool {
+        self.mostly(Flag::Unsteady)
+    }
+
+    /// Whether it can win nothing, for being starved or unsteady. Charts put a ring around it.
+    pub(crate) fn doubtful(&self) -> bool {
+        self.starved() || self.unsteady()
     }
 
     /// The share of the clients' time that went to `part`, in the repeat whose useful share is the
@@ -130,5 +177,6 @@ pub(crate) fn unintended_aborts(aborts: &BTreeMap<String, u64>) -> f64 {
 }
 
 fn is_counted(record: &Record) -> bool {
-    record.check == Check::Passed && !record.has(Flag::Verified) && !record.has(Flag::Perturbed)
+    let left_out = [Flag::Verified, Flag::Perturbed, Flag::Retaken];
+    record.check == Check::Passed && !left_out.into_iter().any(|flag| record.has(flag))
 }

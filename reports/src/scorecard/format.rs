@@ -17,12 +17,12 @@ pub(super) fn show(claim: &Claim, value: f64) -> String {
     if claim.is_ratio() { times(value) } else { unit(claim).show(value) }
 }
 
-/// `quantity` with its interval, and any starvation that it rests on.
+/// `quantity` with its interval, and any starved or unsteady points that it rests on.
 pub(super) fn in_full(claim: &Claim, quantity: &Quantity) -> String {
     let (low, high) = quantity.estimate.ends();
     let [median, low, high] = [quantity.estimate.median, low, high].map(|value| show(claim, value));
-    let starvation = quantity.starvation().map(|clause| format!("; {clause}")).unwrap_or_default();
-    format!("{median} ({low} to {high}){starvation}")
+    let doubts = quantity.doubts().map(|clause| format!("; {clause}")).unwrap_or_default();
+    format!("{median} ({low} to {high}){doubts}")
 }
 
 pub(super) fn published(claim: &Claim) -> String {

@@ -33,7 +33,7 @@ pub struct Score {
     pub verdict: Verdict,
     /// The published result, ready to show.
     pub published: String,
-    /// Our result with its interval and any starvation, ready to show, or why there is none.
+    /// Our result with its interval and any doubts, ready to show, or why there is none.
     pub shown: String,
     /// Our result. It is `None` if the claim is not testable.
     pub ours: Option<Estimate>,
@@ -145,10 +145,10 @@ impl<'s, 'a> ClaimTest<'s, 'a> {
         let band = ToleranceBand::of(claim.published, claim.is_ratio());
         let names = [results.setups.place(origin), &results.setups.distinction(origin)];
         // A kernel's published value comes from the same algorithm and includes its unfairness, so
-        // starvation does not count against a claim on that value alone.
+        // starvation, and the long waits that come with it, do not count against a claim on that
+        // value alone.
         let as_published = !claim.is_ratio() && sweep.about.is_some_and(|it| it.kind == "kernel");
-        let judge =
-            |q: &Quantity| band.judge(&q.estimate, as_published || q.starvation().is_none());
+        let judge = |q: &Quantity| band.judge(&q.estimate, as_published || q.doubts().is_none());
         Self {
             source: if origin.simulated.is_some() { Source::Simulated } else { Source::Measured },
             place: Vec::from_iter(names.into_iter().filter(|name| !name.is_empty())).join(", "),

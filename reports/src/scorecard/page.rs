@@ -159,13 +159,13 @@ impl JudgedClaim<'_, '_> {
             let source = source_name(test.source);
             let (low, high) = quantity.estimate.ends();
             let within = band.holds(low) && band.holds(high);
-            remarks.extend(quantity.starvation().map(|starvation| {
+            remarks.extend(quantity.doubts().map(|doubts| {
                 let cost = if within && missed(test) {
                     ", so it does not count as reproduced, though it is in the band"
                 } else {
                     ""
                 };
-                format!("The {source} result rests on points where {starvation}{cost}.")
+                format!("The {source} result rests on points where {doubts}{cost}.")
             }));
             if !within && band.holds(quantity.estimate.median) {
                 remarks
@@ -228,8 +228,11 @@ fn add_points(table: &mut Table, group: &str, claim: &Claim, quantity: &Quantity
     for point in quantity.cases.iter().flatten() {
         let figure = point.estimate(|record| read(claim, record));
         let at = [&format!("{THREADS}={}", point.record.threads), &point.conditions];
-        let limits =
-            point.starved().then(|| "STARVED".to_owned()).into_iter().chain(bottleneck(point));
+        let limits = [(point.starved(), "STARVED"), (point.unsteady(), "UNSTEADY")]
+            .into_iter()
+            .filter(|it| it.0)
+            .map(|it| it.1.to_owned())
+            .chain(bottleneck(point));
         let row = [
             point.record.variant.clone(),
             Vec::from_iter(at.into_iter().filter(|it| !it.is_empty()).cloned()).join(", "),

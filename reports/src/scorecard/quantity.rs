@@ -44,14 +44,22 @@ impl<'s, 'a> Quantity<'s, 'a> {
             Ok(combine(claim.cases, &values.collect::<Result<Vec<_>, String>>()?))
         });
         let repeats = repeats.collect::<Result<Vec<_>, String>>()?;
-        Ok(Self { estimate: Estimate::of(repeats).ok_or("its figures overflow")?, cases })
+        let stopped_early = cases.iter().flatten().any(|point| point.precision().is_some());
+        let estimate =
+            if stopped_early { Estimate::sequential(repeats) } else { Estimate::of(repeats) };
+        Ok(Self { estimate: estimate.ok_or("its figures overflow")?, cases })
     }
 
-    /// Says which variants starved clients at its points, as a clause, if any did.
-    pub(super) fn starvation(&self) -> Option<String> {
-        let starved = self.cases.iter().flatten().filter(|point| point.starved());
-        let names: BTreeSet<_> = starved.map(|point| &*point.record.variant).collect();
-        (!names.is_empty()).then(|| format!("{} starved clients", listed(&Vec::from_iter(names))))
+    /// Says which variants starved clients or did not settle at its points, as a clause, if any did.
+    pub(super) fn doubts(&self) -> Option<String> {
+        let clause = |what: &str, test: fn(&Point) -> bool| {
+            let points = self.cases.iter().flatten().filter(|point| test(point));
+            let names: BTreeSet<_> = points.map(|point| &*point.record.variant).collect();
+            (!names.is_empty()).then(|| format!("{} {what}", listed(&Vec::from_iter(names))))
+        };
+        let starved = clause("starved clients", |point| point.starved());
+        let unsteady = clause("did not settle", |point| point.unsteady() && !point.starved());
+        starved.into_iter().chain(unsteady).reduce(|a, b| format!("{a}, and {b}"))
     }
 }
 

@@ -19,7 +19,7 @@ const SIMILARITY_FACTOR: f64 = 1.1;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Verdict {
-    /// The interval lies within the claim's band, and starvation cannot be the cause.
+    /// The interval lies within the claim's band, and no point is starved or unsteady.
     Reproduced,
     /// It is not reproduced, but the interval lies wholly on the paper's side of "no difference".
     SameDirection,
@@ -79,8 +79,8 @@ impl ToleranceBand {
         (self.low..=self.high).contains(&value)
     }
 
-    /// The verdict on our result. One that starvation may have caused is not `sound`, and never
-    /// counts as reproduced.
+    /// The verdict on our result. One that rests on a starved or unsteady point is not `sound`, and
+    /// never counts as reproduced.
     pub(super) fn judge(&self, ours: &Estimate, sound: bool) -> Verdict {
         let (low, high) = ours.ends();
         match self.rises {
@@ -96,7 +96,7 @@ impl ToleranceBand {
 /// The rule, for the page: each verdict with its condition, then how the band is found.
 pub(super) fn in_words() -> ([(Verdict, String); 4], String) {
     let conditions = [
-        "Our whole interval lies within the claim's band, and no point is starved. A kernel's own \
+        "Our whole interval lies within the claim's band, and no point is starved or unsteady. A kernel's own \
          figure is the exception, since the published one includes its unfairness."
             .to_owned(),
         "That is not so, but the interval lies wholly on the paper's side of 1×.".to_owned(),

@@ -12,13 +12,14 @@ use lockbench_profiles::counters::{self, Event};
 use lockbench_profiles::experiment::{Sweep, Typed};
 
 use super::Options;
+use super::effort::Effort;
+use super::repetition::{Repetition, read};
 use super::shard::Shard;
 use super::target::TargetMachine;
 use crate::console::Failure;
 
 const DAY: Duration = Duration::from_secs(86_400);
-const MOST_REPEATS: u64 = 10_000;
-const DEFAULT_REPEATS: u32 = 5;
+
 const DEFAULT_SEED: u64 = 1;
 const DEFAULT_COUNTERS: &str = "basic";
 pub(super) const DEFAULT_PATIENCE: Duration = Duration::from_secs(10);
@@ -27,10 +28,9 @@ const SHORTEST_WINDOW: Duration = Duration::from_millis(20);
 /// Nor longer than this.
 pub(super) const LONGEST_WINDOW: Duration = Duration::from_secs(1);
 const WINDOWS_PER_WARMUP: u32 = 5;
-const DEFAULT_EFFORT: u64 = 2_000_000;
-/// Many short schedules find more bugs than a few long ones.
-const PERTURBED_EFFORT: u64 = 200_000;
-const LEAST_EFFORT: u64 = 1_000;
+/// The window under `--precision`. The nearer in time the trials of a round are, the more of a
+/// machine's drift cancels in their ratio.
+const PAIRED_WINDOW: Duration = Duration::from_millis(250);
 
 /// What the points of a sweep share.
 pub(super) struct Conditions {
@@ -42,7 +42,7 @@ pub(super) struct Conditions {
     pub(super) pin: Pin,
     /// How many CPUs the pin policy offers.
     pub(super) cpus: usize,
-    pub(super) repeats: u32,
+    pub(super) repetition: Repetition,
     pub(super) seed: u64,
     pub(super) window: Window,
     warmup: Option<Duration>,
@@ -50,7 +50,7 @@ pub(super) struct Conditions {
     pub(super) keep_history: bool,
     pub(super) patience: Duration,
     /// The steps that a simulated trial aims at, if no duration was given.
-    pub(super) effort: Option<u64>,
+    pub(super) effort: Option<Effort>,
     pub(super) perturb: bool,
     pub(super) memory: Option<Memory>,
     pub(super) counters: Vec<Event>,
@@ -99,28 +99,35 @@ impl Conditions {
             text.parse::<Pin>().and_then(|pin| target.topology.order(&pin).map(|_| pin))
         })?
         .unwrap_or_default();
+        let measured = target.source == Source::Measured;
+        let mut repetition = Repetition::read(options)?;
+        if let Some(Typed { place, .. }) = &options.precision {
+            command_line.allows_precision().map_err(|problem| Failure::at(place, problem))?;
+        }
+        // Nothing disturbs a simulation, and a verified trial's speed is not used.
+        if !measured || command_line.verify {
+            repetition.retakes = 0;
+        }
         let windows = Duration::from_micros(1)..=DAY;
         let floor = span(&options.min_duration, windows.clone())?.unwrap_or(SHORTEST_WINDOW);
         let window = match span(&options.duration, windows)? {
             Some(window) => Window::Fixed(window),
-            None if budgeted && target.source == Source::Measured => Window::AtLeast(floor),
-            None if target.source == Source::Measured => {
-                Window::Fixed(target.default_window.max(floor))
+            None if measured && repetition.precision.is_some() => {
+                Window::Fixed(PAIRED_WINDOW.max(floor))
             }
+            None if measured && budgeted => Window::AtLeast(floor),
+            None if measured => Window::Fixed(target.default_window.max(floor)),
             None => Window::Fixed(target.default_window),
         };
-        let repeats = read(&options.repeats, |text| match parse_count(text) {
-            Ok(repeats @ 1..=MOST_REPEATS) => Ok(repeats as u32),
-            _ => Err(format!("`{text}` is not a number of repeats; use 1 to {MOST_REPEATS}")),
-        })?;
+
         let patience = span(&command_line.watchdog(), Duration::from_millis(1)..=DAY)?;
         let perturb = command_line.perturb;
-        let effort = read(&options.effort, |text| match parse_count(text) {
-            Ok(steps @ LEAST_EFFORT..) => Ok(steps),
-            _ => Err(format!(
-                "`{text}` is not a number of steps; use {LEAST_EFFORT} or more, as in 2M"
-            )),
-        })?;
+        let usual = if perturb { Effort::PERTURBED } else { Effort::USUAL };
+        let mut effort = read(&options.effort, str::parse)?.unwrap_or(usual);
+        // Such trials are never judged unsteady, so they need no room to run on.
+        if perturb || command_line.verify {
+            effort = Effort::exactly(effort.first);
+        }
         let open_ended = target.source == Source::Simulated && options.duration.is_none();
         let window = match window {
             // An open-ended trial takes its length from its warm-up, so a given one fixes it.
@@ -132,9 +139,8 @@ impl Conditions {
             }
             window => window,
         };
-        let usual = if perturb { PERTURBED_EFFORT } else { DEFAULT_EFFORT };
+
         // A file's `memory` and `counters` are meant for its measured sweeps.
-        let measured = target.source == Source::Measured;
         let memory = read(&options.memory, |text| {
             let memory: Memory = text.parse()?;
             if measured { memory.check().map(|()| Some(memory)) } else { Ok(None) }
@@ -149,10 +155,10 @@ impl Conditions {
             counters,
             counters_typed: options.counters.clone().filter(|_| measured).map(|typed| typed.text),
             shard: command_line.shard.unwrap_or_default(),
-            effort: (open_ended && options.warmup.is_none()).then_some(effort.unwrap_or(usual)),
+            effort: (open_ended && options.warmup.is_none()).then_some(effort),
             perturb,
             cpus: target.topology.order(&pin).map_err(Failure::input)?.len(),
-            repeats: repeats.unwrap_or(DEFAULT_REPEATS),
+            repetition,
             seed: read(&options.seed, parse_count)?.unwrap_or(DEFAULT_SEED),
             warmup: span(&options.warmup, Duration::ZERO..=DAY)?,
             verify: command_line.verify,
@@ -175,17 +181,7 @@ pub(crate) fn events(typed: &str) -> Result<Vec<Event>, String> {
     }
 }
 
-pub(super) fn read<T, E: std::fmt::Display>(
-    typed: &Option<Typed>,
-    parse: impl Fn(&str) -> Result<T, E>,
-) -> Result<Option<T>, Failure> {
-    typed
-        .as_ref()
-        .map(|Typed { text, place }| parse(text).map_err(|e| Failure::at(place, e)))
-        .transpose()
-}
-
-fn span(
+pub(super) fn span(
     typed: &Option<Typed>,
     range: RangeInclusive<Duration>,
 ) -> Result<Option<Duration>, Failure> {

@@ -12,5 +12,7 @@ pub(super) fn overhead(point: &Point<'_>) -> Duration {
     // Starting a thread takes about 100 µs, and touching new memory about 1 ns a byte.
     Duration::from_micros(2_000 + 100 * point.threads as u64)
         + Duration::from_nanos(point.loaded_bytes)
-        + Duration::from_nanos(point.how.effort.unwrap_or(0).saturating_mul(STEP_NS))
+        + Duration::from_nanos(
+            point.how.effort.map_or(0, |effort| effort.first).saturating_mul(STEP_NS),
+        )
 }

@@ -38,8 +38,8 @@ pub(super) struct Executor<'a> {
 }
 
 impl Executor<'_> {
-    /// Runs a round. It breaks off, and drops the trials under way, when asked to stop.
-    pub(super) fn round(
+    /// Runs `jobs`. It breaks off, and drops the trials under way, when asked to stop.
+    pub(super) fn pass(
         &self,
         jobs: &[Job<'_>],
         progress: &Progress,
@@ -100,7 +100,10 @@ impl Executor<'_> {
             Err(death) if death.is_hang() => (Flag::Hung, death.to_string()),
             Err(death) => (Flag::Crashed, death.to_string()),
         };
-        let (mut record, how) = (self.runner.blank_record(job), &job.point.how);
+        let (mut record, how) = (
+            self.runner.blank_record(job, job.point.how.effort.map(|it| it.first)),
+            &job.point.how,
+        );
         if let Ok(placement) = Placement::new(&how.target.topology, &how.pin, record.threads, 0) {
             placement.describe(&mut record);
         }
@@ -115,7 +118,8 @@ fn allowance(job: &Job<'_>) -> Allowance {
     let (point, how) = (job.point, &job.point.how);
     let length = Nanos::from(job.warmup + job.window).0;
     // Each virtual thread takes about a step a nanosecond at most.
-    let steps = how.effort.unwrap_or(length.saturating_mul(point.threads as u64));
+    let every_run = how.effort.map(|effort| effort.rising().fold(0, u64::saturating_add));
+    let steps = every_run.unwrap_or(length.saturating_mul(point.threads as u64));
     let running = if job.is_measured() { length } else { steps.saturating_mul(SLOWEST_STEP_NS) };
     // Judging a history takes longer than making it.
     let work = running.saturating_mul(if how.verify { PATIENCES.into() } else { 1 });

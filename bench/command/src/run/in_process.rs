@@ -39,7 +39,7 @@ pub(crate) fn records(
     let mut records = Vec::new();
     for batch in &planner.plan(&selection)?.0 {
         let mut schedule = Schedule::new(batch);
-        for job in std::iter::from_fn(|| schedule.next_round()).flatten() {
+        for job in std::iter::from_fn(|| schedule.next_pass()).flatten() {
             let scratch = tempfile::tempdir().map_err(|error| Failure::at("TMPDIR", error))?;
             let record = TrialRunner { host, build_id: "" }.run(&job, scratch.path());
             let failed = record.failure.is_some();

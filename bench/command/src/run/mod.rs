@@ -2,8 +2,11 @@
 
 mod admission;
 mod axes;
+mod campaign;
+mod caveats;
 pub(crate) mod conditions;
 mod describe;
+mod effort;
 mod estimate;
 mod execute;
 pub(crate) mod in_process;
@@ -12,8 +15,10 @@ mod plan;
 mod point;
 mod preview;
 mod progress;
+mod repetition;
 mod replay;
 mod resume;
+mod rounds;
 mod schedule;
 pub(crate) mod select;
 mod shard;
@@ -22,16 +27,13 @@ mod target;
 mod threads;
 mod trial;
 
-use std::ops::ControlFlow;
 use std::path::Path;
 use std::slice;
 use std::time::Duration;
 
 use lockbench_harness::host::{Host, Interrupts, Limits};
-use lockbench_harness::record::{Campaign, Check, Folder, RECORDS_FILE, Record};
+use lockbench_harness::record::{Campaign, Check, Folder, RECORDS_FILE};
 use lockbench_input::units::parse_count;
-use lockbench_kernels::Platform;
-use lockbench_kernels::platform::{Nanos, Native};
 
 use crate::anomalies::Lab;
 use crate::console::Failure;
@@ -41,14 +43,14 @@ use crate::text::counted;
 use crate::{Console, report};
 use execute::Executor;
 use plan::{Batch, Planner};
-use progress::Progress;
-use schedule::Schedule;
 use select::Selection;
 use shard::Shard;
 use target::TargetMachine;
 use trial::TrialRunner;
 
 pub(crate) use options::Options;
+
+const MOST_EXTRA_TIME: Duration = Duration::from_secs(365 * 86_400);
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -75,6 +77,10 @@ pub(crate) fn start(
     options: &Options,
     console: &mut Console<'_>,
 ) -> Result<(), Failure> {
+    if options.brief {
+        selection.abridge()?;
+    }
+    let extra_time = conditions::span(&options.max_time(), Duration::ZERO..=MOST_EXTRA_TIME)?;
     let catalogue = &selection.enrol_files(invocation, console)?;
     let mut options = options.clone();
     let resumed =
@@ -121,6 +127,9 @@ pub(crate) fn start(
     }
     if options.dry_run {
         preview::show(&batches, console);
+    }
+    campaign::additions(&batches, extra_time).iter().for_each(|line| console.note(line));
+    if options.dry_run {
         return Ok(());
     }
 
@@ -140,7 +149,9 @@ pub(crate) fn start(
     let interrupts = &Interrupts::catch();
     let runner = TrialRunner { host: &host, build_id: &run.build.id };
     let executor = Executor { runner, forks: invocation.forks, folder: &folder, interrupts };
-    let flow = campaign(&batches, &executor, console, &mut |record| store.append(record))?;
+    let flow = campaign::run(&batches, extra_time, &executor, console, &mut |record| {
+        store.append(record)
+    })?;
     store.flush()?;
     if flow.is_break() {
         console.note(format_args!("Stopped. To go on, {}.", store::how_to_resume(&folder)));
@@ -157,10 +168,16 @@ fn conclude(
     let results = Folder::read(folder).map_err(Failure::input)?;
     let Folder { run, records, .. } = &results;
     if !console.json {
-        table::tables(run, batches, records).iter().for_each(|line| console.say(line));
+        // The tables of a whole suite would fill many screens, and the report has them all.
+        let lines = if batches.len() > 1 && run.papers.is_empty() {
+            table::answers(&results)
+        } else {
+            table::tables(run, batches, records)
+        };
+        lines.iter().for_each(|line| console.say(line));
         console.say("");
     }
-    table::caveats(records).iter().for_each(|caveat| console.warn(caveat));
+    caveats::of(&results).iter().for_each(|caveat| console.warn(caveat));
     let reported = report::write(slice::from_ref(&results), folder, console);
     match records.iter().filter(|record| record.check == Check::Failed).count() {
         0 => reported.map(drop),
@@ -168,68 +185,6 @@ fn conclude(
             "{failed} of {} failed; the report has the reasons and replay commands",
             counted(records.len(), "trial")
         ))),
-    }
-}
-
-/// Runs every round of every batch, and hands each record to `keep`.
-fn campaign(
-    batches: &[Batch<'_>],
-    executor: &Executor<'_>,
-    console: &mut Console<'_>,
-    keep: &mut dyn FnMut(&Record) -> Result<(), Failure>,
-) -> Result<ControlFlow<()>, Failure> {
-    // The first busy wait calibrates itself. Here that happens once, and in no trial's window.
-    Native::busy(Nanos(1));
-    let progress = Progress::new(console);
-    let mut later: Duration = batches.iter().map(|batch| Schedule::new(batch).time_left()).sum();
-    for batch in batches {
-        let mut schedule = Schedule::new(batch);
-        let mut left = later;
-        later -= schedule.time_left();
-        while let Some(jobs) = schedule.next_round() {
-            let Some(first) = jobs.first() else { continue };
-            let what = format!(
-                "{}, repeat {}: {}",
-                batch.name(),
-                first.repeat + 1,
-                counted(jobs.len(), "trial")
-            );
-            if first.repeat > 0 {
-                left =
-                    later + schedule.time_left() + jobs.iter().map(|job| schedule.cost(job)).sum();
-            }
-            progress.round(what, left, console);
-            let flow = executor.round(&jobs, &progress, &mut |job, record, wall| {
-                left = left.saturating_sub(schedule.cost(job));
-                schedule.finished(job, wall);
-                progress.advance(left);
-                keep(&record)?;
-                if console.json || record.failure.is_some() {
-                    progress.aside(|| announce(&record, console));
-                }
-                Ok(())
-            })?;
-            if flow.is_break() {
-                return Ok(flow);
-            }
-        }
-        if schedule.dropped > 0 {
-            let (name, dropped) = (batch.name(), counted(schedule.dropped, "late trial"));
-            let warning =
-                format!("{name} left out {dropped} to keep to its budget; --repeats runs them all");
-            progress.aside(|| console.warn(warning));
-        }
-    }
-    Ok(ControlFlow::Continue(()))
-}
-
-fn announce(record: &Record, console: &mut Console<'_>) {
-    console.emit(record);
-    if let Record { failure: Some(failure), subject, variant, threads, replay, .. } = record {
-        let (clients, failure) = (counted(*threads, "client"), failure.replace('\n', "\n  "));
-        console.note(format_args!(
-            "FAILED: {subject} {variant}, {clients}\n  {failure}\n  Replay: {replay}"
-        ));
     }
 }
 
@@ -242,6 +197,7 @@ mod tests {
     use lockbench_profiles::experiment::Experiment;
     use lockbench_subjects::definition::Entry;
 
+    use super::schedule::Schedule;
     use super::*;
 
     /// The plan of the experiment file `text`.
@@ -274,26 +230,53 @@ mod tests {
     fn a_replay_spells_out_the_defaults_that_have_changed() {
         let catalogue = lockbench::catalogue::built_in();
         let batch = planned(&catalogue, "[[sweep]]\nsubject = 'hotspot'\nthreads = 2");
-        let command = replay::command(&Schedule::new(&batch).next_round().unwrap()[0]);
+        let command = replay::command(&Schedule::new(&batch).next_pass().unwrap()[0], None);
         let mut settings = Vec::from_iter(command.split(' ').filter(|word| word.contains('=')));
         settings.sort_unstable();
         assert_eq!(settings, ["read-bias=on", "retry=adaptive", "row-layout=same-stride"]);
     }
 
-    #[test]
-    fn the_full_set_is_planned_within_a_night_on_a_two_socket_server() {
-        let catalogue = &lockbench::catalogue::built_in();
+    /// The plan of the set called `name`, on a host of this shape.
+    fn planned_on<'a>(catalogue: &'a [Entry], name: &str, topology: Topology) -> Vec<Batch<'a>> {
         let matches = Options::augment_args(clap::Command::new("run")).get_matches_from(["run"]);
         let options = &Options::from_arg_matches(&matches).unwrap();
         let mut host = TargetMachine::of_host(&Host::detect());
-        Arc::get_mut(&mut host).unwrap().topology = Topology::uniform(2, 24, 2);
+        Arc::get_mut(&mut host).unwrap().topology = topology;
         let (limits, shrink_to_bytes) = (Limits::default(), Some(256 << 30));
         let planner =
             Planner { catalogue, program: "lockbench", options, host, limits, shrink_to_bytes };
-        let (batches, left_out) = planner.plan(&select::named(catalogue, "full").unwrap()).unwrap();
-        let time: Duration = batches.iter().map(|batch| Schedule::new(batch).time_left()).sum();
-        println!("{}", crate::text::wall_time(time));
-        assert!(time < Duration::from_secs(8 * 3600), "{time:?}");
+        let (batches, left_out) = planner.plan(&select::named(catalogue, name).unwrap()).unwrap();
         assert_eq!(left_out, [""; 0]);
+        batches
+    }
+
+    #[test]
+    fn the_full_set_is_planned_within_a_night_on_a_two_socket_server() {
+        let catalogue = &lockbench::catalogue::built_in();
+        let batches = planned_on(catalogue, "full", Topology::uniform(2, 24, 2));
+        let time: Duration = batches.iter().map(|batch| Schedule::new(batch).time_left()).sum();
+        assert!(time < Duration::from_secs(8 * 3600), "{time:?}");
+    }
+
+    #[test]
+    fn the_default_set_has_long_windows_and_room_for_retakes_on_any_host() {
+        let catalogue = &lockbench::catalogue::built_in();
+        // A small host needs the rest of the five minutes for its simulations.
+        for (shape, seconds) in [((1, 2, 1), 130), ((1, 16, 2), 190), ((2, 24, 2), 190)] {
+            let batches =
+                planned_on(catalogue, "default", Topology::uniform(shape.0, shape.1, shape.2));
+            assert!(batches.iter().any(|batch| batch.name() == "league"));
+            let mut time = Duration::ZERO;
+            for batch in &batches {
+                let mut schedule = Schedule::new(batch);
+                let jobs = std::iter::from_fn(|| schedule.next_pass()).flatten();
+                for job in jobs.filter(|job| job.is_measured()) {
+                    assert!(job.window >= Duration::from_millis(250), "{}", batch.name());
+                    assert_eq!(job.point.how.repetition.planned, 5);
+                    time += job.warmup + job.window;
+                }
+            }
+            assert!(time <= Duration::from_secs(seconds), "{shape:?}: {time:?}");
+        }
     }
 }

@@ -25,15 +25,33 @@ pub(crate) struct Options {
     /// Set a parameter, or sweep it over several values. Repeatable; `list` shows the parameters
     #[arg(long, value_name = "NAME=V1,V2")]
     set: Vec<String>,
-    /// The measured window of each trial [default: 500ms, or what an experiment's budget allows]
+    /// The measured window of each trial [default: 500ms; 250ms under --precision; or what an
+    /// experiment's budget allows]
     #[arg(long, value_name = "TIME")]
     duration: Option<String>,
     /// How long to run before the window opens [default: a fifth of the window]
     #[arg(long, value_name = "TIME")]
     warmup: Option<String>,
-    /// Trials of each point [default: 5]
+    /// Trials of each point or, under --precision, the fewest [default: 5]
     #[arg(long, value_name = "N")]
     pub(super) repeats: Option<String>,
+    /// Add repeats to a point until the 95% interval of each variant's ratio to the first is this
+    /// tight, as in 5%
+    #[arg(long, value_name = "PERCENT")]
+    precision: Option<String>,
+    /// The most repeats that --precision may give a point [default: 200]
+    #[arg(long, value_name = "N")]
+    max_repeats: Option<String>,
+    /// The most time that --precision and retakes may add to the run
+    #[arg(long, value_name = "TIME")]
+    max_time: Option<String>,
+    /// How many times a round of variants is taken again if other work disturbed it: 0, 1 or 2
+    /// [default: 2, but 0 with --repeats alone]
+    #[arg(long, value_name = "N")]
+    retakes: Option<String>,
+    /// Run only the fewest points that answer an experiment's question, as `cargo bench` does
+    #[arg(long)]
+    pub(super) brief: bool,
     /// The seed of the first repeat. Each later repeat adds one [default: 1]
     #[arg(long, value_name = "N")]
     pub(super) seed: Option<String>,
@@ -54,7 +72,8 @@ pub(crate) struct Options {
     /// Run on a simulated machine, by its name in `list` or its profile's path. Times are then virtual
     #[arg(long, value_name = "MACHINE")]
     simulate: Option<String>,
-    /// About how many steps a simulated trial takes, when no --duration is given [default: 2M]
+    /// About how many steps a simulated trial takes, when no --duration is given. Within a range,
+    /// an unsteady trial runs on until it settles [default: 2M..32M]
     #[arg(long, visible_alias = "step-budget", value_name = "STEPS")]
     effort: Option<String>,
     /// Look for bugs: simulate with random delays, a new schedule each repeat. Times mean nothing
@@ -101,6 +120,9 @@ impl Options {
         options.memory = typed("memory", self.memory.as_ref());
         options.counters = typed("counters", self.counters.as_ref());
         options.rate = typed("rate", self.rate.as_ref());
+        options.precision = typed("precision", self.precision.as_ref());
+        options.max_repeats = typed("max-repeats", self.max_repeats.as_ref());
+        options.retakes = typed("retakes", self.retakes.as_ref());
         let shaken = self.perturb.then(|| PERTURBED_MACHINE.to_owned());
         options.simulate = typed("simulate", self.simulate.as_ref().or(shaken.as_ref()));
         options
@@ -112,6 +134,22 @@ impl Options {
 
     pub(super) fn watchdog(&self) -> Option<Typed> {
         typed("watchdog", self.watchdog.as_ref())
+    }
+
+    pub(super) fn max_time(&self) -> Option<Typed> {
+        typed("max-time", self.max_time.as_ref())
+    }
+
+    /// Says why these options cannot hold a figure to a precision, if they cannot.
+    pub(super) fn allows_precision(&self) -> Result<(), &'static str> {
+        if self.shard.is_some_and(|shard| shard != Shard::default()) {
+            Err("a shard sees only some of a point's repeats, so it cannot tell when to stop; use \
+                 --repeats with --shard")
+        } else if self.verify || self.perturb {
+            Err("the speeds of --verify and --perturb are not used; use --repeats with them")
+        } else {
+            Ok(())
+        }
     }
 
     /// Each `--set`, as a name and its values.

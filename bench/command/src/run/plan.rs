@@ -13,8 +13,9 @@ use lockbench_subjects::definition::Entry;
 
 use super::admission::{Refusal, admit};
 use super::axes::{self, Axis, combinations, variants};
-use super::conditions::{Conditions, read};
+use super::conditions::Conditions;
 use super::point::Point;
+use super::repetition::read;
 use super::select::{Selection, entry_of};
 use super::target::TargetMachine;
 use super::{Options, threads};
@@ -29,6 +30,8 @@ pub(super) struct Batch<'a> {
     pub(super) budget: Option<Duration>,
     /// Whether late repeats may be left out to keep to the budget.
     pub(super) elastic: bool,
+    /// Whether it should end at about its planned time, which limits its retakes.
+    pub(super) keeps_time: bool,
     /// The points of one group differ only in their variant.
     pub(super) groups: Vec<Vec<Point<'a>>>,
 }
@@ -73,7 +76,8 @@ impl<'a> Planner<'a, '_> {
         if let Selection::Subject(sweep) = selection {
             let groups =
                 self.sweep(sweep, self.conditions(sweep, None, false)?, false, &mut totals)?.0;
-            let batch = Batch { experiment: None, budget: None, elastic: false, groups };
+            let batch =
+                Batch { experiment: None, budget: None, elastic: false, keeps_time: false, groups };
             return Ok((vec![batch], Vec::new()));
         }
         let mut batches = Vec::new();
@@ -98,6 +102,7 @@ impl<'a> Planner<'a, '_> {
                 experiment: Some(info),
                 budget: experiment.budget,
                 elastic,
+                keeps_time: experiment.is_brief || experiment.budget.is_some(),
                 groups,
             });
         }
@@ -166,6 +171,7 @@ impl<'a> Planner<'a, '_> {
                         how: Arc::clone(&how),
                         first_turn: totals.turns,
                         done: BTreeSet::new(),
+                        earlier: Vec::new(),
                     };
                     match admit(&mut point, &self.limits, self.shrink_to_bytes.filter(|_| shrink)) {
                         Ok(()) => group.push(point),
@@ -175,7 +181,7 @@ impl<'a> Planner<'a, '_> {
                         }
                     }
                 }
-                totals.turns += how.repeats as usize;
+                totals.turns += how.repetition.planned as usize;
                 groups.extend((!group.is_empty()).then_some(group));
             }
         }

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use lockbench_harness::record::{FORMAT, Flag, Record};
+use lockbench_harness::record::{Check, Disturbance, FORMAT, Flag, Record};
 use lockbench_input::params::Params;
 use lockbench_subjects::definition::{Entry, Setup, Variant};
 
@@ -27,18 +27,49 @@ pub(super) struct Point<'a> {
     pub(super) first_turn: usize,
     /// The repeats that an earlier run finished. They are all this shard's.
     pub(super) done: BTreeSet<u32>,
+    /// Every trial that an earlier run finished, with retakes and added repeats.
+    pub(super) earlier: Vec<Outcome>,
+}
+
+/// As much of a trial as it takes to decide what to run next. Whole records would be inherited by
+/// every later trial's process.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Outcome {
+    pub(super) repeat: u32,
+    pub(super) retake: u32,
+    /// `None` if it failed its check.
+    pub(super) throughput: Option<f64>,
+    pub(super) disturbance: Disturbance,
+}
+
+impl Outcome {
+    pub(super) fn of(record: &Record) -> Self {
+        Self {
+            repeat: record.repeat,
+            retake: record.retake,
+            throughput: (record.check == Check::Passed).then_some(record.throughput),
+            disturbance: Disturbance::of(record),
+        }
+    }
 }
 
 impl Point<'_> {
-    /// Whether `repeat` is one of its trials, and falls to this shard.
+    /// Notes a trial of an earlier run.
+    pub(super) fn remember(&mut self, record: &Record) {
+        self.earlier.push(Outcome::of(record));
+        self.done.extend((record.repeat < self.how.repetition.planned).then_some(record.repeat));
+    }
+
+    /// Whether `repeat` can be one of its trials, and falls to this shard.
     pub(super) fn owns(&self, repeat: u32) -> bool {
         let turn = self.first_turn + repeat as usize;
-        repeat < self.how.repeats && self.how.shard.turns_within(turn, turn + 1) > 0
+        repeat < self.how.repetition.most && self.how.shard.turns_within(turn, turn + 1) > 0
     }
 
     /// How many of its trials are still to run, from `repeat` on.
     pub(super) fn due_from(&self, repeat: u32) -> u32 {
-        let [first, end] = [repeat, self.how.repeats].map(|at| self.first_turn + at as usize);
+        let [first, end] =
+            [repeat, self.how.repetition.planned].map(|at| self.first_turn + at as usize);
         (self.how.shard.turns_within(first, end) - self.done.range(repeat..).count()) as u32
     }
 
@@ -67,7 +98,7 @@ impl Point<'_> {
         record
     }
 
-    /// The point as its subject sees it, in a trial of this seed and length.
+    /// The point as its subject sees it, in a trial of this seed and length and of the most effort.
     pub(super) fn setup<'s>(&'s self, seed: u64, length: Duration, scratch: &'s Path) -> Setup<'s> {
         let mut setup = Setup::new(self.variant.name, &self.params);
         let how = &self.how;
@@ -75,7 +106,7 @@ impl Point<'_> {
         setup.sockets = how.target.topology.sockets();
         (setup.verify, setup.keep_history) = (how.verify, how.keep_history);
         (setup.seed, setup.length, setup.effort, setup.scratch) =
-            (seed, length, how.effort, scratch);
+            (seed, length, how.effort.map(|effort| effort.most), scratch);
         setup
     }
 }

@@ -20,7 +20,7 @@ pub(super) fn show(batches: &[Batch<'_>], console: &mut Console<'_>) {
     for batch in batches {
         let mut schedule = Schedule::new(batch);
         time += schedule.time_left();
-        while let Some(jobs) = schedule.next_round().filter(|_| console.json) {
+        while let Some(jobs) = schedule.next_pass().filter(|_| console.json) {
             for job in &jobs {
                 console.emit(&describe(job));
                 schedule.finished(job, schedule.cost(job));
@@ -78,6 +78,6 @@ fn describe(job: &Job<'_>) -> serde_json::Value {
         "warmup_ns": job.warmup.as_nanos() as u64,
         "rate": point.rate,
         "memory_bytes": point.memory_bytes,
-        "replay": replay::command(job),
+        "replay": replay::command(job, point.how.effort),
     })
 }

@@ -1,4 +1,4 @@
-//! A progress bar on a terminal, and a line a round anywhere else.
+//! A progress bar on a terminal, and a line a pass anywhere else.
 
 use std::time::{Duration, Instant};
 
@@ -27,8 +27,8 @@ impl Progress {
         Self { bar, began: Instant::now() }
     }
 
-    /// Announces a round.
-    pub(super) fn round(&self, what: String, left: Duration, console: &mut Console<'_>) {
+    /// Announces a pass.
+    pub(super) fn pass(&self, what: String, left: Duration, console: &mut Console<'_>) {
         if !console.terminal {
             console.note(format_args!("{what}; about {} left", wall_time(left)));
         }

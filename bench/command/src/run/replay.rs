@@ -5,12 +5,13 @@ use lockbench_harness::topology::Pin;
 use lockbench_input::units::{show_count, show_duration};
 
 use super::conditions::{Conditions, DEFAULT_PATIENCE};
+use super::effort::Effort;
 use super::schedule::Job;
 use crate::text::shell_word;
 
 /// Parameters at their defaults are left out, since the record holds them all. Those whose
 /// default has changed between releases are kept, so that the command can mean only one thing.
-pub(super) fn command(job: &Job<'_>) -> String {
+pub(super) fn command(job: &Job<'_>, effort: Option<Effort>) -> String {
     let (point, how) = (job.point, &job.point.how);
     let about = &point.entry.about;
     let mut options =
@@ -21,8 +22,8 @@ pub(super) fn command(job: &Job<'_>) -> String {
         }
     }
     options.extend(how.target.profile.iter().map(|(_, found_by)| ("simulate", found_by.clone())));
-    match how.effort {
-        Some(steps) => options.push(("effort", show_count(steps))),
+    match effort {
+        Some(effort) => options.push(("effort", effort.to_string())),
         None => options.extend([
             ("duration", show_duration(job.window)),
             ("warmup", show_duration(job.warmup)),

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::fmt::Display;
 
 use lockbench_harness::record::{Flag, Folder, Record, Run};
-use lockbench_input::units::show_count;
+
 use lockbench_kernels::platform::Nanos;
 
 use super::Options;
@@ -49,7 +49,7 @@ pub(super) fn mark_done(
         if record.machine_id != point.how.target.machine.id {
             return Err(from_another("kind of machine"));
         }
-        point.done.insert(record.repeat);
+        point.remember(record);
     }
     Ok(())
 }
@@ -73,7 +73,7 @@ pub(super) fn identity(record: &Record) -> String {
 fn is_trial_of(point: &Point<'_>, record: &Record) -> bool {
     let how = &point.how;
     let as_long = match (how.effort, how.window) {
-        (Some(steps), _) => record.replay.contains(&format!(" --effort {} ", show_count(steps))),
+        (Some(effort), _) => effort.rising().any(|steps| record.effort == Some(steps)),
         (None, Window::Fixed(window)) => {
             let spans = <[_; 2]>::from(how.spans(window)).map(|span| Nanos::from(span).0);
             spans == [record.warmup_ns, record.duration_ns]

@@ -68,7 +68,11 @@ pub(crate) fn named(catalogue: &[Entry], typed: &str) -> Result<Selection, Failu
     if name == FULL_SET {
         return Ok(full(experiments));
     }
-    experiments.retain(|e| e.name == name || (e.default && name == DEFAULT_SET));
+    if name == DEFAULT_SET {
+        let default = experiments.iter().filter(|experiment| experiment.default);
+        return Ok(Selection::Experiments(default.filter_map(Experiment::brief).collect()));
+    }
+    experiments.retain(|experiment| experiment.name == name);
     Ok(Selection::Experiments(experiments))
 }
 
@@ -86,9 +90,13 @@ fn full(mut experiments: Vec<Experiment>) -> Selection {
     Selection::Experiments(experiments)
 }
 
-/// What `cargo bench` means by `filter`: the default sweeps that match it, or else what it names.
+/// What `cargo bench` means by `filter`: the sweeps of the default experiments that match it, in
+/// full, or else what it names. An experiment with no budget can take hours, so it must be named.
 pub(crate) fn filtered(catalogue: &[Entry], filter: &str) -> Result<Selection, Failure> {
     let wanted = filter.trim().to_lowercase().replace('_', "-");
+    if wanted.is_empty() {
+        return named(catalogue, DEFAULT_SET);
+    }
     let mut experiments = Experiment::built_in().map_err(Failure::input)?;
     experiments.retain_mut(|experiment| {
         let Experiment { name, sweeps, budget, default, .. } = experiment;
@@ -98,9 +106,9 @@ pub(crate) fn filtered(catalogue: &[Entry], filter: &str) -> Result<Selection, F
                 || sweep.subject.text.contains(&wanted)
         });
         *budget = budget.map(|budget| budget.mul_f64(sweeps.len() as f64 / whole as f64));
-        *default && !sweeps.is_empty()
+        *default && budget.is_some() && !sweeps.is_empty()
     });
-    if experiments.is_empty() && !wanted.is_empty() {
+    if experiments.is_empty() {
         return named(catalogue, filter);
     }
     Ok(Selection::Experiments(experiments))
@@ -119,6 +127,18 @@ impl Selection {
             Self::Subject(_) => &[],
             Self::Experiments(experiments) => experiments,
         }
+    }
+
+    /// Cuts each experiment down to its brief form.
+    pub(super) fn abridge(&mut self) -> Result<(), Failure> {
+        let brief = |it: &Experiment| if it.is_brief { Some(it.clone()) } else { it.brief() };
+        let brief = Vec::from_iter(self.experiments().iter().filter_map(brief));
+        if brief.is_empty() {
+            let problem = "no sweep here has a `brief` table; add one, or leave the option out";
+            return Err(Failure::at("--brief", problem));
+        }
+        *self = Self::Experiments(brief);
+        Ok(())
     }
 
     /// The catalogue, with a workload for each `.tx` file that is the subject of a sweep.

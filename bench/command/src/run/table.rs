@@ -1,15 +1,16 @@
-//! The results in the terminal: a table a sweep, a row a point, medians over the repeats.
+//! The results in the terminal: a table a sweep, a row a point, medians over the repeats. A run of
+//! several experiments gets a line for each chart instead.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::HashMap;
 use std::hash::Hash;
+use std::slice;
 
-use lockbench_harness::record::{Check, Flag, Record, Run, Scope, USER_ABORT};
+use lockbench_harness::record::{Check, Flag, Folder, Precision, Record, Run, USER_ABORT};
 use lockbench_input::units::show_count;
-use lockbench_reports::Estimate;
+use lockbench_reports::{Answers, Estimate, precision};
 
 use super::plan::Batch;
 use super::resume::identity;
-use crate::report::starvation;
 use crate::text::{amount, columns, nanoseconds};
 
 const NO_FIGURE: &str = "-";
@@ -28,12 +29,32 @@ const NOTES: [(Flag, &str); 12] = [
     (Flag::Noisy, "noisy"),
 ];
 
+/// Each experiment's question, and under it what each of its charts says.
+pub(super) fn answers(results: &Folder) -> Vec<String> {
+    let mut lines = vec![String::new()];
+    for Answers { experiment, question, lines: answers } in
+        lockbench_reports::answers(slice::from_ref(results))
+    {
+        lines.push(format!("{experiment}: {question}"));
+        lines.extend(answers.iter().map(|answer| {
+            let source = if answer.simulated { "simulated" } else { "measured " };
+            format!("  {source}  {}: {}", answer.setting, answer.outcome)
+        }));
+    }
+    let machines = Vec::from_iter(results.run.simulated_machines.keys().cloned());
+    lines.extend(
+        (!machines.is_empty()).then(|| format!("Simulated on {}.", machines.join(" and "))),
+    );
+    lines
+}
+
 /// The tables for `records`, in the order of the plan.
 pub(super) fn tables(run: &Run, batches: &[Batch<'_>], records: &[Record]) -> Vec<String> {
     let points = batches.iter().flat_map(Batch::points);
     let places: HashMap<_, _> =
         points.map(|point| identity(&point.blank_record())).zip(0..).collect();
-    let mut records = Vec::from_iter(records);
+    let counts = |record: &&Record| !record.has(Flag::Retaken) || record.check == Check::Failed;
+    let mut records = Vec::from_iter(records.iter().filter(counts));
     records.sort_by_cached_key(|record| places.get(&identity(record)));
     let sweeps = grouped(records, |record| {
         (record.experiment.clone(), record.sweep.clone(), record.simulated_machine.clone())
@@ -71,19 +92,25 @@ fn table(run: &Run, records: &[&Record]) -> Vec<String> {
     header.extend(open_loop.then(|| "rate".to_owned()));
     let variant_column = header.len() + 1;
     let per_second = format!("{unit}/s");
-    let figures = [&per_second, "interval", "ratio", "p50", "p99", "aborts/op", "fairness"];
-    header.extend(
-        [&["threads", "variant"][..], &figures, &[""]].concat().into_iter().map(String::from),
-    );
+    let precise = records.iter().any(|record| record.precision.is_some());
+    let mut figures = vec!["threads", "variant", &per_second, "interval", "ratio"];
+    figures.extend(precise.then_some(["ratio interval", "repeats"]).into_iter().flatten());
+    figures.extend(["p50", "p99", "aborts/op", "fairness", ""]);
+    header.extend(figures.into_iter().map(String::from));
 
     let notes_column = header.len() - 1;
     let mut rows = vec![header];
-    for group in grouped(records.iter().copied(), labels) {
-        let points = grouped(group, |record| record.variant.clone());
-        let baseline = estimate(&points[0], |record| Some(record.throughput));
-        rows.extend(
-            points.iter().map(|point| [labels(point[0]), row(point, baseline.as_ref())].concat()),
-        );
+    let groups = grouped(records.iter().copied(), labels).into_iter();
+    let groups = Vec::from_iter(groups.map(|it| grouped(it, |record| record.variant.clone())));
+    // Where one variant runs alone, its first row is the baseline. If a parameter is swept, that is
+    // the first row with as many threads.
+    let alone = records.iter().all(|record| record.variant == first.variant);
+    let mut first_rows = HashMap::new();
+    for points in &groups {
+        let threads = (open_loop || !swept.is_empty()).then_some(points[0][0].threads);
+        let first_row = *first_rows.entry(threads).or_insert(&points[0]);
+        let baseline = if alone { first_row } else { &points[0] };
+        rows.extend(points.iter().map(|it| [labels(it[0]), row(it, baseline, precise)].concat()));
     }
     let mut lines = vec![String::new(), heading(run, first, &swept)];
     lines.extend(columns(&rows, |at| at != variant_column && at != notes_column));
@@ -110,93 +137,92 @@ fn heading(run: &Run, record: &Record, swept: &[&String]) -> String {
 
 /// A trial that failed its check gives no figure.
 fn estimate(point: &[&Record], figure: impl Fn(&Record) -> Option<f64>) -> Option<Estimate> {
-    Estimate::of(point.iter().filter(|r| r.check == Check::Passed).filter_map(|r| figure(r)))
+    let values = point.iter().filter(|r| r.check == Check::Passed).filter_map(|r| figure(r));
+    if aim(point).is_some() { Estimate::sequential(values) } else { Estimate::of(values) }
 }
 
-fn row(point: &[&Record], baseline: Option<&Estimate>) -> Vec<String> {
+fn aim<'r>(point: &[&'r Record]) -> Option<&'r Precision> {
+    point.iter().rev().find_map(|record| record.precision.as_ref())
+}
+
+/// The ratio that `--precision` held to its target: that of each round, and not of the medians.
+fn paired_ratio(point: &[&Record], baseline: &[&Record]) -> Option<Estimate> {
+    let by_seed = |point: &[&Record]| {
+        let passed = point.iter().filter(|record| record.check == Check::Passed);
+        passed.map(|record| (record.seed, record.throughput)).collect()
+    };
+    let is_rival = aim(point)?.baseline.is_some() && point[0].variant != baseline[0].variant;
+    precision::ratio(&by_seed(point), &by_seed(baseline)).filter(|_| is_rival)
+}
+
+fn row(point: &[&Record], baseline: &[&Record], precise: bool) -> Vec<String> {
     let median = |figure: fn(&Record) -> Option<f64>| estimate(point, figure).map(|e| e.median);
-    let throughput = estimate(point, |record| Some(record.throughput)).filter(|e| e.median > 0.0);
-    let throughput = throughput.as_ref();
-    let ratio = throughput.zip(baseline).map(|(own, baseline)| own.median / baseline.median);
+    let [own, base] = [point, baseline].map(|it| estimate(it, |record| Some(record.throughput)));
+    let [throughput, base] = [own, base].map(|it| it.filter(|estimate| estimate.median > 0.0));
+    let paired = paired_ratio(point, baseline);
+    let ratio = throughput
+        .zip(base)
+        .map(|(own, base)| paired.map_or(own.median / base.median, |it| it.median));
+    let times =
+        |ratio: f64| if ratio < f64::MAX / 2.0 { format!("{ratio:.2}") } else { "inf".into() };
     let aborts = |record: &Record| {
         let conflicts = record.aborts.iter().filter(|(cause, _)| *cause != USER_ABORT);
         let conflicts: u64 = conflicts.map(|(_, count)| count).sum();
         (record.completed > 0).then(|| conflicts as f64 / record.completed as f64)
     };
-    let cells = [
+    let mut cells = vec![
         throughput.map(|estimate| amount(estimate.median)),
         throughput
-            .and_then(|e| e.interval.as_ref())
+            .and_then(|it| it.interval)
             .map(|i| format!("{}-{}", amount(i.low), amount(i.high))),
-        ratio.filter(|ratio| ratio.is_finite()).map(|ratio| format!("{ratio:.2}x")),
+        ratio.map(|ratio| times(ratio) + "x"),
+    ];
+    if precise {
+        let interval = ratio.and(paired).and_then(|it| it.interval);
+        cells.push(interval.map(|it| format!("{}-{}", times(it.low), times(it.high))));
+        cells.push(own.map(|it| it.repeats.to_string()));
+    }
+    cells.extend([
         median(|record| Some(record.latency_ns?.p50 as f64)).map(nanoseconds),
         median(|record| Some(record.latency_ns?.p99 as f64)).map(nanoseconds),
         median(aborts).map(amount),
         median(|record| record.fairness).map(|index| format!("{index:.2}")),
-    ];
+    ]);
+    let shortfall = aim(point).and_then(|aim| {
+        let aimed_at = if aim.baseline.is_some() { paired } else { own };
+        precision::shortfall(&aimed_at?, aim.target).map(|_| "DID NOT CONVERGE")
+    });
     let failed = point.iter().any(|record| record.check == Check::Failed).then_some("FAILED");
     let flagged = NOTES.iter().filter(|(flag, _)| point.iter().any(|record| record.has(*flag)));
-    let starved = match point.iter().filter(|record| record.has(Flag::Starved)).count() {
-        0 => None,
-        all if all == point.len() => Some("STARVED".to_owned()),
-        some => Some(format!("STARVED in {some} of {}", point.len())),
-    };
-    let notes = failed.into_iter().chain(starved.as_deref());
+    let counted =
+        [(Flag::Starved, "STARVED"), (Flag::Unsteady, "UNSTEADY")].map(|(flag, note)| match point
+            .iter()
+            .filter(|record| record.has(flag))
+            .count()
+        {
+            0 => None,
+            all if all == point.len() => Some(note.to_owned()),
+            some => Some(format!("{note} in {some} of {}", point.len())),
+        });
+    let notes =
+        failed.into_iter().chain(shortfall).chain(counted.iter().flatten().map(String::as_str));
     let notes: Vec<_> = notes.chain(flagged.map(|&(_, note)| note)).collect();
     let cells = cells.into_iter().map(|cell| cell.unwrap_or_else(|| NO_FIGURE.to_owned()));
     [point[0].variant.clone()].into_iter().chain(cells).chain([notes.join(", ")]).collect()
 }
 
-/// What limits the figures, each with its remedy.
-pub(super) fn caveats(records: &[Record]) -> Vec<String> {
-    let mut by_reason = BTreeMap::<String, BTreeSet<&str>>::new();
-    for (name, note) in records.iter().flat_map(|record| &record.counter_notes) {
-        let caveat = match (&note.reason, note.scope) {
-            (Some(reason), _) => format!("not counted: {reason}"),
-            (None, Some(Scope::User)) => "user code only, which flatters locks that park; run \
-                 `sysctl kernel.perf_event_paranoid=1` as root to include the kernel"
-                .to_owned(),
-            _ => continue,
-        };
-        by_reason.entry(caveat).or_default().insert(name);
-    }
-    let counters = by_reason
-        .into_iter()
-        .map(|(why, names)| format!("{}: {why}", Vec::from_iter(names).join(", ")));
-    let remedies = [
-        (Flag::CompletedNothing, "completed nothing; use a longer --duration or fewer threads"),
-        (
-            Flag::LatencyTruncated,
-            "were too short to show their latency; use a longer --warmup and --duration",
-        ),
-        (Flag::PinFailed, "could not be pinned as asked; check the cpuset, or use --pin none"),
-        (Flag::MixedCores, "ran on two kinds of core; list CPUs of one kind with --pin"),
-        (Flag::FellBehind, "fell behind, so their latency grows with their length; lower --rate"),
-        (Flag::Noisy, "competed for their CPUs; `lockbench machine` says with what"),
-    ];
-    let flagged = remedies.into_iter().filter_map(|(flag, remedy)| {
-        let count = records.iter().filter(|r| r.has(flag) && r.check == Check::Passed).count();
-        (count > 0).then(|| format!("{count} of {} trials {remedy}", records.len()))
-    });
-    counters.chain(flagged).chain(starvation(records)).collect()
-}
-
 #[cfg(test)]
 mod tests {
-    use lockbench_harness::record::ParamValue;
-
     use super::*;
 
     #[test]
-    fn a_starved_point_is_marked_and_its_remedy_named() {
+    fn a_starved_or_unsteady_point_is_marked() {
         let fair = Record { throughput: 1.0, ..Record::default() };
-        let mut starved = Record { flags: vec![Flag::Starved], ..fair.clone() };
-        starved.params.insert("retry".to_owned(), ParamValue::Text("exponential".to_owned()));
-        let note = |point: &[&Record]| row(point, None).pop().unwrap();
+        let starved = Record { flags: vec![Flag::Starved], ..fair.clone() };
+        let unsteady = Record { flags: vec![Flag::Unsteady], ..fair.clone() };
+        let note = |point: &[&Record]| row(point, point, false).pop().unwrap();
         assert_eq!(note(&[&fair]), "");
         assert_eq!(note(&[&starved, &starved]), "STARVED");
-        assert_eq!(note(&[&starved, &fair, &fair]), "STARVED in 1 of 3");
-        let [caveat] = &caveats(&[fair, starved])[..] else { panic!("not one caveat") };
-        assert!(caveat.starts_with("1 trial starved") && caveat.ends_with("retry=adaptive"));
+        assert_eq!(note(&[&starved, &unsteady, &fair]), "STARVED in 1 of 3, UNSTEADY in 1 of 3");
     }
 }

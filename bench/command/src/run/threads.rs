@@ -8,7 +8,12 @@ use lockbench_input::names;
 use lockbench_input::units::parse_count;
 
 const MOST_THREADS: usize = 16_384;
-const ALL_CPUS: &str = "cpus";
+/// The count that `word` names: the cores of one socket, all the cores, or all the CPUs.
+fn named(word: &str, Boundaries { socket, sibling, cpus }: Boundaries) -> Option<usize> {
+    let cores = sibling.unwrap_or(cpus);
+    let counts = [("socket", socket.unwrap_or(cores)), ("cores", cores), ("cpus", cpus)];
+    counts.into_iter().find(|(name, _)| names::same(word, name)).map(|(_, count)| count)
+}
 
 /// The counts that `typed` asks for, rising. A range doubles, and adds its end and the boundaries
 /// that lie within it.
@@ -16,7 +21,7 @@ pub(super) fn parse(typed: &str, boundaries: Boundaries) -> Result<Vec<usize>, S
     let count = |text: &str| match parse_count(text).map(usize::try_from) {
         Ok(Ok(count @ 1..=MOST_THREADS)) => Ok(count),
         Ok(_) => Err(format!("`{}` is out of range; use 1 to {MOST_THREADS} threads", text.trim())),
-        Err(_) if names::same(text, ALL_CPUS) => Ok(boundaries.cpus),
+        Err(_) if let Some(count) = named(text, boundaries) => Ok(count),
         Err(_) => Err(format!("`{typed}` is not a thread count; write 4, 1,2,8, 1..96 or 1..cpus")),
     };
     let mut counts = BTreeSet::new();
@@ -24,7 +29,7 @@ pub(super) fn parse(typed: &str, boundaries: Boundaries) -> Result<Vec<usize>, S
         let (from, to) = part.split_once("..").unwrap_or((part, part));
         let (first, last) = (count(from)?, count(to.trim_start_matches('='))?);
         // `4..cpus` must still work on a machine with two.
-        if first > last && !names::same(to, ALL_CPUS) && !names::same(from, ALL_CPUS) {
+        if first > last && named(to, boundaries).or(named(from, boundaries)).is_none() {
             return Err(format!("the range `{part}` runs backwards; write {last}..{first}"));
         }
         let doubled = successors(Some(first), |count| Some(count * 2)).take_while(|&n| n < last);
@@ -47,6 +52,9 @@ mod tests {
         assert_eq!(parse("40..200", SERVER).unwrap(), [40, 48, 80, 96, 160, 200]);
         assert_eq!(parse("8, 2,8,1k", SERVER).unwrap(), [2, 8, 1000]);
         assert_eq!(parse("128..cpus", SERVER).unwrap(), [128]);
+        assert_eq!(parse("1,Socket,cores,cpus", SERVER).unwrap(), [1, 24, 48, 96]);
+        let small = Boundaries { socket: None, sibling: None, cpus: 2 };
+        assert_eq!(parse("1,socket,cores,cpus", small).unwrap(), [1, 2]);
     }
 
     #[test]

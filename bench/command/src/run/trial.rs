@@ -5,7 +5,7 @@ use std::path::Path;
 
 use lockbench_harness::Subject;
 use lockbench_harness::host::Host;
-use lockbench_harness::record::{Flag, Record};
+use lockbench_harness::record::{Flag, Precision, Record};
 use lockbench_harness::sim::{Simulation, Stage};
 use lockbench_harness::topology::PinError;
 use lockbench_harness::trial::{Plan, Rate, panic_message};
@@ -13,6 +13,7 @@ use lockbench_kernels::Platform;
 use lockbench_kernels::platform::Nanos;
 use lockbench_subjects::definition::{Built, Setup};
 
+use super::effort::Effort;
 use super::replay;
 use super::schedule::Job;
 
@@ -22,10 +23,25 @@ pub(super) struct TrialRunner<'a> {
 }
 
 impl TrialRunner<'_> {
-    /// A failure is part of the record.
+    /// A failure is part of the record. A simulated trial that is unsteady runs again for longer,
+    /// with a longer warm-up too, until it settles or its effort is spent.
     pub(super) fn run(&self, job: &Job<'_>, scratch: &Path) -> Record {
-        let setup = job.point.setup(job.seed(), job.warmup + job.window, scratch);
-        let mut record = self.blank_record(job);
+        let mut efforts = job.point.how.effort.into_iter().flat_map(Effort::rising);
+        let mut record = self.run_once(job, efforts.next(), scratch);
+        // The window that was asked for is an upper bound, which more steps would not move.
+        while record.has(Flag::Unsteady)
+            && record.seconds < job.window.as_secs_f64()
+            && let Some(steps) = efforts.next()
+        {
+            record = self.run_once(job, Some(steps), scratch);
+        }
+        record
+    }
+
+    fn run_once(&self, job: &Job<'_>, effort: Option<u64>, scratch: &Path) -> Record {
+        let mut setup = job.point.setup(job.seed(), job.warmup + job.window, scratch);
+        setup.effort = effort;
+        let mut record = self.blank_record(job, effort);
         let placed = if job.is_measured() {
             self.measure(job, &setup, &mut record)
         } else {
@@ -54,11 +70,17 @@ impl TrialRunner<'_> {
     }
 
     /// What is known of a trial before it runs.
-    pub(super) fn blank_record(&self, job: &Job<'_>) -> Record {
+    pub(super) fn blank_record(&self, job: &Job<'_>, effort: Option<u64>) -> Record {
+        let repetition = job.point.how.repetition;
+        let baseline = job.baseline.map(str::to_owned);
         Record {
+            group: job.is_measured().then_some(job.group),
+            retake: job.retake,
+            precision: repetition.precision.map(|target| Precision { target, baseline }),
+            effort,
             repeat: job.repeat,
             seed: job.seed(),
-            replay: replay::command(job),
+            replay: replay::command(job, effort.map(Effort::exactly)),
             build_id: self.build_id.to_owned(),
             duration_ns: Nanos::from(job.window).0,
             warmup_ns: Nanos::from(job.warmup).0,
@@ -77,7 +99,7 @@ fn simulate(job: &Job<'_>, setup: &Setup<'_>, record: &mut Record) -> Result<(),
         }
         _ => Simulation::perturbed(job.seed()),
     };
-    let stage = Stage { topology: &how.target.topology, pin: &how.pin, effort: how.effort };
+    let stage = Stage { topology: &how.target.topology, pin: &how.pin, effort: setup.effort };
     let subject = built(|| point.entry.constructors.simulated(setup), record);
     subject.map_or(Ok(()), |subject| simulation.run_trial(subject, plan(job), stage, record))
 }

@@ -1,0 +1,134 @@
+//! What became of the repeats: the rounds that were taken again, and the points that `--precision`
+//! could not pin down.
+
+use std::collections::BTreeMap;
+
+use lockbench_harness::record::{Flag, Record};
+
+use super::group::comparison_groups;
+use crate::page::{Block, Table};
+use crate::precision;
+use crate::results::{Point, ResultSet};
+use crate::unit::{Unit, counted, listed};
+
+/// For one variant of one subject: its trials, those that were retakes, and those that were noisy.
+#[derive(Default)]
+struct Tally {
+    trials: usize,
+    retakes: usize,
+    noisy: usize,
+}
+
+/// A line on the retakes among `records`, if there were any.
+pub fn retakes(records: &[Record]) -> Option<String> {
+    let retaken = records.iter().filter(|record| record.retake > 0).count();
+    (retaken > 0).then(|| {
+        let trials = counted(retaken, "trial");
+        format!("{trials} took disturbed rounds again; the report counts them by variant")
+    })
+}
+
+/// The retakes by variant. One that is noisy far more often than its rivals may cause the noise.
+pub(crate) fn retake_counts(results: &ResultSet) -> Option<Block> {
+    let mut tallies = BTreeMap::<_, Tally>::new();
+    for record in results.records().filter(|record| record.group.is_some()) {
+        let tally = tallies.entry((&record.subject, &record.variant)).or_default();
+        tally.trials += 1;
+        tally.retakes += usize::from(record.retake > 0);
+        tally.noisy += usize::from(record.has(Flag::Noisy));
+    }
+    let retakes = tallies.values().map(|tally| tally.retakes).sum();
+    let mut table = Table::new(1, ["variant", "trials", "retakes", "noisy"]);
+    for ((subject, variant), Tally { trials, retakes, noisy }) in tallies {
+        let counts = [trials, retakes, noisy].map(|count| count.to_string());
+        table.push(subject, [variant.clone()].into_iter().chain(counts).collect());
+    }
+    let note = "A round in which any trial was noisy is taken again whole, and the quietest take \
+                counts, whatever its result. Every take is in the records. A variant that is noisy \
+                far more often than its rivals may be the cause of the noise.";
+    Some(Block::Fold {
+        title: "Retakes".to_owned(),
+        hint: format!("{} took disturbed rounds again", counted(retakes, "trial")),
+        blocks: vec![Block::Note(note.to_owned()), table.block().filter(|_| retakes > 0)?],
+    })
+}
+
+/// A figure that a run held to a precision.
+struct Aim<'s, 'a> {
+    point: &'s Point<'a>,
+    /// The figure and its interval.
+    figure: String,
+    shortfall: Option<String>,
+}
+
+fn aims<'s, 'a>(results: &'s ResultSet<'a>) -> Vec<Aim<'s, 'a>> {
+    let mut aims = Vec::new();
+    for group in results.sweeps().flat_map(comparison_groups) {
+        for at in 0..group.panel.x_values.len() {
+            let points = || group.series.iter().filter_map(|series| series.points[at].as_ref());
+            aims.extend(points().filter_map(|point| aim(point, points())));
+        }
+    }
+    aims
+}
+
+fn aim<'s, 'a>(
+    point: &'s Point<'a>,
+    mut peers: impl Iterator<Item = &'s Point<'a>>,
+) -> Option<Aim<'s, 'a>> {
+    let aim =
+        point.precision().filter(|aim| aim.baseline.as_ref() != Some(&point.record.variant))?;
+    let (estimate, unit) = match &aim.baseline {
+        Some(name) => {
+            let baseline = peers.find(|peer| peer.record.variant == *name)?;
+            (point.paired_ratio(baseline)?, format!("× {name}"))
+        }
+        None => (point.throughput()?, "/s".to_owned()),
+    };
+    let (low, high) = estimate.ends();
+    let [median, low, high] = [estimate.median, low, high].map(|it| Unit::Plain.show(it));
+    let shortfall = precision::shortfall(&estimate, aim.target);
+    let asked = Unit::Share.show(aim.target);
+    Some(Aim {
+        point,
+        figure: format!("{median}{unit} ({low}–{high})"),
+        shortfall: shortfall.map(|shortfall| format!("{shortfall}, for {asked} asked")),
+    })
+}
+
+/// Each point that did not reach the precision that was asked, and how far it got.
+pub(crate) fn shortfalls(results: &ResultSet) -> Vec<(String, String)> {
+    aims(results).into_iter().filter_map(|it| Some((it.point.name(), it.shortfall?))).collect()
+}
+
+/// The figures that were held to a precision, under a warning if any fell short.
+pub(crate) fn convergence(results: &ResultSet) -> Option<Block> {
+    let mut aims = aims(results);
+    aims.sort_by_key(|aim| aim.shortfall.is_none());
+    let mut table =
+        Table::new(1, ["point", "figure (95% interval)", "repeats", "converged"]).prose();
+    for Aim { point, figure, shortfall } in &aims {
+        let verdict = shortfall.as_ref().map_or("yes".to_owned(), |how| format!("no: {how}"));
+        table.push("", vec![point.name(), figure.clone(), point.trials.len().to_string(), verdict]);
+    }
+    let table = vec![table.block()?];
+    let short = aims.iter().filter(|aim| aim.shortfall.is_some());
+    let mut variants = Vec::from_iter(short.clone().map(|aim| &*aim.point.record.variant));
+    variants.sort_unstable();
+    variants.dedup();
+    Some(match short.count() {
+        0 => {
+            let hint = "every figure is as tight as was asked".to_owned();
+            Block::Fold { title: "Precision".to_owned(), hint, blocks: table }
+        }
+        count => {
+            let title = format!(
+                "{} of {} did not converge to the precision that was asked. Resume the run with a \
+                 higher --max-repeats or --max-time.",
+                counted(count, "point"),
+                listed(&variants)
+            );
+            Block::warning(&title, vec![Block::fold("Which", table)])
+        }
+    })
+}
