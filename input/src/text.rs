@@ -29,12 +29,45 @@ enum Cause {
     Io(#[from] io::Error),
     #[error("it is larger than the limit of {0} MiB; check that it is the right file")]
     TooLarge(u64),
+    #[error("it is compressed with gzip; unpack it with gunzip")]
+    Gzip,
     #[error(transparent)]
     Decode(#[from] DecodeError),
 }
 
 /// Reads a file of at most `limit_mib` mebibytes, and [`decode`]s it.
 pub fn read(path: &Path, limit_mib: u64) -> Result<String, ReadError> {
+    decode_file(path, read_bytes(path, limit_mib)?)
+}
+
+/// As [`read`], for a file that a person types. An old editor may have saved an accent in a comment
+/// or a title in its code page, so each byte that is not UTF-8 is read as Windows-1252. Under
+/// another code page the letters look wrong, but words that differ still do.
+#[doc(hidden)]
+pub fn read_typed(path: &Path, limit_mib: u64) -> Result<String, ReadError> {
+    let bytes = read_bytes(path, limit_mib)?;
+    let is_control = |byte: &u8| *byte < b' ' && !byte.is_ascii_whitespace();
+    // UTF-16 has zero bytes, and so has nearly every binary file.
+    if bytes.iter().any(is_control) {
+        return decode_file(path, bytes);
+    }
+    let mut text = String::with_capacity(bytes.len());
+    for chunk in bytes.utf8_chunks() {
+        text.push_str(chunk.valid());
+        text.extend(chunk.invalid().iter().copied().map(windows_1252));
+    }
+    decode_file(path, text.into_bytes())
+}
+
+fn windows_1252(byte: u8) -> char {
+    const FROM_0X80: &str = "€\u{81}‚ƒ„…†‡ˆ‰Š‹Œ\u{8D}Ž\u{8F}\u{90}‘’“”•–—˜™š›œ\u{9D}žŸ";
+    let special = byte.checked_sub(0x80).and_then(|at| FROM_0X80.chars().nth(at.into()));
+    special.unwrap_or(byte.into())
+}
+
+/// The bytes of a file of at most `limit_mib` mebibytes.
+#[doc(hidden)]
+pub fn read_bytes(path: &Path, limit_mib: u64) -> Result<Vec<u8>, ReadError> {
     let attempt = || {
         let limit = limit_mib * MEBIBYTE;
         let file = File::open(path)?;
@@ -45,9 +78,19 @@ pub fn read(path: &Path, limit_mib: u64) -> Result<String, ReadError> {
         {
             return Err(Cause::TooLarge(limit_mib));
         }
-        Ok(decode(bytes)?)
+        Ok(bytes)
     };
     attempt().map_err(|cause| ReadError { path: path.to_owned(), cause })
+}
+
+/// [`decode`]s the `bytes` that were read from `path`.
+#[doc(hidden)]
+pub fn decode_file(path: &Path, bytes: Vec<u8>) -> Result<String, ReadError> {
+    let text = match bytes[..] {
+        [0x1F, 0x8B, ..] => Err(Cause::Gzip),
+        _ => decode(bytes).map_err(Cause::from),
+    };
+    text.map_err(|cause| ReadError { path: path.to_owned(), cause })
 }
 
 /// Turns bytes into text with `\n` line endings and no byte-order mark.
@@ -104,6 +147,16 @@ mod tests {
     fn bad_bytes_are_refused_with_their_line() {
         assert_eq!(decode(b"a\nb\xE9\n".to_vec()).unwrap_err().line, 2);
         assert_eq!(decode(b"a\0\n\0b".to_vec()).unwrap_err().line, 2);
+    }
+
+    #[test]
+    fn no_two_bytes_of_a_code_page_read_alike() {
+        let letters = std::collections::BTreeSet::from_iter((0..=255).map(windows_1252));
+        assert_eq!(letters.len(), 256);
+        assert_eq!(
+            [0x80, 0x96, 0x9F, 0xA0, 0xE9].map(windows_1252),
+            ['€', '–', 'Ÿ', '\u{A0}', 'é']
+        );
     }
 
     #[test]

@@ -15,7 +15,7 @@ use std::path::Path;
 use lockbench_input::names;
 
 use crate::document::{Document, Node};
-use crate::{Embedded, ProfileError};
+use crate::{Embedded, FileKind, ProfileError};
 
 const FILES: Embedded = include!(concat!(env!("OUT_DIR"), "/counters.rs"));
 /// The most events in one selection. Each takes a descriptor on every thread.
@@ -57,6 +57,8 @@ pub struct Event {
     /// `None` if its group has no encoding for this processor. A guessed one would count some other
     /// event.
     pub encoding: Option<Encoding>,
+    /// Whether the user gave its encoding, so that its name alone does not say what it counts.
+    pub user_defined: bool,
 }
 
 /// A named set of events.
@@ -85,7 +87,10 @@ impl Group {
         let path = Path::new(typed);
         if typed.contains(['/', '.']) {
             let name = path.file_stem().unwrap_or_default().to_string_lossy();
-            return Document::read(path)?.parse(|file| Self::from_node(&name, file, processor));
+            let document = Document::read(path, FileKind::Counters)?;
+            let mut group = document.parse(|file| Self::from_node(&name, file, processor))?;
+            group.events.iter_mut().for_each(|event| event.user_defined = true);
+            return Ok(group);
         }
         names::find("counter group", typed, Self::built_in(processor)?, |group| group.name.clone())
             .map_err(|unknown| {
@@ -117,12 +122,11 @@ impl Group {
             for set in on {
                 applies |= set.parsed(|typed| names::find("set", typed, &sets, |set| set.0))?.1;
             }
-            events.extend(
-                applies.then_some(Event { name, encoding: Some(Encoding { kind, config }) }),
-            );
+            let encoding = Some(Encoding { kind, config });
+            events.extend(applies.then_some(Event { name, encoding, user_defined: false }));
         }
         if events.is_empty() {
-            events.push(Event { name: name.to_owned(), encoding: None });
+            events.push(Event { name: name.to_owned(), encoding: None, user_defined: false });
         }
         let description = table.optional("description", Node::text)?.unwrap_or_default();
         Ok(Self { name: name.to_owned(), description, events })
@@ -139,7 +143,7 @@ pub fn select(typed: &str, processor: &Processor) -> Result<Vec<Event>, ProfileE
         };
         for event in found {
             let problem = match events.iter().find(|earlier| earlier.name == event.name) {
-                Some(earlier) if *earlier == event => continue,
+                Some(earlier) if earlier.encoding == event.encoding => continue,
                 Some(_) => format!("two events are named `{}`; rename one", event.name),
                 None if events.len() == MAX_EVENTS => format!("list at most {MAX_EVENTS} events"),
                 None => {
@@ -159,7 +163,8 @@ fn raw(word: &str) -> Option<Event> {
     let digits = code.strip_prefix('r')?;
     let config = u64::from_str_radix(digits.strip_prefix("0x").unwrap_or(digits), 16).ok()?;
     let name = word.rsplit_once('=').map_or(&*code, |(name, _)| name.trim()).to_owned();
-    (!name.is_empty()).then_some(Event { name, encoding: Some(Encoding { kind: RAW, config }) })
+    let encoding = Some(Encoding { kind: RAW, config });
+    (!name.is_empty()).then_some(Event { name, encoding, user_defined: true })
 }
 
 /// Some models of one family, as in `AuthenticAMD-23-30..FF`. Only the models are hexadecimal.

@@ -7,6 +7,8 @@ use lockbench_input::{names, text};
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
+use crate::FileKind;
+
 const LIMIT_MIB: u64 = 1;
 
 /// A line of a file.
@@ -45,6 +47,14 @@ pub enum ProfileError {
     },
 }
 
+impl ProfileError {
+    /// An error in a file that another one names. If the file could not be read, it has no place of
+    /// its own, and gets that of its `name`.
+    pub(crate) fn or_at(self, name: Node<'_>) -> Self {
+        if matches!(self, Self::Invalid { .. }) { self } else { name.error(self) }
+    }
+}
+
 impl Place {
     pub(crate) fn error(self, problem: impl fmt::Display) -> ProfileError {
         ProfileError::Invalid { place: self, problem: problem.to_string() }
@@ -60,12 +70,18 @@ pub(crate) struct Document {
 
 impl Document {
     pub(crate) fn new(file: String, text: String) -> Self {
+        let text = with_plain_spaces(text);
         let line_starts = [0].into_iter().chain(text.match_indices('\n').map(|(at, _)| at + 1));
         Self { file, line_starts: line_starts.collect(), text }
     }
 
-    pub(crate) fn read(path: &Path) -> Result<Self, ProfileError> {
-        Ok(Self::new(path.display().to_string(), text::read(path, LIMIT_MIB)?))
+    /// Reads a user's file, which should be of this `kind`.
+    pub(crate) fn read(path: &Path, kind: FileKind) -> Result<Self, ProfileError> {
+        let document = Self::new(path.display().to_string(), text::read_typed(path, LIMIT_MIB)?);
+        match kind.redirection_of(path, &document.text) {
+            Some(problem) => Err(document.place(0).error(problem)),
+            None => Ok(document),
+        }
     }
 
     /// An embedded file, which a checkout on Windows may have given CRLF.
@@ -83,7 +99,12 @@ impl Document {
     ) -> Result<T, ProfileError> {
         let table = DeTable::parse(&self.text).map_err(|error| {
             let place = self.place(error.span().map_or(0, |span| span.start));
-            let remedy = "check the brackets, and quote text and units, as in \"1ms\"";
+            let line = self.text.lines().nth(place.line - 1).unwrap_or_default();
+            let remedy = if line.contains(['“', '”', '„', '‘', '’']) {
+                "write straight quotes in place of curly ones, as in \"1ms\""
+            } else {
+                "check the brackets, and quote text and units, as in \"1ms\""
+            };
             place.error(format!("not valid TOML: {}; {remedy}", error.message().trim_end()))
         })?;
         let value = Spanned::new(0..0, DeValue::Table(table.into_inner()));
@@ -94,6 +115,17 @@ impl Document {
         let line = self.line_starts.partition_point(|&start| start <= offset);
         Place { file: self.file.clone(), line }
     }
+}
+
+/// Text copied from a page or a paper has spaces that TOML allows only in quotes and comments, such
+/// as the no-break space. A file that is valid with them keeps them.
+fn with_plain_spaces(text: String) -> String {
+    let is_wide = |c: char| c.is_whitespace() && !c.is_ascii();
+    let is_invisible = |c: char| matches!(c, '\u{200B}' | '\u{2060}' | '\u{FEFF}');
+    if !text.contains(|c| is_wide(c) || is_invisible(c)) || DeTable::parse(&text).is_ok() {
+        return text;
+    }
+    text.replace(is_wide, " ").replace(is_invisible, "")
 }
 
 /// A value, with its key and its place.

@@ -9,10 +9,14 @@ pub mod claims;
 pub mod counters;
 mod document;
 pub mod experiment;
+mod kind;
 pub mod machine;
 mod paper;
+mod quantity;
 
 pub use document::{Place, ProfileError};
+#[doc(hidden)]
+pub use kind::FileKind;
 
 /// The name and bytes of each file in one folder.
 type Embedded = &'static [(&'static str, &'static [u8])];

@@ -17,17 +17,30 @@
 
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
-use std::path::Path;
+use std::path::PathBuf;
 
 use lockbench_input::{names, units};
 
 use crate::document::{Document, Node};
-use crate::{Embedded, ProfileError};
+use crate::quantity::{KIBIBYTES, NANOSECONDS, TIMES, Units, with_unit};
+use crate::{Embedded, FileKind, ProfileError};
 
 /// The most cores that a profile may have, over all its sockets.
 pub const MOST_CORES: usize = 256;
 const FILES: Embedded = include!(concat!(env!("OUT_DIR"), "/machines.rs"));
 const ASSUMED: &str = "assumed";
+/// The most files in a chain of profiles, each the base of the one before.
+const MOST_FILES: usize = 16;
+/// Pairs of costs of which the first cannot exceed the second, nearest first.
+const NEAR_AND_FAR: [(&str, &str); 6] = [
+    ("sibling-transfer-ns", "socket-transfer-ns"),
+    ("shared-cache-ns", "memory-ns"),
+    ("memory-ns", "remote-memory-ns"),
+    ("socket-transfer-ns", "cross-transfer-ns"),
+    // A line in another socket's shared cache costs a transfer.
+    ("shared-cache-ns", "cross-transfer-ns"),
+    ("socket-service-ns", "cross-service-ns"),
+];
 
 /// One constant of a profile.
 #[derive(Clone, Debug, PartialEq)]
@@ -49,6 +62,16 @@ struct KeySpec {
 impl KeySpec {
     fn key(&self) -> String {
         self.field.replace('_', "-")
+    }
+
+    /// The units that a value may be typed with.
+    fn units(&self) -> Units {
+        match self.field.rsplit('_').next() {
+            Some("ns") => NANOSECONDS,
+            Some("kib") => KIBIBYTES,
+            Some("slowdown") => TIMES,
+            _ => &[],
+        }
     }
 }
 
@@ -157,11 +180,19 @@ impl Machine {
 
     /// The built-in profile of this name, or else the profile in this file, of at most 1 MiB.
     pub fn find(typed: &str) -> Result<Self, ProfileError> {
-        let path = Path::new(typed);
+        Self::find_as_base(typed, &[])
+    }
+
+    /// `heirs` are the files that are being read, each naming the next as its base. A path is looked
+    /// for beside the last of them, and then in the working directory.
+    fn find_as_base(typed: &str, heirs: &[PathBuf]) -> Result<Self, ProfileError> {
+        let beside = heirs.last().and_then(|heir| Some(heir.parent()?.join(typed)));
+        let path = beside.filter(|path| path.exists()).unwrap_or_else(|| typed.into());
         match Self::named(typed) {
             Err(ProfileError::Unknown(_)) if path.exists() || typed.contains(['/', '.']) => {
                 let name = path.file_stem().unwrap_or_default().to_string_lossy();
-                Document::read(path)?.parse(|file| read(&name, file))
+                let files = [heirs, std::slice::from_ref(&path)].concat();
+                Document::read(&path, FileKind::Machine)?.parse(|file| read(&name, file, &files))
             }
             found => found,
         }
@@ -169,13 +200,14 @@ impl Machine {
 
     /// Reads the text of a profile.
     pub fn parse(name: &str, text: &str) -> Result<Self, ProfileError> {
-        Document::new(name.to_owned(), text.to_owned()).parse(|file| read(name, file))
+        Document::new(name.to_owned(), text.to_owned()).parse(|file| read(name, file, &[]))
     }
 
     fn named(typed: &str) -> Result<Self, ProfileError> {
         let found = names::find("machine", typed, FILES, |&&(name, _)| name);
         let &(name, bytes) = found.map_err(ProfileError::Unknown)?;
-        Document::embedded(format!("machines/{name}.toml"), bytes)?.parse(|file| read(name, file))
+        Document::embedded(format!("machines/{name}.toml"), bytes)?
+            .parse(|file| read(name, file, &[]))
     }
 
     /// Cores in all.
@@ -189,17 +221,21 @@ impl Machine {
     }
 }
 
-fn read(name: &str, file: Node<'_>) -> Result<Machine, ProfileError> {
-    let (mut description, mut constants) = (String::new(), BTreeMap::new());
+/// `files` ends with the path of this one, if it has one, after those that it is the base of.
+fn read(name: &str, file: Node<'_>, files: &[PathBuf]) -> Result<Machine, ProfileError> {
+    let (mut description, mut constants, mut base) = (String::new(), BTreeMap::new(), None);
     for entry in file.entries()? {
         let keys = ["base", "description"].map(|key| (key.to_owned(), None));
         let keys = keys.into_iter().chain(KEY_SPECS.iter().map(|spec| (spec.key(), Some(spec))));
         let found = names::find("key", entry.key, keys, |(key, _)| key.clone());
         match found.map_err(|unknown| entry.place().error(unknown))? {
             (key, Some(spec)) => _ = constants.insert(key, constant(spec, entry)?),
-            (key, None) if key == "base" => inherit(entry, &mut constants)?,
+            (key, None) if key == "base" => base = Some(read_base(entry, files)?),
             (_, None) => description = entry.text()?,
         }
+    }
+    if let Some(base) = base {
+        inherit(&base, &mut constants);
     }
     let machine = Machine::new(name.to_owned(), description, constants).map_err(|key| {
         file.place().error(format!("`{key}` is missing; give it, or add base = \"xeon-8275cl\""))
@@ -213,17 +249,50 @@ fn read(name: &str, file: Node<'_>) -> Result<Machine, ProfileError> {
     Ok(machine)
 }
 
-/// Fills the gaps in `constants` from the built-in profile that `base` names.
-fn inherit(base: Node<'_>, constants: &mut BTreeMap<String, Constant>) -> Result<(), ProfileError> {
-    let &(name, _) = base.parsed(|typed| names::find("machine", typed, FILES, |file| file.0))?;
-    for (key, mut constant) in Machine::named(name)?.constants {
+/// The profile that `base` names, in the last of `files`.
+fn read_base(base: Node<'_>, files: &[PathBuf]) -> Result<Machine, ProfileError> {
+    let real = |path: &PathBuf| path.canonicalize().ok();
+    if let Some((own, heirs)) = files.split_last()
+        && heirs.iter().any(|heir| real(heir) == real(own))
+    {
+        return Err(base.error("this leads back to the same file; end with a built-in machine"));
+    }
+    if files.len() > MOST_FILES {
+        return Err(
+            base.error(format!("this makes a chain of over {MOST_FILES} files; merge some"))
+        );
+    }
+    Machine::find_as_base(&base.text()?, files).map_err(|error| error.or_at(base))
+}
+
+/// Fills the gaps in `constants` from `base`. Where that would make something far cheaper than
+/// something near, the inherited cost gives way.
+fn inherit(base: &Machine, constants: &mut BTreeMap<String, Constant>) {
+    let (name, own) = (&base.name, constants.clone());
+    for (key, mut constant) in base.constants.clone() {
         // A fact about the base is only a guess about another machine.
         if !constant.source.starts_with(ASSUMED) {
             constant.source = format!("{ASSUMED}: as {name}");
         }
         constants.entry(key).or_insert(constant);
     }
-    Ok(())
+    for (near, far) in NEAR_AND_FAR.into_iter().filter(|(_, far)| !own.contains_key(*far)) {
+        if constants[near].value > constants[far].value {
+            let gap = (base.constants[far].value - base.constants[near].value).max(0.0);
+            let value = ((constants[near].value + gap) * 100.0).round() / 100.0;
+            let value = value.max(constants[near].value);
+            let spec = KEY_SPECS.iter().find(|spec| spec.key() == far);
+            let value = spec.map_or(value, |spec| value.min(*spec.range.end()));
+            let source = format!("{ASSUMED}: above {near} by as much as in {name}");
+            constants.insert(far.to_owned(), Constant { value, source });
+        }
+    }
+    for (near, far) in NEAR_AND_FAR.into_iter().rev().filter(|(near, _)| !own.contains_key(*near)) {
+        if constants[near].value > constants[far].value {
+            let (value, source) = (constants[far].value, format!("{ASSUMED}: no more than {far}"));
+            constants.insert(near.to_owned(), Constant { value, source });
+        }
+    }
 }
 
 fn constant(spec: &KeySpec, entry: Node<'_>) -> Result<Constant, ProfileError> {
@@ -236,10 +305,12 @@ fn constant(spec: &KeySpec, entry: Node<'_>) -> Result<Constant, ProfileError> {
     }
     let typed = number.text()?;
     let fits = |value: &f64| spec.range.contains(value) && !(spec.whole && value.fract() != 0.0);
-    let value = units::parse_number(&typed).ok().filter(fits).ok_or_else(|| {
+    let value = units::parse_number(&typed).ok().or_else(|| with_unit(&typed, spec.units()));
+    let value = value.filter(fits).ok_or_else(|| {
         let (least, most) = (spec.range.start(), spec.range.end());
-        let kind = if spec.whole { "whole number" } else { "plain number" };
-        number.error(format!("`{typed}` will not do; give a {kind} from {least} to {most}"))
+        let kind = if spec.whole { "whole number" } else { "number" };
+        let unit = spec.units().first().map(|(unit, _)| format!(" {unit}")).unwrap_or_default();
+        number.error(format!("`{typed}` will not do; give a {kind} from {least} to {most}{unit}"))
     })?;
     Ok(Constant { value, source: source.unwrap_or_else(|| ASSUMED.to_owned()) })
 }
@@ -264,13 +335,48 @@ mod tests {
         assert_eq!((machine.memory_ns, machine.cross_transfer_ns), (99.0, 134.0));
     }
 
+    fn with(lines: &str) -> Machine {
+        Machine::parse("m", &format!("base = 'xeon-8275cl'\n{lines}")).unwrap()
+    }
+
+    #[test]
+    fn units_and_odd_spaces_read_like_plain_numbers() {
+        let typed = "memory-ns\u{A0}=\u{202F}'110 NS'\n\u{200B}switch-ns = '1.1µs'\n\
+                     shared-cache-kib = '35.75 MiB'\nsibling-slowdown = '1.5x'";
+        let plain = "memory-ns = 110\nswitch-ns = 1100\n\
+                     shared-cache-kib = 36608\nsibling-slowdown = 1.5";
+        assert_eq!(with(typed), with(plain));
+    }
+
+    #[test]
+    fn an_inherited_cost_never_makes_far_cheaper_than_near() {
+        assert_eq!(with("memory-ns = 110").remote_memory_ns, 140.0);
+        assert_eq!(with("memory-ns = 233.85").remote_memory_ns, 288.85);
+        assert_eq!(with("remote-memory-ns = 70").memory_ns, 70.0);
+        assert_eq!(with("memory-ns = 200\nremote-memory-ns = 70").remote_memory_ns, 70.0);
+        for key in NEAR_AND_FAR.into_iter().flat_map(<[_; 2]>::from) {
+            for value in [2, 150, 10_000] {
+                let constants = with(&format!("{key} = {value}")).constants;
+                assert_eq!(constants[key].value, f64::from(value));
+                for (near, far) in NEAR_AND_FAR {
+                    assert!(constants[near].value <= constants[far].value, "{key}={value}: {far}");
+                }
+            }
+        }
+    }
+
     #[test]
     fn errors_name_the_line_and_the_remedy() {
         for (line, expected) in [
             ("socket = 2", "m:2: unknown key `socket`; did you mean `sockets`?"),
             ("sockets = 1.5", "m:2: `sockets`: `1.5` will not do; give a whole number from 1 to 8"),
             ("hit-ns = nan", "m:2: `hit-ns`: `nan` will not do"),
-            ("hit-ns = { value = '1ns' }", "m:2: `hit-ns`: `1ns` will not do; give a plain number"),
+            ("hit-ns = { value = '1MiB' }", "m:2: `hit-ns`: `1MiB` will not do; give a number"),
+            (
+                "hit-ns = '1ms'",
+                "m:2: `hit-ns`: `1ms` will not do; give a number from 0.01 to 1000 ns",
+            ),
+            ("hit-ns = “1”", "m:2: not valid TOML"),
             ("hit-ns = { source = 'x' }", "m:2: `value` is missing"),
             ("hit-ns = 1\nhit_ns = 2", "m:3: `hit_ns`: this key is given twice"),
             ("hit-ns 1", "m:2: not valid TOML"),

@@ -8,6 +8,7 @@
 
 mod narrow;
 mod parse;
+mod published;
 #[cfg(test)]
 mod tests;
 

@@ -4,14 +4,15 @@ use std::collections::BTreeSet;
 use std::path::Path;
 
 use lockbench_input::names;
-use lockbench_input::units::{parse_count, parse_number};
+use lockbench_input::units::parse_count;
 
+use super::published::Stated;
 use crate::document::{Document, Node, Table};
 use crate::experiment::{Experiment, STEP, Sweep, Typed};
 use crate::paper::{
     Claim, Combine, Figure, MAX_SPOTS, Paper, Published, Settings, THREADS, VARIANT,
 };
-use crate::{Embedded, ProfileError};
+use crate::{Embedded, FileKind, ProfileError};
 
 const FILES: Embedded = include!(concat!(env!("OUT_DIR"), "/claims.rs"));
 const PAPER_KEYS: [&str; 6] = ["title", "source", "conditions", "departures", "order", "claim"];
@@ -63,11 +64,13 @@ impl Paper {
     /// is read from beside it and joins `experiments`, in the place of any namesake.
     pub fn read(path: &Path, experiments: &mut Vec<Experiment>) -> Result<Self, ProfileError> {
         let name = path.file_stem().unwrap_or_default().to_string_lossy();
-        Document::read(path)?.parse(|root| {
+        Document::read(path, FileKind::Claims)?.parse(|root| {
             for claim in claims(&root.table(&PAPER_KEYS)?)? {
-                let named = claim.table(&CLAIM_KEYS)?.optional("experiment", Node::text)?;
-                if let Some(file) = named.filter(|named| stem(named) != named) {
-                    let own = Experiment::read(&path.parent().unwrap_or(path).join(file))?;
+                let table = claim.table(&CLAIM_KEYS)?;
+                let named = table.optional("experiment", |node| Ok((node, node.text()?)))?;
+                if let Some((node, file)) = named.filter(|(_, named)| stem(named) != named) {
+                    let own = Experiment::read(&path.parent().unwrap_or(path).join(file));
+                    let own = own.map_err(|error| error.or_at(node))?;
                     experiments.retain(|other| !names::same(&other.name, &own.name));
                     experiments.push(own);
                 }
@@ -143,13 +146,13 @@ impl Claim {
             |key| Ok::<_, ProfileError>(table.optional(key, Node::text)?.unwrap_or_default());
         let settings = |key| table.optional(key, |node| settings(node, namesakes[0]));
         let combine = |key| table.optional(key, |node| choice(node, "rule", &COMBINATIONS));
+        let published = table.required("published", "one like published = 2.5")?;
+        let stated = published.parsed(Stated::parse)?;
         let mut claim = Self {
             name: table.required("name", "a short one")?.text()?,
             section: text("section")?,
             says: table.required("says", "the result in a sentence")?.text()?,
-            published: table
-                .required("published", "one like published = 2.5")?
-                .parsed(published)?,
+            published: stated.result,
             experiment: experiment.name.clone(),
             sweep: sweep.clone(),
             figure: table
@@ -166,6 +169,7 @@ impl Claim {
             also: settings("also")?.unwrap_or_default(),
             miss: text("miss")?,
         };
+        stated.check_unit(&claim).map_err(|problem| published.error(problem))?;
         claim.inherit(&namesakes);
         let max_threads = claim.check(&namesakes).map_err(|problem| node.error(problem))?;
         let cpus = table.optional("cpus", |node| node.parsed(parse_count))?.unwrap_or(max_threads);
@@ -283,24 +287,4 @@ fn choice<T: Copy>(
     choices: &[(&str, T)],
 ) -> Result<T, ProfileError> {
     node.parsed(|named| names::find(kind, named, choices, |choice| choice.0).map(|choice| choice.1))
-}
-
-fn published(text: &str) -> Result<Published, String> {
-    let normalized = text.trim().to_lowercase();
-    let number = |text: &str| parse_number(text).ok().filter(|n| n.is_finite() && *n >= 0.0);
-    let bound = |words| normalized.strip_prefix(words).and_then(number);
-    let found = match &*normalized {
-        "higher" => Some(Published::Higher),
-        "lower" => Some(Published::Lower),
-        "alike" => Some(Published::Alike),
-        other => number(other).filter(|&value| value > 0.0).map(Published::About),
-    };
-    let bounds =
-        || bound("at least ").map(Published::AtLeast).or(bound("at most ").map(Published::AtMost));
-    found.or_else(bounds).ok_or_else(|| {
-        format!(
-            "`{text}` is not a result; use a number above 0, \"at least N\", \"at most N\", \
-             \"higher\", \"lower\" or \"alike\""
-        )
-    })
 }
