@@ -60,6 +60,9 @@ impl CsvTable {
             };
             self.put(&format!("params.{name}"), Some(cell));
         }
+        for (name, content) in &record.inputs {
+            self.text(&format!("inputs.{name}"), Some(content));
+        }
     }
 
     fn finish(self) -> String {

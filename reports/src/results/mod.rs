@@ -9,7 +9,8 @@
 //! ```
 //!
 //! This is the only place that decides which trials share a median. They must agree on the subject,
-//! variant, source, machine, build and every [`condition`].
+//! variant, source, machine, build, the content of their inputs and every
+//! [`condition`].
 
 mod axes;
 pub(crate) mod condition;
@@ -17,6 +18,7 @@ mod defaults;
 mod point;
 mod setup;
 mod sweep;
+mod versions;
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -30,6 +32,7 @@ pub(crate) use point::{time_share, unintended_aborts};
 use setup::Trial;
 pub(crate) use setup::{Described, Origin, Setups};
 pub(crate) use sweep::{Panel, Series, Sweep};
+pub(crate) use versions::Versions;
 
 /// The records of some folders, grouped as a report shows them.
 #[derive(Debug)]
@@ -63,7 +66,9 @@ impl<'a> ResultSet<'a> {
         for (number, folder) in folders.iter().enumerate() {
             // Origins are numbered as they appear, which must not depend on the order of the lines.
             let mut records: Vec<_> = folder.records.iter().collect();
-            records.sort_by_key(|r| (r.source, &r.simulated_machine, &r.machine_id, &r.build_id));
+            records.sort_by_key(|r| {
+                (r.source, &r.simulated_machine, &r.machine_id, &r.build_id, &r.inputs)
+            });
             for record in records {
                 let experiment = record.experiment.as_deref().unwrap_or(&record.subject);
                 let sweep = (record.sweep.as_deref(), &*record.subject);

@@ -1,6 +1,8 @@
-//! Which machine and build each trial came from, and what to call them.
+//! Which machine, build and inputs each trial came from, and what to call them.
 
 use lockbench_harness::record::{Build, Folder, Machine, Record, Source};
+
+use super::versions::{VersionId, Versions};
 
 /// The machines and builds of a report, in order of appearance.
 #[derive(Debug, Default)]
@@ -8,9 +10,17 @@ pub(crate) struct Setups<'a> {
     pub(crate) hosts: Vec<Described<'a, Machine>>,
     pub(crate) simulated: Vec<Described<'a, Machine>>,
     pub(crate) builds: Vec<Described<'a, Build>>,
-    /// Each pair of a host and a build, which is called an overlay. The curves of different
-    /// overlays share a chart, but their trials are never pooled.
-    pub(crate) overlays: Vec<(usize, usize)>,
+    versions: Versions<'a>,
+    /// The curves of different overlays share a chart, but their trials are never pooled.
+    pub(crate) overlays: Vec<Overlay>,
+}
+
+/// A host, a build, and the first, second or a later version of each subject's inputs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Overlay {
+    host: usize,
+    build: usize,
+    edition: usize,
 }
 
 /// A machine or a build, with the name that the report gives it.
@@ -27,6 +37,7 @@ pub(crate) struct Described<'a, T> {
 pub(crate) struct Origin {
     pub(crate) simulated: Option<usize>,
     pub(crate) overlay: usize,
+    version: VersionId,
 }
 
 /// A trial's record, and where it ran.
@@ -38,7 +49,7 @@ impl<'a> Setups<'a> {
         &mut self,
         number: usize,
         folder: &'a Folder,
-        record: &Record,
+        record: &'a Record,
     ) -> Origin {
         let run = &folder.run;
         // Without an id, nothing shows that two folders came from the same machine or build, so
@@ -64,30 +75,34 @@ impl<'a> Setups<'a> {
             let id = format!("{name}\n{}", record.machine_id);
             intern(&mut self.simulated, id, run.simulated_machines.get(name), |_| label)
         });
+        let (version, edition) = self.versions.register(record);
         // A simulation does not depend on the host that ran it.
-        let same_build = self.overlays.iter().position(|&(_, other)| other == build);
+        let same_build =
+            self.overlays.iter().position(|it| (it.build, it.edition) == (build, edition));
         if let (Some(_), Some(overlay)) = (simulated, same_build) {
-            return Origin { simulated, overlay };
+            return Origin { simulated, overlay, version };
         }
         let host_id =
             id(if simulated.is_some() { "" } else { &record.machine_id }, &run.machine.id);
         let description = (host_id == run.machine.id).then_some(&run.machine);
         let host =
             intern(&mut self.hosts, host_id, description, |at| format!("machine {}", at + 1));
-        let overlay = self.overlays.iter().position(|&pair| pair == (host, build));
+        let own = Overlay { host, build, edition };
+        let overlay = self.overlays.iter().position(|&other| other == own);
         let overlay = overlay.unwrap_or_else(|| {
-            self.overlays.push((host, build));
+            self.overlays.push(own);
             self.overlays.len() - 1
         });
-        Origin { simulated, overlay }
+        Origin { simulated, overlay, version }
     }
 
     /// What tells `origin` from the report's other origins. It is empty if there are none.
     pub(crate) fn distinction(&self, origin: Origin) -> String {
-        let (host, build) = self.overlays[origin.overlay];
+        let Overlay { host, build, .. } = self.overlays[origin.overlay];
         let host = (self.hosts.len() > 1 && origin.simulated.is_none()).then(|| &self.hosts[host]);
         let build = (self.builds.len() > 1).then(|| &self.builds[build]);
-        let names = [host.map(|host| &*host.name), build.map(|build| &*build.name)];
+        let version = self.versions.name(origin.version);
+        let names = [host.map(|it| &*it.name), build.map(|it| &*it.name), version.as_deref()];
         names.into_iter().flatten().collect::<Vec<_>>().join(", ")
     }
 
@@ -100,7 +115,7 @@ impl<'a> Setups<'a> {
     pub(crate) fn place(&self, origin: Origin) -> &str {
         match origin.simulated {
             Some(machine) => &self.simulated[machine].name,
-            None => self.hosts[self.overlays[origin.overlay].0].model(),
+            None => self.hosts[self.overlays[origin.overlay].host].model(),
         }
     }
 }

@@ -3,8 +3,7 @@
 use std::collections::HashMap;
 use std::fmt::Display;
 
-use lockbench_harness::record::{Flag, Folder, Record, Run};
-
+use lockbench_harness::record::{Flag, Folder, Inputs, Record, Run, TRANSACTIONS, profile_name};
 use lockbench_kernels::platform::Nanos;
 
 use super::Options;
@@ -39,7 +38,14 @@ pub(super) fn mark_done(
     for record in &earlier.records {
         // This comes first, since under another release's defaults even the same command differs.
         if record.build_id != run.build.id {
-            return Err(from_another("build of lockbench"));
+            // The builds that stored no plan cannot resume packed records.
+            return Err(from_another(match earlier.run.campaign.planned_trials {
+                Some(_) => "build of lockbench",
+                None => "build of lockbench, which needs a gunzip first if they are packed",
+            }));
+        }
+        if let Some(profile) = edited_profile(record, run) {
+            return Err(changed(format_args!("the machine profile `{profile}`")));
         }
         let point = points.get_mut(&identity(record)).filter(|point| is_trial_of(point, record));
         let Some(point) = point else {
@@ -49,9 +55,32 @@ pub(super) fn mark_done(
         if record.machine_id != point.how.target.machine.id {
             return Err(from_another("kind of machine"));
         }
+        let blank = point.blank_record();
+        match Inputs::of(record).conflicts(&Inputs::of(&blank)).next() {
+            Some(TRANSACTIONS) => return Err(changed(format_args!("the file {}", record.subject))),
+            Some(counter) => return Err(changed(format_args!("the encoding of the {counter}"))),
+            None => {}
+        }
         point.remember(record);
     }
     Ok(())
+}
+
+/// The name of the user's profile that `record` was simulated on, if `run` has other constants
+/// under that name.
+fn edited_profile<'r>(record: &'r Record, run: &Run) -> Option<&'r str> {
+    let id =
+        record.simulated_machine.as_ref().filter(|id| !run.simulated_machines.contains_key(*id))?;
+    let name = profile_name(id)?;
+    run.simulated_machines.keys().any(|other| profile_name(other) == Some(name)).then_some(name)
+}
+
+fn changed(input: impl Display) -> Failure {
+    let remedy = "restore it, or use a new --out and give `compare` both folders";
+    Failure::at(
+        "--resume",
+        format_args!("{input} changed since these results were taken; {remedy}"),
+    )
 }
 
 /// A median must not span machines or builds, and a folder describes only one of each.

@@ -6,7 +6,7 @@ use lockbench_input::names;
 use lockbench_profiles::experiment::{Experiment, Sweep, Typed};
 use lockbench_subjects::definition::Entry;
 
-use super::Options;
+use super::{Options, inputs};
 use crate::claims::{self, REPRODUCE};
 use crate::console::Failure;
 use crate::invocation::Invocation;
@@ -23,6 +23,7 @@ const PAPER_SUFFIX: &str = "-paper";
 const FULL_BUDGETS: u32 = 20;
 /// Picks an experiment that shares its name with a subject.
 const EXPERIMENT_PREFIX: &str = "experiment:";
+const LOOKED_FOR: &str = "It is neither in the working directory nor beside the experiment";
 
 /// What to run.
 pub(crate) enum Selection {
@@ -141,13 +142,17 @@ impl Selection {
         Ok(())
     }
 
-    /// The catalogue, with a workload for each `.tx` file that is the subject of a sweep.
+    /// The catalogue, with a workload for each `.tx` file that is the subject of a sweep. It first
+    /// finds the files that lie beside an experiment's own.
     pub(super) fn enrol_files(
-        &self,
+        &mut self,
         invocation: &Invocation,
         console: &mut Console<'_>,
     ) -> Result<Vec<Entry>, Failure> {
-        let subjects: Vec<&Typed> = match self {
+        if let Self::Experiments(all) = self {
+            all.iter_mut().try_for_each(|experiment| inputs::locate(experiment, console))?;
+        }
+        let subjects: Vec<&Typed> = match &*self {
             Self::Subject(sweep) => vec![&sweep.subject],
             Self::Experiments(all) => {
                 all.iter().flat_map(|e| &e.sweeps).map(|s| &s.subject).collect()
@@ -161,7 +166,12 @@ impl Selection {
                     return Err(Failure::at(place, format_args!("too like `{known}`; rename one")));
                 }
                 None => {
-                    let file = plan::read(Path::new(text), console)?;
+                    let path = Path::new(text);
+                    let file = plan::read(path, console).map_err(|error| match &*self {
+                        Self::Subject(_) => error,
+                        _ if path.exists() => Failure::at(place, error),
+                        _ => Failure::at(place, format_args!("{error}. {LOOKED_FOR}")),
+                    })?;
                     catalogue.push(invocation.protocols.workload_of_file(text, file));
                 }
             }

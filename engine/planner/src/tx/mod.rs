@@ -20,6 +20,7 @@
 
 pub mod code;
 mod compile;
+mod digest;
 mod expression;
 mod lexer;
 mod parser;
@@ -45,6 +46,7 @@ pub struct TxFile {
     /// The compiled statements of each procedure.
     pub code: Vec<Code>,
     warnings: Vec<Remark>,
+    digest: String,
 }
 
 impl TxFile {
@@ -66,7 +68,14 @@ impl TxFile {
             code.push(compiled);
         }
         warnings.sort();
-        Ok(Self { tables: names.tables, procedures, code, warnings })
+        let digest = digest::of(&lines, &names.tables);
+        Ok(Self { tables: names.tables, procedures, code, warnings, digest })
+    }
+
+    /// Equal for two files that differ only in comments, layout and letter case.
+    #[doc(hidden)]
+    pub fn digest(&self) -> &str {
+        &self.digest
     }
 
     /// Its tables, declared or not.
