@@ -12,6 +12,8 @@ use lockbench_subjects::definition::Entry;
 
 use crate::text::shell_word;
 
+const SUITE: &str = "cargo bench --bench suite --";
+
 pub struct Invocation {
     pub entries: Vec<Entry>,
     pub protocols: Box<dyn Protocols>,
@@ -45,12 +47,34 @@ pub trait Protocols {
 impl Invocation {
     /// The command as it was typed, without the path of the binary.
     pub(crate) fn command(&self) -> String {
-        let args = env::args_os().skip(1).map(|arg| shell_word(&arg.to_string_lossy()));
+        self.spelled(typed_words(), "cargo bench")
+    }
+
+    /// The same without `--out` and `--resume`, so that both can be added to it.
+    pub(crate) fn command_to_resume(&self) -> String {
+        let (mut words, mut kept) = (typed_words().into_iter(), Vec::new());
+        while let Some(word) = words.next() {
+            if word == "--out" {
+                words.next();
+            } else if word != "--resume" && !word.starts_with("--out=") {
+                kept.push(word);
+            }
+        }
+        self.spelled(kept, SUITE)
+    }
+
+    /// `bare` is what to call the suite if it has no arguments.
+    fn spelled(&self, words: Vec<String>, bare: &str) -> String {
+        let args = words.iter().map(|word| shell_word(word));
         let (marks, args): (Vec<_>, Vec<_>) = args.partition(|arg| arg == "--bench");
         match (marks.is_empty(), args.join(" ")) {
             (true, args) => format!("{} {args}", self.program),
-            (false, args) if args.is_empty() => "cargo bench".to_owned(),
-            (false, args) => format!("cargo bench --bench suite -- {args}"),
+            (false, args) if args.is_empty() => bare.to_owned(),
+            (false, args) => format!("{SUITE} {args}"),
         }
     }
+}
+
+fn typed_words() -> Vec<String> {
+    env::args_os().skip(1).map(|arg| arg.to_string_lossy().into_owned()).collect()
 }

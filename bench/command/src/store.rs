@@ -9,8 +9,8 @@ use std::path::{Path, PathBuf};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use lockbench_harness::record::{RECORDS_FILE, RUN_FILE, Record, Run};
-use lockbench_input::text;
+use lockbench_harness::record::{Folder, PACKED_RECORDS_FILE, RECORDS_FILE, RUN_FILE, Record, Run};
+use lockbench_reports::{Output, PAGE_FILE};
 use lockbench_subjects::definition::HISTORY_FILE;
 use tempfile::TempDir;
 
@@ -18,7 +18,6 @@ use crate::console::Failure;
 
 const RESULTS_ROOT: &str = "lockbench-results";
 const HISTORIES: &str = "histories";
-const REPORT_FILE: &str = "index.html";
 /// Starts the name of whatever a killed run may leave behind, for the next one to remove.
 const SCRATCH: &str = ".lockbench-scratch-";
 /// A power cut can lose the trials that ended within this time of the last flush.
@@ -30,17 +29,30 @@ pub(crate) struct Store {
     folder: PathBuf,
     records: File,
     flushed: Instant,
+    /// The description in the folder.
+    run: Run,
+    /// The records in the file.
+    trials: usize,
+}
+
+/// Whether `folder` has a records file, plain or packed.
+pub(crate) fn holds_records(folder: &Path) -> bool {
+    [RECORDS_FILE, PACKED_RECORDS_FILE].iter().any(|file| folder.join(file).exists())
 }
 
 impl Store {
     /// Claims a `folder` that holds no results, and describes the run in it.
     pub(crate) fn create(folder: PathBuf, run: &Run) -> Result<Self, Failure> {
         let taken = |file| {
-            let remedy = "choose another --out, or add --resume to finish its run";
+            let remedy = if holds_records(&folder) {
+                "choose another --out, or add --resume to finish its run"
+            } else {
+                "it has no records to resume, so choose another --out"
+            };
             Failure::at(folder.display(), format_args!("it already holds {file}; {remedy}"))
         };
         fs::create_dir_all(&folder).map_err(|error| unwritable(&folder, &error))?;
-        let mut ours = [RECORDS_FILE, RUN_FILE, REPORT_FILE].into_iter();
+        let mut ours = [RECORDS_FILE, PACKED_RECORDS_FILE, RUN_FILE, PAGE_FILE].into_iter();
         if let Some(file) = ours.find(|file| folder.join(file).exists()) {
             return Err(taken(file));
         }
@@ -54,18 +66,25 @@ impl Store {
         if let Err(TryLockError::WouldBlock) = lock(&records) {
             return Err(busy(&folder));
         }
-        let store = Self { folder, records, flushed: Instant::now() };
-        store.describe(run).map(|()| store)
+        let mut store = Self::new(folder, records);
+        store.describe(run.clone()).map(|()| store)
+    }
+
+    fn new(folder: PathBuf, records: File) -> Self {
+        Self { folder, records, flushed: Instant::now(), run: Run::default(), trials: 0 }
     }
 
     /// Claims a `folder` that holds a records file, and changes nothing in it yet.
     pub(crate) fn reopen(folder: PathBuf) -> Result<Self, Failure> {
-        let records = File::options().append(true).open(folder.join(RECORDS_FILE));
+        Output::Report.check(&folder.join(PAGE_FILE)).map_err(Failure::input)?;
+        let path = Folder::records_path(&folder);
+        let records = File::options().append(true).open(&path);
         let records = records.map_err(|error| unwritable(&folder, &error))?;
         match lock(&records) {
             // The run that held it has put another file in its place.
             Ok(()) if records.metadata().is_ok_and(|it| it.nlink() == 0) => Err(busy(&folder)),
-            Ok(()) => Ok(Self { folder, records, flushed: Instant::now() }),
+            Ok(()) if Folder::records_path(&folder) != path => Err(busy(&folder)),
+            Ok(()) => Ok(Self::new(folder, records)),
             Err(TryLockError::WouldBlock) => Err(busy(&folder)),
             Err(TryLockError::Error(error)) => Err(Failure::at(
                 folder.display(),
@@ -82,34 +101,48 @@ impl Store {
                 fs::remove_dir_all(entry.path()).or_else(|_| fs::remove_file(entry.path())).ok();
             }
         }
-        self.end_on_a_whole_line().map_err(|error| unwritable(&self.folder, &error))?;
-        self.describe(run)
+        let lines = Folder::whole_lines(&self.folder).map_err(Failure::input)?;
+        self.trials = lines.lines().count();
+        self.keep_only(lines.as_bytes()).map_err(|error| unwritable(&self.folder, &error))?;
+        self.describe(run.clone())
     }
 
-    fn end_on_a_whole_line(&mut self) -> io::Result<()> {
-        let path = self.folder.join(RECORDS_FILE);
-        let mut bytes = fs::read(&path)?;
-        // An editor saved it as UTF-16, and the lines to come are UTF-8.
-        if bytes.iter().take(4).any(|&byte| byte == 0) {
-            bytes = text::decode(bytes).map_err(io::Error::other)?.into_bytes();
-            self.records = self.replace(RECORDS_FILE, &bytes)?;
+    /// Leaves a plain records file of just these `lines`, whatever was torn, zeroed, packed or saved
+    /// in another encoding.
+    fn keep_only(&mut self, lines: &[u8]) -> io::Result<()> {
+        let path = Folder::records_path(&self.folder);
+        let was_packed = path.ends_with(PACKED_RECORDS_FILE);
+        // Cutting off a tail needs no room on the disk.
+        if !was_packed && fs::read(&path)?.starts_with(lines) {
+            return self.records.set_len(lines.len() as u64);
         }
-        let lines = bytes.trim_ascii_end();
-        let last = lines.iter().rposition(|byte| b"\r\n".contains(byte)).map_or(0, |at| at + 1);
-        let line = String::from_utf8_lossy(&lines[last..]);
-        if serde_json::from_str::<Record>(line.trim_start_matches('\u{FEFF}')).is_err() {
-            self.records.set_len(last as u64)
-        } else if bytes.ends_with(b"\n") {
-            Ok(())
-        } else {
-            self.records.write_all(b"\n")
+        self.records = self.replace(RECORDS_FILE, lines)?;
+        if was_packed {
+            // The new name must be on the disk before the only other copy goes.
+            File::open(&self.folder)?.sync_all()?;
+            fs::remove_file(path)?;
         }
+        Ok(())
     }
 
-    fn describe(&self, run: &Run) -> Result<(), Failure> {
-        let description = serde_json::to_string_pretty(run).expect("a run has only text keys");
-        let written = self.replace(RUN_FILE, (description + "\n").as_bytes());
-        written.map(drop).map_err(|error| unwritable(&self.folder, &error))
+    /// Marks the run as complete, with however many trials it came to. Until then a report calls it
+    /// incomplete.
+    pub(crate) fn finish(&mut self) -> Result<(), Failure> {
+        self.flush()?;
+        self.run.campaign.planned_trials = Some(self.trials);
+        self.run.campaign.finished = true;
+        self.save_description().map_err(|error| halted(&self.folder, &error))
+    }
+
+    fn describe(&mut self, run: Run) -> Result<(), Failure> {
+        self.run = run;
+        self.run.campaign.folder = self.folder.to_string_lossy().into_owned();
+        self.save_description().map_err(|error| unwritable(&self.folder, &error))
+    }
+
+    fn save_description(&self) -> io::Result<()> {
+        let text = serde_json::to_string_pretty(&self.run).expect("a run has only text keys");
+        self.replace(RUN_FILE, (text + "\n").as_bytes()).map(drop)
     }
 
     /// Puts a whole file in place in one step. It is locked before anyone can see it.
@@ -132,6 +165,7 @@ impl Store {
             self.records.set_len(whole).ok();
             halted(&self.folder, &error)
         })?;
+        self.trials += 1;
         if self.flushed.elapsed() < FLUSH_INTERVAL { Ok(()) } else { self.flush() }
     }
 

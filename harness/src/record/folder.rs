@@ -1,14 +1,12 @@
 //! Reads a results folder.
 
-use std::fs::File;
-use std::io::{Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
 use lockbench_input::text::{self, ReadError};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
-use super::{FORMAT, Record, Run, migration};
+use super::{FORMAT, Record, Run, lines, migration};
 
 /// The file in a results folder that holds a record a line.
 pub const RECORDS_FILE: &str = "results.jsonl";
@@ -17,7 +15,6 @@ pub const PACKED_RECORDS_FILE: &str = "results.jsonl.gz";
 /// The file in a results folder that describes the run.
 pub const RUN_FILE: &str = "run.json";
 
-const RECORDS_LIMIT_MIB: u64 = 1024;
 const RUN_LIMIT_MIB: u64 = 16;
 
 /// Why a results folder cannot be read.
@@ -58,8 +55,9 @@ impl Folder {
     /// one.
     pub fn read(path: &Path) -> Result<Self, FolderError> {
         let records_path = Self::records_path(path);
-        let mut folder = Self::default();
-        folder.read_records(&records_path)?;
+        let mut records = Vec::new();
+        let warnings = each_record(&records_path, |record, _| records.push(record))?;
+        let mut folder = Self { records, warnings, run: Run::default() };
         let run_path = records_path.with_file_name(RUN_FILE);
         if run_path.exists() {
             folder.run = parse(&text::read(&run_path, RUN_LIMIT_MIB)?).map_err(|error| {
@@ -82,49 +80,81 @@ impl Folder {
         choices.into_iter().find(|file| file.is_file()).unwrap_or_else(|| path.join(RECORDS_FILE))
     }
 
-    fn read_records(&mut self, path: &Path) -> Result<(), FolderError> {
-        let text = match text::read(path, RECORDS_LIMIT_MIB) {
-            _ if path.extension().is_some_and(|it| it.eq_ignore_ascii_case("gz")) => {
-                decompress(path)?
-            }
-            Ok(text) => text,
-            Err(error) => torn_inside_a_character(path).ok_or(error)?,
-        };
-        let last = text.trim_end().lines().count();
-        for (line, json) in (1..).zip(text.lines()).filter(|(_, json)| !json.trim().is_empty()) {
-            match parse::<Record>(json) {
-                Ok(record) => self.records.push(record),
-                Err(ParseError::Json(error)) if line == last && cut_short(&error, json) => {
-                    self.warnings.push(format!(
-                        "{}:{line}: skipped a last line that was cut short; run that trial again",
-                        path.display()
-                    ));
-                }
-                Err(error) => {
-                    let problem = error.explain("a record", "repair or remove the line");
-                    return Err(FolderError::Malformed { path: path.to_owned(), line, problem });
-                }
-            }
+    /// The lines of `path` that [`Self::read`] takes records from, as UTF-8 and without what it
+    /// skips. They are copied as they are, so the fields of a later version survive.
+    #[doc(hidden)]
+    pub fn whole_lines(path: &Path) -> Result<String, FolderError> {
+        let mut text = String::new();
+        each_record(&Self::records_path(path), |_, line| text.extend([line, "\n"]))?;
+        Ok(text)
+    }
+
+    /// If there is evidence that the run lacks trials, a clause on how many it has.
+    #[doc(hidden)]
+    pub fn shortfall(&self) -> Option<String> {
+        let (held, campaign) = (self.records.len(), &self.run.campaign);
+        let planned = campaign.planned_trials?;
+        if held < planned {
+            Some(format!("it holds {held} of {planned} trials"))
+        } else {
+            let clause =
+                format!("it holds {held} trials, for {planned} planned, but has not ended");
+            (!campaign.finished).then_some(clause)
         }
-        Ok(())
     }
 }
 
-/// The text of a gzip file.
-fn decompress(path: &Path) -> Result<String, FolderError> {
-    let attempt = || -> Result<_, Box<dyn std::error::Error>> {
-        let (limit, mut bytes) = (RECORDS_LIMIT_MIB << 20, Vec::new());
-        let mut decoder = flate2::read::MultiGzDecoder::new(File::open(path)?).take(limit + 1);
-        if decoder.read_to_end(&mut bytes)? as u64 > limit {
-            return Err(format!("it holds over {RECORDS_LIMIT_MIB} MiB").into());
-        }
-        Ok(text::decode(bytes)?)
+/// Hands each record of the file at `path` to `keep`, with its text. Returns a warning for each kind
+/// of damage that it skipped.
+fn each_record(
+    path: &Path,
+    mut keep: impl FnMut(Record, &str),
+) -> Result<Vec<String>, FolderError> {
+    let malformed = |line, problem| FolderError::Malformed { path: path.to_owned(), line, problem };
+    let text = if lines::is_packed(path) {
+        let bytes = lines::unpack(path).map_err(|error| {
+            let remedy = "copy it again, or give the plain records";
+            malformed(1, format!("cannot unpack it ({error}); {remedy}"))
+        })?;
+        lines::decode(path, bytes)?
+    } else {
+        lines::read(path)?
     };
-    attempt().map_err(|error| FolderError::Malformed {
-        path: path.to_owned(),
-        line: 1,
-        problem: format!("cannot unpack it ({error}); copy it again, or give the plain records"),
-    })
+    let (mut zeroed, mut torn) = (Vec::new(), None);
+    let last = text.trim_end_matches(|c: char| c == '\0' || c.is_whitespace()).lines().count();
+    for (line, whole) in (1..).zip(text.lines()) {
+        let has_zeros = whole.contains('\0');
+        zeroed.extend(has_zeros.then_some(line));
+        // A whole record can stand on either side of the zeros.
+        for json in whole.split('\0').filter(|json| !json.trim().is_empty()) {
+            match parse::<Record>(json) {
+                Ok(record) => keep(record, json),
+                Err(ParseError::Json(_)) if has_zeros => {}
+                Err(ParseError::Json(error)) if line == last && cut_short(&error, json) => {
+                    torn = Some(line);
+                }
+                Err(error) => {
+                    let problem = error.explain("a record", "repair or remove the line");
+                    return Err(malformed(line, problem));
+                }
+            }
+        }
+    }
+    let path = path.display();
+    let zeroed = zeroed.split_first().map(|(line, later)| {
+        let others = match later.len() {
+            0 => String::new(),
+            count => format!(" here and on {count} more of its lines"),
+        };
+        format!(
+            "{path}:{line}: skipped NUL bytes{others}, as a power cut leaves; repeat the run's \
+             command with --resume to take the lost trials again"
+        )
+    });
+    let torn = torn.map(|line| {
+        format!("{path}:{line}: skipped a last line that was cut short; run that trial again")
+    });
+    Ok(zeroed.into_iter().chain(torn).collect())
 }
 
 /// Whether `error` means that the line was truncated. serde_json reports a line that ends inside a
@@ -132,18 +162,6 @@ fn decompress(path: &Path) -> Result<String, FolderError> {
 fn cut_short(error: &serde_json::Error, json: &str) -> bool {
     let in_a_number = json.starts_with('{') && json.ends_with(['-', '+', '.', 'e', 'E']);
     error.is_eof() || (error.is_syntax() && error.column() == json.len() && in_a_number)
-}
-
-/// The text of a file whose only fault is that it ends in the middle of a character.
-fn torn_inside_a_character(path: &Path) -> Option<String> {
-    let mut file = File::open(path).ok()?;
-    let length = file.seek(SeekFrom::End(0)).ok().filter(|&n| n <= RECORDS_LIMIT_MIB << 20)?;
-    file.rewind().ok()?;
-    let mut bytes = Vec::new();
-    file.take(length).read_to_end(&mut bytes).ok()?;
-    let torn = std::str::from_utf8(&bytes).err().filter(|error| error.error_len().is_none())?;
-    bytes.truncate(torn.valid_up_to());
-    text::decode(bytes).ok()
 }
 
 enum ParseError {

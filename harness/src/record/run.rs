@@ -51,6 +51,19 @@ pub struct Campaign {
     pub scaled_to_bytes: Option<u64>,
     /// What was left out for not fitting, a sentence each.
     pub scaling: Vec<String>,
+    /// The trials that this shard is to run or, once it has finished, those that it stored. A run of
+    /// the first release does not say.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub planned_trials: Option<usize>,
+    /// Whether it came to its end. This means nothing without `planned_trials`.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub finished: bool,
+    /// The latest command that added to it, without `--out` and `--resume`.
+    #[serde(skip_serializing_if = "String::is_empty")]
+    pub latest_command: String,
+    /// The folder that this command wrote, as it was named.
+    #[serde(skip_serializing_if = "String::is_empty")]
+    pub folder: String,
 }
 
 /// A real or simulated machine.

@@ -61,3 +61,20 @@ fn records_without_their_description_still_open() {
     let folder = Folder::read(&root.path().join(RECORDS_FILE)).unwrap();
     assert!(folder.records.len() == 1 && folder.warnings[0].contains("run.json is missing"));
 }
+
+#[test]
+fn a_block_of_zeros_anywhere_loses_only_the_lines_that_it_touches() {
+    let (text, width) = (format!("{LINE}\n").repeat(4), LINE.len() + 1);
+    for length in [2, width, 4 * width] {
+        for start in 0..width + 2 {
+            let (mut bytes, end) = (text.clone().into_bytes(), text.len().min(start + length));
+            bytes[start..end].fill(0);
+            let is_whole = |line: &usize| end <= line * width || line * width + LINE.len() <= start;
+            let folder = read(bytes).unwrap_or_else(|error| panic!("{start}..{end}: {error}"));
+            assert_eq!(folder.records.len(), (0..4).filter(is_whole).count(), "{start}..{end}");
+            assert!(matches!(&folder.warnings[..], [only] if only.contains("--resume")));
+        }
+    }
+    let utf16 = text.encode_utf16().flat_map(u16::to_le_bytes);
+    assert_eq!(read(Vec::from_iter(utf16.chain([0; 7]))).unwrap().records.len(), 4);
+}

@@ -1,12 +1,14 @@
 //! The description that is stored beside a run's records.
 
-use lockbench_harness::record::{FORMAT, Machine, Run, Source, SubjectInfo};
+use lockbench_harness::record::{Campaign, FORMAT, Machine, Run, Source, SubjectInfo};
 use lockbench_subjects::definition::{About, Kind};
 
 use super::plan::Batch;
 use crate::invocation::Invocation;
 
+/// No trial of `batches` may be marked as done yet.
 pub(super) fn run(invocation: &Invocation, batches: &[Batch<'_>], machine: &Machine) -> Run {
+    let points = || batches.iter().flat_map(Batch::points);
     let mut run = Run {
         format: FORMAT,
         started: jiff::Timestamp::now().strftime("%Y-%m-%dT%H:%M:%SZ").to_string(),
@@ -14,9 +16,14 @@ pub(super) fn run(invocation: &Invocation, batches: &[Batch<'_>], machine: &Mach
         machine: machine.clone(),
         build: (invocation.build)(),
         experiments: batches.iter().filter_map(|batch| batch.experiment.clone()).collect(),
+        campaign: Campaign {
+            planned_trials: Some(points().map(|point| point.due_from(0) as usize).sum()),
+            latest_command: invocation.command_to_resume(),
+            ..Campaign::default()
+        },
         ..Run::default()
     };
-    for point in batches.iter().flat_map(Batch::points) {
+    for point in points() {
         let (about, target) = (&point.entry.about, &point.how.target);
         run.subjects.entry(about.name.to_owned()).or_insert_with(|| subject(about));
         if target.source == Source::Simulated {
