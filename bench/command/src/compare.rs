@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use lockbench_harness::record::Folder;
 use lockbench_input::names;
+use lockbench_reports::Output;
 use lockbench_reports::compare::{Change, Comparison, Criteria, Measure, Verdict};
 
 use crate::console::Failure;
@@ -28,6 +29,10 @@ pub(crate) struct Args {
     /// A point is unchanged only if its interval rules out a change this large [default: 20%]
     #[arg(long, value_name = "PERCENT", value_parser = share)]
     resolution: Option<f64>,
+    /// Also exit 1 if a regression could be hidden: a point has no verdict or is in only one run, a
+    /// trial failed, or a run is incomplete
+    #[arg(long)]
+    strict: bool,
     /// Where to write compare.html [default: NEW]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
@@ -46,9 +51,21 @@ pub(crate) fn main(args: &Args, console: &mut Console<'_>) -> Result<(), Failure
         .map_err(|unknown| Failure::at("--metric", unknown))?;
     criteria.threshold = args.threshold.unwrap_or(criteria.threshold);
     criteria.resolution = args.resolution.unwrap_or(criteria.resolution);
-    let (old, new) = (read(&args.old, console)?, read(&args.new, console)?);
-    let comparison = Comparison::new(&old, &new, criteria);
+    let page = args.out.clone().unwrap_or_else(|| report::home(&args.new)).join(PAGE_FILE);
+    if let Some(out) = args.out.as_ref().filter(|_| page.exists()) {
+        report::check_not_anothers(
+            out,
+            &[&args.old, &args.new].map(|it| report::sources(it)).concat(),
+        )?;
+        Output::Comparison.check(&page).map_err(Failure::input)?;
+    }
+    let (old, new) = (Side::read(&args.old, console)?, Side::read(&args.new, console)?);
+    let mut comparison = Comparison::new(&old.whole, &new.whole, criteria);
     comparison.warnings.iter().for_each(|warning| console.warn(warning));
+    for (name, Side { gaps, .. }) in [("new", new), ("old", old)] {
+        comparison.doubts.extend((!gaps.is_empty()).then(|| format!("an incomplete {name} run")));
+        comparison.warnings.splice(..0, gaps);
+    }
     let names = [&args.old, &args.new].map(|path| path.to_string_lossy());
     if comparison.changes.is_empty() {
         let ([old, new], remedy) = (names, "run both with the same options, and without --verify");
@@ -60,37 +77,51 @@ pub(crate) fn main(args: &Args, console: &mut Console<'_>) -> Result<(), Failure
         tables(&comparison.changes).iter().for_each(|line| console.say(line));
     }
     console.say(comparison.summary());
-    let count = |test: fn(Verdict) -> bool| {
-        comparison.changes.iter().filter(|change| test(change.verdict)).count()
-    };
-    if let unclear @ 1.. = count(|verdict| verdict == Verdict::CannotTell) {
-        let points = counted(unclear, "point");
+    let unclear = || comparison.changes.iter().filter(|it| it.verdict == Verdict::CannotTell);
+    if let count @ 1.. = unclear().count() {
+        let points = counted(count, "point");
+        let suspects = match unclear().filter(|change| change.looks_much_slower()).count() {
+            0 => String::new(),
+            count => format!(", of which {count} may be twice as slow or worse"),
+        };
+        let switch = if args.strict { "" } else { ", and --strict to make this fail" };
         console.warn(format_args!(
-            "cannot tell at {points}; use more --repeats, or a quieter machine"
+            "cannot tell at {points}{suspects}; use more --repeats, or a quieter machine{switch}"
         ));
     }
-    let page = args.out.clone().unwrap_or_else(|| report::home(&args.new)).join(PAGE_FILE);
     match comparison.write([&names[0], &names[1]], &page) {
         Ok(()) => console.say(format_args!("Report: {}", report::shown(page).display())),
         // Results that may only be read still get their verdict.
         Err(error) if args.out.is_none() => console.warn(error),
         Err(error) => return Err(Failure::input(error)),
     }
-    match count(Verdict::is_regression) {
+    match comparison.changes.iter().filter(|change| change.verdict.is_regression()).count() {
+        0 if args.strict && !comparison.doubts.is_empty() => Err(Failure::verdict(format_args!(
+            "cannot tell, since a regression could be hidden by: {}",
+            comparison.doubts.join("; ")
+        ))),
         0 => Ok(()),
         found => Err(Failure::verdict(format_args!("regression at {}", counted(found, "point")))),
     }
 }
 
-/// One run, with its shards joined.
-fn read(path: &Path, console: &mut Console<'_>) -> Result<Folder, Failure> {
-    let shards = report::read(path, console)?;
-    lockbench_reports::missing_shards(&shards).iter().for_each(|gap| console.warn(gap));
-    let join = |mut whole: Folder, shard: Folder| {
-        whole.records.extend(shard.records);
-        whole
-    };
-    Ok(shards.into_iter().reduce(join).unwrap_or_default())
+/// One of the two runs.
+struct Side {
+    /// Its shards, joined.
+    whole: Folder,
+    /// The warnings, already shown, on what it lacks.
+    gaps: Vec<String>,
+}
+
+impl Side {
+    fn read(path: &Path, console: &mut Console<'_>) -> Result<Self, Failure> {
+        let (shards, gaps) = report::read(&report::sources(path), console)?;
+        let join = |mut whole: Folder, shard: Folder| {
+            whole.records.extend(shard.records);
+            whole
+        };
+        Ok(Self { whole: shards.into_iter().reduce(join).unwrap_or_default(), gaps })
+    }
 }
 
 fn tables(changes: &[Change]) -> Vec<String> {

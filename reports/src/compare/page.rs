@@ -63,7 +63,11 @@ fn findings(comparison: &Comparison) -> Vec<Block> {
             title: format!("Regression at {points}."),
             blocks: vec![table],
         },
-        None => Block::Text("No regression was found.".to_owned()),
+        None if comparison.doubts.is_empty() => Block::Text("No regression was found.".to_owned()),
+        None => Block::Text(format!(
+            "No regression was found, but one could be hidden by: {}.",
+            comparison.doubts.join("; ")
+        )),
     }];
     if let Some((points, table)) = with(|verdict| verdict == Verdict::CannotTell) {
         let title = format!("Cannot tell at {points}. Use more --repeats, or a quieter machine.");

@@ -2,11 +2,15 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use lockbench_harness::record::{Flag, Folder, Record, Source};
+use lockbench_harness::record::{Check, Flag, Folder, Inputs, Record, Source, TRANSACTIONS};
 
+use super::renames::Renames;
 use crate::results::condition::{self, ConditionValue, Conditions, THREADS};
 use crate::results::default_in;
 use crate::unit::counted;
+
+/// The condition that holds the digest of a `.tx` file.
+const CONTENT: &str = "content";
 
 /// Identifies a sweep across the two runs.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -28,6 +32,10 @@ pub(super) struct PairedPoint<'a> {
 }
 
 impl PairedPoint<'_> {
+    pub(super) fn is_simulated(&self) -> bool {
+        self.sweep_id.machine.is_some()
+    }
+
     /// Whether both sides are simulations that gave the same `metric` for every seed. However much
     /// the seeds differ from one another, nothing has changed then.
     pub(super) fn is_repeated(&self, metric: impl Fn(&Record) -> Option<f64>) -> bool {
@@ -35,16 +43,19 @@ impl PairedPoint<'_> {
             let outcome = |record: &&Record| Some((record.seed, metric(record)?.to_bits()));
             side.iter().map(outcome).collect::<Option<BTreeSet<_>>>()
         });
-        self.sweep_id.machine.is_some() && old.is_some() && old == new
+        self.is_simulated() && old.is_some() && old == new
     }
 }
 
 /// Matches the points of the old run with those of the new. It adds a warning for each way in which
-/// the runs differ, and one for the points that only one of them has.
+/// the runs differ, and one for the points that only one of them has. Whatever could hide a
+/// regression is also added to `doubts`.
 pub(super) fn pair<'a>(
     folders: [&'a Folder; 2],
     warnings: &mut Vec<String>,
+    doubts: &mut Vec<String>,
 ) -> Vec<PairedPoint<'a>> {
+    let renames = Renames::between(folders);
     let mut sweeps = BTreeMap::<SweepId, Vec<(usize, &Record, Conditions)>>::new();
     for (side, folder) in folders.into_iter().enumerate() {
         let timed = |record: &&Record| !record.has(Flag::Verified) && !record.has(Flag::Perturbed);
@@ -54,14 +65,17 @@ pub(super) fn pair<'a>(
             let sweep_id = SweepId {
                 experiment: record.experiment.as_deref(),
                 sweep: record.sweep.as_deref(),
-                subject: &record.subject,
-                machine,
+                subject: renames.subject(&record.subject),
+                machine: machine.map(|id| renames.machine(id)),
             };
-            sweeps.entry(sweep_id).or_default().push((side, record, condition::chosen(record)));
+            let mut conditions = condition::chosen(record);
+            let content = Inputs::of(record).get(TRANSACTIONS).map(ConditionValue::word);
+            conditions.extend(content.map(|digest| (CONTENT.to_owned(), digest)));
+            sweeps.entry(sweep_id).or_default().push((side, record, conditions));
         }
     }
-    let (mut pairs, mut lone, mut differences) = (Vec::new(), 0, BTreeSet::new());
-    let mut defaults = BTreeSet::new();
+    let (mut pairs, mut lone, mut differences) = (Vec::new(), [0; 2], BTreeSet::new());
+    let (mut defaults, mut edits) = (BTreeSet::new(), BTreeSet::new());
     for (sweep_id, mut trials) in sweeps {
         spell_out_auto(&mut trials);
         let fixed = fixed_conditions(&trials);
@@ -74,7 +88,15 @@ pub(super) fn pair<'a>(
                         == *value
             });
             let [old, new] = [*old, *new].map(show);
-            if by_default {
+            if *name == CONTENT && Inputs::of(trials[0].1).get(TRANSACTIONS).is_some() {
+                let unknown = trials.iter().any(|trial| Inputs::of(trial.1).is_unrecorded());
+                edits.insert(format!(
+                    "{} {}: its content was {old} and is now {new}; to judge a build, give both \
+                     runs the same file",
+                    sweep_id.subject,
+                    if unknown { "may have changed" } else { "changed" }
+                ));
+            } else if by_default {
                 defaults.insert((name.to_string(), old, new));
             } else {
                 differences
@@ -85,30 +107,50 @@ pub(super) fn pair<'a>(
         for (side, record, conditions) in &trials {
             let mut conditions = conditions.clone();
             conditions.retain(|name, _| !fixed.contains_key(&**name));
-            let repeats = &mut points.entry((&*record.variant, conditions)).or_default()[*side];
-            // A duplicated record is not an independent repeat, so it counts once.
-            if !repeats.contains(record) {
-                repeats.push(record);
-            }
+            points.entry((&*record.variant, conditions)).or_default()[*side].push(record);
         }
         for ((variant, conditions), sides) in points {
-            if sides.iter().any(Vec::is_empty) {
-                lone += 1;
+            let sides = sides.map(distinct);
+            if let Some(lacking) = sides.iter().position(Vec::is_empty) {
+                lone[1 - lacking] += 1;
             } else {
                 pairs.push(PairedPoint { sweep_id, variant, conditions, sides });
             }
         }
     }
     warnings.extend(setup_warnings(folders, &pairs));
+    warnings.extend(edits.into_iter().chain(renames.warnings()));
     warnings.extend(changed_defaults(&defaults));
     warnings.extend(differences.into_iter().map(|what| what + "; run both with the same options"));
-    if lone > 0 {
-        let points = counted(lone, "point");
-        warnings.push(format!(
-            "left out {points} that only one run has; run both with the same options"
-        ));
+    for (at, name) in ["old", "new"].into_iter().enumerate() {
+        if lone[at] > 0 {
+            let points = format!("{} that only the {name} run has", counted(lone[at], "point"));
+            warnings.push(format!("left out {points}; run both with the same options"));
+            doubts.push(points);
+        }
+        // These include the trials that no point shows, such as those of --verify.
+        let failed = folders[at].records.iter().filter(|record| record.check == Check::Failed);
+        if let count @ 1.. = failed.count() {
+            let trials = counted(count, &format!("failed {name} trial"));
+            warnings.push(format!("left out the figures of {trials}; the run's report says why"));
+            doubts.push(trials);
+        }
     }
     pairs
+}
+
+/// A duplicated record is not an independent repeat, so it counts once.
+fn distinct(mut records: Vec<&Record>) -> Vec<&Record> {
+    let mut alike = BTreeMap::<_, Vec<&Record>>::new();
+    records.retain(|&record| {
+        let key =
+            (record.repeat, record.seed, record.seconds.to_bits(), record.throughput.to_bits());
+        let earlier = alike.entry(key).or_default();
+        let is_new = !earlier.contains(&record);
+        earlier.extend(is_new.then_some(record));
+        is_new
+    });
+    records
 }
 
 /// Where one run left a parameter at `auto` and the other sweeps it, replaces `auto` by the value

@@ -15,7 +15,7 @@ use rand::{RngExt, SeedableRng};
 use crate::synthetic::{assert_says, campaign, charts, folder, html, named, repeats, trial};
 
 /// Five repeats of each point. `shape` gives a point's speed and its noise.
-fn run(seed: u64, points: usize, shape: impl Fn(usize) -> (f64, f64)) -> Folder {
+pub(crate) fn run(seed: u64, points: usize, shape: impl Fn(usize) -> (f64, f64)) -> Folder {
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
     let record = |at: usize| {
         let (radius, angle): (f64, f64) = (rng.random(), rng.random());
@@ -26,7 +26,7 @@ fn run(seed: u64, points: usize, shape: impl Fn(usize) -> (f64, f64)) -> Folder 
     folder((0..points * 5).map(record).collect())
 }
 
-fn verdicts(old: &Folder, new: &Folder) -> Vec<Verdict> {
+pub(crate) fn verdicts(old: &Folder, new: &Folder) -> Vec<Verdict> {
     Comparison::new(old, new, Criteria::default()).changes.iter().map(|c| c.verdict).collect()
 }
 

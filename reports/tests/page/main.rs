@@ -9,5 +9,6 @@ mod rendering;
 mod scorecard;
 mod series;
 mod site;
+mod stalls;
 mod starvation;
 mod synthetic;
