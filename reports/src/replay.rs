@@ -1,6 +1,6 @@
 //! The command that repeats a whole chart, put together from those of its trials.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use crate::results::condition::{RATE, THREADS};
 use crate::results::{Panel, Point};
@@ -17,12 +17,9 @@ pub(crate) fn commands(panel: &Panel, x: &str) -> Vec<String> {
 
 fn merged(mut command: String, points: &[&Point], x: &str) -> String {
     let mut add = |option: &str, prefix: &str, value: &dyn Fn(&Point) -> Option<String>| {
-        let mut values = Vec::new();
-        for value in points.iter().filter_map(|point| value(point)) {
-            if !values.contains(&value) {
-                values.push(value);
-            }
-        }
+        let mut values: Vec<_> = points.iter().filter_map(|point| value(point)).collect();
+        let mut seen = BTreeSet::new();
+        values.retain(|value| seen.insert(value.clone()));
         if !values.is_empty() {
             command += &format!(" {option} {}", quoted(&format!("{prefix}{}", values.join(","))));
         }
@@ -77,7 +74,8 @@ fn words(command: &str) -> impl Iterator<Item = &str> {
     command.split(splits).filter(|word| !word.is_empty())
 }
 
-fn quoted(word: &str) -> String {
+/// One word of a shell command.
+pub(crate) fn quoted(word: &str) -> String {
     if word.chars().all(|c| c.is_ascii_alphanumeric() || "-_.,=:/+".contains(c)) {
         word.to_owned()
     } else {

@@ -1,5 +1,6 @@
 //! Curves against threads or a swept parameter.
 
+use std::collections::BTreeSet;
 use std::fmt::Write;
 
 use askama::Template;
@@ -141,9 +142,11 @@ impl LineChart<'_> {
     /// Where each line has its points along the horizontal axis, given the columns' places `xs`.
     fn places(&self, xs: &[i32], y: impl Fn(f64) -> i32) -> Vec<Vec<i32>> {
         let mut places = vec![xs.to_vec(); self.lines.len()];
+        let distinct = BTreeSet::from_iter(xs.iter().copied());
         for (column, &x) in xs.iter().enumerate().filter(|_| self.dodges_ties) {
             // Points that are moved apart stay inside the plot, and clear of the next columns.
-            let gaps = xs.iter().filter(|&&other| other != x).map(|other| (other - x).abs());
+            let beside = [distinct.range(..x).next_back(), distinct.range(x + 1..).next()];
+            let gaps = beside.into_iter().flatten().map(|&other| (other - x).abs());
             let room = gaps.map(|gap| gap * 2 / 3).fold(2 * INSET, i32::min);
             let height =
                 |(at, line): (usize, &LineSeries)| Some((y(line.values[column]?.median), at));
@@ -219,7 +222,7 @@ impl LineChart<'_> {
             values.sort_by(|(_, a), (_, b)| b.median.total_cmp(&a.median));
             let mut text = format!("{} {}", self.x_label, column.label);
             for (line, estimate) in values {
-                let ring = if line.ringed.contains(&at) { " ◯" } else { "" };
+                let ring = if line.ringed.binary_search(&at).is_ok() { " ◯" } else { "" };
                 let _ = write!(text, "\n{}: {}{ring}", line.name, self.unit.show(estimate.median));
             }
             HoverBand { left, width: right - left, text }

@@ -1,6 +1,6 @@
 //! Finds a claim's points among the records, and computes its quantity from them.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use lockbench_harness::record::Record;
 use lockbench_profiles::claims::{Claim, Combine, Figure, Spot, THREADS, VARIANT};
@@ -16,6 +16,22 @@ pub(super) struct Quantity<'s, 'a> {
     pub(super) estimate: Estimate,
     /// For each case, the point of the claim and then its rivals.
     pub(super) cases: Vec<Vec<&'s Point<'a>>>,
+}
+
+/// The figures that a claim reads from the trials of one point.
+struct Figures<'a> {
+    variant: &'a str,
+    by_seed: BTreeMap<u64, Vec<f64>>,
+}
+
+impl<'a> Figures<'a> {
+    fn of(claim: &Claim, point: &Point<'a>) -> Self {
+        let mut by_seed = BTreeMap::<_, Vec<_>>::new();
+        for record in &point.trials {
+            by_seed.entry(record.seed).or_default().extend(read(claim, record));
+        }
+        Self { variant: &point.record.variant, by_seed }
+    }
 }
 
 impl<'s, 'a> Quantity<'s, 'a> {
@@ -39,8 +55,10 @@ impl<'s, 'a> Quantity<'s, 'a> {
             let repeats = counted(shared.len(), "repeat");
             return Err(format!("its points share {repeats}, and it needs {REPEATS_TO_RANK}"));
         }
+        let by_seed = |points: &Vec<_>| points.iter().map(|&it| Figures::of(claim, it)).collect();
+        let figures: Vec<Vec<_>> = cases.iter().map(by_seed).collect();
         let repeats = shared.into_iter().map(|seed| {
-            let values = cases.iter().map(|points| in_one_case(claim, points, seed));
+            let values = figures.iter().map(|points| in_one_case(claim, points, seed));
             Ok(combine(claim.cases, &values.collect::<Result<Vec<_>, String>>()?))
         });
         let repeats = repeats.collect::<Result<Vec<_>, String>>()?;
@@ -63,10 +81,10 @@ impl<'s, 'a> Quantity<'s, 'a> {
     }
 }
 
-fn in_one_case(claim: &Claim, points: &[&Point], seed: u64) -> Result<f64, String> {
-    let figure = |point: &&Point| {
-        let repeat = point.estimate(|record| read(claim, record).filter(|_| record.seed == seed));
-        let lacking = || format!("a trial of {} lacks the figure", point.record.variant);
+fn in_one_case(claim: &Claim, points: &[Figures], seed: u64) -> Result<f64, String> {
+    let figure = |point: &Figures| {
+        let repeat = Estimate::of(point.by_seed.get(&seed).into_iter().flatten().copied());
+        let lacking = || format!("a trial of {} lacks the figure", point.variant);
         repeat.map(|repeat| repeat.median).ok_or_else(lacking)
     };
     let figures = points.iter().map(figure).collect::<Result<Vec<_>, _>>()?;
