@@ -16,7 +16,7 @@ use flate2::Compression;
 use flate2::write::GzEncoder;
 use lockbench_harness::record::{Check, Folder, FolderError, PACKED_RECORDS_FILE, RUN_FILE};
 
-use crate::output::{PAGE_FILE, WriteError, save};
+use crate::output::{Output, PAGE_FILE, WriteError, save};
 use crate::page::{Block, Component, Page, Section};
 use crate::unit::counted;
 use crate::{report, scorecard};
@@ -101,10 +101,10 @@ pub fn pack<'a>(
         }
         fs::rename(&draft, &target)
     };
-    attempt().map_err(|cause| {
+    attempt().map_err(|cause: io::Error| {
         // The draft may never have been created.
         let _ = fs::remove_dir_all(&draft);
-        WriteError { path: target.clone(), cause }.into()
+        WriteError { path: target.clone(), cause: cause.into() }.into()
     })
 }
 
@@ -144,6 +144,8 @@ pub fn index(site: &Path) -> Result<(PathBuf, Vec<String>), SiteError> {
         let remedy = "add one with `lockbench report DIR --pack --out SITE/NAME`";
         return refuse(site, format!("no folder in it holds records; {remedy}"));
     }
+    Output::Index.check(&site.join(PAGE_FILE))?;
+    reports.iter().try_for_each(|report| Output::Report.check(&report.join(PAGE_FILE)))?;
     let mut entries = Vec::new();
     for report in &reports {
         let sources = sources(report);
@@ -176,6 +178,10 @@ fn entry(report: &Path, sources: &[PathBuf], folders: &[Folder]) -> IndexEntry {
         let parts = file.strip_prefix(report).unwrap_or(&file).iter();
         parts.map(|part| escaped(&part.to_string_lossy())).collect::<Vec<_>>().join("/")
     };
+    let failed = results.records().filter(|record| record.check == Check::Failed).count();
+    let failures = (failed > 0).then(|| format!("Check failed in {}.", counted(failed, "trial")));
+    let shortfalls = folders.iter().filter_map(Folder::shortfall);
+    let shortfalls = shortfalls.map(|shortfall| format!("A run is incomplete: {shortfall}."));
     IndexEntry {
         folder: escaped(&name(report)),
         name: name(report),
@@ -184,10 +190,7 @@ fn entry(report: &Path, sources: &[PathBuf], folders: &[Folder]) -> IndexEntry {
             0 => String::new(),
             all => format!("{}: {}.", counted(all, "published claim"), scorecard::tally(&scores)),
         },
-        failures: match results.records().filter(|record| record.check == Check::Failed).count() {
-            0 => String::new(),
-            failed => format!("Check failed in {}.", counted(failed, "trial")),
-        },
+        failures: Vec::from_iter(failures.into_iter().chain(shortfalls)).join(" "),
         experiments: titles.join(" · "),
         records: sources.iter().map(link).collect(),
     }

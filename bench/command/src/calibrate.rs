@@ -5,7 +5,9 @@ use std::{fs, io};
 
 use lockbench_harness::calibrate::{Calibration, Cost};
 use lockbench_harness::host::Host;
+use lockbench_input::text;
 use lockbench_profiles::machine::{MOST_CORES, Machine};
+use lockbench_reports::Output;
 use serde_json::json;
 
 use crate::Console;
@@ -14,6 +16,11 @@ use crate::text::{columns, counted, shell_word};
 
 /// The profile that supplies what cannot be measured. Such constants are marked as assumed.
 const BASE: &str = "xeon-8275cl";
+/// Ends the description of a profile that was measured, and so marks the file as ours.
+const CALIBRATED: &str = ", as calibrated";
+/// Each cost within a socket, and the same across sockets, which cannot be lower.
+const LOCAL_AND_REMOTE: [(&str, &str); 2] =
+    [("memory-ns", "remote-memory-ns"), ("socket-transfer-ns", "cross-transfer-ns")];
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -34,8 +41,16 @@ pub(crate) fn main(program: &str, args: &Args, console: &mut Console<'_>) -> Res
     if out == page || out.is_dir() || out.file_name().is_none() {
         return Err(Failure::at("--out", "name a file for the profile, such as machine.toml"));
     }
-    let is_taken = |path: &&PathBuf| !args.force && path.metadata().is_ok_and(|it| it.len() > 0);
-    if let Some(taken) = [out, page].into_iter().find(is_taken) {
+    let is_taken = |path: &&PathBuf| path.metadata().is_ok_and(|it| it.len() > 0);
+    if is_taken(&out) && !is_calibrated(out) {
+        let problem =
+            "it exists, and is not a profile that `calibrate` wrote; choose another --out";
+        return Err(Failure::at(out.display(), problem));
+    }
+    if page.exists() {
+        Output::Calibration.check(page).map_err(Failure::input)?;
+    }
+    if let Some(taken) = [out, page].into_iter().find(is_taken).filter(|_| !args.force) {
         return Err(Failure::at(
             taken.display(),
             "it exists; choose another --out, or add --force",
@@ -85,6 +100,11 @@ pub(crate) fn main(program: &str, args: &Args, console: &mut Console<'_>) -> Res
     Ok(())
 }
 
+fn is_calibrated(path: &Path) -> bool {
+    let describes = |line: &str| line.starts_with("description") && line.contains(CALIBRATED);
+    text::read_typed(path, 1).is_ok_and(|text| text.lines().any(describes))
+}
+
 /// What would make the figures wrong.
 fn conditions(host: &Host) -> Vec<String> {
     let mut warnings = Vec::new();
@@ -111,9 +131,19 @@ fn profile<'a>(
 ) -> String {
     // A TOML string is written as a JSON one is.
     let quoted = |text: &str| json!(text.replace(char::is_control, " ")).to_string();
-    let description = quoted(&format!("{model}, as calibrated"));
+    let description = quoted(&format!("{model}{CALIBRATED}"));
     let mut text = format!("description = {description}\nbase = \"{BASE}\"\n\n");
     let mut sockets = 1.0;
+    let mut costs: Vec<_> = costs.collect();
+    for (local, remote) in LOCAL_AND_REMOTE {
+        let cost = |key| costs.iter().find(|cost| cost.0 == key).map(|cost| cost.1);
+        if cost(local).zip(cost(remote)).is_some_and(|(local, remote)| remote < local) {
+            warnings.push(format!(
+                "{remote} came out below {local}, so it is assumed; try an idle machine"
+            ));
+            costs.retain(|cost| cost.0 != remote);
+        }
+    }
     for (key, mut value, method) in costs {
         let most = (MOST_CORES as f64 / sockets).floor();
         if key == "cores-per-socket" && value > most {
@@ -134,6 +164,14 @@ fn profile<'a>(
         sockets = if key == "sockets" { value } else { sockets };
         text += &line;
     }
+    // These are spelled out even if assumed, since they matter as soon as `sockets` is raised.
+    let constants = Machine::parse("", &text).map(|machine| machine.constants).unwrap_or_default();
+    for (_, key) in LOCAL_AND_REMOTE {
+        if let Some(cost) = constants.get(key).filter(|it| !it.source.starts_with("measured")) {
+            let (value, source) = (cost.value, quoted(&cost.source));
+            text += &format!("{key} = {{ value = {value}, source = {source} }}\n");
+        }
+    }
     text
 }
 
@@ -152,5 +190,20 @@ mod tests {
         assert_eq!((machine.cores(), machine.memory_ns, warnings.len()), (256, 98.77, 2));
         assert!(machine.constants["hit-ns"].source.starts_with("assumed"));
         assert_eq!(machine.constants["memory-ns"].source, "measured: so");
+    }
+
+    #[test]
+    fn no_remote_cost_is_below_the_measured_local_one() {
+        let local = [("memory-ns", 233.85), ("socket-transfer-ns", 150.0)];
+        for (remote, warned) in [(&[][..], 0), (&[("remote-memory-ns", 200.0)], 1)] {
+            let (costs, mut warnings) = (local.iter().chain(remote), Vec::new());
+            let text = profile("m", costs.map(|&(key, ns)| (key, ns, "so")), &mut warnings);
+            assert!(
+                text.contains("remote-memory-ns = { value = 288.85, source = \"assumed"),
+                "{text}"
+            );
+            let machine = Machine::parse("m", &text).unwrap();
+            assert_eq!((machine.cross_transfer_ns, warnings.len()), (237.4, warned));
+        }
     }
 }

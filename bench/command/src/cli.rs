@@ -21,8 +21,8 @@ struct Cli {
     command: Command,
 }
 
-const EXIT_STATUS: &str =
-    "Exit status: 0 fine; 1 a check failed, a trial hung or a regression was found; 2 bad input.";
+const EXIT_STATUS: &str = "Exit status: 0 fine; 1 a check failed, a trial hung or a regression was found; 2 bad input, or \
+     output that could not be written.";
 
 #[derive(Subcommand)]
 enum Command {
@@ -98,7 +98,7 @@ pub(crate) fn parse<T: Parser>(
             Exit::BadInput
         } else {
             console.say(text.trim_end());
-            Exit::Fine
+            console.conclude(Ok(()))
         }
     })
 }

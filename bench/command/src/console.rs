@@ -1,17 +1,23 @@
 //! Where commands write, and how they end.
 
 use std::fmt::Display;
-use std::io::{self, IsTerminal, Write};
+use std::fs::File;
+use std::io::{self, ErrorKind, IsTerminal, LineWriter, Write};
+use std::os::fd::AsFd;
 use std::process::ExitCode;
 
 use serde::Serialize;
 
 /// Standard output for results, and standard error for progress and warnings.
 ///
-/// A reader that goes away, as `head` does, is no reason to lose a run, so failed writes are ignored.
+/// A failed write is no reason to lose a run, so the command goes on. Nothing more is written to
+/// standard output, and the command ends as bad input does. A reader that goes away, as `head` does,
+/// is no failure.
 pub struct Console<'a> {
     out: Box<dyn Write + 'a>,
     err: Box<dyn Write + 'a>,
+    /// Why standard output stopped taking lines.
+    lost: Option<io::Error>,
     /// Whether results are JSON Lines.
     pub(crate) json: bool,
     /// Whether a progress bar can be drawn.
@@ -21,26 +27,40 @@ pub struct Console<'a> {
 impl<'a> Console<'a> {
     /// The process's own streams.
     pub fn standard() -> Self {
-        Self { terminal: io::stderr().is_terminal(), ..Self::new(io::stdout(), io::stderr()) }
+        // `Stdout` reports success for a descriptor that is not open for writing. A `File` does not.
+        let console = match io::stdout().as_fd().try_clone_to_owned() {
+            Ok(out) => Self::new(LineWriter::new(File::from(out)), io::stderr()),
+            Err(_) => Self::new(io::stdout(), io::stderr()),
+        };
+        Self { terminal: io::stderr().is_terminal(), ..console }
     }
 
     /// Other streams, as in a test.
     pub fn new(out: impl Write + 'a, err: impl Write + 'a) -> Self {
-        Self { out: Box::new(out), err: Box::new(err), json: false, terminal: false }
+        Self { out: Box::new(out), err: Box::new(err), lost: None, json: false, terminal: false }
     }
 
     /// A line of results for people. Under `--json` it goes to standard error.
     pub(crate) fn say(&mut self, line: impl Display) {
-        let stream = if self.json { &mut self.err } else { &mut self.out };
-        writeln!(stream, "{}", printable(line)).ok();
+        if self.json { self.note(line) } else { self.put(printable(line)) }
     }
 
     /// A line of results for scripts. It is written only under `--json`.
     pub(crate) fn emit(&mut self, value: &impl Serialize) {
         if self.json {
-            let line = serde_json::to_string(value).expect("our output has only text keys");
-            writeln!(self.out, "{line}").ok();
+            self.put(serde_json::to_string(value).expect("our output has only text keys"));
         }
+    }
+
+    fn put(&mut self, line: String) {
+        if self.is_heard() {
+            self.lost = self.out.write_all((line + "\n").as_bytes()).err();
+        }
+    }
+
+    /// Whether standard output still takes lines. A command that only prints can stop once it does not.
+    pub(crate) fn is_heard(&self) -> bool {
+        self.lost.is_none()
     }
 
     /// A line of progress.
@@ -61,9 +81,19 @@ impl<'a> Console<'a> {
 
     /// Reports how a command ended.
     pub(crate) fn conclude(&mut self, outcome: Result<(), Failure>) -> Exit {
-        let Err(Failure { exit, message }) = outcome else { return Exit::Fine };
-        self.note(format_args!("error: {message}"));
-        exit
+        let lost = self.lost.take().or_else(|| self.out.flush().err());
+        let lost = lost.filter(|error| error.kind() != ErrorKind::BrokenPipe).map(|error| {
+            Failure::input(format_args!(
+                "cannot write to standard output: {error}; what it holds is incomplete, so make room \
+                 or send it elsewhere"
+            ))
+        });
+        let mut ending = Exit::Fine;
+        for Failure { exit, message } in outcome.err().into_iter().chain(lost) {
+            self.note(format_args!("error: {message}"));
+            ending = exit;
+        }
+        ending
     }
 }
 
@@ -79,7 +109,7 @@ pub enum Exit {
     Fine = 0,
     /// A check failed, a trial hung or a regression was found.
     Failed = 1,
-    /// The input was refused.
+    /// The input was refused, or the output could not be written.
     BadInput = 2,
 }
 

@@ -1,10 +1,10 @@
 //! `lockbench report`.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
-use lockbench_harness::record::{Check, Folder, RECORDS_FILE, Record};
-use lockbench_reports::site;
+use lockbench_harness::record::{Check, Folder, Record};
+use lockbench_reports::{Output, PAGE_FILE, integrity, site};
 use serde_json::json;
 
 use crate::console::Failure;
@@ -40,7 +40,7 @@ pub(crate) fn main(args: &Args, console: &mut Console<'_>) -> Result<(), Failure
         return index(site, console);
     }
     let paths: Vec<_> = args.folders.iter().flat_map(|path| sources(path)).collect();
-    let mut folders = read_all(&paths, console)?;
+    let (mut folders, _) = read(&paths, console)?;
     if let Some(which) = &args.claims {
         folders.iter_mut().for_each(|folder| folder.run.papers.clear());
         folders[0].run.papers = claims::papers(which)?.0;
@@ -52,7 +52,7 @@ pub(crate) fn main(args: &Args, console: &mut Console<'_>) -> Result<(), Failure
             "it holds no records; name a folder that `run` filled",
         ));
     }
-    lockbench_reports::missing_shards(&folders).iter().for_each(|gap| console.warn(gap));
+    integrity::changed_inputs(&folders).iter().for_each(|change| console.warn(change));
     let records = folders.iter().flat_map(|folder| &folder.records);
     starvation(records).iter().for_each(|warning| console.warn(warning));
     let out = match (&args.out, &args.folders[..]) {
@@ -60,6 +60,8 @@ pub(crate) fn main(args: &Args, console: &mut Console<'_>) -> Result<(), Failure
         (None, [only]) => home(only),
         (None, _) => store::new_folder("report")?,
     };
+    check_not_anothers(&out, &paths)?;
+    Output::Report.check(&out.join(PAGE_FILE)).map_err(Failure::input)?;
     let out = shown(out);
     let (csv, charts) = if args.pack {
         site::pack(paths.iter().map(PathBuf::as_path).zip(&folders), &out)
@@ -105,28 +107,43 @@ fn index(site: &Path, console: &mut Console<'_>) -> Result<(), Failure> {
     Ok(())
 }
 
-/// The results at `path`.
-pub(crate) fn read(path: &Path, console: &mut Console<'_>) -> Result<Vec<Folder>, Failure> {
-    read_all(&sources(path), console)
-}
-
 /// The results folders at `path`: itself, or each of the shards or packed runs that it holds.
-fn sources(path: &Path) -> Vec<PathBuf> {
+pub(crate) fn sources(path: &Path) -> Vec<PathBuf> {
     let entries = path.read_dir().into_iter().flatten().flatten();
     let shards = entries.filter(|it| it.file_name().to_string_lossy().starts_with(SHARD_PREFIX));
     let mut paths: Vec<_> = shards.map(|entry| entry.path()).collect();
-    paths.retain(|shard| shard.join(RECORDS_FILE).exists());
+    paths.retain(|shard| shard.is_dir() && store::holds_records(shard));
     paths.sort();
-    if paths.is_empty() || path.join(RECORDS_FILE).exists() { site::sources(path) } else { paths }
+    if paths.is_empty() || store::holds_records(path) { site::sources(path) } else { paths }
 }
 
-fn read_all(paths: &[PathBuf], console: &mut Console<'_>) -> Result<Vec<Folder>, Failure> {
-    let read = |path: &PathBuf| {
+/// Refuses an `out` that holds other records than those of `reported`, since its page is theirs.
+pub(crate) fn check_not_anothers(out: &Path, reported: &[PathBuf]) -> Result<(), Failure> {
+    let records = |path: &PathBuf| Folder::records_path(path).canonicalize().ok();
+    let reported: BTreeSet<_> = reported.iter().filter_map(records).collect();
+    let held = if out.is_dir() { sources(out) } else { Vec::new() };
+    if held.iter().filter_map(records).all(|file| reported.contains(&file)) {
+        return Ok(());
+    }
+    let problem = "it already holds the records of another run; choose another --out";
+    Err(Failure::at(out.display(), problem))
+}
+
+/// Reads the results folders at `paths`. It warns of what they lack, and returns those warnings too.
+pub(crate) fn read(
+    paths: &[PathBuf],
+    console: &mut Console<'_>,
+) -> Result<(Vec<Folder>, Vec<String>), Failure> {
+    let (mut folders, mut gaps) = (Vec::new(), Vec::new());
+    for path in paths {
         let folder = Folder::read(path).map_err(Failure::input)?;
         folder.warnings.iter().for_each(|warning| console.warn(warning));
-        Ok(folder)
-    };
-    paths.iter().map(read).collect()
+        gaps.extend(integrity::incomplete_run(&folder, &home(path).to_string_lossy()));
+        folders.push(folder);
+    }
+    gaps.extend(lockbench_reports::missing_shards(&folders));
+    gaps.iter().for_each(|gap| console.warn(gap));
+    Ok((folders, gaps))
 }
 
 /// The folder of the results at `path`, which may name the records file.

@@ -4,16 +4,14 @@
 //! values filled in.
 
 use std::collections::BTreeMap;
-use std::fs;
-use std::path::Path;
 
 use askama::Template;
 
 use crate::anchors::Anchors;
 use crate::chart::{LINE_HEIGHT, Style, WIDTH, shortened, text_width};
+use crate::output::CHART_SIGNATURE;
 
 const PAGE_CSS: &str = include_str!("../../templates/page.css");
-const SIGNATURE: &str = "<!-- Drawn by lockbench. -->";
 const KEY_WIDTH: i32 = 84;
 
 #[derive(Template)]
@@ -101,8 +99,4 @@ pub(super) fn slug(chart: &str) -> String {
     let mut words = title.split_once(": ").map_or(title, |(_, rest)| rest).split(", ");
     let (figure, source) = (words.next().unwrap_or(""), words.last().unwrap_or(""));
     Anchors::default().allocate(&format!("{source} {figure}"))
-}
-
-pub(super) fn is_ours(path: &Path) -> bool {
-    fs::read_to_string(path).is_ok_and(|text| text.starts_with(SIGNATURE))
 }

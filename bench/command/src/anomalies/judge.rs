@@ -66,11 +66,14 @@ pub(super) fn line<'a>(
 
 /// Reports on each history, and for people adds the totals.
 pub(super) fn each(histories: &[History], console: &mut Console<'_>) {
-    if console.json {
-        histories.iter().for_each(|history| console.emit(&line(history, None)));
-        return;
-    }
     for history in histories {
+        if !console.is_heard() {
+            return;
+        }
+        if console.json {
+            console.emit(&line(history, None));
+            continue;
+        }
         let rejecters = Judge::ALL.iter().filter(|judge| !judge.rule(history).accepts);
         let rejecters = match rejecters.map(|judge| judge.name()).collect::<Vec<_>>() {
             none if none.is_empty() => "accepted by every judge".to_owned(),
@@ -80,8 +83,10 @@ pub(super) fn each(histories: &[History], console: &mut Console<'_>) {
         let anomaly = classify(history).map_or("no anomaly".to_owned(), |found| found.to_string());
         console.say(format_args!("{history}\n  {anomaly}; {rejecters}"));
     }
-    console.say("");
-    show_judges(&Survey::of(histories), console);
+    if !console.json {
+        console.say("");
+        show_judges(&Survey::of(histories), console);
+    }
 }
 
 /// Reports only the totals, and uses every CPU.

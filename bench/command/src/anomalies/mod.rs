@@ -85,11 +85,13 @@ fn print(histories: &Histories, console: &mut Console<'_>) -> Result<(), Failure
         let problem = format!("{count} histories are too many; ask for at most {MAX_PRINTED}");
         return Err(Failure::at("--print", problem));
     }
-    histories.try_for_each(|history| {
+    // The console reports the failure that ends this early.
+    let _ = histories.try_for_each(|history| {
         match console.json {
             true => console.emit(&json!({ "history": history.to_string() })),
             false => console.say(history),
         }
-        Ok(())
-    })
+        console.is_heard().then_some(()).ok_or(())
+    });
+    Ok(())
 }

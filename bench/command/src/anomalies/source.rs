@@ -69,10 +69,10 @@ impl Histories {
         }
     }
 
-    pub(super) fn try_for_each(
+    pub(super) fn try_for_each<E>(
         &self,
-        visit: impl FnMut(&History) -> Result<(), Failure>,
-    ) -> Result<(), Failure> {
+        visit: impl FnMut(&History) -> Result<(), E>,
+    ) -> Result<(), E> {
         match self {
             Self::Listed(listed) => listed.iter().try_for_each(visit),
             Self::Generated(source) => source.try_for_each(visit),
@@ -147,6 +147,6 @@ impl Args {
 }
 
 fn read(path: &Path) -> Result<Vec<History>, Failure> {
-    let text = text::read(path, LIMIT_MIB).map_err(Failure::input)?;
+    let text = text::read_typed(path, LIMIT_MIB).map_err(Failure::input)?;
     small::parse(&text).map_err(|error| Failure::at(path.display(), error))
 }

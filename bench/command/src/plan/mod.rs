@@ -8,6 +8,8 @@ use std::path::{Path, PathBuf};
 use lockbench_input::text;
 use lockbench_planner::plan::{AsWritten, Plan};
 use lockbench_planner::tx::{Remark, TxFile};
+use lockbench_profiles::FileKind;
+use lockbench_reports::Output;
 use lockbench_reports::plan::PlanPage;
 
 use crate::Console;
@@ -30,8 +32,12 @@ pub(crate) struct Args {
 
 /// Reads a `.tx` file, and passes on its warnings.
 pub(crate) fn read(path: &Path, console: &mut Console<'_>) -> Result<TxFile, Failure> {
-    let text = text::read(path, TxFile::LIMIT_MIB).map_err(Failure::input)?;
-    let file = TxFile::parse(&text).map_err(|error| Failure::input(placed(path, &error)))?;
+    let text = text::read_typed(path, TxFile::LIMIT_MIB).map_err(Failure::input)?;
+    let file =
+        TxFile::parse(&text).map_err(|error| match FileKind::Transactions.redirection(path) {
+            Some(problem) => Failure::at(path.display(), problem),
+            None => Failure::input(placed(path, &error)),
+        })?;
     file.warnings().iter().for_each(|warning| console.warn(placed(path, warning)));
     Ok(file)
 }
@@ -43,6 +49,9 @@ fn placed(path: &Path, remark: &Remark) -> String {
 
 pub(crate) fn main(args: &Args, console: &mut Console<'_>) -> Result<(), Failure> {
     let file = read(&args.file, console)?;
+    if args.out.is_some() {
+        Output::Plan.check(&page_path(args)?).map_err(Failure::input)?;
+    }
     let (tables, procedures) = (file.tables(), file.procedures());
     let (written, plan) = (AsWritten::new(tables, procedures), Plan::new(tables, procedures));
     plan.check(tables, procedures).map_err(|flaw| {
