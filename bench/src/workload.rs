@@ -104,6 +104,13 @@ impl Constructors for Workload {
     fn simulated(&self, setup: &Setup<'_>) -> Built<Simulated> {
         self.build(self.protocol(setup).simulated, setup)
     }
+
+    fn digest(&self) -> Option<&str> {
+        match &self.origin {
+            Origin::Code(_) => None,
+            Origin::File(file) => Some(file.digest()),
+        }
+    }
 }
 
 fn variant(protocol: &protocols::About) -> Variant {

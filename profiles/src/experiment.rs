@@ -4,7 +4,7 @@
 //! for the planner to check against the catalogue and the machine.
 
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use lockbench_input::names;
@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::document::{Document, Node, Table};
 use crate::paper::Paper;
-use crate::{Embedded, Place, ProfileError};
+use crate::{Embedded, FileKind, Place, ProfileError};
 
 const FILES: Embedded = include!(concat!(env!("OUT_DIR"), "/experiments.rs"));
 const OPTION_KEYS: [&str; 15] = [
@@ -342,6 +342,8 @@ pub struct Experiment {
     /// Whether it has been cut down to its [brief](Self::brief) form.
     #[doc(hidden)]
     pub is_brief: bool,
+    /// The file that it was read from. A built-in one has none.
+    pub file: Option<PathBuf>,
 }
 
 impl Experiment {
@@ -359,7 +361,9 @@ impl Experiment {
     /// Reads a user's file, of at most 1 MiB.
     pub fn read(path: &Path) -> Result<Self, ProfileError> {
         let name = path.file_stem().unwrap_or_default().to_string_lossy();
-        Document::read(path)?.parse(|root| Self::from_node(&name, root))
+        let document = Document::read(path, FileKind::Experiment)?;
+        let experiment = document.parse(|root| Self::from_node(&name, root))?;
+        Ok(Self { file: Some(path.to_owned()), ..experiment })
     }
 
     /// Reads the text of a file called `name`.toml.
@@ -405,6 +409,7 @@ impl Experiment {
             sweeps,
             papers: Vec::new(),
             is_brief: false,
+            file: None,
         })
     }
 }

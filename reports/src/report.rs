@@ -17,7 +17,7 @@ use crate::results::{Experiment, ResultSet, Sweep};
 use crate::scorecard::page::SCORECARD;
 use crate::scorecard::{Score, Scorecard};
 use crate::unit::{counted, listed};
-use crate::{anomalies, provenance};
+use crate::{anomalies, integrity, provenance};
 
 /// If the page is larger than this, supporting charts are left out and only their tables remain.
 const BUDGET_BYTES: usize = 2_500_000;
@@ -147,7 +147,8 @@ pub(crate) fn summary(results: &ResultSet) -> String {
 
 /// The section at the top of the page: failures, warnings, and each experiment's main findings.
 fn opening(results: &ResultSet, scorecard: &Scorecard) -> Vec<Block> {
-    let mut blocks = Vec::from_iter(alerts::failures(results.sweeps()));
+    let mut blocks = integrity::incomplete_runs(results.folders);
+    blocks.extend(alerts::failures(results.sweeps()));
     let matrices = matrices(results);
     blocks.extend(matrices.iter().copied().filter_map(anomalies::faults));
     if results.experiments.is_empty() && matrices.is_empty() {
@@ -155,6 +156,8 @@ fn opening(results: &ResultSet, scorecard: &Scorecard) -> Vec<Block> {
     } else if blocks.is_empty() && !results.experiments.is_empty() {
         blocks.push(Block::Note("Every trial passed its check.".to_owned()));
     }
+    let changed = integrity::changed_inputs(results.folders);
+    blocks.extend(changed.iter().map(|warning| Block::warning(warning, Vec::new())));
     blocks.extend(alerts::warnings(results));
     blocks.extend(scorecard.overview());
     let (mut headlines, mut folds) = (Vec::new(), Vec::new());

@@ -222,6 +222,12 @@ pub trait Constructors: Send + Sync {
 
     /// Builds the subject for virtual threads.
     fn simulated(&self, setup: &Setup<'_>) -> Built<Simulated>;
+
+    /// The digest of the file that defines the subject, if one does.
+    #[doc(hidden)]
+    fn digest(&self) -> Option<&str> {
+        None
+    }
 }
 
 impl<D: Definition> Constructors for D {

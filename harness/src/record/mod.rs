@@ -6,6 +6,8 @@
 mod anomalies;
 mod environment;
 mod folder;
+mod inputs;
+mod lines;
 mod metrics;
 mod migration;
 mod param_value;
@@ -18,6 +20,8 @@ mod trial;
 pub use anomalies::{AnomalyMatrix, AnomalyRow, Handled, Handling};
 pub use environment::{NodeMemory, Noise, SocketCounters};
 pub use folder::{Folder, FolderError, PACKED_RECORDS_FILE, RECORDS_FILE, RUN_FILE};
+#[doc(hidden)]
+pub use inputs::{Inputs, TRANSACTIONS, profile_name};
 pub use metrics::{
     Background, ContendedLine, CounterNote, Delay, Group, Histogram, Latency, Scope, Statistic,
     Timeline, Unfinished,

@@ -99,6 +99,10 @@ pub struct Record {
     /// The [`Build::id`](super::Build::id) of the binary.
     #[serde(default)]
     pub build_id: String,
+    /// What the user's own files and events held: the digest of a `.tx` file under
+    /// `transactions`, and the encoding of each event of their own under `counter NAME`.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub inputs: BTreeMap<String, String>,
     /// The window that was asked for.
     #[serde(default)]
     pub duration_ns: u64,

@@ -58,7 +58,11 @@ pub(super) fn pair<'a>(
     let renames = Renames::between(folders);
     let mut sweeps = BTreeMap::<SweepId, Vec<(usize, &Record, Conditions)>>::new();
     for (side, folder) in folders.into_iter().enumerate() {
-        let timed = |record: &&Record| !record.has(Flag::Verified) && !record.has(Flag::Perturbed);
+        // A take that gave way to a quieter one has no say on speed, but its failure still counts.
+        let timed = |record: &&Record| {
+            let gave_way = record.has(Flag::Retaken) && record.failure.is_none();
+            !record.has(Flag::Verified) && !record.has(Flag::Perturbed) && !gave_way
+        };
         for record in folder.records.iter().filter(timed) {
             let machine = record.simulated_machine.as_deref().unwrap_or("an unnamed machine");
             let machine = (record.source == Source::Simulated).then_some(machine);

@@ -148,8 +148,9 @@ pub(super) fn overruled(
     };
     let [failed_before, failed] = [0, 1].map(|side| share(side, &|it| it.check == Check::Failed));
     let is_new = |flag| share(0, &|it| it.has(flag)) == 0.0 && share(1, &|it| it.has(flag)) >= 0.5;
-    let flattered =
-        is_new(Flag::Starved) || (measure != Measure::Throughput && is_new(Flag::LatencyTruncated));
+    let flattered = is_new(Flag::Starved)
+        || is_new(Flag::Unsteady)
+        || (measure != Measure::Throughput && is_new(Flag::LatencyTruncated));
     let [old, new] = sides;
     let work = pair.sides[0].iter().fold(0, |sum, record| record.completed.saturating_add(sum));
     let ran_before = 2 * moving(old).len() >= old.len().max(1) && work >= WORK_BEFORE_A_STANDSTILL;

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use lockbench_harness::record::{Check, ParamValue, Record, Source};
 
+use crate::findings::repeats;
 use crate::results::{Point, ResultSet, Sweep};
 
 /// A table that is filled in a row at a time. A column is added when a row first names it.
@@ -105,6 +106,7 @@ pub(super) fn trials(results: &ResultSet) -> String {
         table.begin(record);
         table.number("repeat", Some(record.repeat));
         table.number("seed", Some(record.seed));
+        table.number("retake", Some(record.retake));
         table.text("check", Some(if record.check == Check::Passed { "passed" } else { "failed" }));
         let flags = record.flags.iter().filter_map(|flag| serde_json::to_string(flag).ok());
         table.text("flags", Some(&flags.collect::<Vec<_>>().join(" ").replace('"', "")));
@@ -130,6 +132,8 @@ pub(super) fn trials(results: &ResultSet) -> String {
 
 pub(super) fn points(results: &ResultSet) -> String {
     let mut table = CsvTable::default();
+    let aims = repeats::aims(results).into_iter().map(|aim| (ptr::from_ref(aim.point), aim));
+    let aims = BTreeMap::from_iter(aims);
     for point @ Point { record, .. } in results.sweeps().flat_map(Sweep::points) {
         let throughput = point.throughput();
         let interval = throughput.and_then(|estimate| estimate.interval);
@@ -143,6 +147,19 @@ pub(super) fn points(results: &ResultSet) -> String {
             table.number(column, point.estimate(metric).map(|estimate| estimate.median));
         }
         table.text("starved", Some(if point.starved() { "true" } else { "false" }));
+        table.text("unsteady", Some(if point.unsteady() { "true" } else { "false" }));
+        if let Some(aim) = aims.get(&ptr::from_ref(point)) {
+            table.text("converged", Some(if aim.shortfall.is_none() { "true" } else { "false" }));
+            if let Some(baseline) = aim.baseline {
+                let (low, high) = aim.estimate.ends();
+                table.text("baseline", Some(baseline));
+                for (column, ratio) in
+                    [("ratio", aim.estimate.median), ("ratio_low", low), ("ratio_high", high)]
+                {
+                    table.number(column, (ratio < f64::MAX / 2.0).then_some(ratio));
+                }
+            }
+        }
         table.params(record);
     }
     table.finish()

@@ -22,14 +22,15 @@ pub(crate) struct ComparisonGroup<'s, 'a> {
 /// Splits each panel of `sweep` into the groups of series that may be compared.
 pub(crate) fn comparison_groups<'s, 'a>(sweep: &'s Sweep<'a>) -> Vec<ComparisonGroup<'s, 'a>> {
     let mut groups = Vec::new();
+    let failures = sweep.points().filter(|point| point.failed());
+    let failed: BTreeSet<_> = failures.map(|point| &*point.record.variant).collect();
     for panel in &sweep.panels {
         let mut rivals = BTreeMap::<_, Vec<_>>::new();
         for series in &panel.series {
             rivals.entry((series.origin, &series.setting)).or_default().push(series);
         }
         groups.extend(rivals.into_values().map(|series| {
-            let failures = sweep.points().filter(|point| point.failed());
-            let mut failed: BTreeSet<_> = failures.map(|point| &*point.record.variant).collect();
+            let mut failed = failed.clone();
             failed.retain(|variant| series.iter().any(|series| series.variant == *variant));
             ComparisonGroup { sweep, panel, series, failed }
         }));

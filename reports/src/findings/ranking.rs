@@ -1,7 +1,7 @@
 //! The rules that rank variants, and find a curve's peak and bottleneck. None claims more than the
 //! confidence intervals support.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use lockbench_harness::record::{Flag, IDLE, USEFUL, USER_ABORT, WAITING, WASTED};
 
@@ -174,8 +174,9 @@ impl Peak {
 /// Says what takes the most time at `point` besides useful work, if anything reaches
 /// [`BOTTLENECK_SHARE`].
 pub(crate) fn bottleneck(point: &Point) -> Option<String> {
-    let parts = point.trials.iter().flat_map(|record| record.time_ns.keys());
+    let parts: BTreeSet<_> = point.trials.iter().flat_map(|record| record.time_ns.keys()).collect();
     let shares = parts
+        .into_iter()
         .filter(|part| *part != USEFUL && *part != IDLE)
         .filter_map(|p| Some((p, point.part_share(p)?)));
     let part =

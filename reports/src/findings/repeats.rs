@@ -9,6 +9,7 @@ use super::group::comparison_groups;
 use crate::page::{Block, Table};
 use crate::precision;
 use crate::results::{Point, ResultSet};
+use crate::stats::Estimate;
 use crate::unit::{Unit, counted, listed};
 
 /// For one variant of one subject: its trials, those that were retakes, and those that were noisy.
@@ -54,14 +55,25 @@ pub(crate) fn retake_counts(results: &ResultSet) -> Option<Block> {
 }
 
 /// A figure that a run held to a precision.
-struct Aim<'s, 'a> {
-    point: &'s Point<'a>,
-    /// The figure and its interval.
-    figure: String,
-    shortfall: Option<String>,
+pub(crate) struct Aim<'s, 'a> {
+    pub(crate) point: &'s Point<'a>,
+    /// The variant that the figure is a ratio to. Without one, it is the point's throughput.
+    pub(crate) baseline: Option<&'a str>,
+    pub(crate) estimate: Estimate,
+    pub(crate) shortfall: Option<String>,
 }
 
-fn aims<'s, 'a>(results: &'s ResultSet<'a>) -> Vec<Aim<'s, 'a>> {
+impl Aim<'_, '_> {
+    /// The figure and its interval.
+    fn figure(&self) -> String {
+        let unit = self.baseline.map_or("/s".to_owned(), |name| format!("× {name}"));
+        let (low, high) = self.estimate.ends();
+        let [median, low, high] = [self.estimate.median, low, high].map(|it| Unit::Plain.show(it));
+        format!("{median}{unit} ({low}–{high})")
+    }
+}
+
+pub(crate) fn aims<'s, 'a>(results: &'s ResultSet<'a>) -> Vec<Aim<'s, 'a>> {
     let mut aims = Vec::new();
     for group in results.sweeps().flat_map(comparison_groups) {
         for at in 0..group.panel.x_values.len() {
@@ -78,22 +90,15 @@ fn aim<'s, 'a>(
 ) -> Option<Aim<'s, 'a>> {
     let aim =
         point.precision().filter(|aim| aim.baseline.as_ref() != Some(&point.record.variant))?;
-    let (estimate, unit) = match &aim.baseline {
-        Some(name) => {
-            let baseline = peers.find(|peer| peer.record.variant == *name)?;
-            (point.paired_ratio(baseline)?, format!("× {name}"))
-        }
-        None => (point.throughput()?, "/s".to_owned()),
+    let baseline = aim.baseline.as_deref();
+    let estimate = match baseline {
+        Some(name) => point.paired_ratio(peers.find(|peer| peer.record.variant == name)?)?,
+        None => point.throughput()?,
     };
-    let (low, high) = estimate.ends();
-    let [median, low, high] = [estimate.median, low, high].map(|it| Unit::Plain.show(it));
-    let shortfall = precision::shortfall(&estimate, aim.target);
     let asked = Unit::Share.show(aim.target);
-    Some(Aim {
-        point,
-        figure: format!("{median}{unit} ({low}–{high})"),
-        shortfall: shortfall.map(|shortfall| format!("{shortfall}, for {asked} asked")),
-    })
+    let shortfall = precision::shortfall(&estimate, aim.target);
+    let shortfall = shortfall.map(|shortfall| format!("{shortfall}, for {asked} asked"));
+    Some(Aim { point, baseline, estimate, shortfall })
 }
 
 /// Each point that did not reach the precision that was asked, and how far it got.
@@ -107,9 +112,9 @@ pub(crate) fn convergence(results: &ResultSet) -> Option<Block> {
     aims.sort_by_key(|aim| aim.shortfall.is_none());
     let mut table =
         Table::new(1, ["point", "figure (95% interval)", "repeats", "converged"]).prose();
-    for Aim { point, figure, shortfall } in &aims {
+    for aim @ Aim { point, shortfall, .. } in &aims {
         let verdict = shortfall.as_ref().map_or("yes".to_owned(), |how| format!("no: {how}"));
-        table.push("", vec![point.name(), figure.clone(), point.trials.len().to_string(), verdict]);
+        table.push("", vec![point.name(), aim.figure(), point.trials.len().to_string(), verdict]);
     }
     let table = vec![table.block()?];
     let short = aims.iter().filter(|aim| aim.shortfall.is_some());

@@ -115,11 +115,10 @@ pub(super) fn assemble(
     charts: Vec<String>,
     data: Table,
 ) -> Figure {
-    let mut legend = Vec::new();
+    let (mut legend, mut listed) = (Vec::new(), BTreeSet::new());
     for series in panels.iter().flat_map(|panel| &panel.series).filter(|s| s.last().is_some()) {
-        let entry = (series.style, series.name.clone());
-        if !legend.contains(&entry) {
-            legend.push(entry);
+        if listed.insert((series.style.to_string(), &series.name)) {
+            legend.push((series.style, series.name.clone()));
         }
     }
     let replay = panels.iter().flat_map(|panel| replay::commands(panel, &sweep.x)).collect();

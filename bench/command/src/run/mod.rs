@@ -10,6 +10,7 @@ mod effort;
 mod estimate;
 mod execute;
 pub(crate) mod in_process;
+mod inputs;
 mod options;
 mod plan;
 mod point;
@@ -32,7 +33,7 @@ use std::slice;
 use std::time::Duration;
 
 use lockbench_harness::host::{Host, Interrupts, Limits};
-use lockbench_harness::record::{Campaign, Check, Folder, RECORDS_FILE};
+use lockbench_harness::record::{Campaign, Check, Folder, Record};
 use lockbench_input::units::parse_count;
 
 use crate::anomalies::Lab;
@@ -83,8 +84,7 @@ pub(crate) fn start(
     let extra_time = conditions::span(&options.max_time(), Duration::ZERO..=MOST_EXTRA_TIME)?;
     let catalogue = &selection.enrol_files(invocation, console)?;
     let mut options = options.clone();
-    let resumed =
-        options.out.clone().filter(|out| options.resume && out.join(RECORDS_FILE).exists());
+    let resumed = options.out.clone().filter(|out| options.resume && store::holds_records(out));
     // The folder is claimed before it is read, so that no other run can add to it in between.
     let claimed = resumed.clone().filter(|_| !options.dry_run).map(Store::reopen).transpose()?;
     let earlier =
@@ -116,6 +116,7 @@ pub(crate) fn start(
         shard: options.shard.map(Shard::stored),
         scaled_to_bytes: shrink_to_bytes,
         scaling,
+        ..run.campaign
     };
     // The records are dropped here, since each trial's process would inherit them.
     if let Some(earlier) = earlier {
@@ -155,6 +156,8 @@ pub(crate) fn start(
     store.flush()?;
     if flow.is_break() {
         console.note(format_args!("Stopped. To go on, {}.", store::how_to_resume(&folder)));
+    } else {
+        store.finish()?;
     }
     conclude(&folder, &batches, console)
 }

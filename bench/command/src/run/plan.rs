@@ -170,7 +170,7 @@ impl<'a> Planner<'a, '_> {
                         loaded_bytes: 0,
                         how: Arc::clone(&how),
                         first_turn: totals.turns,
-                        done: BTreeSet::new(),
+                        done: Vec::new(),
                         earlier: Vec::new(),
                     };
                     match admit(&mut point, &self.limits, self.shrink_to_bytes.filter(|_| shrink)) {

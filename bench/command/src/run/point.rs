@@ -10,6 +10,7 @@ use lockbench_input::params::Params;
 use lockbench_subjects::definition::{Entry, Setup, Variant};
 
 use super::conditions::Conditions;
+use super::inputs;
 
 /// One variant at one thread count and one value of each parameter.
 pub(super) struct Point<'a> {
@@ -25,8 +26,8 @@ pub(super) struct Point<'a> {
     pub(super) how: Arc<Conditions>,
     /// The turn at which its first repeat is dealt to a shard.
     pub(super) first_turn: usize,
-    /// The repeats that an earlier run finished. They are all this shard's.
-    pub(super) done: BTreeSet<u32>,
+    /// The planned repeats that an earlier run finished, rising. They are all this shard's.
+    pub(super) done: Vec<u32>,
     /// Every trial that an earlier run finished, with retakes and added repeats.
     pub(super) earlier: Vec<Outcome>,
 }
@@ -57,7 +58,11 @@ impl Point<'_> {
     /// Notes a trial of an earlier run.
     pub(super) fn remember(&mut self, record: &Record) {
         self.earlier.push(Outcome::of(record));
-        self.done.extend((record.repeat < self.how.repetition.planned).then_some(record.repeat));
+        if record.repeat < self.how.repetition.planned
+            && let Err(at) = self.done.binary_search(&record.repeat)
+        {
+            self.done.insert(at, record.repeat);
+        }
     }
 
     /// Whether `repeat` can be one of its trials, and falls to this shard.
@@ -70,7 +75,8 @@ impl Point<'_> {
     pub(super) fn due_from(&self, repeat: u32) -> u32 {
         let [first, end] =
             [repeat, self.how.repetition.planned].map(|at| self.first_turn + at as usize);
-        (self.how.shard.turns_within(first, end) - self.done.range(repeat..).count()) as u32
+        let done = self.done.len() - self.done.partition_point(|&done| done < repeat);
+        (self.how.shard.turns_within(first, end) - done) as u32
     }
 
     /// What the records of all its trials have in common.
@@ -78,6 +84,7 @@ impl Point<'_> {
         let (how, target) = (&self.how, &self.how.target);
         let (experiment, sweep) = how.origin.clone().unzip();
         let flags = [how.verify.then_some(Flag::Verified), how.perturb.then_some(Flag::Perturbed)];
+        let simulated = target.profile.is_some();
         let mut record = Record {
             format: FORMAT,
             subject: self.entry.about.name.to_owned(),
@@ -90,6 +97,7 @@ impl Point<'_> {
             flags: flags.into_iter().flatten().collect(),
             memory: how.memory.map(|memory| memory.to_string()),
             rate: self.rate,
+            inputs: inputs::contents(self.entry, if simulated { &[] } else { &how.counters }),
             experiment,
             sweep,
             ..Record::default()

@@ -20,7 +20,7 @@ pub(super) fn show(batches: &[Batch<'_>], console: &mut Console<'_>) {
     for batch in batches {
         let mut schedule = Schedule::new(batch);
         time += schedule.time_left();
-        while let Some(jobs) = schedule.next_pass().filter(|_| console.json) {
+        while let Some(jobs) = schedule.next_pass().filter(|_| console.json && console.is_heard()) {
             for job in &jobs {
                 console.emit(&describe(job));
                 schedule.finished(job, schedule.cost(job));

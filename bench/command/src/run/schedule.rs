@@ -117,7 +117,9 @@ impl<'a> Schedule<'a> {
         if jobs.is_empty() {
             return None;
         }
-        jobs.retain(|job| job.point.owns(job.repeat) && !job.point.done.contains(&job.repeat));
+        jobs.retain(|job| {
+            job.point.owns(job.repeat) && job.point.done.binary_search(&job.repeat).is_err()
+        });
         let measured = jobs.iter().filter(|job| job.is_measured());
         let cost: Duration = measured.map(|job| self.cost(job)).sum();
         let over = |budget: Duration| self.spent + cost > budget.mul_f64(OVERRUN);
