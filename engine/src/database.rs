@@ -1,17 +1,18 @@
 //! A loaded workload under one protocol.
 
+use std::io;
 use std::path::Path;
 
 use lockbench_checker::recorded::{History, HistoryError, Version};
+use lockbench_core::demand::{self, Demand};
 use lockbench_core::engine::Engine;
 use lockbench_core::figures::tally;
 use lockbench_core::log::{self, LOG_FILE};
 use lockbench_core::procedure::Procedure;
 use lockbench_core::protocol::{OpenContext, Opened};
-use lockbench_core::recording::Recording;
-use lockbench_core::storage::{RowLayout, Tag};
+use lockbench_core::storage::Tag;
 use lockbench_core::workload::{Rows, TableSpec, Workload};
-use lockbench_core::{Client, Figure, ModelledDelay, OpenError, Setup, locks, modelled_delays};
+use lockbench_core::{Client, Figure, ModelledDelay, OpenError, Setup, modelled_delays};
 use lockbench_input::params::ParamError;
 use lockbench_kernels::Platform;
 
@@ -34,16 +35,7 @@ impl Database {
         protocol: &protocols::About,
         setup: &Setup<'_>,
     ) -> Result<u64, ParamError> {
-        /// Judging a history takes a few times the memory of recording it.
-        const JUDGING: u64 = 6 * Recording::BUDGET_BYTES as u64;
-        let workload = workload.into().make(setup)?;
-        let (tables, setup) = (workload.tables(), &with_extra_clients(setup, &*workload));
-        let header_bytes = RowLayout::new(setup.params).header_room(protocol.row_overhead_bytes);
-        let rows = tables.iter().map(|table| table.memory_bytes(header_bytes));
-        let rest = locks::memory_bytes(setup.params) + if setup.record { JUDGING } else { 0 };
-        let procedures = workload.procedures();
-        let open_cx = OpenContext::new(*setup, &tables, &procedures);
-        Ok(rows.chain([(protocol.needs)(&open_cx)?]).fold(rest, u64::saturating_add))
+        Ok(Demand::of(&*workload.into().make(setup)?, protocol, setup)?.peak_bytes)
     }
 
     /// Creates and loads the tables, under one of [`protocols::ALL`].
@@ -67,8 +59,8 @@ impl Database {
         open: impl FnOnce(&OpenContext<'_>) -> Opened,
         setup: &Setup<'_>,
     ) -> Result<Self, OpenError> {
-        let (tables, procedures) = (workload.tables(), workload.procedures());
-        let all = with_extra_clients(setup, &*workload);
+        let (tables, procedures) = (demand::tables(&*workload, setup), workload.procedures());
+        let all = demand::with_extra_clients(setup, &*workload);
         let engine = open(&OpenContext::new(all, &tables, &procedures))?;
         workload.load(&*engine);
         Ok(Self { workload, tables, procedures, engine, delays: modelled_delays(setup) })
@@ -144,7 +136,21 @@ impl Database {
     /// Checks the protocol's and the workload's invariants, once every client is dropped and every
     /// background thread has returned.
     pub fn check(&self) -> Result<(), String> {
+        let unlogged =
+            |error| Err(format!("the log could not be written: {error}; free some space"));
+        self.check_invariants().and_then(|()| self.log_failure().map_or(Ok(()), unlogged))
+    }
+
+    /// As [`check`](Self::check), whether or not the log could be written.
+    #[doc(hidden)]
+    pub fn check_invariants(&self) -> Result<(), String> {
         self.engine.check().and_then(|()| self.workload.check(&*self.engine))
+    }
+
+    /// The first error that the log met.
+    #[doc(hidden)]
+    pub fn log_failure(&self) -> Option<&io::Error> {
+        self.engine.log_failure()
     }
 
     #[doc(hidden)]
@@ -164,8 +170,4 @@ impl Database {
         let names = self.tables.iter().map(|table| table.name.to_owned());
         recording.enabled.then(|| History::new(names.collect(), recording.take()))
     }
-}
-
-fn with_extra_clients<'a>(setup: &Setup<'a>, workload: &dyn Workload) -> Setup<'a> {
-    setup.with(|it| it.clients = setup.clients + workload.extra_clients())
 }

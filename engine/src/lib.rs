@@ -19,13 +19,13 @@ pub mod testing;
 pub mod workloads;
 
 pub use database::Database;
-#[doc(hidden)]
-pub use lockbench_core::locks;
 #[doc(inline)]
 pub use lockbench_core::{
     Abort, Client, Figure, ModelledDelay, Observer, OpenError, Outcome, RowId, Setup, TableId,
     Transaction, keys, pause, procedure,
 };
+#[doc(hidden)]
+pub use lockbench_core::{demand, locks};
 #[doc(hidden)]
 pub use lockbench_planner::{plan, tx};
 

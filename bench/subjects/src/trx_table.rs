@@ -9,6 +9,7 @@ use rand::{RngExt, SeedableRng};
 
 use crate::definition::{About, Built, Definition, Kind, Needs, Setup, Variant};
 use crate::open_rows::Rows;
+use crate::usage::Usage;
 use crate::violation::Violation;
 
 const ACTIVE: Param<u64> =
@@ -49,7 +50,12 @@ impl Definition for TrxTables {
             return Err(LOOKUPS.invalid(problem));
         }
         // Each client may have a thousand erased entries waiting to be reused.
-        Ok(Needs::memory(256 * setup.params.get(ACTIVE) + 100_000 * setup.threads as u64))
+        let bytes = |each: u64| each * setup.params.get(ACTIVE) + 100_000 * setup.threads as u64;
+        // The arrays have no node for each transaction. An outside variant is estimated as the
+        // first, so the allocator is asked to have room for the most.
+        let in_array = matches!(setup.variant, "mutex-array" | "slots");
+        let (peak_bytes, heap_bytes) = (in_array.then(|| bytes(64)), Some(bytes(256)));
+        Ok(Needs::memory(bytes(256)).using(Usage { peak_bytes, heap_bytes, ..Usage::PLAIN }))
     }
 
     fn build<P: Platform>(&self, setup: &Setup<'_>) -> Built<P> {

@@ -1,5 +1,7 @@
 //! An engine of any protocol on any platform, as a database holds it.
 
+use std::io;
+
 use crate::RowId;
 use crate::client::Client;
 use crate::error::OpenError;
@@ -29,5 +31,7 @@ pub trait Engine: Rows + Send + Sync {
     fn stop_background(&self);
     fn waits(&self) -> String;
     fn figures(&self) -> Vec<Figure>;
+    /// The first error that the log met. It voids the trial, but says nothing of the protocol.
+    fn log_failure(&self) -> Option<&io::Error>;
     fn check(&self) -> Result<(), String>;
 }

@@ -14,7 +14,9 @@ pub enum OpenError {
     #[error(transparent)]
     Param(#[from] ParamError),
     /// The tables could not be mapped.
-    #[error("cannot reserve memory for the tables: {0}; use fewer rows or a shorter duration")]
+    #[error(
+        "cannot reserve memory for the tables: {0}; use fewer rows or a shorter duration, or raise `ulimit -v`"
+    )]
     Memory(io::Error),
     /// The log could not be created or read.
     #[error("cannot use the log {}: {cause}; check the folder and its free space", path.display())]

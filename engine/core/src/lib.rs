@@ -9,6 +9,8 @@ mod commit;
 mod commit_state;
 mod context;
 #[doc(hidden)]
+pub mod demand;
+#[doc(hidden)]
 pub mod engine;
 mod error;
 mod execution;

@@ -50,6 +50,9 @@ pub struct Setup<'a> {
     pub folder: &'a Path,
     /// Whether to record the history.
     pub record: bool,
+    /// Set if address space is short: tables reserve only this many times their likely growth.
+    #[doc(hidden)]
+    pub headroom: Option<u64>,
 }
 
 impl<'a> Setup<'a> {
@@ -65,6 +68,7 @@ impl<'a> Setup<'a> {
             effort: None,
             folder,
             record: false,
+            headroom: None,
         }
     }
 

@@ -56,6 +56,12 @@ pub trait Workload: Send + Sync {
         0
     }
 
+    /// How large its transactions are, for estimates of memory and time.
+    #[doc(hidden)]
+    fn transaction_size(&self) -> TransactionSize {
+        TransactionSize::new(1, 1)
+    }
+
     /// Fills the tables, before any client starts.
     fn load(&self, rows: &dyn Rows);
 
@@ -65,6 +71,41 @@ pub trait Workload: Send + Sync {
 
     /// Says which invariant is broken, if any.
     fn check(&self, rows: &dyn Rows) -> Result<(), String>;
+}
+
+/// The rows that a workload's transactions touch.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug)]
+pub struct TransactionSize {
+    /// The statements of a transaction, on average.
+    pub(crate) statements: u64,
+    /// The rows that its scans cover, on average.
+    pub(crate) scanned_rows: u64,
+    /// The rows that the largest transaction touches.
+    pub(crate) most_rows: u64,
+    pub(crate) most_writes: u64,
+    /// Beyond this many, more CPUs commit no more.
+    pub(crate) most_cpus: usize,
+}
+
+impl TransactionSize {
+    /// This many statements, each on one row, of which up to `most_writes` write.
+    pub fn new(statements: u64, most_writes: u64) -> Self {
+        let most_rows = statements.max(most_writes);
+        Self { statements, scanned_rows: 0, most_rows, most_writes, most_cpus: usize::MAX }
+    }
+
+    /// The same, but this `share` of the transactions also scan `rows`.
+    pub fn scanning(self, share: f64, rows: u64) -> Self {
+        let most_rows = self.most_rows.saturating_add(if share > 0.0 { rows } else { 0 });
+        let scanned_rows = self.scanned_rows.saturating_add((share * rows as f64) as u64);
+        Self { scanned_rows, most_rows, ..self }
+    }
+
+    /// The same, but their conflicts keep at most this many CPUs busy.
+    pub fn on_at_most(self, most_cpus: usize) -> Self {
+        Self { most_cpus, ..self }
+    }
 }
 
 /// The rows, while no transaction runs.

@@ -9,7 +9,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use lockbench_core::keys::{Keys, Random};
 use lockbench_core::procedure::{Procedure, Step, Target, Use};
-use lockbench_core::workload::{About, Index, Program, Rows, TableSpec, Workload};
+use lockbench_core::workload::{About, Index, Program, Rows, TableSpec, TransactionSize, Workload};
 use lockbench_core::{Abort, RowId, TableId, Transaction};
 use lockbench_input::params::Param;
 use rand::{RngExt, SeedableRng};
@@ -70,6 +70,10 @@ impl Workload for Bank {
     fn tables(&self) -> Vec<TableSpec> {
         let table = TableSpec::array("account", 1, self.accounts).indexed(self.index);
         vec![table.usual_scan(self.accounts)]
+    }
+
+    fn transaction_size(&self) -> TransactionSize {
+        TransactionSize::new(2, 2).scanning(self.audits, self.accounts)
     }
 
     fn procedures(&self) -> Vec<Procedure> {

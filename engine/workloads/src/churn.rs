@@ -12,7 +12,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use lockbench_core::keys::Random;
 use lockbench_core::procedure::{Procedure, Step, Target, Use};
-use lockbench_core::workload::{About, Index, Program, Rows, TableSpec, Workload};
+use lockbench_core::workload::{About, Index, Program, Rows, TableSpec, TransactionSize, Workload};
 use lockbench_core::{Abort, RowId, TableId, Transaction};
 use lockbench_input::params::Param;
 use rand::{RngExt, SeedableRng};
@@ -141,9 +141,21 @@ impl Workload for Churn {
         let table = |name| TableSpec::array(name, 1, self.rows).indexed(self.index);
         let items = match self.index {
             Index::Array => table("item"),
-            _ => table("item").growing_by(self.most_transactions / TRANSACTIONS_PER_KEY),
+            _ => table("item")
+                .growing_by(self.most_transactions / TRANSACTIONS_PER_KEY)
+                .inserting(self.rows, 1.0 / TRANSACTIONS_PER_KEY as f64)
+                .scanned_past_end(self.scan),
         };
         vec![items.usual_scan(self.scan / 2), table("pointer")]
+    }
+
+    fn transaction_size(&self) -> TransactionSize {
+        /// About one statement in ten is a scan, which covers half of `scan` on average.
+        const STATEMENTS_PER_SCAN: f64 = 10.0;
+        let keys = if self.index == Index::Hash { self.scan } else { self.scan.min(self.rows) };
+        let statements = self.ops.div_ceil(2);
+        let scans = statements as f64 / STATEMENTS_PER_SCAN;
+        TransactionSize::new(statements, self.ops).scanning(scans / 2.0, keys)
     }
 
     fn procedures(&self) -> Vec<Procedure> {

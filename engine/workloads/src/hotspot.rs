@@ -11,7 +11,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use lockbench_core::keys::{Keys, Random};
 use lockbench_core::procedure::{Procedure, Step, Target, Use};
-use lockbench_core::workload::{About, Program, Rows, TableSpec, Workload};
+use lockbench_core::workload::{About, Program, Rows, TableSpec, TransactionSize, Workload};
 use lockbench_core::{Abort, RowId, Setup, TableId, Transaction};
 use lockbench_input::params::{Param, ParamError};
 use rand::seq::SliceRandom;
@@ -60,6 +60,8 @@ struct Hotspot {
     rollback: f64,
     position: HotPosition,
     journal_rows: u64,
+    /// The keys of the journal that clients may have taken and not yet used.
+    spare_keys: u64,
     journal_keys: KeyAllocator,
     commits: AtomicU64,
     /// The wrapping sum of [`fingerprint`] over all committed updates of ordinary rows.
@@ -78,6 +80,7 @@ impl Hotspot {
                 format!("{cold_writes} is more than rows={cold_rows}; lower it or raise rows");
             return Err(COLD_WRITES.invalid(problem));
         }
+        let spare_keys = setup.clients as u64 * KeyAllocator::BLOCK;
         let commits = setup.with(|it| it.cpus = 1).most_transactions(COMMITS_PER_SECOND);
         Ok(Self {
             hot_rows: params.get(HOT_ROWS),
@@ -89,7 +92,8 @@ impl Hotspot {
                 "last" => HotPosition::Last,
                 _ => HotPosition::Random,
             },
-            journal_rows: commits.saturating_add(setup.clients as u64 * KeyAllocator::BLOCK),
+            journal_rows: commits.saturating_add(spare_keys),
+            spare_keys,
             journal_keys: KeyAllocator::starting_at(0),
             commits: AtomicU64::new(0),
             cold_fingerprint: AtomicU64::new(0),
@@ -145,8 +149,15 @@ impl Workload for Hotspot {
         vec![
             TableSpec::array("hot row", 1, self.hot_rows),
             TableSpec::array("ordinary row", 1, self.cold_keys().end),
-            TableSpec::array("journal", self.hot_rows as usize, 0).growing_by(self.journal_rows),
+            TableSpec::array("journal", self.hot_rows as usize, 0)
+                .growing_by(self.journal_rows)
+                .inserting(self.spare_keys, 1.0),
         ]
+    }
+
+    fn transaction_size(&self) -> TransactionSize {
+        let writes = self.hot_rows + self.cold_writes as u64 + 1;
+        TransactionSize::new(writes, writes).on_at_most(1)
     }
 
     fn procedures(&self) -> Vec<Procedure> {

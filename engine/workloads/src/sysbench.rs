@@ -10,7 +10,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use lockbench_core::keys::{Keys, Random};
 use lockbench_core::procedure::{Procedure, Step, Target, Use};
-use lockbench_core::workload::{About, Index, Program, Rows, TableSpec, Workload};
+use lockbench_core::workload::{About, Index, Program, Rows, TableSpec, TransactionSize, Workload};
 use lockbench_core::{Abort, RowId, Setup, TableId, Transaction};
 use lockbench_input::params::Param;
 use rand::{RngExt, SeedableRng};
@@ -140,9 +140,23 @@ impl Workload for Sysbench {
             .usual_scan(self.range);
         let by_k = TableSpec::array("index on k", 0, 0)
             .growing_by(self.rows + self.most_transactions)
+            // An update of `k` and a replaced row each add an entry.
+            .inserting(self.rows, 2.0)
             .sparse_tree(0)
             .scanned(false);
         [test].into_iter().chain(self.has_index().then_some(by_k)).collect()
+    }
+
+    fn transaction_size(&self) -> TransactionSize {
+        let (mut reads, mut writes, mut scanned) = (0, 0, 0);
+        for kind in &self.step_kinds {
+            match kind {
+                StepKind::Points(count) => reads += *count as u64,
+                StepKind::Ranges => scanned += 4 * self.range.min(self.rows),
+                _ => writes += 2,
+            }
+        }
+        TransactionSize::new(reads + writes, writes).scanning(1.0, scanned)
     }
 
     fn procedures(&self) -> Vec<Procedure> {

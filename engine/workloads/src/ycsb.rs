@@ -12,7 +12,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use crossbeam_utils::CachePadded;
 use lockbench_core::keys::{Keys, Random};
 use lockbench_core::procedure::{Procedure, Step, Target, Use};
-use lockbench_core::workload::{About, Index, Program, Rows, TableSpec, Workload};
+use lockbench_core::workload::{About, Index, Program, Rows, TableSpec, TransactionSize, Workload};
 use lockbench_core::{Abort, RowId, Setup, TableId, Transaction};
 use lockbench_input::params::{Param, ParamError, Value};
 use rand::{Rng, RngExt, SeedableRng};
@@ -164,12 +164,22 @@ impl Workload for Ycsb {
     fn tables(&self) -> Vec<TableSpec> {
         let mut table = TableSpec::array("user", self.fields, self.rows).indexed(self.index);
         if self.inserts > 0.0 {
-            table = table.growing_by(self.expected_inserts);
+            let each = self.inserts * self.ops as f64;
+            table = table.growing_by(self.expected_inserts).inserting(self.rows, each);
         }
         if self.spacing_bits > 0 {
             table = table.sparse_tree(self.spacing_bits);
+        } else if let Some(longest) = self.scan {
+            table = table.scanned_past_end(longest);
         }
         vec![table.scanned(self.scan.is_some()).usual_scan(self.scan.unwrap_or(0) / 2)]
+    }
+
+    fn transaction_size(&self) -> TransactionSize {
+        let (ops, changes) = (self.ops as u64, self.writes + self.inserts);
+        let scanned = self.scan.map_or(0.0, |longest| (1.0 - self.writes) * longest as f64 / 2.0);
+        TransactionSize::new(ops, (changes * ops as f64).ceil() as u64)
+            .scanning(1.0, (scanned * ops as f64) as u64)
     }
 
     fn procedures(&self) -> Vec<Procedure> {

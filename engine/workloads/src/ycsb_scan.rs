@@ -11,7 +11,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use lockbench_core::keys::{Keys, Random};
 use lockbench_core::procedure::{Procedure, Step, Target, Use};
-use lockbench_core::workload::{About, Index, Program, Rows, TableSpec, Workload};
+use lockbench_core::workload::{About, Index, Program, Rows, TableSpec, TransactionSize, Workload};
 use lockbench_core::{Abort, RowId, Setup, TableId, Transaction};
 use lockbench_input::params::{Param, ParamError};
 use rand::{RngExt, SeedableRng};
@@ -155,6 +155,12 @@ impl Workload for YcsbScan {
     fn tables(&self) -> Vec<TableSpec> {
         let table = TableSpec::array("user", self.fields, self.key_end()).indexed(self.index);
         vec![table.scanned(self.scans > 0.0).usual_scan(self.scan * self.stride)]
+    }
+
+    fn transaction_size(&self) -> TransactionSize {
+        let changes = (self.writes + self.inserts + self.deletes).min(1.0);
+        TransactionSize::new(self.ops as u64, (changes * self.ops as f64).ceil() as u64)
+            .scanning(self.scans, self.scan * self.stride)
     }
 
     fn procedures(&self) -> Vec<Procedure> {

@@ -1,5 +1,7 @@
 //! Puts tables, a log and a protocol together. This is where their types are erased.
 
+use std::io;
+
 use lockbench_checker::recorded::Version;
 use lockbench_kernels::Platform;
 use lockbench_kernels::platform::Moment;
@@ -129,10 +131,11 @@ impl<P: Platform, T: Protocol<P>> Engine for AssembledEngine<P, T> {
         self.protocol.figures()
     }
 
+    fn log_failure(&self) -> Option<&io::Error> {
+        self.path.log.as_ref()?.failure()
+    }
+
     fn check(&self) -> Result<(), String> {
-        match self.path.log.as_ref().and_then(|log| log.failure()) {
-            Some(error) => Err(format!("the log could not be written: {error}; free some space")),
-            None => self.protocol.check(),
-        }
+        self.protocol.check()
     }
 }

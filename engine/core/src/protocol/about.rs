@@ -1,7 +1,7 @@
 //! The description of a protocol, and what it promises.
 
 use lockbench_checker::{Guarantees, Level};
-use lockbench_input::params::{ParamError, Spec};
+use lockbench_input::params::{ParamError, Params, Spec};
 
 use super::OpenContext;
 
@@ -67,6 +67,8 @@ pub struct About {
     pub row_overhead_bytes: usize,
     #[doc(hidden)]
     pub needs: Needs,
+    /// The most threads that it starts beside the clients.
+    pub(crate) background_threads: fn(&Params) -> usize,
 }
 
 impl About {
@@ -90,6 +92,7 @@ impl About {
             params: &[],
             row_overhead_bytes: 8,
             needs: |_| Ok(0),
+            background_threads: |_| 2,
         }
     }
 
@@ -127,5 +130,11 @@ impl About {
     /// bytes that it will take beside the rows.
     pub const fn with_needs(self, needs: Needs) -> Self {
         Self { needs, ..self }
+    }
+
+    /// It starts at most this many background threads. Unless it says so, that is two.
+    #[doc(hidden)]
+    pub const fn with_background_threads(self, background_threads: fn(&Params) -> usize) -> Self {
+        Self { background_threads, ..self }
     }
 }

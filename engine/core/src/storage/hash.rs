@@ -63,6 +63,11 @@ impl HashIndex {
     /// Roots take 21 bytes a row. Random keys add about 7 in children.
     pub(super) const BYTES_PER_ROW: usize = 28;
 
+    /// The address space that [`new`](Self::new) reserves.
+    pub(super) fn reserved_bytes(expected: u64, most: u64) -> u64 {
+        (expected.div_ceil(EXPECTED_PER_BUCKET) + most).saturating_mul(size_of::<Bucket>() as u64)
+    }
+
     pub(super) fn new<P: Platform>(expected: u64, most: u64, hooks: SimHooks) -> io::Result<Self> {
         let roots = expected.div_ceil(EXPECTED_PER_BUCKET).max(1) as usize;
         // SAFETY: a bucket is atomic integers.

@@ -25,6 +25,12 @@ unsafe impl Send for Region {}
 unsafe impl Sync for Region {}
 
 impl Region {
+    /// The address space that a region of this size takes.
+    pub(super) fn reserved_bytes(bytes: u64) -> u64 {
+        let huge_page = HUGE_PAGE_BYTES as u64;
+        bytes.max(1).saturating_add(if bytes >= huge_page { huge_page } else { 0 })
+    }
+
     pub(crate) fn new<P: Platform>(bytes: usize) -> io::Result<Self> {
         let slack = if bytes >= HUGE_PAGE_BYTES { HUGE_PAGE_BYTES } else { 0 };
         let mapped_bytes = bytes.max(1).saturating_add(slack);

@@ -25,8 +25,6 @@ pub(super) struct Slots {
 
 impl Slots {
     pub(super) fn new(spec: &TableSpec, hooks: SimHooks) -> io::Result<Self> {
-        /// Whoever loses a race to add a key wastes a slot.
-        const SPARE: u64 = 1 << 16;
         let most = TableSpec::MOST_INDEXED_ROWS;
         if spec.expected_rows > most {
             return Err(io::Error::other(format!("an index holds at most {most} rows")));
@@ -35,10 +33,17 @@ impl Slots {
             table: spec.name,
             first_rows: spec.first_rows,
             spacing_bits: spec.spacing_bits.unwrap_or(0),
-            end: (spec.first_rows + spec.capacity).min(most) + SPARE,
+            end: Self::end_for(spec),
             next: AtomicU64::new(1 + spec.first_rows).into(),
             hooks,
         })
+    }
+
+    /// The [`end`](Self::end) of the slots of such a table.
+    pub(super) fn end_for(spec: &TableSpec) -> u64 {
+        /// Whoever loses a race to add a key wastes a slot.
+        const SPARE: u64 = 1 << 16;
+        spec.first_rows.saturating_add(spec.capacity).min(TableSpec::MOST_INDEXED_ROWS) + SPARE
     }
 
     /// Slots are below this.
@@ -59,7 +64,11 @@ impl Slots {
     pub(super) fn take(&self) -> Slot {
         self.hooks.touch(&self.next, Access::Write);
         let slot = self.next.fetch_add(1, Relaxed);
-        assert!(slot < self.end, "the table `{}` is full; use a shorter duration", self.table);
+        assert!(
+            slot < self.end,
+            "the table `{}` is full; use a shorter duration, or raise `ulimit -v` if it is set",
+            self.table
+        );
         slot as Slot
     }
 }

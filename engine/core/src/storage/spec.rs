@@ -6,6 +6,7 @@ use crate::RowId;
 
 pub(super) const WORD_BYTES: usize = 8;
 pub(super) const LINE_BYTES: usize = 64;
+const LARGE_TABLE_ROWS: u64 = 1 << 16;
 
 pub const ROW_LAYOUT: Param<&str> = Param::choice(
     "row-layout",
@@ -88,6 +89,18 @@ pub struct TableSpec {
     scanned: bool,
     /// About how many rows a scan covers.
     pub usual_scan: u64,
+    /// Whether its capacity is only a guess at how far it might grow.
+    elastic: bool,
+    inserts: Option<Inserts>,
+    /// How many keys past its last row a scan may look up.
+    pub(super) overhang: u64,
+}
+
+/// How a table's rows follow from the number of transactions.
+#[derive(Clone, Copy, Debug)]
+struct Inserts {
+    rows_at_start: u64,
+    per_transaction: f64,
 }
 
 impl TableSpec {
@@ -109,6 +122,9 @@ impl TableSpec {
             spacing_bits: None,
             scanned: true,
             usual_scan: 100,
+            elastic: false,
+            inserts: None,
+            overhang: 0,
         }
     }
 
@@ -117,15 +133,50 @@ impl TableSpec {
         Self { capacity, ..self }
     }
 
-    /// The same, expecting a trial to add up to `rows`. Address space is free, so it leaves room
-    /// for a much faster machine or an overlong trial.
+    /// The same, expecting a trial to add up to `rows`. Unless address space is limited, it
+    /// leaves room for a much faster machine or an overlong trial.
     pub fn growing_by(self, rows: u64) -> Self {
         let room = rows.saturating_mul(16).max(1 << 24);
         Self {
             capacity: self.capacity.saturating_add(room).min(RowId::LAST_KEY),
             expected_rows: self.expected_rows.saturating_add(rows),
+            elastic: true,
             ..self
         }
+    }
+
+    /// Says how its rows follow from the number of transactions, for estimates of memory.
+    #[doc(hidden)]
+    pub fn inserting(self, rows_at_start: u64, per_transaction: f64) -> Self {
+        Self { inserts: Some(Inserts { rows_at_start, per_transaction }), ..self }
+    }
+
+    /// Says that a scan may look up this many keys past its last row. Each is given a place.
+    #[doc(hidden)]
+    pub fn scanned_past_end(self, overhang: u64) -> Self {
+        Self { overhang, ..self }
+    }
+
+    /// The rows that it has after this many transactions.
+    pub(super) fn rows_after(&self, transactions: u64) -> u64 {
+        self.inserts.map_or(self.expected_rows, |Inserts { rows_at_start, per_transaction }| {
+            let inserted = (per_transaction * transactions as f64) as u64;
+            rows_at_start.saturating_add(inserted).min(self.expected_rows)
+        })
+    }
+
+    /// The same, with room for only `headroom` times what this many transactions add.
+    pub(crate) fn with_headroom(self, headroom: u64, transactions: u64) -> Self {
+        /// This holds over [`LARGE_TABLE_ROWS`] small rows, so they stay packed.
+        const LEAST_ROOM_BYTES: usize = 8 << 20;
+        if !self.elastic {
+            return self;
+        }
+        let at_start = self.inserts.map_or(self.first_rows, |inserts| inserts.rows_at_start);
+        let growth = self.rows_after(transactions).saturating_sub(at_start);
+        let least = (LEAST_ROOM_BYTES / self.image_bytes().max(LINE_BYTES)) as u64;
+        let room = growth.saturating_mul(headroom).max(least).saturating_add(self.overhang);
+        Self { capacity: at_start.saturating_add(room).min(self.capacity), ..self }
     }
 
     /// The same, behind another index.
@@ -175,11 +226,15 @@ impl TableSpec {
         if self.spacing_bits.is_some() { RowId::LAST_KEY } else { self.capacity }
     }
 
+    /// A row without its header: the tag and the fields.
+    pub(crate) fn image_bytes(&self) -> usize {
+        self.fields.saturating_add(1).saturating_mul(WORD_BYTES)
+    }
+
     /// Rows take whole cache lines, so that none shares one with its neighbour. The exception is
     /// small rows in a large table, where neighbours are seldom in use together.
     pub(super) fn row_bytes(&self, header_bytes: usize) -> usize {
-        const LARGE_TABLE_ROWS: u64 = 1 << 16;
-        let bytes = header_bytes.next_multiple_of(WORD_BYTES) + (1 + self.fields) * WORD_BYTES;
+        let bytes = header_bytes.next_multiple_of(WORD_BYTES) + self.image_bytes();
         let packed = bytes < LINE_BYTES && self.capacity > LARGE_TABLE_ROWS;
         if packed { bytes } else { bytes.next_multiple_of(LINE_BYTES) }
     }

@@ -22,12 +22,36 @@ impl TableSpec {
     /// The memory that its expected rows and their index take.
     #[doc(hidden)]
     pub fn memory_bytes(&self, header_bytes: usize) -> u64 {
-        let index = match self.index {
-            Index::Array => 0,
-            Index::Hash => HashIndex::BYTES_PER_ROW,
-            Index::Tree => TreeIndex::BYTES_PER_ROW,
+        self.expected_rows.saturating_mul(self.row_bytes(header_bytes) as u64 + self.index_bytes())
+    }
+
+    /// The memory that it is likely to take after this many transactions.
+    pub(crate) fn likely_bytes(&self, header_bytes: usize, transactions: u64) -> u64 {
+        let (row, index) = (self.row_bytes(header_bytes) as u64, self.index_bytes());
+        // An absent row takes memory only under the protocols that mark what they read. Half of it
+        // is within a factor of two of either kind.
+        let absent = self.overhang.saturating_mul(row / 2 + index);
+        self.rows_after(transactions).saturating_mul(row + index).saturating_add(absent)
+    }
+
+    /// The address space that it takes, touched or not.
+    pub(crate) fn reserved_bytes(&self, header_bytes: usize) -> u64 {
+        let slots = Slots::end_for(self);
+        let (places, index) = match self.index {
+            Index::Array => (self.capacity, 0),
+            Index::Hash => (slots, HashIndex::reserved_bytes(self.expected_rows, slots)),
+            Index::Tree => (slots, slots * TreeIndex::BYTES_PER_ROW as u64),
         };
-        self.expected_rows.saturating_mul((self.row_bytes(header_bytes) + index) as u64)
+        let rows = places.saturating_mul(self.row_bytes(header_bytes) as u64);
+        Region::reserved_bytes(rows).saturating_add(Region::reserved_bytes(index))
+    }
+
+    fn index_bytes(&self) -> u64 {
+        match self.index {
+            Index::Array => 0,
+            Index::Hash => HashIndex::BYTES_PER_ROW as u64,
+            Index::Tree => TreeIndex::BYTES_PER_ROW as u64,
+        }
     }
 }
 

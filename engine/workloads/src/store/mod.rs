@@ -18,7 +18,7 @@ mod state;
 use std::sync::atomic::Ordering::Relaxed;
 
 use lockbench_core::procedure::Procedure;
-use lockbench_core::workload::{About, Program, Rows, TableSpec, Workload};
+use lockbench_core::workload::{About, Program, Rows, TableSpec, TransactionSize, Workload};
 use rand::RngExt;
 
 use crate::fingerprint::fingerprint;
@@ -74,10 +74,17 @@ impl Workload for Store {
         let slack = self.clients as u64 * KeyAllocator::BLOCK;
         vec![
             TableSpec::array("Listings", LISTING_FIELDS, self.listings)
-                .growing_by(self.growth + slack),
+                .growing_by(self.growth + slack)
+                .inserting(self.listings + slack, 0.5),
             TableSpec::array("Items", FIELDS, self.items()),
             TableSpec::array("Players", FIELDS, self.players),
         ]
+    }
+
+    fn transaction_size(&self) -> TransactionSize {
+        // ReadItems holds its rows as a scan would, and only the readers run it.
+        let readers = self.readers as f64 / (self.readers + self.clients) as f64;
+        TransactionSize::new(4, 10).scanning(readers, self.read_items)
     }
 
     fn procedures(&self) -> Vec<Procedure> {

@@ -21,7 +21,7 @@ mod terminal;
 mod tests;
 
 use lockbench_core::procedure::Procedure;
-use lockbench_core::workload::{About, Program, Rows, TableSpec, Workload};
+use lockbench_core::workload::{About, Program, Rows, TableSpec, TransactionSize, Workload};
 
 use crate::inputs::KeyAllocator;
 use program::TpccProgram;
@@ -41,18 +41,23 @@ impl Workload for Tpcc {
         use schema::{customer, history, item, line, order, site, stock};
         /// Extra rows for each warehouse, whose orders end part of the way through a huge page.
         const SLACK_ROWS: u64 = 1 << 15;
+        /// No mix has a larger share of NewOrders, or of Payments.
+        const LARGEST_SHARE: f64 = 0.5;
         let Scale { warehouses, items, order_capacity, .. } = self.scale;
         let (districts, customers) = (self.scale.districts(), self.scale.all_customers());
         let by_order = |name, fields, each: u64| {
-            let rows = (customers + self.growth) * each + warehouses * SLACK_ROWS;
-            TableSpec::array(name, fields, rows).growing_to(districts * order_capacity * each)
+            let loaded = customers * each + warehouses * SLACK_ROWS;
+            TableSpec::array(name, fields, loaded + self.growth * each)
+                .growing_to(districts * order_capacity * each)
+                .inserting(loaded, LARGEST_SHARE * each as f64)
         };
         vec![
             TableSpec::array("warehouse", site::FIELDS, warehouses),
             TableSpec::array("district", site::FIELDS, districts),
             TableSpec::array("customer", customer::FIELDS, customers).usual_scan(self.scan),
             TableSpec::array("history", history::FIELDS, customers)
-                .growing_by(self.growth + self.clients * KeyAllocator::BLOCK),
+                .growing_by(self.growth + self.clients * KeyAllocator::BLOCK)
+                .inserting(customers + self.clients * KeyAllocator::BLOCK, LARGEST_SHARE),
             by_order("new order", 1, 1),
             by_order("order", order::FIELDS, 1),
             by_order("order line", line::FIELDS, MOST_LINES).usual_scan(MOST_LINES),
@@ -62,6 +67,15 @@ impl Workload for Tpcc {
             TableSpec::array("latest order", 1, customers),
             TableSpec::array("oldest new order", 1, districts),
         ]
+    }
+
+    fn transaction_size(&self) -> TransactionSize {
+        /// The rows that the full mix touches on average, and the writes of a Delivery.
+        const STATEMENTS: u64 = 50;
+        const MOST_WRITES: u64 = 150;
+        let rewards = if self.mix == "bulk" { 0.1 } else { 0.0 };
+        let cpus = state::CPUS_PER_WAREHOUSE * self.scale.warehouses as usize;
+        TransactionSize::new(STATEMENTS, MOST_WRITES).scanning(rewards, self.scan).on_at_most(cpus)
     }
 
     fn procedures(&self) -> Vec<Procedure> {

@@ -66,11 +66,12 @@ pub(super) struct Tpcc {
     pub(super) rewards: AtomicU64,
 }
 
+/// Beyond this many, more CPUs on one warehouse only get in each other's way.
+pub(super) const CPUS_PER_WAREHOUSE: usize = 4;
+
 impl Tpcc {
     pub(super) fn new(setup: &Setup<'_>) -> Result<Self, ParamError> {
         const PER_CPU_SECOND: f64 = 250e3;
-        /// Beyond this many, more CPUs on one warehouse only get in each other's way.
-        const CPUS_PER_WAREHOUSE: usize = 4;
         const HEADROOM: u64 = 32;
         let params = setup.params;
         let (warehouses, customers) = (params.get(WAREHOUSES), params.get(CUSTOMERS));
@@ -81,7 +82,11 @@ impl Tpcc {
         let busiest = if hot > 0 { hot } else { warehouses };
         let cpus = setup.cpus.min(CPUS_PER_WAREHOUSE * warehouses as usize);
         let growth = setup.with(|it| it.cpus = cpus).most_transactions(PER_CPU_SECOND).min(1 << 40);
-        let order_capacity = customers + (HEADROOM * growth / (busiest * DISTRICTS)).max(1 << 16);
+        let room = (HEADROOM * growth / (busiest * DISTRICTS)).max(1 << 16);
+        // With fewer clients than warehouses, only the clients' own get orders.
+        let districts = busiest.min(setup.clients as u64) * DISTRICTS;
+        let scant = |headroom: u64| (headroom * growth / districts).max(1 << 13).min(room);
+        let order_capacity = customers + setup.headroom.map_or(room, scant);
         let scale = Scale { warehouses, items: params.get(ITEMS), customers, order_capacity };
         Ok(Self {
             scale,

@@ -14,7 +14,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use lockbench_core::keys::{Keys, Random};
 use lockbench_core::procedure::{Procedure, Target, Use};
-use lockbench_core::workload::{Program, Rows, TableSpec, Workload};
+use lockbench_core::workload::{Program, Rows, TableSpec, TransactionSize, Workload};
 use lockbench_core::{Abort, RowId, Setup, TableId, Transaction};
 use lockbench_input::params::{Param, ParamError, Spec};
 use lockbench_planner::plan::Table;
@@ -55,23 +55,30 @@ pub fn new(file: &Arc<TxFile>, setup: &Setup<'_>) -> Result<Box<dyn Workload>, P
         let unrolled = Unrolled::new(code, procedure, params.get(LIST) as usize, probabilities);
         procedures.push(unrolled.map_err(|problem| LIST.invalid(problem))?);
     }
+    let spare_keys = setup.clients as u64 * KeyAllocator::BLOCK;
     let table = |(table, id): (&Table, u8)| {
         let inserts = procedures.iter().map(|it| it.inserts_into(TableId(id))).max().unwrap_or(0);
         let growth = match inserts {
             0 => 0,
             _ => {
                 let transactions = setup.most_transactions(INSERTS_PER_CPU_SECOND / inserts as f64);
-                (transactions + setup.clients as u64) * inserts
-                    + setup.clients as u64 * KeyAllocator::BLOCK
+                (transactions + setup.clients as u64) * inserts + spare_keys
             }
         };
         let (keys, insert_keys) =
             (Keys::new(table.rows, params.get(THETA)), KeyAllocator::starting_at(table.rows));
-        GeneratedTable { rows: table.rows, growth, keys, insert_keys, added: AtomicU64::new(0) }
+        GeneratedTable {
+            rows: table.rows,
+            growth,
+            inserts,
+            keys,
+            insert_keys,
+            added: AtomicU64::new(0),
+        }
     };
     let tables = file.tables().iter().zip(0..).map(table).collect();
     let (file, rekey) = (Arc::clone(file), params.get(REKEY));
-    Ok(Box::new(TxFileWorkload { file, tables, procedures, rekey, seed: setup.seed }))
+    Ok(Box::new(TxFileWorkload { file, tables, procedures, rekey, spare_keys, seed: setup.seed }))
 }
 
 /// Interns a table's name. It must be `'static`, because the simulator's labels outlive the trial.
@@ -86,6 +93,8 @@ fn intern(name: &str) -> &'static str {
 struct GeneratedTable {
     rows: u64,
     growth: u64,
+    /// The most rows that one transaction inserts.
+    inserts: u64,
     keys: Keys,
     insert_keys: KeyAllocator,
     /// The expected checksum: the wrapping sum of the row's fingerprint for every committed change.
@@ -97,6 +106,8 @@ struct TxFileWorkload {
     tables: Vec<GeneratedTable>,
     procedures: Vec<Unrolled>,
     rekey: f64,
+    /// The keys of a table that clients may have taken and not yet used.
+    spare_keys: u64,
     seed: u64,
 }
 
@@ -104,9 +115,19 @@ impl Workload for TxFileWorkload {
     fn tables(&self) -> Vec<TableSpec> {
         let spec = |(table, generated): (&Table, &GeneratedTable)| {
             let spec = TableSpec::array(intern(&table.name), FIELDS, table.rows);
-            if generated.growth > 0 { spec.growing_by(generated.growth) } else { spec }
+            match generated.inserts {
+                0 => spec,
+                each => spec
+                    .growing_by(generated.growth)
+                    .inserting(table.rows + self.spare_keys, each as f64),
+            }
         };
         self.file.tables().iter().zip(&self.tables).map(spec).collect()
+    }
+
+    fn transaction_size(&self) -> TransactionSize {
+        let operations = || self.procedures.iter().map(|it| it.operations as u64);
+        TransactionSize::new(operations().min().unwrap_or(1), operations().max().unwrap_or(1))
     }
 
     fn procedures(&self) -> Vec<Procedure> {
