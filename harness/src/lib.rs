@@ -20,4 +20,6 @@ pub mod topology;
 pub mod trial;
 
 pub use meter::{Edge, Meter, Op};
+#[doc(hidden)]
+pub use subject::Unwritten;
 pub use subject::{Findings, Subject, Totals};

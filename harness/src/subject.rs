@@ -83,6 +83,8 @@ pub struct Totals {
     pub(crate) completed: u64,
     pub(crate) completed_ever: u64,
     pub(crate) tallies: BTreeMap<&'static str, u64>,
+    /// The part of the tallies that came from operations which began before the window.
+    pub(crate) carried_in: BTreeMap<&'static str, u64>,
 }
 
 impl Totals {
@@ -107,6 +109,18 @@ impl Totals {
         self.tallies.get(name).copied().unwrap_or(0)
     }
 
+    /// The total time of a modelled delay and how often it happened, from the tallies of these
+    /// names. Operations that began before the window are left out, unless no other had the delay:
+    /// their time is not the window's, and includes the interruption in which the window opened.
+    #[doc(hidden)]
+    pub fn delay(&self, total_ns: &str, times: &str) -> (Nanos, u64) {
+        let inside = |name| self.tally(name) - self.carried_in.get(name).copied().unwrap_or(0);
+        match inside(times) {
+            0 => (Nanos(self.tally(total_ns)), self.tally(times)),
+            count => (Nanos(inside(total_ns)), count),
+        }
+    }
+
     /// The tally of this name divided by the number of completed operations. `None` if none
     /// completed.
     pub fn per_operation(&self, name: &str) -> Option<f64> {
@@ -119,11 +133,18 @@ impl Totals {
     }
 }
 
+/// Says which file a trial could not write, and why. That is the disk's fault, not the subject's.
+#[doc(hidden)]
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct Unwritten(pub String);
+
 /// A subject's verdict on its invariants after a trial, and any statistics of its own.
 #[derive(Clone, Debug, PartialEq)]
 #[must_use]
 pub struct Findings {
     pub(crate) check: Result<(), String>,
+    pub(crate) unwritten: bool,
     pub(crate) completed: Option<u64>,
     pub(crate) stats: BTreeMap<String, Statistic>,
     pub(crate) delays: BTreeMap<String, Delay>,
@@ -132,7 +153,19 @@ pub struct Findings {
 impl Findings {
     /// The verdict of the invariant check, with what was violated.
     pub fn new(check: Result<(), String>) -> Self {
-        Self { check, completed: None, stats: BTreeMap::new(), delays: BTreeMap::new() }
+        Self {
+            check,
+            unwritten: false,
+            completed: None,
+            stats: BTreeMap::new(),
+            delays: BTreeMap::new(),
+        }
+    }
+
+    /// The invariants hold, but the trial is void, since a file of its own could not be written.
+    #[doc(hidden)]
+    pub fn unwritten(problem: Unwritten) -> Self {
+        Self { unwritten: true, ..Self::new(Err(problem.0)) }
     }
 
     /// Replaces the clients' count, for a subject whose clients only start the operations that its
@@ -157,5 +190,21 @@ impl Findings {
             self.delays.insert(name.to_owned(), delay);
         }
         self
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_delay_leaves_out_operations_that_began_before_the_window_unless_there_are_no_others() {
+        let totals = |total_ns, times| Totals {
+            tallies: [("ns", total_ns), ("times", times)].into(),
+            carried_in: [("ns", 9_000), ("times", 1)].into(),
+            ..Totals::default()
+        };
+        assert_eq!(totals(9_030, 4).delay("ns", "times"), (Nanos(30), 3));
+        assert_eq!(totals(9_000, 1).delay("ns", "times"), (Nanos(9_000), 1));
     }
 }

@@ -10,7 +10,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use crossbeam_utils::CachePadded;
-use lockbench_harness::{Findings, Meter, Op, Subject, Totals};
+use lockbench_harness::{Edge, Findings, Meter, Op, Subject, Totals};
 use lockbench_input::params::{Param, ParamError};
 use lockbench_kernels::Platform;
 use lockbench_kernels::latch::{
@@ -18,7 +18,9 @@ use lockbench_kernels::latch::{
 };
 use lockbench_kernels::platform::{Atomic, Nanos};
 
+use crate::busy_delay::BusyDelay;
 use crate::definition::{About, Built, Definition, Kind, Needs, Setup, Variant};
+use crate::usage::Usage;
 
 const LONGEST: Duration = Duration::from_millis(100);
 const HOLD: Param<Duration> =
@@ -65,8 +67,16 @@ impl Definition for Latches {
         }
     }
 
-    fn validate(&self, _setup: &Setup<'_>) -> Result<Needs, ParamError> {
-        Ok(Needs::memory(1 << 20))
+    fn validate(&self, setup: &Setup<'_>) -> Result<Needs, ParamError> {
+        // Every client that is waiting when the window closes still takes its turn.
+        let (hold, pause) = (setup.params.get(HOLD), setup.params.get(PAUSE));
+        let (delay, drain) = (hold + pause, hold * setup.threads as u32 + pause);
+        Ok(Needs::memory(1 << 20).using(Usage {
+            background_threads: 0,
+            delay,
+            drain,
+            ..Usage::PLAIN
+        }))
     }
 
     fn build<P: Platform>(&self, setup: &Setup<'_>) -> Built<P> {
@@ -93,8 +103,9 @@ struct LatchTrial<P: Platform, L> {
     witness: CachePadded<P::AtomicU64>,
     /// Each counts the acquisitions, with a separate load and store.
     lines: Box<[CachePadded<P::AtomicU64>]>,
-    hold: Nanos,
-    pause: Nanos,
+    hold: BusyDelay,
+    pause: BusyDelay,
+    clients: usize,
     overlaps: AtomicU64,
 }
 
@@ -104,24 +115,15 @@ pub fn latch<P: Platform>(latch: impl Latch + 'static, setup: &Setup<'_>) -> Box
         latch: CachePadded::new(latch),
         witness: CachePadded::default(),
         lines: (0..setup.params.get(LINES)).map(|_| CachePadded::default()).collect(),
-        hold: setup.params.get(HOLD).into(),
-        pause: setup.params.get(PAUSE).into(),
+        hold: BusyDelay::new(setup.params.get(HOLD).into()),
+        pause: BusyDelay::new(setup.params.get(PAUSE).into()),
+        clients: setup.threads,
         overlaps: AtomicU64::new(0),
     });
     P::label(&trial.latch, "latch");
     P::label(&trial.witness, "exclusion check");
     P::label(&*trial.lines, "guarded data");
     trial
-}
-
-/// Works for `span`, and returns how long that took, less the cost of asking.
-fn timed<P: Platform>(span: Nanos) -> Nanos {
-    if span == Nanos::ZERO {
-        return span;
-    }
-    let (first, second) = (P::now(), P::now());
-    P::busy(span);
-    (P::now() - second) - (second - first)
 }
 
 impl<P: Platform, L: Latch> LatchTrial<P, L> {
@@ -149,9 +151,9 @@ impl<P: Platform, L: Latch> LatchTrial<P, L> {
     }
 
     #[cold]
-    fn sample(&self, worker: &mut L::Worker, mark: u64) -> [Nanos; 2] {
-        let held = self.latch.with(worker, || self.section(mark, || timed::<P>(self.hold)));
-        [held, timed::<P>(self.pause)]
+    fn sample(&self, worker: &mut L::Worker, mark: u64, inside: bool) -> [Nanos; 2] {
+        let held = self.latch.with(worker, || self.section(mark, || self.hold.sample::<P>(inside)));
+        [held, self.pause.sample::<P>(inside)]
     }
 }
 
@@ -159,7 +161,8 @@ impl<P: Platform, L: Latch> Subject<P> for LatchTrial<P, L> {
     fn client(&self, meter: &mut Meter<'_, P>) {
         meter.ignore_latch_waits();
         let mut worker = self.latch.worker(meter.socket());
-        let (id, clients, hold, pause) = (meter.id(), meter.clients(), self.hold, self.pause);
+        let (id, clients, hold, pause) =
+            (meter.id(), meter.clients(), self.hold.asked, self.pause.asked);
         if !L::EXCLUDES && hold + pause == Nanos::ZERO && self.lines.is_empty() {
             // A bare floor has nothing to check or to time.
             return meter.drive(|op| {
@@ -171,14 +174,15 @@ impl<P: Platform, L: Latch> Subject<P> for LatchTrial<P, L> {
         meter.drive(|op: &mut Op<'_, P>| {
             countdown -= 1;
             if countdown > 0 {
-                self.latch.with(&mut worker, || self.section(UNMARKED, || P::busy(hold)));
-                P::busy(pause);
+                self.latch
+                    .with(&mut worker, || self.section(UNMARKED, || self.hold.pass::<P>(hold)));
+                self.pause.pass::<P>(pause);
             } else {
                 let measuring = op.measuring();
                 samples += usize::from(measuring);
                 let marks = L::EXCLUDES && (!measuring || samples.is_multiple_of(clients));
-                let [held, paused] =
-                    self.sample(&mut worker, if marks { id as u64 + 1 } else { UNMARKED });
+                let mark = if marks { id as u64 + 1 } else { UNMARKED };
+                let [held, paused] = self.sample(&mut worker, mark, measuring);
                 op.tally("samples", 1);
                 op.tally("hold", held.0);
                 op.tally("pause", paused.0);
@@ -186,6 +190,11 @@ impl<P: Platform, L: Latch> Subject<P> for LatchTrial<P, L> {
             }
             op.complete(1);
         });
+    }
+
+    fn window(&self, edge: Edge) {
+        self.hold.window(edge);
+        self.pause.window(edge);
     }
 
     fn finish(&self, totals: &Totals) -> Findings {
@@ -199,12 +208,18 @@ impl<P: Platform, L: Latch> Subject<P> for LatchTrial<P, L> {
             }
             (seen, _) => Err(format!("holders met another inside the latch {seen} times")),
         };
-        let samples = totals.tally("samples");
-        Findings::new(check).delay("hold", self.hold, Nanos(totals.tally("hold")), samples).delay(
-            "pause",
-            self.pause,
-            Nanos(totals.tally("pause")),
-            samples,
+        // A sample is some nanoseconds off, which shows if the delay is nearly all of an operation.
+        // So no mean may exceed what the window has room for. Each client's first operation began
+        // before it.
+        let (operations, clients) = (totals.completed(), self.clients as u64);
+        let room = (totals.window().0 * clients).checked_div(operations.saturating_sub(clients));
+        [("hold", &self.hold), ("pause", &self.pause)].into_iter().fold(
+            Findings::new(check),
+            |findings, (name, delay)| {
+                let mean = delay.mean(totals.delay(name, "samples"), operations);
+                let total = mean.unwrap_or_default().min(Nanos(room.unwrap_or(u64::MAX)));
+                findings.delay(name, delay.asked, total, mean.is_some().into())
+            },
         )
     }
 }
@@ -253,6 +268,7 @@ mod tests {
             scratch: Path::new(""),
             verify: false,
             keep_history: false,
+            headroom: None,
             effort: None,
         };
         let (duration, patience) = (Nanos::from_millis(10), Nanos::from_millis(1_000));

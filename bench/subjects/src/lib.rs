@@ -2,6 +2,7 @@
 //!
 //! Depend on `lockbench`, which re-exports the part of this crate that stays compatible.
 
+mod busy_delay;
 pub mod definition;
 mod hot_row;
 mod interval_timer;
@@ -14,6 +15,8 @@ mod ratio;
 #[cfg(test)]
 mod trials;
 mod trx_table;
+#[doc(hidden)]
+pub mod usage;
 mod variant;
 mod violation;
 mod visibility;

@@ -21,6 +21,7 @@ use lockbench_kernels::trx_table::CommitNo;
 use crate::definition::{About, Built, Definition, Kind, Needs, Setup, Variant};
 use crate::interval_timer::IntervalTimer;
 use crate::ratio::ratio;
+use crate::usage::Usage;
 use crate::violation::Violation;
 
 const WORKERS: Param<u64> = Param::count("workers", "4", 1..=1_024, "Purge worker threads");
@@ -40,6 +41,8 @@ const RECORD_DELAY: Param<Duration> = Param::duration(
     "Modelled work to purge one record",
 );
 
+/// What one client manages on a fast CPU.
+const APPENDS_PER_SECOND: f64 = 15e6;
 /// How long the coordinator rests after finding nothing to purge.
 const IDLE: Nanos = Nanos::from_micros(20);
 /// How often a client that waits for room looks whether the trial is over.
@@ -73,7 +76,17 @@ impl Definition for PurgeQueues {
         let waiting = setup.params.get(BACKLOG).saturating_mul(setup.threads as u64);
         let in_tasks = setup.params.get(WORKERS) * setup.params.get(BATCH);
         let each = 2 * size_of::<(CommitNo, Undo)>() as u64;
-        Ok(Needs::memory(waiting.saturating_add(in_tasks).saturating_mul(each)))
+        let bytes = |waiting: u64| waiting.saturating_add(in_tasks).saturating_mul(each);
+        let cpu_seconds = setup.length.as_secs_f64() * setup.threads.min(setup.cpus) as f64;
+        let appended =
+            ((cpu_seconds * APPENDS_PER_SECOND) as u64).min(setup.effort.unwrap_or(u64::MAX));
+        let usage = Usage {
+            peak_bytes: Some(bytes(waiting.min(appended))),
+            background_threads: 1 + setup.params.get(WORKERS) as usize,
+            drain: setup.params.get(VIEW_AGE),
+            ..Usage::PLAIN
+        };
+        Ok(Needs::memory(bytes(waiting)).using(usage))
     }
 
     fn build<P: Platform>(&self, setup: &Setup<'_>) -> Built<P> {
@@ -125,7 +138,9 @@ struct Work {
     records: u64,
     lag_ns: u128,
     worst_lag: Nanos,
+    /// The time of the modelled work, and its records, in tasks that also began inside the window.
     delayed: Nanos,
+    delayed_records: u64,
 }
 
 impl Work {
@@ -135,6 +150,7 @@ impl Work {
         self.lag_ns += other.lag_ns;
         self.worst_lag = self.worst_lag.max(other.worst_lag);
         self.delayed += other.delayed;
+        self.delayed_records += other.delayed_records;
     }
 }
 
@@ -204,7 +220,8 @@ impl<P: Platform> PurgeTrial<P> {
         loop {
             let (mut task, mut began) = (Work { tasks: 1, ..Work::default() }, None);
             let open = purger.purge_next(|_, undo| {
-                let now = *began.get_or_insert_with(P::now);
+                let (now, inside) =
+                    *began.get_or_insert_with(|| (P::now(), self.measuring.load(Relaxed)));
                 self.violation.unless(undo.committed + self.view_age < now, || {
                     "a record was purged while the oldest view needed it".to_owned()
                 });
@@ -214,7 +231,10 @@ impl<P: Platform> PurgeTrial<P> {
                 task.worst_lag = task.worst_lag.max(now - undo.committed);
                 if self.record_delay > Nanos::ZERO {
                     P::busy(self.record_delay);
-                    task.delayed = P::now() - now;
+                    let took = P::now() - now;
+                    if inside {
+                        (task.delayed, task.delayed_records) = (took, task.records);
+                    }
                 }
             });
             if !open {
@@ -279,7 +299,7 @@ impl<P: Platform> Subject<P> for PurgeTrial<P> {
                 "per second",
             )
             .stat("records", ratio(work.records, work.tasks), "per task")
-            .delay("record-delay", self.record_delay, work.delayed, work.records)
+            .delay("record-delay", self.record_delay, work.delayed, work.delayed_records)
     }
 }
 

@@ -255,12 +255,12 @@ impl<P: Platform> Subject<P> for RegistryTrial<P> {
     }
 
     fn finish(&self, totals: &Totals) -> Findings {
-        let (delayed, scanned) = (totals.tally(DELAYED_NS), totals.tally(VALIDATIONS) * self.scan);
+        let (delayed, scans) = totals.delay(DELAYED_NS, VALIDATIONS);
         Findings::new(self.violation.verdict())
             .stat(EXAMINED, totals.ratio(EXAMINED, VALIDATIONS), "per validation")
             .stat(OVERFLOWS, totals.ratio(OVERFLOWS, VALIDATIONS), "share")
             .stat("registry size", self.registry_bytes as f64 / 1e6, "MB")
-            .delay("row-delay", self.row_delay, Nanos(delayed), scanned)
+            .delay("row-delay", self.row_delay, delayed, scans * self.scan)
     }
 }
 

@@ -34,6 +34,7 @@ pub(crate) fn run(
         scratch: Path::new(""),
         verify: false,
         keep_history: false,
+        headroom: None,
         effort: None,
     };
     definition.validate(&setup).expect("valid settings");

@@ -16,6 +16,7 @@ use crate::definition::{About, Built, Definition, Kind, Needs, Setup, Variant};
 use crate::interval_timer::IntervalTimer;
 use crate::open_rows::{Open, Rows};
 use crate::ratio::ratio;
+use crate::usage::Usage;
 use crate::violation::Violation;
 
 const ACTIVE: Param<u64> = Param::count("active", "100", 1..=10_000_000, "Open transactions");
@@ -47,6 +48,8 @@ const BACKLOG: Param<u64> = Param::count(
 
 /// The writer of the loaded rows, below every view's bounds.
 const LOADER: TrxId = TrxId(0);
+/// The most that one client manages.
+const OPERATIONS_PER_SECOND: f64 = 10e6;
 const PREPARED_NS: &str = "prepared ns";
 const PREPARES: &str = "prepares";
 
@@ -80,8 +83,25 @@ impl Definition for Views {
         let params = setup.params;
         let workers = setup.threads as u64 + params.get(READERS);
         // Any view may be a copy, in a vector with as much again to spare.
-        let each = 16 * params.get(ACTIVE) + 128 * params.get(BACKLOG) + 100_000;
-        Ok(Needs::memory(workers.saturating_mul(each).saturating_add(160 * params.get(ACTIVE))))
+        let (active, backlog) = (params.get(ACTIVE), params.get(BACKLOG));
+        let bytes =
+            |workers: u64, each: u64| workers.saturating_mul(each).saturating_add(160 * active);
+        let sized = bytes(workers, 16 * active + 128 * backlog + 100_000);
+        // Only a long reader keeps finished transactions in the hash, until its view closes.
+        let held = if params.get(READERS) > 0 {
+            params.get(READER_TIME)
+        } else {
+            CLEANING_INTERVAL.into()
+        };
+        let finished =
+            held.min(setup.length).as_secs_f64() * OPERATIONS_PER_SECOND * params.get(WRITES);
+        let backlogs = setup.threads as u64 * (128 * backlog.min(finished as u64) + 100_000);
+        let usage = Usage {
+            peak_bytes: Some(bytes(workers, 16 * active).saturating_add(backlogs + 64 * active)),
+            extra_clients: params.get(READERS) as usize,
+            ..Usage::PLAIN
+        };
+        Ok(Needs::memory(sized).using(usage))
     }
 
     fn build<P: Platform>(&self, setup: &Setup<'_>) -> Built<P> {
@@ -284,13 +304,13 @@ impl<P: Platform> Subject<P> for VisibilityTrial<P> {
             ratio(tallies.iter().map(|(_, tally)| count(tally)).sum(), views)
         };
         let conversions = per_view(|tally| tally.conversions).filter(|_| self.has_cleaner);
-        let prepared = Nanos(totals.tally(PREPARED_NS));
+        let (prepared, prepares) = totals.delay(PREPARED_NS, PREPARES);
         Findings::new(self.violation.verdict())
             .stat("ids copied", per_view(|tally| tally.ids_copied), "per view")
             .stat("searches", per_view(|tally| tally.searches), "per view")
             .stat("waits for prepared writers", per_view(|tally| tally.waits), "per view")
             .stat("conversions", conversions.map(|share| share * 1e6), "per million views")
-            .delay("prepare", self.prepare, prepared, totals.tally(PREPARES))
+            .delay("prepare", self.prepare, prepared, prepares)
     }
 }
 

@@ -79,6 +79,13 @@ impl lockbench_kernels::platform::Platform for Simulated {
         }
     }
 
+    fn busy_overrun(span: Nanos) -> Nanos {
+        let clock = || with(|scheduler| scheduler.now.nanos()).unwrap_or_default();
+        let began = clock();
+        <Self as lockbench_kernels::Platform>::busy(span);
+        clock() - began - span
+    }
+
     #[track_caller]
     fn relax() {
         context::record_wait_location();

@@ -43,16 +43,19 @@ fn turn(turns: u64) {
     black_box((0..turns).fold(black_box(3u64), |value, _| value.wrapping_mul(value) ^ 5));
 }
 
-pub(super) fn wait(span: Nanos) {
+/// Returns how far past its end the last reading of the clock was, if it took any.
+pub(super) fn wait(span: Nanos) -> Nanos {
     let Calibration { reading, turns_per_micro } = *CALIBRATION;
-    let mut left = span;
+    let (mut left, mut overrun) = (span, Nanos::ZERO);
     if span >= reading + reading {
         // Between them, the first and last readings spend one reading outside what they measure.
         let end = clock::now() + (span - reading);
         left = span - reading;
         while left >= reading.max(Nanos(1)) {
-            left = end - clock::now();
+            let now = clock::now();
+            (left, overrun) = (end - now, now - end);
         }
     }
     turn(left.0 * turns_per_micro / 1_000);
+    overrun
 }

@@ -45,6 +45,15 @@ pub unsafe trait Platform: Sized + Send + Sync + 'static {
     /// Keeps the CPU busy for `span`, touching no shared memory.
     fn busy(span: Nanos);
 
+    /// As [`busy`](Self::busy) at the same cost, and returns by how much it saw itself run over, as
+    /// it does when the thread loses its CPU.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn busy_overrun(span: Nanos) -> Nanos {
+        Self::busy(span);
+        Nanos::ZERO
+    }
+
     /// Pauses between two attempts of a retry loop. To wait for another thread's write, use
     /// [`Atomic::spin_while`].
     fn relax();

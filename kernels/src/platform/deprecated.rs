@@ -26,6 +26,12 @@ pub trait Platform: Sized + Send + Sync + 'static {
     fn now() -> Moment;
     fn sleep(span: Nanos);
     fn busy(span: Nanos);
+    #[doc(hidden)]
+    #[inline(always)]
+    fn busy_overrun(span: Nanos) -> Nanos {
+        Self::busy(span);
+        Nanos::ZERO
+    }
     fn relax();
     fn yield_now();
     #[doc(hidden)]
@@ -91,6 +97,11 @@ unsafe impl<P: Platform> definition::Platform for P {
     #[inline(always)]
     fn busy(span: Nanos) {
         <P as Platform>::busy(span)
+    }
+
+    #[inline(always)]
+    fn busy_overrun(span: Nanos) -> Nanos {
+        <P as Platform>::busy_overrun(span)
     }
 
     #[inline(always)]

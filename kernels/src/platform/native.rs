@@ -52,6 +52,11 @@ impl super::deprecated::Platform for Native {
     }
 
     #[inline]
+    fn busy_overrun(span: Nanos) -> Nanos {
+        if span > Nanos::ZERO { super::busy::wait(span) } else { span }
+    }
+
+    #[inline]
     fn relax() {
         spin_loop();
     }
