@@ -1,17 +1,20 @@
 //! Any of the engine's workloads, with the protocols as its variants.
 
-use std::fs::File;
+use std::error::Error;
+use std::fs::{self, File};
+use std::io;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use lockbench_checker::{Guarantees, Level};
 use lockbench_engine as engine;
+use lockbench_engine::demand::Demand;
 use lockbench_engine::protocols::{self, Compiled, Isolation, Opener};
 use lockbench_engine::tx::TxFile;
 use lockbench_engine::workloads::{self, Source};
-use lockbench_engine::{Database, Observer, Outcome};
+use lockbench_engine::{Database, Observer, OpenError, Outcome};
 use lockbench_harness::sim::Simulated;
-use lockbench_harness::{Findings, Meter, Op, Subject, Totals};
+use lockbench_harness::{Findings, Meter, Op, Subject, Totals, Unwritten};
 use lockbench_input::params::ParamError;
 use lockbench_kernels::Platform;
 use lockbench_kernels::lock_table::MAX_LOCKERS;
@@ -19,6 +22,10 @@ use lockbench_kernels::platform::{Nanos, Native};
 use lockbench_subjects::definition::{
     About, Built, Constructors, Entry, HISTORY_FILE, Kind, Needs, Setup, Variant,
 };
+use lockbench_subjects::usage::Usage;
+
+const LOG: &str = "the log of commit=fsync";
+const HISTORY: &str = "a trial's history";
 
 /// A workload of this description, under each of these protocols.
 pub(crate) fn of_code(about: workloads::About, protocols: &[Compiled]) -> Entry {
@@ -80,7 +87,13 @@ impl Workload {
     /// `open` must be for `P`.
     fn build<P: Platform>(&self, open: Opener, setup: &Setup<'_>) -> Built<P> {
         let engine_setup = &engine_setup(setup);
-        let database = Database::open_with(self.source().make(engine_setup)?, open, engine_setup)?;
+        let database = Database::open_with(self.source().make(engine_setup)?, open, engine_setup);
+        let database = database.map_err(|error| -> Box<dyn Error + Send + Sync> {
+            match error {
+                OpenError::Log { cause, .. } => unwritten(LOG, &cause).into(),
+                error => error.into(),
+            }
+        })?;
         // A protocol that promises nothing is held to the strictest level, to show what it loses.
         let promised = self.protocol(setup).about.guarantees();
         let promised = promised.unwrap_or(Guarantees::new(Level::Serializable));
@@ -92,9 +105,23 @@ impl Workload {
 
 impl Constructors for Workload {
     fn needs(&self, setup: &Setup<'_>) -> Result<Needs, ParamError> {
-        let protocol = &self.protocol(setup).about;
-        let memory = Database::memory_bytes(self.source(), protocol, &engine_setup(setup))?;
-        Ok(Needs::memory(memory).max_threads(MAX_LOCKERS))
+        let (protocol, setup) = (&self.protocol(setup).about, &engine_setup(setup));
+        let demand = Demand::of(&*self.source().make(setup)?, protocol, setup)?;
+        let usage = Usage {
+            peak_bytes: Some(demand.peak_bytes),
+            reserved_bytes: demand.reserved_bytes,
+            heap_bytes: Some(demand.heap_bytes),
+            extra_clients: demand.extra_clients,
+            background_threads: demand.background_threads,
+            parallel_setup: true,
+            operation_rows: demand.size.usual_rows(),
+            row_bytes: demand.row_bytes,
+            delay: demand.delay,
+            drain: demand.drain,
+            check: demand.judging,
+        };
+        let max_threads = MAX_LOCKERS.saturating_sub(demand.extra_clients);
+        Ok(Needs::memory(demand.sized_bytes).max_threads(max_threads).using(usage))
     }
 
     fn native(&self, setup: &Setup<'_>) -> Built<Native> {
@@ -128,6 +155,7 @@ fn engine_setup<'a>(setup: &Setup<'a>) -> engine::Setup<'a> {
     engine.effort = setup.effort;
     engine.folder = setup.scratch;
     engine.record = setup.verify;
+    engine.headroom = setup.headroom;
     engine
 }
 
@@ -147,24 +175,32 @@ impl WorkloadTrial {
     }
 
     /// Judges the history, if one was recorded, and saves it if it is invalid or wanted. Returns
-    /// how many commits it holds.
-    fn verify(&self) -> Result<Option<u64>, String> {
+    /// how many commits it holds, and whether a valid one could be saved.
+    fn verify(&self) -> Result<Option<(u64, io::Result<()>)>, String> {
         let history =
             self.database.take_history().transpose().map_err(|error| error.to_string())?;
         let Some(history) = history else { return Ok(None) };
         let verdict = history.check_guarantees(self.promised);
         let proven = verdict.is_valid() && verdict.undecided == 0;
         let saved = if self.keep_history || !proven {
-            File::create(&self.history_file).and_then(|file| history.save(file))
+            // Part of a history must not be kept as if it were the whole.
+            let saved = File::create(&self.history_file).and_then(|file| history.save(file));
+            saved.inspect_err(|_| _ = fs::remove_file(&self.history_file))
         } else {
             Ok(())
         };
-        if !proven {
-            return Err(verdict.to_string());
+        match saved {
+            _ if proven => Ok(Some((verdict.committed, saved))),
+            Ok(()) => Err(verdict.to_string()),
+            Err(error) => Err(format!(
+                "{verdict}\nThe history could not be saved: {error}; make room, and replay the trial"
+            )),
         }
-        saved.map_err(|error| format!("cannot save the history: {error}; free some space"))?;
-        Ok(Some(verdict.committed))
     }
+}
+
+fn unwritten(what: &str, error: &io::Error) -> Unwritten {
+    Unwritten(format!("cannot write {what}: {error}"))
 }
 
 impl<P: Platform> Subject<P> for WorkloadTrial {
@@ -207,11 +243,23 @@ impl<P: Platform> Subject<P> for WorkloadTrial {
     }
 
     fn finish(&self, totals: &Totals) -> Findings {
-        let (verified, invariants) = (self.verify(), self.database.check());
-        let commits = verified.clone().ok().flatten().map(|commits| commits as f64);
+        let (verified, invariants) = (self.verify(), self.database.check_invariants());
+        let (commits, saved) = verified
+            .as_ref()
+            .ok()
+            .and_then(Option::as_ref)
+            .map(|(commits, saved)| (*commits as f64, saved))
+            .unzip();
+        let unsaved = saved.and_then(|saved| saved.as_ref().err()).map(|it| unwritten(HISTORY, it));
+        let unlogged = self.database.log_failure().map(|error| unwritten(LOG, error));
         let failures: Vec<_> = verified.err().into_iter().chain(invariants.err()).collect();
-        let check = if failures.is_empty() { Ok(()) } else { Err(failures.join("\n")) };
-        let mut findings = Findings::new(check).stat("verified history", commits, "commits");
+        // A broken invariant is a finding, whatever became of the files.
+        let findings = match unlogged.or(unsaved) {
+            _ if !failures.is_empty() => Findings::new(Err(failures.join("\n"))),
+            Some(problem) => Findings::unwritten(problem),
+            None => Findings::new(Ok(())),
+        };
+        let mut findings = findings.stat("verified history", commits, "commits");
         for figure in self.database.figures() {
             let value = match figure.per {
                 Some(below) => totals.ratio(figure.tally, below),
@@ -220,7 +268,7 @@ impl<P: Platform> Subject<P> for WorkloadTrial {
             findings = findings.stat(figure.name, value, figure.unit);
         }
         for delay in self.database.delays() {
-            let (total, times) = (Nanos(totals.tally(delay.total_ns)), totals.tally(delay.times));
+            let (total, times) = totals.delay(delay.total_ns, delay.times);
             findings = findings.delay(delay.name, delay.asked, total, times);
         }
         findings

@@ -11,6 +11,7 @@ pub(crate) mod os;
 mod perf;
 mod process;
 mod procfs;
+mod reservation;
 mod runner;
 mod settings;
 #[cfg(feature = "hwloc")]
@@ -18,10 +19,11 @@ mod xml_topology;
 
 pub use counter_check::CounterProof;
 pub use interrupt::Interrupts;
-pub use limits::Limits;
+pub use limits::{Ceiling, Limits};
 pub use machine::Host;
 pub use memory::{Memory, MemoryError};
 pub use perf::is_reserved;
-pub use process::{Allowance, Children, Death, ForkPolicy};
+pub use process::{Allowance, Children, Death, ForkPolicy, cpu_time};
+pub use reservation::{Reservation, Resource, Shortfall};
 pub use runner::{CLIENT_BYTES, Ending};
 pub use settings::NoiseSource;

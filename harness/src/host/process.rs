@@ -13,10 +13,12 @@
 use std::io::{self, PipeReader, PipeWriter, Read, Write};
 use std::os::fd::{AsRawFd, RawFd};
 use std::panic::{self, AssertUnwindSafe};
+use std::path::Path;
 use std::time::{Duration, Instant};
 use std::{fmt, fs, mem, thread};
 
 use super::interrupt::STOP_SIGNALS;
+use super::limits::Limits;
 use super::procfs::field;
 
 /// How often children are polled. A child's age is counted in polls, not by the clock, so that a
@@ -143,7 +145,16 @@ impl fmt::Display for Death {
             ),
             Self::Signal(libc::SIGSEGV) => f.write_str("crashed with SIGSEGV"),
             Self::Signal(libc::SIGBUS) => f.write_str("crashed with SIGBUS"),
-            Self::Signal(libc::SIGABRT) => f.write_str("aborted with SIGABRT"),
+            Self::Signal(libc::SIGABRT) => {
+                f.write_str("aborted with SIGABRT")?;
+                // A child has the limits of its parent.
+                let Limits { address_space, writable, .. } = Limits::on_mappings(Path::new("/"));
+                let names = Vec::from_iter(address_space.into_iter().chain(writable).map(|it| it.name));
+                match names.join(" and ").as_str() {
+                    "" => Ok(()),
+                    names => write!(f, ", as when an allocation fails; raise {names}"),
+                }
+            }
             Self::Signal(signal) => write!(f, "killed by signal {signal}"),
             Self::Exit(status) => write!(f, "its process exited with status {status}"),
             Self::Idle(span) => write!(f, "hung in set-up or the check: idle for {span:?}; {slow}"),
@@ -161,7 +172,7 @@ struct Child {
     allowance: Allowance,
     age: Duration,
     idle: Duration,
-    cpu_time: (libc::time_t, libc::c_long),
+    cpu_time: Duration,
 }
 
 /// A set of child processes, each identified by a key.
@@ -217,7 +228,8 @@ impl<K> Children<K> {
             };
             drop(result_pipe);
             let (age, idle, output) = (Duration::ZERO, Duration::ZERO, Vec::new());
-            let mut child = Child { pid, pipe, output, allowance, age, idle, cpu_time: (0, 0) };
+            let mut child =
+                Child { pid, pipe, output, allowance, age, idle, cpu_time: Duration::ZERO };
             let ready =
                 readable(&[child.pipe.as_raw_fd()], POLL_INTERVAL * (2 << attempt)).is_some();
             if ready && child.pipe.read_exact(&mut [0]).is_ok() {
@@ -257,13 +269,7 @@ impl<K> Children<K> {
 impl Child {
     /// Notes that a second has passed, and says whether to give up.
     fn poll(&mut self) -> Option<Death> {
-        // SAFETY: zero is a valid `timespec`, and both calls get pointers to live values.
-        let cpu_time = unsafe {
-            let (mut clock, mut time) = (0, mem::zeroed::<libc::timespec>());
-            libc::clock_getcpuclockid(self.pid, &raw mut clock);
-            libc::clock_gettime(clock, &raw mut time);
-            (time.tv_sec, time.tv_nsec)
-        };
+        let cpu_time = cpu_time_of(self.pid);
         let worked = mem::replace(&mut self.cpu_time, cpu_time) != cpu_time;
         self.idle = if worked { Duration::ZERO } else { self.idle + POLL_INTERVAL };
         self.age += POLL_INTERVAL;
@@ -310,6 +316,21 @@ impl Drop for Child {
     }
 }
 
+/// The CPU time that this process has used.
+pub fn cpu_time() -> Duration {
+    cpu_time_of(0)
+}
+
+fn cpu_time_of(pid: libc::pid_t) -> Duration {
+    // SAFETY: zero is a valid `timespec`, and both calls get pointers to live values.
+    unsafe {
+        let (mut clock, mut time) = (0, mem::zeroed::<libc::timespec>());
+        libc::clock_getcpuclockid(pid, &raw mut clock);
+        libc::clock_gettime(clock, &raw mut time);
+        Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
+    }
+}
+
 /// The first of `pipes` that has data or has closed within `timeout`.
 fn readable(pipes: &[RawFd], timeout: Duration) -> Option<usize> {
     let watch = |&fd| libc::pollfd { fd, events: libc::POLLIN, revents: 0 };
@@ -324,10 +345,11 @@ fn readable(pipes: &[RawFd], timeout: Duration) -> Option<usize> {
 fn run_child(parent: u32, mut result_pipe: PipeWriter, work: impl FnOnce() -> Vec<u8>) -> ! {
     let body = || {
         // SAFETY: these calls take only integers. Signals to stop are ignored, since the parent
-        // decides what to do about them.
+        // decides what to do about them. A write past `ulimit -f` should fail, not kill.
         unsafe {
             libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL as libc::c_ulong);
             STOP_SIGNALS.iter().for_each(|&signal| _ = libc::signal(signal, libc::SIG_IGN));
+            libc::signal(libc::SIGXFSZ, libc::SIG_IGN);
         }
         if std::os::unix::process::parent_id() != parent {
             return Err(io::Error::other("the parent has gone"));

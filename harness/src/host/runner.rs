@@ -13,8 +13,10 @@ use std::time::Duration;
 use lockbench_kernels::platform::{Nanos, Native};
 
 use super::counters::{CounterSnapshot, Counters, ThreadCounters};
+use super::limits::Limits;
 use super::machine::Host;
 use super::noise::CpuTimes;
+use super::reservation::{Reservation, STACK_BYTES};
 use super::{memory, os};
 use crate::Subject;
 use crate::record::{Background, Flag, Record, USEFUL};
@@ -22,9 +24,7 @@ use crate::topology::{Cpu, Pin, PinError, Placement};
 use crate::trial::{Plan, Trial};
 
 /// About how much memory the harness itself needs for each client: stack and histograms.
-pub const CLIENT_BYTES: u64 = 128 << 10;
-/// Address space. Only the pages that are touched take memory.
-const STACK_BYTES: usize = 512 << 10;
+pub const CLIENT_BYTES: u64 = 32 << 10;
 /// How long a hung subject is given to describe which threads wait for what.
 const WAITS_TIMEOUT: Duration = Duration::from_secs(2);
 /// The part of the time in which oversubscribed clients had work but no CPU.
@@ -73,12 +73,14 @@ impl Host {
         });
         shared.placement.describe(record);
 
-        let helpers = (background.iter().enumerate()).map(|(index, name)| {
-            shared.spawn((*name).to_owned(), move |shared| shared.background(index))
-        });
-        let clients = (0..clients)
-            .map(|id| shared.spawn(format!("client {id}"), move |shared| shared.client(id)));
-        let threads: Vec<_> = helpers.chain(clients).map_while(|thread| thread).collect();
+        let threads = match shared.start(&background) {
+            Ok(threads) => threads,
+            Err(problem) => {
+                // Those that did start wait for the rest, for as long as the process lives.
+                record.fail(problem);
+                return Ok(Ending::ThreadsLeft);
+            }
+        };
         // The kernel's CPU times are slow to read on a large machine, so that is done outside the
         // window.
         let spare = shared.placement.background.iter().flatten().map(|cpu| cpu.id);
@@ -122,14 +124,35 @@ impl NativeTrial {
         self: &Arc<Self>,
         name: String,
         body: impl FnOnce(&Self) + Send + 'static,
-    ) -> Option<JoinHandle<()>> {
+    ) -> Result<JoinHandle<()>, String> {
         let shared = Arc::clone(self);
         let builder = thread::Builder::new().name(name.clone()).stack_size(STACK_BYTES);
-        let refused = |error| {
-            let remedy = "use fewer threads, or raise `ulimit -u`";
-            self.trial.abandon(format!("could not start {name}: {error}; {remedy}"));
-        };
-        builder.spawn(move || body(&shared)).map_err(refused).ok()
+        builder.spawn(move || body(&shared)).map_err(|error| {
+            // The system gives the same error whichever limit it met.
+            let shortfall = Reservation::threads(1).shortfall(&Limits::read(Path::new("/")));
+            let remedy = shortfall
+                .map_or("free some memory".to_owned(), |it| format!("raise {}", it.ceiling.name));
+            format!("could not start {name}: {error}; use fewer threads, or {remedy}")
+        })
+    }
+
+    /// Starts the background threads and the clients, or says why it cannot.
+    fn start(self: &Arc<Self>, background: &[&str]) -> Result<Vec<JoinHandle<()>>, String> {
+        // A thread that gets its stack but not its signal stack aborts the process.
+        let (clients, limits) = (self.trial.clients(), Limits::on_mappings(Path::new("/")));
+        let count = clients + background.len();
+        if let Some(shortfall) = Reservation::threads(count as u64).shortfall(&limits) {
+            return Err(format!(
+                "could not start {count} threads: their stacks do not fit; use fewer threads, or raise {}",
+                shortfall.ceiling.name
+            ));
+        }
+        let helpers = (background.iter().enumerate()).map(|(index, name)| {
+            self.spawn((*name).to_owned(), move |shared| shared.background(index))
+        });
+        let clients = (0..clients)
+            .map(|id| self.spawn(format!("client {id}"), move |shared| shared.client(id)));
+        helpers.chain(clients).collect()
     }
 
     /// Pins the calling thread to `cpu`, or else lets it run on any of `others`, and opens its
@@ -172,10 +195,13 @@ impl NativeTrial {
     /// may need a latch that a stuck thread holds.
     fn waits(self: &Arc<Self>) -> String {
         let (sender, receiver) = mpsc::channel();
-        self.spawn("watchdog".to_owned(), move |shared| {
+        let asking = self.spawn("watchdog".to_owned(), move |shared| {
             // Nobody is listening if the answer came too late.
             sender.send(shared.trial.subject().waits()).ok();
         });
+        if let Err(problem) = asking {
+            return format!("The subject could not be asked who waits for what: {problem}.");
+        }
         receiver.recv_timeout(WAITS_TIMEOUT).unwrap_or_else(|_| {
             "The subject could not say who waits for what: one of its latches is stuck.".to_owned()
         })
@@ -219,4 +245,53 @@ fn set_aside_time_off_cpu(on_cpu: Nanos, cpus: usize, record: &mut Record) {
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::host::{Allowance, Children, ForkPolicy};
+    use crate::{Findings, Meter, Totals};
+
+    struct Idle;
+
+    impl Subject<Native> for Idle {
+        fn client(&self, meter: &mut Meter<'_, Native>) {
+            meter.drive(|op| op.complete(1));
+        }
+
+        fn finish(&self, _: &Totals) -> Findings {
+            Findings::new(Ok(()))
+        }
+    }
+
+    #[test]
+    fn threads_that_cannot_start_name_the_limit_and_are_no_hang() {
+        let host = Host::detect();
+        let work = || {
+            let limit = libc::rlimit { rlim_cur: 4 << 30, rlim_max: 4 << 30 };
+            // SAFETY: `limit` is live.
+            unsafe { libc::setrlimit(libc::RLIMIT_AS, &raw const limit) };
+            let (span, patience) = (Nanos::from_millis(1), Nanos::from_millis(10_000));
+            let plan = Plan {
+                threads: 10_000,
+                seed: 1,
+                warmup: span,
+                duration: span,
+                patience,
+                rate: None,
+            };
+            let mut record = Record::default();
+            let _ = host.run(Box::new(Idle), plan, &Pin::default(), &mut record).unwrap();
+            serde_json::to_vec(&record).unwrap()
+        };
+        // SAFETY: the work uses only this thread's values and the allocator.
+        let mut children = Children::new(unsafe { ForkPolicy::beside_threads() });
+        let hour = Duration::from_secs(3600);
+        children.start((), Allowance { idle: hour, total: hour }, work).unwrap();
+        let answer = std::iter::repeat_with(|| children.wait()).flatten().next().unwrap().1;
+        let record: Record = serde_json::from_slice(&answer.unwrap()).unwrap();
+        assert!(!record.flags.contains(&Flag::Hung));
+        assert!(record.failure.unwrap().ends_with("raise `ulimit -v`"));
+    }
 }

@@ -68,6 +68,9 @@ const NOBODY: u16 = u16::MAX;
 /// Larger blocks come fresh from the system, not from a free list that is still in cache.
 const LARGEST_WARM_BLOCK: usize = 1_024;
 
+/// What a line takes in the hash table: its number, its state and a control byte.
+pub(super) const ENTRY_BYTES: u64 = size_of::<(usize, LineState)>() as u64 + 1;
+
 /// The directory entry of one cache line.
 #[derive(Clone, Copy, Default)]
 struct LineState {

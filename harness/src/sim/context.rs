@@ -16,11 +16,10 @@ use std::ptr;
 use corosensei::stack::DefaultStack;
 use corosensei::{Coroutine, CoroutineResult, Yielder};
 
+use super::footprint::STACK_BYTES;
 use super::hardware::{FixedCost, Instruction};
 use super::scheduler::{Scheduler, ThreadState};
 use super::time::Picos;
-
-const STACK_BYTES: usize = 512 << 10;
 
 thread_local! {
     /// Both are set only while a virtual thread runs.

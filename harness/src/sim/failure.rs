@@ -54,9 +54,10 @@ impl fmt::Display for Failure {
             Cause::Livelock => write!(f, "livelock")?,
             Cause::Panic { thread, message } => write!(f, "{thread} panicked ({message})")?,
             Cause::Halted => write!(f, "halted")?,
-            Cause::NoStack(reason) => {
-                write!(f, "no room for the stacks ({reason}); use fewer threads")?
-            }
+            Cause::NoStack(reason) => write!(
+                f,
+                "no room for the stacks ({reason}); use fewer threads, or raise `ulimit -v`"
+            )?,
         }
         write!(f, " with seed {}, after {} of virtual time", self.seed, self.elapsed)?;
         self.waits.iter().take(MAX_LISTED_THREADS).try_for_each(|wait| write!(f, "\n  {wait}"))?;

@@ -32,6 +32,8 @@ mod context;
 mod cpus;
 mod event_queue;
 mod failure;
+#[doc(hidden)]
+pub mod footprint;
 mod hardware;
 mod labels;
 mod line;

@@ -112,7 +112,7 @@ fn the_tightest_limit_wins() {
     put(root, "sys/fs/cgroup/pids/job/pids.max", "100\n");
     put(root, "proc/self/limits", "Max processes   200   300   processes\n");
     assert_eq!(
-        (Limits::read(root).memory_bytes, Limits::read(root).threads),
+        (Limits::read(root).memory_bytes, Limits::read(root).threads.map(|it| it.most)),
         (Some(4096), Some(100))
     );
 }
