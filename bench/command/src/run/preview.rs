@@ -1,25 +1,23 @@
 //! `--dry-run`.
 
-use std::time::Duration;
-
 use lockbench_harness::record::ParamValue;
 use serde_json::json;
 
 use super::plan::Batch;
 use super::point::Point;
-use super::replay;
+use super::probe::Prober;
 use super::schedule::{Job, Schedule};
+use super::{estimate, forecast, replay};
 use crate::Console;
-use crate::text::{bytes, columns, counted, wall_time};
+use crate::text::{bytes, columns, counted};
 
 /// Shows each sweep's size, or under `--json` each trial.
-pub(super) fn show(batches: &[Batch<'_>], console: &mut Console<'_>) {
+pub(super) fn show(batches: &[Batch<'_>], mut prober: Prober<'_>, console: &mut Console<'_>) {
     let mut rows =
         vec![["sweep", "points", "trials", "memory", "threads"].map(String::from).to_vec()];
-    let (mut trials, mut time, mut memory) = (0, Duration::ZERO, 0);
+    let (mut trials, mut memory) = (0, 0);
     for batch in batches {
         let mut schedule = Schedule::new(batch);
-        time += schedule.time_left();
         while let Some(jobs) = schedule.next_pass().filter(|_| console.json && console.is_heard()) {
             for job in &jobs {
                 console.emit(&describe(job));
@@ -27,6 +25,7 @@ pub(super) fn show(batches: &[Batch<'_>], console: &mut Console<'_>) {
             }
         }
         let points: Vec<_> = batch.points().collect();
+        memory = memory.max(side_by_side_bytes(&points));
         let together = |a: &&Point<'_>, b: &&Point<'_>| {
             (&a.how.origin, &a.how.target.machine.id) == (&b.how.origin, &b.how.target.machine.id)
         };
@@ -53,10 +52,20 @@ pub(super) fn show(batches: &[Batch<'_>], console: &mut Console<'_>) {
         }
     }
     columns(&rows, |at| (1..4).contains(&at)).iter().for_each(|line| console.say(line));
-    let (trials, time, memory) = (counted(trials, "trial"), wall_time(time), bytes(memory));
+    let (trials, memory) = (counted(trials, "trial"), bytes(memory));
+    let (time, doubt) = forecast::time(batches, &mut prober);
     console.say(format_args!(
         "{trials} would take about {time}, and at most about {memory} of memory."
     ));
+    doubt.into_iter().for_each(|doubt| console.say(doubt));
+}
+
+/// The memory of the largest simulations that run at once.
+fn side_by_side_bytes(points: &[&Point<'_>]) -> u64 {
+    let simulated = points.iter().filter(|point| estimate::is_simulated(point));
+    let mut sizes: Vec<_> = simulated.map(|point| point.memory_bytes).collect();
+    sizes.sort_unstable();
+    sizes.iter().rev().take(estimate::at_once(points)).sum()
 }
 
 fn describe(job: &Job<'_>) -> serde_json::Value {
