@@ -11,6 +11,8 @@ use lockbench_input::names::{self, UnknownName};
 use lockbench_input::params::{ParamError, Params, Spec};
 use lockbench_kernels::platform::Native;
 
+use crate::usage::Usage;
+
 /// A subject that is ready to run, or why it could not be set up.
 pub type Built<P> = Result<Box<dyn Subject<P>>, Box<dyn Error + Send + Sync>>;
 
@@ -168,6 +170,9 @@ pub struct Setup<'a> {
     pub verify: bool,
     /// Whether to save even a valid history. One that is saved goes to [`HISTORY_FILE`].
     pub keep_history: bool,
+    /// Set if address space is short: tables reserve only this many times their likely growth.
+    #[doc(hidden)]
+    pub headroom: Option<u64>,
 }
 
 impl<'a> Setup<'a> {
@@ -186,6 +191,7 @@ impl<'a> Setup<'a> {
             scratch: Path::new(""),
             verify: false,
             keep_history: false,
+            headroom: None,
         }
     }
 }
@@ -198,17 +204,24 @@ pub struct Needs {
     pub memory_bytes: u64,
     /// The most clients that it can serve.
     pub max_threads: usize,
+    #[doc(hidden)]
+    pub usage: Usage,
 }
 
 impl Needs {
     /// About this much memory, for any number of clients. Use saturating arithmetic to get it.
     pub const fn memory(bytes: u64) -> Self {
-        Self { memory_bytes: bytes, max_threads: usize::MAX }
+        Self { memory_bytes: bytes, max_threads: usize::MAX, usage: Usage::PLAIN }
     }
 
     /// It serves at most this many clients.
     pub const fn max_threads(self, max_threads: usize) -> Self {
         Self { max_threads, ..self }
+    }
+
+    #[doc(hidden)]
+    pub const fn using(self, usage: Usage) -> Self {
+        Self { usage, ..self }
     }
 }
 

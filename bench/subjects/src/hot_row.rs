@@ -18,6 +18,7 @@ use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 
 use crate::definition::{About, Built, Definition, Kind, Needs, Setup, Variant};
+use crate::usage::Usage;
 
 const HOT_ROWS: Param<u64> =
     Param::count("hot-rows", "1", 1..=64, "Rows that every transaction touches, in random order");
@@ -73,7 +74,8 @@ impl Definition for HotRow {
     }
 
     fn validate(&self, setup: &Setup<'_>) -> Result<Needs, ParamError> {
-        Ok(Needs::memory(setup.params.get(locks::CELLS) * 64).max_threads(MAX_LOCKERS))
+        let usage = Usage { delay: setup.params.get(HOLD), ..Usage::PLAIN };
+        Ok(Needs::memory(setup.params.get(locks::CELLS) * 64).max_threads(MAX_LOCKERS).using(usage))
     }
 
     fn build<P: Platform>(&self, setup: &Setup<'_>) -> Built<P> {
@@ -295,6 +297,7 @@ impl<P: Platform> Subject<P> for HotRowTrial<P> {
 
     fn finish(&self, totals: &Totals) -> Findings {
         let per_commit = |name, applies: bool| totals.per_operation(name).filter(|_| applies);
+        let (held, holds) = totals.delay(HOLD_NS, HOLDS);
         Findings::new(self.counters.verdict())
             .stat(WAITS, per_commit(WAITS, true), "per commit")
             .stat(
@@ -304,7 +307,7 @@ impl<P: Platform> Subject<P> for HotRowTrial<P> {
             )
             .stat(FALLBACKS, per_commit(FALLBACKS, self.strategy == Strategy::Queue), "per commit")
             .stat("group size", totals.ratio(HOT_UPDATES, GROUPS), "updates")
-            .delay("hold", self.hold, Nanos(totals.tally(HOLD_NS)), totals.tally(HOLDS))
+            .delay("hold", self.hold, held, holds)
     }
 }
 

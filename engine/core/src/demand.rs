@@ -30,8 +30,6 @@ const JUDGED_ROW_BYTES: u64 = 110;
 const JUDGED_ROW_NS: u64 = 350;
 /// The time that a row adds to a transaction so large that it misses every cache.
 const COLD_ROW_NS: u64 = 300;
-/// A simulated trial that is sized by its effort may run on for this many times that.
-const MOST_EFFORTS: u64 = 8;
 
 /// The memory, threads and time of one trial.
 #[derive(Clone, Copy, Debug)]
@@ -118,7 +116,7 @@ impl Demand {
 pub fn tables(workload: &dyn Workload, setup: &Setup<'_>) -> Vec<TableSpec> {
     let (tables, size) = (workload.tables(), workload.transaction_size());
     let Some(headroom) = setup.headroom else { return tables };
-    let headroom = headroom * if setup.effort.is_some() { MOST_EFFORTS } else { 1 };
+
     let transactions = size.likely_transactions(size.cpu_ns(&tables), setup);
     tables.into_iter().map(|table| table.with_headroom(headroom, transactions)).collect()
 }

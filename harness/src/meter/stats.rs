@@ -9,7 +9,7 @@ use super::latency::LatencyHistogram;
 use super::timeline::TimeSlices;
 
 /// A few sums by name. The names are literals, so comparing addresses nearly always finds them.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct NamedSums(Vec<(&'static str, u64)>);
 
 impl NamedSums {
@@ -69,6 +69,8 @@ pub(crate) struct ClientStats {
     /// or an asynchronous acknowledgement.
     pub(crate) answered_after: Nanos,
     pub(crate) tallies: NamedSums,
+    /// The part of those that the operation in progress when the window opened has added.
+    pub(crate) carried_in: NamedSums,
     /// How long the operation that was in progress when the window closed had been running.
     pub(crate) unfinished: Option<Nanos>,
     /// Whether the client completed nothing in the warm-up, but did inside the window.
@@ -118,6 +120,7 @@ impl ClientStats {
     /// Clears the counts that the loop updates in every phase, because testing the phase would slow
     /// it.
     pub(super) fn discard_warm_up(&mut self) {
+        self.carried_in.clone_from(&self.tallies);
         for type_stats in self.types.iter_mut().chain([&mut self.untyped]) {
             type_stats.completed = 0;
             type_stats.latencies.clear();

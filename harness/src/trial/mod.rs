@@ -213,6 +213,7 @@ impl<P: Platform> Trial<P> {
                     record.completed = completed;
                     record.throughput = completed as f64 / record.seconds.max(f64::MIN_POSITIVE);
                 }
+                record.flags.extend(findings.unwritten.then_some(Flag::Unwritten));
                 record.stats.extend(findings.stats);
                 record.delays.extend(findings.delays);
                 findings.check.unwrap_or_else(|violation| record.fail(violation));

@@ -61,8 +61,10 @@ pub(super) fn write(
 
     let mut tallies = BTreeMap::new();
     everyone().for_each(|stats| stats.tallies.add_to(&mut tallies));
+    let mut carried_in = BTreeMap::new();
+    everyone().for_each(|stats| stats.carried_in.add_to(&mut carried_in));
     let completed_ever = everyone().map(|stats| stats.completed_ever).sum();
-    Totals { window, completed: record.completed, completed_ever, tallies }
+    Totals { window, completed: record.completed, completed_ever, tallies, carried_in }
 }
 
 fn of_clients(clients: &[&ClientStats], window: Nanos) -> (Group, LatencyHistogram) {

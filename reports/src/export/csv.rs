@@ -1,6 +1,7 @@
 //! Tables for spreadsheets and plotting scripts. An empty cell is a missing value, never zero.
 
 use std::collections::{BTreeMap, HashMap};
+use std::ptr;
 
 use lockbench_harness::record::{Check, ParamValue, Record, Source};
 

@@ -33,7 +33,7 @@ pub(super) fn run(
         let mut schedule = Schedule::new(batch);
         let share = extra_time.map(|time| time / remaining);
         (schedule.retake_time, schedule.extra_time) = (retake_time, share);
-        later -= schedule.time_left();
+        later = later.saturating_sub(schedule.time_left());
         while let Some(jobs) = schedule.next_pass().or_else(|| schedule.next_follow_ups()) {
             if jobs.is_empty() {
                 continue;
@@ -69,23 +69,23 @@ pub(super) fn run(
     Ok(ControlFlow::Continue(()))
 }
 
-/// States the budgets of what a run may add to its planned trials.
-pub(super) fn additions(batches: &[Batch<'_>], extra_time: Option<Duration>) -> Vec<String> {
-    let conditions = || batches.iter().flat_map(Batch::points).map(|point| &point.how);
-    let precise = conditions().map(|how| how.repetition).filter(|it| it.precision.is_some());
-    let precision = precise.map(|repetition| repetition.most).max().map(|repeats| {
-        let time: Duration = batches.iter().map(|it| Schedule::new(it).time_for_precision()).sum();
-        let limit = match extra_time {
-            Some(limit) => format!("adds at most {}", wall_time(limit)),
-            None => format!("may add about {}, and retakes more", wall_time(time)),
-        };
-        format!("--precision stops at {repeats} repeats of a point, and {limit}.")
-    });
-    let growth = conditions().filter_map(|how| how.effort).map(|it| it.most.div_ceil(it.first));
-    let settling = growth.max().filter(|&times| times > 1).map(|times| {
-        format!("A simulated trial that is unsteady runs on, for up to {times} times as long.")
-    });
-    precision.into_iter().chain(settling).collect()
+/// States what `--precision` may add to the planned trials, if it was given.
+pub(super) fn precision_budget(
+    batches: &[Batch<'_>],
+    extra_time: Option<Duration>,
+) -> Option<String> {
+    let repetitions = batches.iter().flat_map(Batch::points).map(|point| point.how.repetition);
+    repetitions.filter(|it| it.precision.is_some()).map(|repetition| repetition.most).max().map(
+        |repeats| {
+            let time: Duration =
+                batches.iter().map(|it| Schedule::new(it).time_for_precision()).sum();
+            let limit = match extra_time {
+                Some(limit) => format!("adds at most {}", wall_time(limit)),
+                None => format!("may add about {}, and retakes more", wall_time(time)),
+            };
+            format!("--precision stops at {repeats} repeats of a point, and {limit}.")
+        },
+    )
 }
 
 fn describe(batch: &Batch<'_>, jobs: &[Job<'_>]) -> String {

@@ -11,6 +11,7 @@ use std::time::Duration;
 use lockbench_harness::host::Limits;
 use lockbench_subjects::usage::Usage;
 
+use super::effort::Effort;
 use super::point::Point;
 
 const PROCESS_NS: f64 = 2e6;
@@ -35,6 +36,8 @@ const STEPS_PER_CPU_SECOND: f64 = 100e6;
 /// unless that takes over this many times its effort.
 const FEWEST_OPERATIONS: u64 = 100;
 const MOST_EFFORTS: u64 = 10;
+/// Over a whole sweep, trials that may run on to settle take about this many times their first run.
+const USUAL_RUNNING_ON: u64 = 2;
 /// Longer than any run, and short enough to be summed over one.
 const LONGEST: Duration = Duration::from_secs(1_000_000_000);
 
@@ -125,9 +128,12 @@ pub(super) fn steps(point: &Point<'_>, usage: &Usage, length: Duration, pace: Pa
     let operation = usage.operation_rows.saturating_mul(STEPS_PER_ROW);
     let cpus = clients.min(point.how.cpus) as f64;
     let running = match point.how.effort {
-        Some(effort) => operation
-            .saturating_mul(FEWEST_OPERATIONS)
-            .clamp(effort, effort.saturating_mul(MOST_EFFORTS)),
+        Some(Effort { first, most }) => {
+            let usual = first.saturating_mul(USUAL_RUNNING_ON).min(most);
+            let effort = if pace == Pace::Likely { usual } else { most };
+            let limit = effort.saturating_mul(MOST_EFFORTS);
+            operation.saturating_mul(FEWEST_OPERATIONS).clamp(effort, limit)
+        }
         None if pace == Pace::Unhindered => {
             (length.as_secs_f64() * cpus * STEPS_PER_CPU_SECOND) as u64
         }

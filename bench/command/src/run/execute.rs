@@ -2,22 +2,20 @@
 
 use std::ops::ControlFlow;
 use std::path::Path;
-use std::thread;
 use std::time::{Duration, Instant};
 
-use lockbench_harness::host::{Allowance, Children, Death, ForkPolicy, Interrupts, Limits};
+use lockbench_harness::host::{Allowance, Children, Death, ForkPolicy, Interrupts};
 use lockbench_harness::record::{Flag, Record};
 use lockbench_harness::topology::Placement;
 use lockbench_kernels::platform::Nanos;
 
+use super::estimate;
 use super::progress::Progress;
 use super::schedule::Job;
 use super::trial::TrialRunner;
 use crate::console::Failure;
 use crate::store;
 
-/// The most that a simulation's own table of cache lines is likely to take.
-const SIMULATOR_BYTES: u64 = 512 << 20;
 /// A trial's own watchdog says more about a hang than its parent can, so it gets a head start.
 const HEAD_START: Duration = Duration::from_secs(3);
 /// Set-up, drain and check together may take this many times the watchdog's patience.
@@ -47,7 +45,8 @@ impl Executor<'_> {
     ) -> Result<ControlFlow<()>, Failure> {
         let (simulated, measured): (Vec<_>, Vec<_>) =
             jobs.iter().partition(|job| !job.is_measured());
-        match self.run_all(&simulated, simulators(&simulated), progress, sink)? {
+        let at_once = estimate::at_once(&Vec::from_iter(jobs.iter().map(|job| job.point)));
+        match self.run_all(&simulated, at_once, progress, sink)? {
             ControlFlow::Continue(()) => self.run_all(&measured, 1, progress, sink),
             stopped => Ok(stopped),
         }
@@ -67,7 +66,10 @@ impl Executor<'_> {
             {
                 let (began, scratch) = (Instant::now(), store::scratch(self.folder)?);
                 let path = scratch.path().to_owned();
-                let work = || serde_json::to_vec(&self.runner.run(job, &path)).unwrap_or_default();
+                let work = || {
+                    job.point.footprint.enforce();
+                    serde_json::to_vec(&self.runner.run(job, &path)).unwrap_or_default()
+                };
                 children.start((job, scratch, began), allowance(job), work).map_err(|error| {
                     let remedy = store::how_to_resume(self.folder);
                     Failure::input(format_args!(
@@ -82,6 +84,12 @@ impl Executor<'_> {
                     break;
                 }
                 let mut record = self.received(job, answer);
+                if record.flags.contains(&Flag::Unwritten) {
+                    let (problem, resume) =
+                        (record.failure.unwrap_or_default(), store::how_to_resume(self.folder));
+                    let problem = format_args!("{problem}; make room, and {resume}");
+                    return Err(Failure::at(self.folder.display(), problem));
+                }
                 store::keep_history(self.folder, scratch.path(), &mut record)?;
                 drop(scratch);
                 sink(job, record, began.elapsed() / at_once as u32)?;
@@ -126,13 +134,4 @@ fn allowance(job: &Job<'_>) -> Allowance {
     let work = work.saturating_add(point.memory_bytes.saturating_mul(SLOWEST_BYTE_NS));
     let idle = how.patience + HEAD_START;
     Allowance { idle, total: idle * PATIENCES + Duration::from_nanos(work) }
-}
-
-/// How many simulations run at once: one a CPU, or as many as memory allows.
-fn simulators(jobs: &[&Job<'_>]) -> usize {
-    let largest = jobs.iter().map(|job| job.point.memory_bytes).max().unwrap_or(0);
-    let memory = Limits::read(Path::new("/")).memory_bytes.unwrap_or(u64::MAX);
-    let fitting = usize::try_from(memory / largest.saturating_add(SIMULATOR_BYTES));
-    let cpus = thread::available_parallelism().map_or(1, usize::from);
-    cpus.min(jobs.len()).min(fitting.unwrap_or(cpus)).max(1)
 }

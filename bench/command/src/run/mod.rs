@@ -9,12 +9,15 @@ mod describe;
 mod effort;
 mod estimate;
 mod execute;
+mod footprint;
+mod forecast;
 pub(crate) mod in_process;
 mod inputs;
 mod options;
 mod plan;
 mod point;
 mod preview;
+mod probe;
 mod progress;
 mod repetition;
 mod replay;
@@ -33,7 +36,7 @@ use std::slice;
 use std::time::Duration;
 
 use lockbench_harness::host::{Host, Interrupts, Limits};
-use lockbench_harness::record::{Campaign, Check, Folder, Record};
+use lockbench_harness::record::{Campaign, Check, Folder};
 use lockbench_input::units::parse_count;
 
 use crate::anomalies::Lab;
@@ -127,10 +130,9 @@ pub(crate) fn start(
         }
     }
     if options.dry_run {
-        preview::show(&batches, console);
-    }
-    campaign::additions(&batches, extra_time).iter().for_each(|line| console.note(line));
-    if options.dry_run {
+        let runner = TrialRunner { host: &host, build_id: &run.build.id };
+        preview::show(&batches, probe::Prober::new(runner, invocation.forks), console);
+        campaign::precision_budget(&batches, extra_time).inspect(|line| console.say(line));
         return Ok(());
     }
 
@@ -147,6 +149,7 @@ pub(crate) fn start(
     if cfg!(debug_assertions) {
         console.warn("this is a debug build, so its speeds mean nothing; build with --release");
     }
+    campaign::precision_budget(&batches, extra_time).inspect(|line| console.note(line));
     let interrupts = &Interrupts::catch();
     let runner = TrialRunner { host: &host, build_id: &run.build.id };
     let executor = Executor { runner, forks: invocation.forks, folder: &folder, interrupts };

@@ -1,6 +1,5 @@
 //! Expands sweeps into points, and refuses whatever could not run, before anything does.
 
-use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -168,6 +167,7 @@ impl<'a> Planner<'a, '_> {
                         rate,
                         memory_bytes: 0,
                         loaded_bytes: 0,
+                        footprint: Default::default(),
                         how: Arc::clone(&how),
                         first_turn: totals.turns,
                         done: Vec::new(),

@@ -1,6 +1,5 @@
 //! One configuration of a subject, and which of its repeats are still to run.
 
-use std::collections::BTreeSet;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
@@ -10,6 +9,7 @@ use lockbench_input::params::Params;
 use lockbench_subjects::definition::{Entry, Setup, Variant};
 
 use super::conditions::Conditions;
+use super::footprint::Footprint;
 use super::inputs;
 
 /// One variant at one thread count and one value of each parameter.
@@ -21,8 +21,9 @@ pub(super) struct Point<'a> {
     /// Operations a second, in an open loop.
     pub(super) rate: Option<u64>,
     pub(super) memory_bytes: u64,
-    /// The part of that which set-up fills. The rest is room to grow into.
+    /// The size of its structures before it runs, which a simulation's caches start warm with.
     pub(super) loaded_bytes: u64,
+    pub(super) footprint: Footprint,
     pub(super) how: Arc<Conditions>,
     /// The turn at which its first repeat is dealt to a shard.
     pub(super) first_turn: usize,
@@ -106,11 +107,13 @@ impl Point<'_> {
         record
     }
 
-    /// The point as its subject sees it, in a trial of this seed and length and of the most effort.
+    /// The point as its subject sees it, in a trial of this seed and length that runs on for as long
+    /// as it may.
     pub(super) fn setup<'s>(&'s self, seed: u64, length: Duration, scratch: &'s Path) -> Setup<'s> {
         let mut setup = Setup::new(self.variant.name, &self.params);
         let how = &self.how;
         (setup.threads, setup.cpus) = (self.threads, how.cpus);
+        setup.headroom = self.footprint.headroom;
         setup.sockets = how.target.topology.sockets();
         (setup.verify, setup.keep_history) = (how.verify, how.keep_history);
         (setup.seed, setup.length, setup.effort, setup.scratch) =

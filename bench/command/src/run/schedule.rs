@@ -12,6 +12,7 @@
 //! last for seconds, so a retake that came at once would often meet it again.
 
 use std::cmp::Reverse;
+use std::mem;
 use std::time::Duration;
 
 use lockbench_harness::record::{Record, Source};
@@ -39,8 +40,11 @@ pub(super) struct Job<'a> {
     pub(super) group: usize,
     /// The point's position in its group.
     member: usize,
+    /// The point's position in its batch.
+    pub(super) index: usize,
     /// The first variant of its group, if that has several.
     pub(super) baseline: Option<&'static str>,
+
     pub(super) repeat: u32,
     pub(super) retake: u32,
     pub(super) warmup: Duration,
@@ -77,7 +81,9 @@ pub(super) struct Schedule<'a> {
     allowed: Duration,
     spent: Duration,
     /// What a trial of each point takes beyond its running time: a guess, then the last seen.
-    overheads: Vec<Vec<Duration>>,
+    overheads: Vec<Duration>,
+    /// The position in the batch of each group's first point.
+    starts: Vec<usize>,
     rounds: Vec<Rounds<'a>>,
     /// Trials that were left out to keep to the budget.
     pub(super) dropped: usize,
@@ -89,20 +95,31 @@ pub(super) struct Schedule<'a> {
 
 impl<'a> Schedule<'a> {
     pub(super) fn new(batch: &'a Batch<'a>) -> Self {
-        let guesses = |group: &Vec<Point<'_>>| group.iter().map(estimate::overhead).collect();
+        Self::with_overheads(batch, estimate::overheads(&Vec::from_iter(batch.points())))
+    }
+
+    /// A first trial of every point, whether or not it is still to run.
+    pub(super) fn first_jobs(&self) -> Vec<Job<'a>> {
+        self.pass(0, self.window())
+    }
+
+    pub(super) fn with_overheads(batch: &'a Batch<'a>, overheads: Vec<Duration>) -> Self {
         let measured =
             || batch.points().filter(|point| point.how.target.source == Source::Measured);
         let due: f64 = measured().map(|point| f64::from(point.due_from(0))).sum();
         let all: f64 = measured().map(|point| f64::from(point.how.repetition.planned)).sum();
         let budget =
             batch.budget.map(|whole| if due < all { whole.mul_f64(due / all) } else { whole });
+        let start_of =
+            |next: &mut usize, group: &Vec<_>| Some(mem::replace(next, *next + group.len()));
         Self {
             batch,
             budget,
             repeat: 0,
             allowed: Duration::ZERO,
             spent: Duration::ZERO,
-            overheads: batch.groups.iter().map(guesses).collect(),
+            overheads,
+            starts: batch.groups.iter().scan(0, start_of).collect(),
             rounds: batch.groups.iter().map(|group| Rounds::new(group)).collect(),
             dropped: 0,
             retake_time: Duration::ZERO,
@@ -182,12 +199,12 @@ impl<'a> Schedule<'a> {
             self.spent += wall;
             self.retake_time += wall.mul_f64(RETAKE_SHARE);
         }
-        self.overheads[job.group][job.member] = wall.saturating_sub(job.running_time());
+        self.overheads[job.index] = wall.saturating_sub(job.running_time());
     }
 
     /// The expected wall time of `job`.
     pub(super) fn cost(&self, job: &Job<'_>) -> Duration {
-        job.running_time() + self.overheads[job.group][job.member]
+        job.running_time() + self.overheads[job.index]
     }
 
     /// The expected wall time of the planned passes that have not been handed out.
@@ -201,7 +218,7 @@ impl<'a> Schedule<'a> {
             let repetition = job.point.how.repetition;
             self.cost(job) * (repetition.most - repetition.planned)
         };
-        self.pass(0, self.window()).iter().map(added).sum()
+        self.first_jobs().iter().map(added).sum()
     }
 
     fn window(&self) -> Duration {
@@ -228,7 +245,8 @@ impl<'a> Schedule<'a> {
         let baseline = (points.len() > 1).then_some(points[0].variant.name);
         let job = |(member, point): (usize, &'a Point<'a>)| {
             let (warmup, window) = point.how.spans(allowed);
-            Job { point, group, member, baseline, repeat, retake, warmup, window }
+            let index = self.starts[group] + member;
+            Job { point, group, member, index, baseline, repeat, retake, warmup, window }
         };
         let mut jobs = Vec::from_iter(points.iter().enumerate().map(job));
         jobs.rotate_left(repeat as usize % points.len());

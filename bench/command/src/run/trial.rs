@@ -3,12 +3,12 @@
 use std::panic::{self, AssertUnwindSafe};
 use std::path::Path;
 
-use lockbench_harness::Subject;
 use lockbench_harness::host::Host;
 use lockbench_harness::record::{Flag, Precision, Record};
 use lockbench_harness::sim::{Simulation, Stage};
 use lockbench_harness::topology::PinError;
 use lockbench_harness::trial::{Plan, Rate, panic_message};
+use lockbench_harness::{Subject, Unwritten};
 use lockbench_kernels::Platform;
 use lockbench_kernels::platform::Nanos;
 use lockbench_subjects::definition::{Built, Setup};
@@ -111,6 +111,10 @@ fn built<P: Platform>(
 ) -> Option<Box<dyn Subject<P>>> {
     match panic::catch_unwind(AssertUnwindSafe(build)) {
         Ok(Ok(subject)) => return Some(subject),
+        Ok(Err(error)) if error.is::<Unwritten>() => {
+            record.flag(Flag::Unwritten);
+            record.fail(error);
+        }
         Ok(Err(error)) => record.fail(format_args!("set-up failed: {error}")),
         Err(payload) => {
             record.flag(Flag::Panicked);

@@ -61,7 +61,9 @@ impl ProtocolFactory for Factory {
         snapshots::about("innodb", "Snapshot reads; writes lock and change the newest row; purge")
             .with_isolation(Isolation::ReadCommitted)
             .with_snapshot_reads()
-            .with_params(&PARAMS);
+            .with_params(&PARAMS)
+            // The purge workers, their coordinator, the detector and the cleaner.
+            .with_background_threads(|params| params.get(purge::PURGE_THREADS) as usize + 3);
 
     fn open<P: Platform>(open_cx: &OpenContext<'_>) -> Opened {
         let setup = &open_cx.setup;

@@ -25,7 +25,7 @@ const PURGE: Param<&str> = Param::choice(
     "The queue that hands old versions to the purge workers",
 );
 
-const PURGE_THREADS: Param<u64> =
+pub(crate) const PURGE_THREADS: Param<u64> =
     Param::count("purge-threads", "2", 1..=64, "Purge workers, beside their coordinator");
 
 /// How long the coordinator sleeps after a round that was not full.
