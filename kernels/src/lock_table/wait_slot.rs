@@ -199,10 +199,14 @@ impl<P: Platform> WaitSlot<P> {
         self.state.fetch_add(WAIT_COUNT_UNIT + kind as u64, SeqCst);
     }
 
-    /// Spins for up to `spin`. Returns whether there is any need to park.
+    /// Spins for up to `spin`, but not past a timeout. Returns whether there is any need to park.
     pub(super) fn spin(&self, spin: Nanos, limit: WaitLimit) -> bool {
         let interrupts = if matches!(limit, WaitLimit::Uninterruptible) { 0 } else { DOOM };
         let waiting = |state: u64| state & KIND != 0 && state & interrupts == 0;
+        let spin = match limit {
+            WaitLimit::Interruptible(Some(timeout)) => spin.min(timeout),
+            _ => spin,
+        };
         if spin == Nanos::ZERO {
             return waiting(self.state().0);
         }
