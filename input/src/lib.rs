@@ -5,6 +5,9 @@
 
 #![forbid(unsafe_code)]
 
+pub mod in_force;
+#[doc(hidden)]
+pub mod lists;
 pub mod names;
 pub mod params;
 pub mod text;

@@ -290,10 +290,21 @@ impl Params {
     /// If `param` was not among the specs. That is a bug in the subject, never bad input.
     pub fn get<T: FromValue>(&self, param: Param<T>) -> T {
         let name = param.spec.name;
-        self.iter()
-            .find(|&(declared, _)| declared == name)
-            .and_then(|(_, value)| T::from_value(value))
+        self.value(name)
+            .and_then(T::from_value)
             .unwrap_or_else(|| panic!("parameter `{name}` is read but not declared"))
+    }
+
+    /// The value of the parameter with exactly this name.
+    #[doc(hidden)]
+    pub fn value(&self, name: &str) -> Option<Value> {
+        self.iter().find(|&(declared, _)| declared == name).map(|(_, value)| value)
+    }
+
+    /// Replaces the value of the parameter with exactly this name by one that is already checked.
+    #[doc(hidden)]
+    pub fn set(&mut self, name: &str, value: Value) {
+        self.0.iter_mut().filter(|(declared, _)| *declared == name).for_each(|own| own.1 = value);
     }
 
     /// Every name with its value.

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use lockbench_harness::Subject;
 use lockbench_harness::sim::Simulated;
+use lockbench_input::in_force::InForce;
 use lockbench_input::names::{self, UnknownName};
 use lockbench_input::params::{ParamError, Params, Spec};
 use lockbench_kernels::platform::Native;
@@ -27,6 +28,11 @@ pub trait Definition: Send + Sync + 'static {
     /// Checks the rules that span parameters, and says what a trial would need. This runs for every
     /// point before any work starts, so it must be quick. The scratch folder does not exist yet.
     fn validate(&self, setup: &Setup<'_>) -> Result<Needs, ParamError>;
+
+    /// Says which parameters the variant does not read at this point, and which it runs at another
+    /// value than the given one. This comes before [`validate`](Self::validate), which then sees the
+    /// values in force. The variant may be one that another crate has added.
+    fn in_force(&self, _setup: &Setup<'_>, _values: &mut InForce) {}
 
     /// Sets up one trial of a point that passed [`validate`](Self::validate).
     ///
@@ -230,6 +236,9 @@ pub trait Constructors: Send + Sync {
     /// See [`Definition::validate`].
     fn needs(&self, setup: &Setup<'_>) -> Result<Needs, ParamError>;
 
+    /// See [`Definition::in_force`].
+    fn resolve(&self, _setup: &Setup<'_>, _values: &mut InForce) {}
+
     /// Builds the subject for real threads.
     fn native(&self, setup: &Setup<'_>) -> Built<Native>;
 
@@ -246,6 +255,10 @@ pub trait Constructors: Send + Sync {
 impl<D: Definition> Constructors for D {
     fn needs(&self, setup: &Setup<'_>) -> Result<Needs, ParamError> {
         self.validate(setup)
+    }
+
+    fn resolve(&self, setup: &Setup<'_>, values: &mut InForce) {
+        self.in_force(setup, values);
     }
 
     fn native(&self, setup: &Setup<'_>) -> Built<Native> {
@@ -270,5 +283,13 @@ impl Entry {
     /// Enrols a subject on every platform.
     pub fn new(definition: impl Definition) -> Self {
         Self { about: definition.about(), constructors: Arc::new(definition) }
+    }
+
+    /// What the variant of `setup` makes of its parameters.
+    #[doc(hidden)]
+    pub fn resolve(&self, setup: &Setup<'_>) -> InForce {
+        let mut values = InForce::default();
+        self.constructors.resolve(setup, &mut values);
+        values
     }
 }

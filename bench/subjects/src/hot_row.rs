@@ -9,6 +9,7 @@ use crossbeam_utils::CachePadded;
 use lockbench_core::keys::Random;
 use lockbench_core::{locks, pause};
 use lockbench_harness::{Findings, Meter, Op, Subject, Totals};
+use lockbench_input::in_force::InForce;
 use lockbench_input::params::{Param, ParamError};
 use lockbench_kernels::Platform;
 use lockbench_kernels::hot_row::{HotLocker, HotRows, Strategy};
@@ -40,6 +41,14 @@ const HOLDS: &str = "holds";
 const HOLD_NS: &str = "hold ns";
 
 pub(super) struct HotRow;
+
+fn strategy(setup: &Setup<'_>) -> Strategy {
+    match setup.variant {
+        "queue" => Strategy::Queue,
+        "group" => Strategy::Group,
+        _ => Strategy::Plain,
+    }
+}
 
 impl Definition for HotRow {
     fn about(&self) -> About {
@@ -78,13 +87,15 @@ impl Definition for HotRow {
         Ok(Needs::memory(setup.params.get(locks::CELLS) * 64).max_threads(MAX_LOCKERS).using(usage))
     }
 
+    fn in_force(&self, setup: &Setup<'_>, values: &mut InForce) {
+        locks::hot_rows_in_force(strategy(setup), values);
+        let writes = setup.params.get(READS) < 1.0;
+        values.only_with(ROLLBACK, "reads below 1", writes);
+        values.only_with(HOLD, "reads below 1", writes);
+    }
+
     fn build<P: Platform>(&self, setup: &Setup<'_>) -> Built<P> {
-        let params = setup.params;
-        let strategy = match setup.variant {
-            "queue" => Strategy::Queue,
-            "group" => Strategy::Group,
-            _ => Strategy::Plain,
-        };
+        let (params, strategy) = (setup.params, strategy(setup));
         let table = locks::table_config(params, setup.threads, setup.cpus);
         Ok(Box::new(HotRowTrial::<P> {
             rows: HotRows::new(table, locks::hot_config(params, strategy)),

@@ -10,6 +10,7 @@ use std::time::Duration;
 
 use lockbench_core::keys::{Keys, Random};
 use lockbench_harness::{Findings, Meter, Op, Subject, Totals};
+use lockbench_input::in_force::InForce;
 use lockbench_input::params::{Param, ParamError};
 use lockbench_kernels::Platform;
 use lockbench_kernels::platform::{Atomic, AtomicInt, Nanos};
@@ -98,6 +99,12 @@ impl Definition for Registries {
         let predicates = (256 * spanned).saturating_mul(setup.threads as u64);
         let bytes = (variant.bytes(config) + 4 * keys / KEYS_PER_ROW).saturating_add(predicates);
         Ok(Needs::memory(bytes).max_threads(MOST_WORKERS))
+    }
+
+    fn in_force(&self, setup: &Setup<'_>, values: &mut InForce) {
+        let scans = setup.params.get(SCANS) > 0.0;
+        values.only_with(SCAN, "scans above 0", scans);
+        values.only_with(ROW_DELAY, "scans above 0", scans);
     }
 
     fn build<P: Platform>(&self, setup: &Setup<'_>) -> Built<P> {

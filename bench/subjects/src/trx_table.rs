@@ -2,7 +2,8 @@
 
 use lockbench_core::keys::Random;
 use lockbench_harness::{Findings, Meter, Subject, Totals};
-use lockbench_input::params::{Param, ParamError};
+use lockbench_input::in_force::{Exempt, InForce};
+use lockbench_input::params::{Param, ParamError, Value};
 use lockbench_kernels::Platform;
 use lockbench_kernels::trx_table::{self, TrxId, TrxTable, TrxWorker};
 use rand::{RngExt, SeedableRng};
@@ -56,6 +57,16 @@ impl Definition for TrxTables {
         let in_array = matches!(setup.variant, "mutex-array" | "slots");
         let (peak_bytes, heap_bytes) = (in_array.then(|| bytes(64)), Some(bytes(256)));
         Ok(Needs::memory(bytes(256)).using(Usage { peak_bytes, heap_bytes, ..Usage::PLAIN }))
+    }
+
+    fn in_force(&self, setup: &Setup<'_>, values: &mut InForce) {
+        let active = Value::Count(setup.params.get(ACTIVE).max(setup.threads as u64));
+        values.change_except(
+            Exempt::Unset,
+            ACTIVE,
+            active,
+            "each client has a transaction open; give at least the thread count",
+        );
     }
 
     fn build<P: Platform>(&self, setup: &Setup<'_>) -> Built<P> {

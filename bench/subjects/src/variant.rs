@@ -4,6 +4,7 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 
 use lockbench_harness::sim::Simulated;
+use lockbench_input::in_force::InForce;
 use lockbench_input::params::{ParamError, Spec};
 use lockbench_kernels::Platform;
 use lockbench_kernels::platform::Native;
@@ -16,8 +17,12 @@ pub trait KernelVariant: 'static {
     const KERNEL: &str;
     /// The variant's name and description.
     const VARIANT: Variant;
-    /// The parameters that it adds to the kernel's.
+    /// The parameters that it adds to the kernel's. No other variant is taken to read them.
     const PARAMS: &[Spec] = &[];
+
+    /// As [`Definition::in_force`](crate::definition::Definition::in_force). It adds to the
+    /// kernel's own rules.
+    fn in_force(_setup: &Setup<'_>, _values: &mut InForce) {}
 
     /// Sets up one trial.
     fn build<P: Platform>(setup: &Setup<'_>) -> Built<P>;
@@ -45,6 +50,15 @@ impl<V: KernelVariant> Constructors for Extended<V> {
     fn needs(&self, setup: &Setup<'_>) -> Result<Needs, ParamError> {
         let variant = if setup.variant == V::VARIANT.name { self.baseline } else { setup.variant };
         self.others.needs(&Setup { variant, ..*setup })
+    }
+
+    fn resolve(&self, setup: &Setup<'_>, values: &mut InForce) {
+        self.others.resolve(setup, values);
+        if setup.variant == V::VARIANT.name {
+            V::in_force(setup, values)
+        } else {
+            values.ignore(V::PARAMS)
+        }
     }
 
     fn native(&self, setup: &Setup<'_>) -> Built<Native> {

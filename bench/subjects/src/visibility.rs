@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use lockbench_core::keys::Random;
 use lockbench_harness::{Findings, Meter, Op, Subject, Totals};
+use lockbench_input::in_force::InForce;
 use lockbench_input::params::{Param, ParamError};
 use lockbench_kernels::Platform;
 use lockbench_kernels::platform::Nanos;
@@ -102,6 +103,18 @@ impl Definition for Views {
             ..Usage::PLAIN
         };
         Ok(Needs::memory(sized).using(usage))
+    }
+
+    fn in_force(&self, setup: &Setup<'_>, values: &mut InForce) {
+        let params = setup.params;
+        let variant = visibility::Variant::ALL.iter().find(|it| it.name() == setup.variant);
+        if variant.is_some_and(|variant| !variant.has_cleaner()) {
+            values.ignore(&[BACKLOG.spec()]);
+        }
+        values.only_with(BACKLOG, "writes above 0", params.get(WRITES) > 0.0);
+        values.only_with(PREPARE, "writes above 0", params.get(WRITES) > 0.0);
+        values.only_with(BETWEEN, "checks above 0", params.get(CHECKS) > 0);
+        values.only_with(READER_TIME, "readers above 0", params.get(READERS) > 0);
     }
 
     fn build<P: Platform>(&self, setup: &Setup<'_>) -> Built<P> {

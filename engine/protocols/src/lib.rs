@@ -16,6 +16,7 @@
 
 mod catalogue;
 pub mod deterministic;
+mod in_force;
 pub mod locking;
 pub mod multiversion;
 pub mod none;

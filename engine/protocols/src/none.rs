@@ -7,7 +7,7 @@ use lockbench_core::protocol::{
     About, Attempt, Change, Context, Isolation, OpenContext, Opened, Protocol, ProtocolFactory,
     Purpose, Release, Row, Storage, TxnManager, UndoLog,
 };
-use lockbench_core::{Abort, assemble};
+use lockbench_core::{Abort, assemble, log};
 use lockbench_kernels::Platform;
 
 /// Opens `none`.
@@ -17,7 +17,11 @@ impl ProtocolFactory for Factory {
     const ABOUT: About =
         About::new("none", "No concurrency control: the speed ceiling, and wrong under contention")
             .with_isolation(Isolation::None)
-            .with_row_overhead_bytes(0);
+            .with_row_overhead_bytes(0)
+            .with_in_force(|open_cx, values| {
+                crate::in_force::never_waits(open_cx, values);
+                values.ignore(&[log::RELEASE.spec()]);
+            });
 
     fn open<P: Platform>(open_cx: &OpenContext<'_>) -> Opened {
         assemble::<P, _>(Unprotected, open_cx)

@@ -11,7 +11,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use lockbench_core::keys::{Keys, Random};
 use lockbench_core::locks;
 use lockbench_harness::{Edge, Findings, Meter, Op, Subject, Totals};
-use lockbench_input::params::{Param, ParamError, Params};
+use lockbench_input::in_force::InForce;
+use lockbench_input::params::{Param, ParamError, Params, Value};
 use lockbench_kernels::Platform;
 use lockbench_kernels::lock_table::{Age, LockKey, LockTable, MAX_LOCKERS, Mode};
 use rand::{RngExt, SeedableRng};
@@ -79,6 +80,35 @@ impl Definition for LockHash {
             );
         }
         Ok(Needs::memory(locks::memory_bytes(setup.params)).max_threads(MAX_LOCKERS))
+    }
+
+    fn in_force(&self, setup: &Setup<'_>, values: &mut InForce) {
+        /// The highest power of two that `shards` takes.
+        const MOST_DASHMAP_SHARDS: u64 = 1 << 19;
+        match setup.variant {
+            "global" | "bucket" => values.ignore(&[locks::SHARDS.spec()]),
+            "sharded" => locks::a_cell_for_each_shard(setup.params, values),
+            "dashmap" => {
+                values.ignore(&[locks::CELLS.spec()]);
+                let shards = setup.params.get(locks::SHARDS).next_power_of_two();
+                let shards = Value::Count(shards.clamp(2, MOST_DASHMAP_SHARDS));
+                values.change(
+                    locks::SHARDS,
+                    shards,
+                    "a DashMap's shards are a power of two, from 2; give one",
+                );
+            }
+            "berkeley-db" => {
+                values.ignore(&[
+                    PREFETCH.spec(),
+                    locks::GRANT.spec(),
+                    locks::TIMEOUT.spec(),
+                    locks::SPIN.spec(),
+                ]);
+                locks::a_cell_for_each_shard(setup.params, values);
+            }
+            _ => {}
+        }
     }
 
     fn build<P: Platform>(&self, setup: &Setup<'_>) -> Built<P> {

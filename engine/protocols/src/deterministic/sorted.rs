@@ -29,7 +29,8 @@ impl ProtocolFactory for Factory {
         "sorted",
         "Two-phase locking; all locks are taken first, in the order of their keys",
     )
-    .with_params(locking::PARAMS);
+    .with_params(locking::PARAMS)
+    .with_in_force(locking::own_order_in_force);
 
     fn open<P: Platform>(open_cx: &OpenContext<'_>) -> Opened {
         let rule = |own, _| if own == RUNNING { Verdict::Die } else { Verdict::Wait };

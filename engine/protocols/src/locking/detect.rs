@@ -16,7 +16,8 @@ pub struct Factory;
 impl ProtocolFactory for Factory {
     const ABOUT: About =
         About::new("detect", "Two-phase locking; requests wait, and a detector breaks deadlocks")
-            .with_params(frame::PARAMS);
+            .with_params(frame::PARAMS)
+            .with_in_force(|open_cx, values| frame::in_force(open_cx, Strategy::Plain, values));
 
     fn open<P: Platform>(open_cx: &OpenContext<'_>) -> Opened {
         frame::open::<P>(open_cx, Strategy::Plain, |_| ())

@@ -7,10 +7,13 @@ use lockbench_core::protocol::{
     TxnManager, UndoLog,
 };
 use lockbench_core::{Abort, Figure, RowId, assemble, locks};
+use lockbench_input::in_force::InForce;
 use lockbench_input::params::{Param, Spec};
 use lockbench_kernels::Platform;
 use lockbench_kernels::hot_row::{HotLocker, HotRows, Strategy};
 use lockbench_kernels::lock_table::{self, LockWord, Mode, OnConflict, Resource};
+
+use crate::in_force::only_with_readers;
 
 pub(crate) const LOCK_TABLE: Param<&str> = Param::choice(
     "lock-table",
@@ -35,6 +38,30 @@ pub(crate) const LOCK_WAITS: &str = "lock waits";
 const HOT_UPDATES: &str = "hot updates";
 const GROUPS: &str = "groups";
 const FALLBACKS: &str = "queue timeouts";
+
+/// What follows from where the locks are kept.
+pub(crate) fn table_in_force(open_cx: &OpenContext<'_>, values: &mut InForce) {
+    let params = open_cx.setup.params;
+    let location = params.get(LOCK_TABLE);
+    values.only_with(locks::SHARDS, "lock-table=sharded", location == "sharded");
+    values.only_with(locks::READ_BIAS, "lock-table=row", location == "row");
+    only_with_readers(locks::READ_BIAS, open_cx, values);
+    if location == "sharded" {
+        locks::a_cell_for_each_shard(params, values);
+    }
+}
+
+/// What two-phase locking under `strategy` makes of [`PARAMS`].
+pub(crate) fn in_force(open_cx: &OpenContext<'_>, strategy: Strategy, values: &mut InForce) {
+    table_in_force(open_cx, values);
+    locks::hot_rows_in_force(strategy, values);
+}
+
+/// The same for a protocol with no hot rows, which fixes its own order of granting.
+pub(crate) fn own_order_in_force(open_cx: &OpenContext<'_>, values: &mut InForce) {
+    in_force(open_cx, Strategy::Plain, values);
+    values.ignore(&[locks::GRANT.spec()]);
+}
 
 /// Opens two-phase locking. `adjust` changes what the parameters say of the lock table.
 pub(crate) fn open<P: Platform>(

@@ -17,7 +17,8 @@ pub struct Factory;
 impl ProtocolFactory for Factory {
     const ABOUT: About =
         About::new("group", "A hot row's writers update in turn under one lock, and share a flush")
-            .with_params(frame::PARAMS);
+            .with_params(frame::PARAMS)
+            .with_in_force(|open_cx, values| frame::in_force(open_cx, Strategy::Group, values));
 
     fn open<P: Platform>(open_cx: &OpenContext<'_>) -> Opened {
         frame::open::<P>(open_cx, Strategy::Group, |_| ())

@@ -17,7 +17,8 @@ impl ProtocolFactory for Factory {
         "queue",
         "As detect, with a hot row's writers queued in front of the lock table",
     )
-    .with_params(frame::PARAMS);
+    .with_params(frame::PARAMS)
+    .with_in_force(|open_cx, values| frame::in_force(open_cx, Strategy::Queue, values));
 
     fn open<P: Platform>(open_cx: &OpenContext<'_>) -> Opened {
         frame::open::<P>(open_cx, Strategy::Queue, |_| ())

@@ -22,7 +22,8 @@ pub struct Factory;
 impl ProtocolFactory for Factory {
     const ABOUT: About =
         About::new("wait-die", "Two-phase locking; an older requester waits, a younger one aborts")
-            .with_params(frame::PARAMS);
+            .with_params(frame::PARAMS)
+            .with_in_force(frame::own_order_in_force);
 
     fn open<P: Platform>(open_cx: &OpenContext<'_>) -> Opened {
         frame::open::<P>(open_cx, Strategy::Plain, configure)

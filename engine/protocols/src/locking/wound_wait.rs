@@ -22,7 +22,8 @@ pub struct Factory;
 impl ProtocolFactory for Factory {
     const ABOUT: About =
         About::new("wound-wait", "Two-phase locking; an older requester aborts the younger holder")
-            .with_params(frame::PARAMS);
+            .with_params(frame::PARAMS)
+            .with_in_force(frame::own_order_in_force);
 
     fn open<P: Platform>(open_cx: &OpenContext<'_>) -> Opened {
         let rule = |own: Age, other: Age| if own < other { Verdict::Wound } else { Verdict::Wait };

@@ -26,6 +26,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use crossbeam_utils::CachePadded;
 use lockbench_core::figures::part;
+use lockbench_core::locks;
 use lockbench_core::protocol::{
     About, Attempt, Change, Context, Isolation, OpenContext, Opened, ProtocolFactory, Purpose,
     TxnManager,
@@ -63,7 +64,18 @@ impl ProtocolFactory for Factory {
             .with_snapshot_reads()
             .with_params(&PARAMS)
             // The purge workers, their coordinator, the detector and the cleaner.
-            .with_background_threads(|params| params.get(purge::PURGE_THREADS) as usize + 3);
+            .with_background_threads(|params| params.get(purge::PURGE_THREADS) as usize + 3)
+            .with_in_force(|open_cx, values| {
+                snapshots::in_force(open_cx, values);
+                let hot_lock = open_cx.setup.params.get(HOT_LOCK);
+                values.only_with(
+                    locks::HOT_THRESHOLD,
+                    "hot-lock=queue or group",
+                    hot_lock != "none",
+                );
+                values.only_with(locks::QUEUE_TIMEOUT, "hot-lock=queue", hot_lock == "queue");
+                values.only_with(locks::GROUP_SIZE, "hot-lock=group", hot_lock == "group");
+            });
 
     fn open<P: Platform>(open_cx: &OpenContext<'_>) -> Opened {
         let setup = &open_cx.setup;

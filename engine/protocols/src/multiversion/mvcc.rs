@@ -42,6 +42,7 @@ impl ProtocolFactory for Factory {
         About::new("mvcc", "Multi-version timestamp ordering; reads never abort, late writes do")
             .with_params(&[locks::SPIN.spec(), versions::UNDO_BYTES.spec()])
             .with_row_overhead_bytes(24)
+            .with_in_force(versions::in_force)
             .with_needs(|open_cx| versions::memory_bytes(&open_cx.setup));
 
     fn open<P: Platform>(open_cx: &OpenContext<'_>) -> Opened {

@@ -50,6 +50,10 @@ impl ProtocolFactory for Factory {
         ranges::REGISTRATION.spec(),
     ])
     .with_row_overhead_bytes(mvcc::Factory::ABOUT.row_overhead_bytes)
+    .with_in_force(|open_cx, values| {
+        versions::in_force(open_cx, values);
+        ranges::in_force(open_cx, values);
+    })
     .with_needs(|open_cx| {
         const RANGE_BYTES: u64 = 64;
         let ranges = ranges::partition(open_cx)?.len() as u64;

@@ -35,7 +35,8 @@ impl ProtocolFactory for Factory {
         "bocc",
         "Optimistic; checks its reads against recent commits, one writer at a time",
     )
-    .with_params(recent_writes::PARAMS);
+    .with_params(recent_writes::PARAMS)
+    .with_in_force(recent_writes::in_force);
 
     fn open<P: Platform>(open_cx: &OpenContext<'_>) -> Opened {
         buffered::open(Bocc::<P>(RecentWrites::new(&open_cx.setup)), open_cx)

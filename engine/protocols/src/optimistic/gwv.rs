@@ -33,6 +33,7 @@ impl ProtocolFactory for Factory {
                 RING.spec(),
                 WRITER_LIST.spec(),
             ])
+            .with_in_force(super::ranges::validation::in_force)
             .with_needs(|open_cx| Ok(RegistryLayout::new(ListScope::One, open_cx)?.bytes()));
 
     fn open<P: Platform>(open_cx: &OpenContext<'_>) -> Opened {

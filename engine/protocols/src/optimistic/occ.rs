@@ -34,7 +34,8 @@ pub struct Factory;
 impl ProtocolFactory for Factory {
     const ABOUT: About =
         About::new("occ", "Optimistic; checks against recent and concurrent commits, in parallel")
-            .with_params(recent_writes::PARAMS);
+            .with_params(recent_writes::PARAMS)
+            .with_in_force(recent_writes::in_force);
 
     fn open<P: Platform>(open_cx: &OpenContext<'_>) -> Opened {
         buffered::open(Occ::<P>(RecentWrites::new(&open_cx.setup)), open_cx)

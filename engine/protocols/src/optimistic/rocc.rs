@@ -41,6 +41,10 @@ impl ProtocolFactory for Factory {
         validation::RING.spec(),
         validation::WRITER_LIST.spec(),
     ])
+    .with_in_force(|open_cx, values| {
+        super::ranges::in_force(open_cx, values);
+        validation::in_force(open_cx, values);
+    })
     .with_needs(|open_cx| Ok(RegistryLayout::new(ListScope::ByRange, open_cx)?.bytes()));
 
     fn open<P: Platform>(open_cx: &OpenContext<'_>) -> Opened {

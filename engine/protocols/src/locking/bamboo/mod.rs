@@ -55,7 +55,12 @@ impl ProtocolFactory for Factory {
         LATE_TIMESTAMPS.spec(),
         SPIN.spec(),
         READ_BIAS.spec(),
-    ]);
+    ])
+    .with_in_force(|open_cx, values| {
+        for param in [RETIRE_READS, OLD_READS] {
+            crate::in_force::only_with_readers(param, open_cx, values);
+        }
+    });
 
     fn open<P: Platform>(open_cx: &OpenContext<'_>) -> Opened {
         let params = open_cx.setup.params;

@@ -11,7 +11,8 @@ mod timer;
 mod txn;
 
 use lockbench_core::protocol::{About, OpenContext, Opened, Protocol, Storage, TxnManager};
-use lockbench_core::{Figure, assemble, log};
+use lockbench_core::{Figure, assemble, locks, log};
+use lockbench_input::in_force::InForce;
 use lockbench_input::params::Spec;
 use lockbench_kernels::Platform;
 use lockbench_kernels::hot_row::Strategy;
@@ -44,6 +45,17 @@ pub(crate) const fn about(name: &'static str, summary: &'static str) -> About {
         .with_params(&PARAMS)
         .with_row_overhead_bytes(32)
         .with_needs(|open_cx| params::needs(&open_cx.setup))
+        .with_in_force(|open_cx, values| {
+            in_force(open_cx, values);
+            locks::hot_rows_in_force(Strategy::Plain, values);
+        })
+}
+
+/// What the frame makes of [`PARAMS`], those of hot rows aside.
+pub(crate) fn in_force(open_cx: &OpenContext<'_>, values: &mut InForce) {
+    locking::table_in_force(open_cx, values);
+    versions::in_force(open_cx, values);
+    values.ignore(&[locks::READ_BIAS.spec()]);
 }
 
 /// What one snapshot protocol adds to the frame: its shared state, and its transaction manager.

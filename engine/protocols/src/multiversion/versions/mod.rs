@@ -19,7 +19,7 @@ use lockbench_input::params::ParamError;
 
 pub(crate) use chain::{Chain, Head};
 pub(crate) use timestamp::VersionTs;
-pub(crate) use undo::{OldVersion, SavedImage, UNDO_BYTES, UndoPool, UndoSpace};
+pub(crate) use undo::{OldVersion, SavedImage, UNDO_BYTES, UndoPool, UndoSpace, in_force};
 
 /// The name of the counter of reads that returned an old version.
 pub(crate) const OLD_READS: &str = "reads of old versions";

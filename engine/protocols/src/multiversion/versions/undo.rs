@@ -12,7 +12,9 @@ use std::sync::{Mutex, PoisonError};
 
 use crossbeam_utils::CachePadded;
 use lockbench_core::protocol::{Context, OpenContext};
-use lockbench_input::params::Param;
+use lockbench_core::workload::TableSpec;
+use lockbench_input::in_force::InForce;
+use lockbench_input::params::{Param, Value};
 use lockbench_kernels::Platform;
 use lockbench_kernels::platform::{Access, Atomic, AtomicInt, Nanos};
 
@@ -137,13 +139,28 @@ pub(crate) struct UndoPool<P: Platform> {
     horizon: Box<CachePadded<P::AtomicU64>>,
 }
 
+/// A chunk holds at least four old images of the widest table.
+fn least_chunk_bytes(tables: &[TableSpec]) -> usize {
+    let fields = tables.iter().map(|table| table.fields).max().unwrap_or(0);
+    4 * (size_of::<UndoRecord>() + (1 + fields) * size_of::<u64>())
+}
+
+pub(crate) fn in_force(open_cx: &OpenContext<'_>, values: &mut InForce) {
+    let least = (FEWEST_CHUNKS * least_chunk_bytes(open_cx.tables)) as u64;
+    let bytes = Value::Count(open_cx.setup.params.get(UNDO_BYTES).max(least));
+    values.change(
+        UNDO_BYTES,
+        bytes,
+        "a client needs room for some of the widest rows; give at least that",
+    );
+}
+
 impl<P: Platform> UndoPool<P> {
     pub(crate) fn new(OpenContext { setup, tables, .. }: &OpenContext<'_>) -> Self {
         let all = setup.params.get(UNDO_BYTES) as usize * setup.cpus.min(setup.clients);
         let share = all / setup.clients.max(1);
-        let fields = tables.iter().map(|table| table.fields).max().unwrap_or(0);
-        let widest = size_of::<UndoRecord>() + (1 + fields) * size_of::<u64>();
-        let chunk_bytes = (share / FEWEST_CHUNKS).min(USUAL_CHUNK_BYTES).max(4 * widest);
+        let chunk_bytes =
+            (share / FEWEST_CHUNKS).min(USUAL_CHUNK_BYTES).max(least_chunk_bytes(tables));
         let horizon = Box::default();
         P::label(&*horizon, "last horizon found");
         let most_chunks = (share / chunk_bytes).max(FEWEST_CHUNKS);

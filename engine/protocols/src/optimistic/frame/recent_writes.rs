@@ -8,9 +8,11 @@
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use crossbeam_utils::CachePadded;
+use lockbench_core::protocol::OpenContext;
 use lockbench_core::protocol::RowMap;
 use lockbench_core::{Abort, RowId, Setup, locks};
-use lockbench_input::params::{Param, Spec};
+use lockbench_input::in_force::InForce;
+use lockbench_input::params::{Param, Spec, Value};
 use lockbench_kernels::Platform;
 use lockbench_kernels::platform::Atomic;
 
@@ -26,6 +28,15 @@ const RECENT_WRITES: Param<u64> = Param::count(
 
 pub(crate) const PARAMS: &[Spec] =
     &[locks::SPIN.spec(), TIME_VALIDATION.spec(), RECENT_WRITES.spec()];
+
+fn slots(setup: &Setup<'_>) -> u64 {
+    setup.params.get(RECENT_WRITES).next_power_of_two()
+}
+
+pub(crate) fn in_force(open_cx: &OpenContext<'_>, values: &mut InForce) {
+    let why = "the ring's size is a power of two; give one";
+    values.change(RECENT_WRITES, Value::Count(slots(&open_cx.setup)), why);
+}
 
 /// More rows were written during the attempt than the ring holds.
 const OVERTAKEN: Abort = Abort::because("overtaken");
@@ -50,10 +61,10 @@ pub(crate) struct RecentWrites<P: Platform> {
 }
 
 impl<P: Platform> RecentWrites<P> {
-    pub(crate) fn new(setup @ Setup { params, .. }: &Setup<'_>) -> Self {
+    pub(crate) fn new(setup: &Setup<'_>) -> Self {
         let zero = || P::AtomicU64::new(0);
         let cursors = Cursors { reserved: zero(), published: zero() };
-        let ring = (0..params.get(RECENT_WRITES).next_power_of_two()).map(|_| zero()).collect();
+        let ring = (0..slots(setup)).map(|_| zero()).collect();
         let section = CriticalSection::new(setup, "validation mutex");
         let recent = Self { cursors: Box::new(CachePadded::new(cursors)), ring, section };
         P::label(&*recent.cursors, "end of the recent writes");

@@ -9,6 +9,7 @@ use lockbench_core::procedure::Use;
 use lockbench_core::protocol::OpenContext;
 use lockbench_core::workload::TableSpec;
 use lockbench_core::{Figure, TableId};
+use lockbench_input::in_force::InForce;
 use lockbench_input::params::{Param, ParamError, Value};
 use lockbench_kernels::range_registry::Config;
 
@@ -39,6 +40,32 @@ pub(crate) const FIGURES: [Figure; 2] = [
     Figure::ratio("ranges per scanning attempt", ENTERED, SCANS_VALIDATED, "ranges"),
     Figure::ratio("writers examined per scanning attempt", EXAMINED, SCANS_VALIDATED, "writers"),
 ];
+
+/// `param` is about the tables whose writes register.
+pub(crate) fn only_with_registration<T: Copy>(
+    param: Param<T>,
+    open_cx: &OpenContext<'_>,
+    values: &mut InForce,
+) {
+    let registers = partition_with(open_cx, |_, _| 1).map_or(true, |partition| partition.len() > 0);
+    values.only_with(param, "a table that `registration` covers", registers);
+}
+
+/// What becomes of [`RANGES`]. A table's ranges are equally wide, so it may get fewer than asked.
+pub(crate) fn in_force(open_cx: &OpenContext<'_>, values: &mut InForce) {
+    /// Published counts, such as 16,384 over 10M rows, fall short by less than one part in this
+    /// many. They keep their names.
+    const TOLERANCE: u64 = 20;
+    only_with_registration(RANGES, open_cx, values);
+    let Value::Count(asked) = open_cx.setup.params.get(RANGES) else { return };
+    let most = partition_with(open_cx, |_, _| asked).ok().and_then(|it| it.most_ranges());
+    // The room of a table that grows depends on the trial's length, which a record's value must not.
+    let fixed = open_cx.tables.iter().all(|table| table.key_end() == table.extent().0);
+    if let Some(most) = most.filter(|&most| fixed && asked - most > asked / TOLERANCE) {
+        let why = "ranges hold equal numbers of whole keys; give a divisor of the table's rows";
+        values.change(RANGES, Value::Count(most), why);
+    }
+}
 
 /// Partitions the tables into ranges, as [`RANGES`] and [`REGISTRATION`] say.
 pub(crate) fn partition(open_cx: &OpenContext<'_>) -> Result<Partition, ParamError> {

@@ -70,6 +70,11 @@ impl Partition {
         self.len
     }
 
+    /// The ranges of the table that has the most.
+    pub(super) fn most_ranges(&self) -> Option<u64> {
+        self.tables.iter().flatten().map(|table| table.ranges.into()).max()
+    }
+
     /// The row's range, if its table has any.
     #[inline]
     pub(crate) fn range_of(&self, row: RowId) -> Option<RangeId> {

@@ -12,6 +12,7 @@ use std::ops::RangeInclusive;
 
 use lockbench_core::protocol::{Context, OpenContext, Row};
 use lockbench_core::{Abort, Figure, RowId, TableId};
+use lockbench_input::in_force::InForce;
 use lockbench_input::params::{Param, ParamError, Value};
 use lockbench_kernels::Platform;
 use lockbench_kernels::range_registry::{
@@ -37,6 +38,11 @@ pub(crate) const WRITER_LIST: Param<&str> = Param::choice(
     &["lock-free", "mutex"],
     "How a list of recent writers is kept: in a lock-free circular array, or under a mutex",
 );
+
+pub(crate) fn in_force(open_cx: &OpenContext<'_>, values: &mut InForce) {
+    super::only_with_registration(RING, open_cx, values);
+    super::only_with_registration(WRITER_LIST, open_cx, values);
+}
 
 /// A writer that committed since the scan, or is still undecided, has a key that was scanned.
 const OVERLAP: Abort = Abort::because("overlap");

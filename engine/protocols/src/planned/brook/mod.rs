@@ -53,7 +53,8 @@ impl ProtocolFactory for Factory {
                 locks::SPIN.spec(),
                 locks::READ_BIAS.spec(),
             ])
-            .with_aliases(&["brook-2pl"]);
+            .with_aliases(&["brook-2pl"])
+            .with_in_force(crate::locking::frame::table_in_force);
 
     fn open<P: Platform>(open_cx: &OpenContext<'_>) -> Opened {
         let tables: Vec<_> = open_cx.tables.iter().map(Table::of).collect();
