@@ -1,54 +1,40 @@
 //! What a sweep ranges over, besides threads: parameters, variants and rates.
 
 use lockbench_harness::record::Source;
-use lockbench_input::names;
-use lockbench_input::params::Value;
-use lockbench_input::units::parse_count;
+use lockbench_input::params::{FromValue, Param, Params, Spec, Value};
+use lockbench_input::{lists, names};
 use lockbench_profiles::experiment::Typed;
 use lockbench_subjects::definition::{About, Variant};
 
 use crate::console::Failure;
 
-const MOST_VALUES: usize = 1000;
 const HIGHEST_RATE: u64 = 1_000_000_000_000;
 
-/// A parameter and its distinct values, as typed.
+/// A parameter and its distinct values. It has at least one.
 pub(super) struct Axis<'t> {
-    pub(super) name: &'static str,
-    pub(super) values: Vec<(Value, &'t str)>,
+    pub(super) spec: Spec,
+    pub(super) typed: &'t Typed,
+    pub(super) values: Vec<Value>,
 }
 
 impl<'t> Axis<'t> {
     pub(super) fn read(about: &About, (name, typed): &'t (String, Typed)) -> Result<Self, Failure> {
-        let spec = names::find("parameter", name, &about.params, |spec| spec.name)
+        let &spec = names::find("parameter", name, &about.params, |spec| spec.name)
             .map_err(|unknown| Failure::at(&typed.place, unknown))?;
-        let mut values = Vec::new();
-        for text in typed.text.split(',') {
-            let value = spec.parse(text).map_err(|error| Failure::at(&typed.place, error))?;
-            if values.len() == MOST_VALUES {
-                return Err(Failure::at(
-                    &typed.place,
-                    format_args!("list at most {MOST_VALUES} values"),
-                ));
-            }
-            if values.iter().all(|&(earlier, _)| earlier != value) {
-                values.push((value, text));
-            }
-        }
-        Ok(Self { name: spec.name, values })
+        let values = lists::values(&spec, &typed.text).map_err(|e| Failure::at(&typed.place, e))?;
+        Ok(Self { spec, typed, values })
     }
 }
 
-/// Every choice of one value from each axis.
-pub(super) fn combinations<'t>(axes: &[Axis<'t>]) -> Vec<Vec<(&'t str, &'t str)>> {
-    axes.iter().fold(vec![Vec::new()], |earlier, axis| {
-        let extend = |start: &Vec<_>| {
-            axis.values
-                .iter()
-                .map(|&(_, text)| [&start[..], &[(axis.name, text)]].concat())
-                .collect::<Vec<_>>()
+/// The `defaults` with every choice of one value from each axis.
+pub(super) fn combinations(defaults: Params, axes: &[Axis<'_>]) -> Vec<Params> {
+    axes.iter().fold(vec![defaults], |earlier, axis| {
+        let with = |start: &Params, value| {
+            let mut params = start.clone();
+            params.set(axis.spec.name, value);
+            params
         };
-        earlier.iter().flat_map(extend).collect()
+        earlier.iter().flat_map(|start| axis.values.iter().map(|&it| with(start, it))).collect()
     })
 }
 
@@ -82,15 +68,12 @@ pub(super) fn variants<'a>(
 
 /// The distinct rates of an open loop, in operations a second.
 pub(super) fn rates(typed: &str) -> Result<Vec<Option<u64>>, String> {
-    let mut rates = Vec::new();
-    for text in typed.split(',') {
-        let Ok(rate @ 1..=HIGHEST_RATE) = parse_count(text) else {
-            return Err(format!("`{text}` is not a rate; give 1 to 1000G a second, as in 50k"));
-        };
-        if rates.len() == MOST_VALUES {
-            return Err(format!("list at most {MOST_VALUES} rates"));
+    const RATE: Spec = Param::count("rate", "1", 1..=HIGHEST_RATE, "").spec();
+    for item in lists::items(typed)? {
+        let (from, to) = lists::ends(item).unwrap_or((item, item));
+        if RATE.parse(from).and(RATE.parse(to)).is_err() {
+            return Err(format!("`{item}` is not a rate; give 1 to 1000G a second, as in 50k"));
         }
-        rates.extend((!rates.contains(&Some(rate))).then_some(Some(rate)));
     }
-    Ok(rates)
+    Ok(lists::values(&RATE, typed)?.into_iter().map(u64::from_value).collect())
 }

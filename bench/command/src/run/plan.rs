@@ -13,10 +13,12 @@ use lockbench_subjects::definition::Entry;
 use super::admission::{Refusal, admit};
 use super::axes::{self, Axis, combinations, variants};
 use super::conditions::Conditions;
+use super::in_force::Changes;
 use super::point::Point;
 use super::repetition::read;
 use super::select::{Selection, entry_of};
 use super::target::TargetMachine;
+use super::unread::Settings;
 use super::{Options, threads};
 use crate::console::Failure;
 
@@ -46,6 +48,15 @@ impl<'a> Batch<'a> {
     }
 }
 
+/// What a command runs.
+pub(super) struct Plan<'a> {
+    pub(super) batches: Vec<Batch<'a>>,
+    /// A sentence on each sweep that was cut to fit the machine.
+    pub(super) left_out: Vec<String>,
+    /// A sentence on each setting that runs at another value, or that nothing reads.
+    pub(super) not_as_set: Vec<String>,
+}
+
 /// What sweeps are checked against.
 pub(super) struct Planner<'a, 'o> {
     pub(super) catalogue: &'a [Entry],
@@ -63,25 +74,31 @@ struct Totals {
     points: usize,
     turns: usize,
     left_out: Vec<String>,
+    changes: Changes,
+    settings: Settings,
+}
+
+impl Totals {
+    fn into_plan(self, batches: Vec<Batch<'_>>) -> Plan<'_> {
+        let not_as_set = self.changes.warnings().chain(self.settings.warnings()).collect();
+        Plan { batches, left_out: self.left_out, not_as_set }
+    }
 }
 
 impl<'a> Planner<'a, '_> {
-    /// The batches, and a sentence on each sweep that was cut to fit the machine.
-    pub(super) fn plan(
-        &self,
-        selection: &Selection,
-    ) -> Result<(Vec<Batch<'a>>, Vec<String>), Failure> {
+    pub(super) fn plan(&self, selection: &Selection) -> Result<Plan<'a>, Failure> {
         let mut totals = Totals::default();
         if let Selection::Subject(sweep) = selection {
             let groups =
                 self.sweep(sweep, self.conditions(sweep, None, false)?, false, &mut totals)?.0;
-            let batch =
-                Batch { experiment: None, budget: None, elastic: false, keeps_time: false, groups };
-            return Ok((vec![batch], Vec::new()));
+            let batch = Batch { experiment: None, budget: None, elastic: false, keeps_time: false, groups };
+            return Ok(totals.into_plan(vec![batch]));
         }
         let mut batches = Vec::new();
         for experiment in selection.experiments() {
             let (mut groups, mut sweeps) = (Vec::new(), Vec::new());
+            totals.settings.narrowed =
+                self.options.variants().is_some() || !experiment.papers.is_empty();
             for sweep in &experiment.sweeps {
                 let origin = Some((experiment.name.clone(), sweep.name.clone()));
                 let how = self.conditions(sweep, origin, experiment.budget.is_some())?;
@@ -108,7 +125,7 @@ impl<'a> Planner<'a, '_> {
         batches.retain(|batch| !batch.groups.is_empty());
         match totals.left_out.first() {
             Some(reason) if batches.is_empty() => Err(Failure::input(reason)),
-            _ => Ok((batches, totals.left_out)),
+            _ => Ok(totals.into_plan(batches)),
         }
     }
 
@@ -154,25 +171,29 @@ impl<'a> Planner<'a, '_> {
             return Err(Failure::at(place, problem));
         }
         let (mut groups, mut left_out) = (Vec::new(), Vec::new());
-        for settings in combinations(&axes) {
-            let params = Params::new(&about.params, settings).map_err(|e| Failure::at(place, e))?;
+        let defaults = Params::new(&about.params, []).map_err(|e| Failure::at(place, e))?;
+        let set = Vec::from_iter(axes.iter().map(|axis| axis.spec.name));
+        totals.settings.options(sweep, &how);
+        for params in combinations(defaults, &axes) {
             for (&rate, &threads) in rates.iter().flat_map(|r| counts.iter().map(move |t| (r, t))) {
+                let point = |&variant| Point {
+                    entry,
+                    variant,
+                    threads,
+                    params: params.clone(),
+                    asked: Vec::new(),
+                    rate,
+                    memory_bytes: 0,
+                    loaded_bytes: 0,
+                    how: Arc::clone(&how),
+                    first_turn: totals.turns,
+                    done: Vec::new(), earlier: Vec::new(), footprint: Default::default(),
+                };
+                let mut all = Vec::from_iter(variants.iter().map(point));
+                let Some(readings) = totals.changes.apply(&mut all, &set) else { continue };
+                axes.iter().for_each(|axis| totals.settings.parameter(axis, &all[0], &readings));
                 let mut group = Vec::new();
-                for &variant in &variants {
-                    let mut point = Point {
-                        entry,
-                        variant,
-                        threads,
-                        params: params.clone(),
-                        rate,
-                        memory_bytes: 0,
-                        loaded_bytes: 0,
-                        footprint: Default::default(),
-                        how: Arc::clone(&how),
-                        first_turn: totals.turns,
-                        done: Vec::new(),
-                        earlier: Vec::new(),
-                    };
+                for mut point in all {
                     match admit(&mut point, &self.limits, self.shrink_to_bytes.filter(|_| shrink)) {
                         Ok(()) => group.push(point),
                         Err(Refusal::TooLarge(problem)) if shrink => left_out.push(problem),
@@ -206,8 +227,9 @@ impl<'a> Planner<'a, '_> {
         let series = read(&sweep.series, |text| {
             names::find("parameter", text, param_names(), |name| *name)
         })?;
-        let swept = axes.iter().find(|axis| axis.values.len() > 1 && Some(axis.name) != series);
-        let swept = swept.map(|axis| axis.name);
+        let swept =
+            axes.iter().find(|axis| axis.values.len() > 1 && Some(axis.spec.name) != series);
+        let swept = swept.map(|axis| axis.spec.name);
         let swept = (rates.len() > 1).then_some("--rate").or(swept);
         let info = SweepInfo {
             name: sweep.name.clone(),

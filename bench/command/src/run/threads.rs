@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 use std::iter::successors;
 
 use lockbench_harness::record::Boundaries;
-use lockbench_input::names;
 use lockbench_input::units::parse_count;
+use lockbench_input::{lists, names};
 
 const MOST_THREADS: usize = 16_384;
 /// The count that `word` names: the cores of one socket, all the cores, or all the CPUs.
@@ -25,9 +25,9 @@ pub(super) fn parse(typed: &str, boundaries: Boundaries) -> Result<Vec<usize>, S
         Err(_) => Err(format!("`{typed}` is not a thread count; write 4, 1,2,8, 1..96 or 1..cpus")),
     };
     let mut counts = BTreeSet::new();
-    for part in typed.split(',') {
-        let (from, to) = part.split_once("..").unwrap_or((part, part));
-        let (first, last) = (count(from)?, count(to.trim_start_matches('='))?);
+    for part in lists::items(typed)? {
+        let (from, to) = lists::ends(part).unwrap_or((part, part));
+        let (first, last) = (count(from)?, count(to)?);
         // `4..cpus` must still work on a machine with two.
         if first > last && named(to, boundaries).or(named(from, boundaries)).is_none() {
             return Err(format!("the range `{part}` runs backwards; write {last}..{first}"));
@@ -59,7 +59,9 @@ mod tests {
 
     #[test]
     fn nonsense_is_refused() {
-        for typed in ["0", "0..4", "8..2", "", "1,,2", "1..", "-1", "1-4", "1.5", "1M", "1..2..3"] {
+        for typed in
+            ["0", "0..4", "8..2", "", "1,,2", "1..", "-1", "1-4", "1.5", "1M", "1..2..3", "1,024"]
+        {
             assert!(parse(typed, SERVER).is_err(), "{typed}");
         }
     }
