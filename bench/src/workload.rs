@@ -15,6 +15,7 @@ use lockbench_engine::workloads::{self, Source};
 use lockbench_engine::{Database, Observer, OpenError, Outcome};
 use lockbench_harness::sim::Simulated;
 use lockbench_harness::{Findings, Meter, Op, Subject, Totals, Unwritten};
+use lockbench_input::in_force::InForce;
 use lockbench_input::params::ParamError;
 use lockbench_kernels::Platform;
 use lockbench_kernels::lock_table::MAX_LOCKERS;
@@ -122,6 +123,12 @@ impl Constructors for Workload {
         };
         let max_threads = MAX_LOCKERS.saturating_sub(demand.extra_clients);
         Ok(Needs::memory(demand.sized_bytes).max_threads(max_threads).using(usage))
+    }
+
+    fn resolve(&self, setup: &Setup<'_>, values: &mut InForce) {
+        let shared = protocols::params_of(self.protocols.iter().map(|protocol| &protocol.about));
+        let protocol = &self.protocol(setup).about;
+        engine::in_force(self.source(), protocol, &shared, &engine_setup(setup), values);
     }
 
     fn native(&self, setup: &Setup<'_>) -> Built<Native> {

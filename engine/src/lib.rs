@@ -11,6 +11,7 @@
 #![forbid(unsafe_code)]
 
 mod database;
+mod in_force;
 pub mod protocols;
 #[doc(hidden)]
 pub mod script;
@@ -19,6 +20,8 @@ pub mod testing;
 pub mod workloads;
 
 pub use database::Database;
+#[doc(hidden)]
+pub use in_force::in_force;
 #[doc(inline)]
 pub use lockbench_core::{
     Abort, Client, Figure, ModelledDelay, Observer, OpenError, Outcome, RowId, Setup, TableId,

@@ -166,7 +166,7 @@ impl Step {
             let mut set = steps.last().map(|(last, _)| last.set.clone()).unwrap_or_default();
             for entry in table.required("set", "what the step changes")?.entries()? {
                 let value = crate::normalized_value(&entry.text()?);
-                if value.contains(',') {
+                if value.contains(',') || value.contains("..") {
                     return Err(entry.error("a step sets one value; make a step of each"));
                 }
                 if set.insert(crate::normalized(entry.key), value).is_none() && !steps.is_empty() {

@@ -63,6 +63,8 @@ pub use calibration::write_calibration;
 pub use export::{Exported, export};
 pub use findings::alerts::missing_shards;
 #[doc(hidden)]
+pub use findings::engagement::{Idle, idle_mechanisms};
+#[doc(hidden)]
 pub use findings::repeats::retakes;
 pub use output::WriteError;
 #[doc(hidden)]

@@ -18,6 +18,7 @@ mod list;
 mod machine;
 mod paths;
 mod plan;
+mod readers;
 mod report;
 mod run;
 mod store;

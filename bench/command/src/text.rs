@@ -55,6 +55,16 @@ pub(crate) fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
+/// `items` as a list in prose, whose last two are joined by `conjunction`.
+pub(crate) fn listed(items: &[impl ToString], conjunction: &str) -> String {
+    match &Vec::from_iter(items.iter().map(ToString::to_string))[..] {
+        [most @ .., last] if !most.is_empty() => {
+            format!("{} {conjunction} {last}", most.join(", "))
+        }
+        few => few.concat(),
+    }
+}
+
 /// One word of a POSIX shell command.
 pub fn shell_word(word: &str) -> String {
     let plain = |c: char| c.is_ascii_alphanumeric() || "-_.,:/=+@%".contains(c);

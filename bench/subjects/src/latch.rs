@@ -11,6 +11,7 @@ use std::time::Duration;
 
 use crossbeam_utils::CachePadded;
 use lockbench_harness::{Edge, Findings, Meter, Op, Subject, Totals};
+use lockbench_input::in_force::InForce;
 use lockbench_input::params::{Param, ParamError};
 use lockbench_kernels::Platform;
 use lockbench_kernels::latch::{
@@ -77,6 +78,12 @@ impl Definition for Latches {
             drain,
             ..Usage::PLAIN
         }))
+    }
+
+    fn in_force(&self, setup: &Setup<'_>, values: &mut InForce) {
+        if setup.variant != "cohort" {
+            values.ignore(&[PASSES.spec()]);
+        }
     }
 
     fn build<P: Platform>(&self, setup: &Setup<'_>) -> Built<P> {

@@ -144,7 +144,7 @@ fn report_needs_only_the_folders() {
 
 #[test]
 fn list_shows_variants_and_defaults() {
-    assert!(lockbench("list").out.contains("bytes=1k"));
+    assert!(lockbench("list toy").out.contains("bytes=1k"));
     let lines = lockbench("list TOY --json").json();
     assert_eq!(
         (lines.len(), &lines[0]["kind"], &lines[0]["variants"][1]),

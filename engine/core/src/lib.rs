@@ -39,8 +39,8 @@ pub use client::{Client, Observer, Outcome};
 pub use error::OpenError;
 pub use execution::assembly::assemble;
 pub use figures::{Figure, ModelledDelay};
-#[doc(hidden)]
-pub use params::modelled_delays;
 pub use params::params;
+#[doc(hidden)]
+pub use params::{in_force, modelled_delays};
 pub use settings::{Setup, pause};
 pub use transaction::{Abort, RowId, TableId, Transaction};

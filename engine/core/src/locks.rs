@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use lockbench_input::in_force::InForce;
 use lockbench_input::params::{Param, Params, Value};
 use lockbench_kernels::hot_row::{self, Strategy};
 use lockbench_kernels::lock_table::{self, GrantOrder, Latching};
@@ -112,6 +113,23 @@ pub fn hot_config(params: &Params, strategy: Strategy) -> hot_row::Config {
     config.group_size = params.get(GROUP_SIZE) as usize;
     config.queue_timeout = params.get(QUEUE_TIMEOUT).into();
     config
+}
+
+/// The rule of a sharded lock hash. It reads [`CELLS`] and [`SHARDS`].
+pub fn a_cell_for_each_shard(params: &Params, values: &mut InForce) {
+    let cells = Value::Count(params.get(CELLS).max(params.get(SHARDS)));
+    let why = "each shard needs a cell, and a larger table is faster in itself; to compare shard \
+               counts, set `cells` to the highest of them";
+    values.change(CELLS, cells, why);
+}
+
+/// Which parameters of [`hot_config`] a strategy has no use for.
+pub fn hot_rows_in_force(strategy: Strategy, values: &mut InForce) {
+    match strategy {
+        Strategy::Queue => values.ignore(&[GROUP_SIZE.spec()]),
+        Strategy::Group => values.ignore(&[QUEUE_TIMEOUT.spec()]),
+        _ => values.ignore(&[HOT_THRESHOLD.spec(), GROUP_SIZE.spec(), QUEUE_TIMEOUT.spec()]),
+    }
 }
 
 /// The memory of a lock hash. It reads [`CELLS`] and [`SHARDS`].

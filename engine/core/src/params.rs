@@ -1,6 +1,7 @@
 //! The engine's own parameters, and the delays that they model.
 
-use lockbench_input::params::{Spec, Value};
+use lockbench_input::in_force::InForce;
+use lockbench_input::params::{Params, Spec, Value};
 
 use crate::execution::retry;
 use crate::figures::{ModelledDelay, tally};
@@ -14,6 +15,12 @@ pub fn params() -> Vec<Spec> {
     specs.extend([PREFETCH.spec(), storage::ROW_LAYOUT.spec()]);
     specs.extend(log::PARAMS);
     specs
+}
+
+/// What the engine makes of its own parameters.
+pub fn in_force(params: &Params, values: &mut InForce) {
+    retry::in_force(params, values);
+    log::in_force(params, values);
 }
 
 /// The delays that a trial's parameters model. One of zero length is off.

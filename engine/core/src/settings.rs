@@ -12,7 +12,7 @@ const LONGEST_DELAY: Duration = Duration::from_secs(1);
 pub const COMMIT: Param<Value> = Param::duration(
     "commit",
     "none",
-    Duration::from_micros(1)..=LONGEST_DELAY,
+    Duration::ZERO..=LONGEST_DELAY,
     "No log, a real fdatasync, or a modelled flush of this length that concurrent commits share",
 )
 .or_words(&["none", "fsync"]);

@@ -1,5 +1,6 @@
 //! What a workload implements.
 
+use lockbench_input::in_force::InForce;
 use lockbench_input::params::{ParamError, Spec};
 
 use crate::procedure::Procedure;
@@ -61,6 +62,9 @@ pub trait Workload: Send + Sync {
     fn transaction_size(&self) -> TransactionSize {
         TransactionSize::new(1, 1)
     }
+    /// Says which of its parameters it does not read, and which it runs at another value than the
+    /// given one.
+    fn in_force(&self, _values: &mut InForce) {}
 
     /// Fills the tables, before any client starts.
     fn load(&self, rows: &dyn Rows);

@@ -13,6 +13,7 @@ use lockbench_core::keys::{Keys, Random};
 use lockbench_core::procedure::{Procedure, Step, Target, Use};
 use lockbench_core::workload::{About, Program, Rows, TableSpec, TransactionSize, Workload};
 use lockbench_core::{Abort, RowId, Setup, TableId, Transaction};
+use lockbench_input::in_force::InForce;
 use lockbench_input::params::{Param, ParamError};
 use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
@@ -175,6 +176,12 @@ impl Workload for Hotspot {
         };
         let journal = Step::new(JOURNAL, Use::Insert).may_abort(self.rollback > 0.0);
         vec![Procedure::new("sale", vec![first, second, journal])]
+    }
+
+    fn in_force(&self, values: &mut InForce) {
+        values.only_with(ROWS, "cold-writes above 0", self.cold_writes > 0);
+        let several = self.cold_writes > 0 || self.hot_rows > 1;
+        values.only_with(HOT_POSITION, "cold-writes above 0 or hot-rows above 1", several);
     }
 
     fn load(&self, rows: &dyn Rows) {

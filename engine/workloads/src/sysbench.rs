@@ -12,7 +12,8 @@ use lockbench_core::keys::{Keys, Random};
 use lockbench_core::procedure::{Procedure, Step, Target, Use};
 use lockbench_core::workload::{About, Index, Program, Rows, TableSpec, TransactionSize, Workload};
 use lockbench_core::{Abort, RowId, Setup, TableId, Transaction};
-use lockbench_input::params::Param;
+use lockbench_input::in_force::InForce;
+use lockbench_input::params::{Param, Value};
 use rand::{RngExt, SeedableRng};
 
 use crate::fingerprint::fingerprint;
@@ -172,6 +173,13 @@ impl Workload for Sysbench {
             }
         };
         vec![Procedure::new(self.mix, self.step_kinds.iter().enumerate().map(step).collect())]
+    }
+
+    fn in_force(&self, values: &mut InForce) {
+        let scans = self.step_kinds.iter().any(|kind| matches!(kind, StepKind::Ranges));
+        values.only_with(RANGE, "mix=read-write or read-only", scans);
+        let why = "a range ends with the table; lower it, or raise `rows`";
+        values.change(RANGE, Value::Count(self.range.min(self.rows)), why);
     }
 
     fn load(&self, rows: &dyn Rows) {

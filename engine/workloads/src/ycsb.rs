@@ -14,6 +14,7 @@ use lockbench_core::keys::{Keys, Random};
 use lockbench_core::procedure::{Procedure, Step, Target, Use};
 use lockbench_core::workload::{About, Index, Program, Rows, TableSpec, TransactionSize, Workload};
 use lockbench_core::{Abort, RowId, Setup, TableId, Transaction};
+use lockbench_input::in_force::{Exempt, InForce};
 use lockbench_input::params::{Param, ParamError, Value};
 use rand::{Rng, RngExt, SeedableRng};
 
@@ -107,6 +108,11 @@ pub(super) fn checksum_matches(key: u64, fields: &[u64]) -> bool {
     fields[fields.len() - 1] == fields[0] ^ !key
 }
 
+pub(super) fn row_bytes_in_force(fields: usize, values: &mut InForce) {
+    let why = "a row is at least two whole words; give a multiple of 8, from 16";
+    values.change_except(Exempt::Default, ROW_BYTES, Value::Count(8 * fields as u64), why);
+}
+
 impl Ycsb {
     fn new(setup: &Setup<'_>) -> Result<Self, ParamError> {
         const OPS_PER_CPU_SECOND: f64 = 20e6;
@@ -196,6 +202,11 @@ impl Workload for Ycsb {
             procedures.push(Procedure::new("read-write", vec![all]));
         }
         procedures
+    }
+
+    fn in_force(&self, values: &mut InForce) {
+        row_bytes_in_force(self.fields, values);
+        values.only_with(SCAN, "mix=e", self.scan.is_some());
     }
 
     fn load(&self, rows: &dyn Rows) {

@@ -13,7 +13,8 @@ use lockbench_core::keys::{Keys, Random};
 use lockbench_core::procedure::{Procedure, Step, Target, Use};
 use lockbench_core::workload::{About, Index, Program, Rows, TableSpec, TransactionSize, Workload};
 use lockbench_core::{Abort, RowId, Setup, TableId, Transaction};
-use lockbench_input::params::{Param, ParamError};
+use lockbench_input::in_force::InForce;
+use lockbench_input::params::{Param, ParamError, Value};
 use rand::{RngExt, SeedableRng};
 
 use crate::fingerprint::fingerprint;
@@ -177,6 +178,16 @@ impl Workload for YcsbScan {
             procedures.push(Procedure::new("scan", vec![accesses, scan]));
         }
         procedures
+    }
+
+    fn in_force(&self, values: &mut InForce) {
+        crate::ycsb::row_bytes_in_force(self.fields, values);
+        values.only_with(SCAN, "scans above 0", self.scans > 0.0);
+        values.change(
+            SCAN,
+            Value::Count(self.scan),
+            "a scan ends with the table; lower it, or raise `rows`",
+        );
     }
 
     fn load(&self, rows: &dyn Rows) {

@@ -64,6 +64,9 @@ pub struct Campaign {
     /// The folder that this command wrote, as it was named.
     #[serde(skip_serializing_if = "String::is_empty")]
     pub folder: String,
+    /// The settings that ran at another value or that nothing read, a sentence each.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub not_as_set: Vec<String>,
 }
 
 /// A real or simulated machine.

@@ -159,6 +159,9 @@ pub struct Record {
     /// What competed for the trial's CPUs.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub noise: Option<Noise>,
+    /// The value that was asked for, of each parameter that `params` gives another.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub asked: BTreeMap<String, ParamValue>,
     /// The points that differ only in their variant share this number within their experiment. With
     /// `repeat` it names the trial's round. Only measured trials have it.
     #[serde(skip_serializing_if = "Option::is_none")]

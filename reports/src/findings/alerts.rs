@@ -84,6 +84,7 @@ pub(crate) fn warnings(results: &ResultSet) -> Vec<Block> {
         );
         blocks.extend(affected(results, &consequence, |r| r.starvation_remedy() == Some(remedy)));
     }
+    blocks.extend(super::engagement::blocks(results));
     let defaults = Vec::from_iter(results.differing_defaults());
     if !defaults.is_empty() {
         let title = format!(

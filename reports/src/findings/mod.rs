@@ -8,6 +8,7 @@
 
 pub(crate) mod alerts;
 mod designs;
+pub(crate) mod engagement;
 mod group;
 mod line;
 mod ranking;

@@ -36,9 +36,8 @@ pub(super) fn place(trials: Vec<Trial>) -> Vec<PlacedTrial> {
 /// and returns false, if some trial is at no step.
 pub(super) fn name_steps(steps: &[Step], trials: &mut [PlacedTrial]) -> bool {
     let step_of = |trial: &PlacedTrial| {
-        let is_set = |(name, typed): (&String, &String)| {
-            trial.record.params.get(name).is_some_and(|value| condition::is_value(value, typed))
-        };
+        let is_set =
+            |(name, typed): (&String, &String)| condition::is_set_to(trial.record, name, typed);
         steps.iter().position(|step| step.set.iter().all(is_set))
     };
     let Some(places) = trials.iter().map(step_of).collect::<Option<Vec<_>>>() else { return false };

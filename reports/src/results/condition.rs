@@ -64,8 +64,16 @@ impl PartialEq for ConditionValue {
 
 impl Eq for ConditionValue {}
 
+/// Whether a trial ran with the parameter `name` at `typed`, or was asked to.
+pub(crate) fn is_set_to(record: &Record, name: &str, typed: &str) -> bool {
+    [&record.params, &record.asked]
+        .iter()
+        .filter_map(|it| it.get(name))
+        .any(|it| is_value(it, typed))
+}
+
 /// Whether `typed` is a way to write `value`.
-pub(crate) fn is_value(value: &ParamValue, typed: &str) -> bool {
+fn is_value(value: &ParamValue, typed: &str) -> bool {
     match value {
         ParamValue::Count(count) => parse_count(typed) == Ok(*count),
         ParamValue::Number(number) => parse_number(typed) == Ok(*number),

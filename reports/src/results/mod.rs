@@ -15,6 +15,7 @@
 mod axes;
 pub(crate) mod condition;
 mod defaults;
+mod following;
 mod point;
 mod setup;
 mod sweep;

@@ -83,6 +83,7 @@ impl<'a> Sweep<'a> {
     ) -> Self {
         let first = trials[0].1;
         let mut trials = place(trials);
+        super::following::label_followers(&mut trials);
         let stepped = plan.is_some_and(|plan| name_steps(&plan.steps, &mut trials));
         let values = values_by_name(&trials);
         let x = if stepped { STEP.to_owned() } else { horizontal_axis(plan, &trials) };

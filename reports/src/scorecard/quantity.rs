@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use lockbench_harness::record::Record;
 use lockbench_profiles::claims::{Claim, Combine, Figure, Spot, THREADS, VARIANT};
 
-use crate::results::condition::is_value;
+use crate::results::condition::is_set_to;
 use crate::results::{Origin, Point, ResultSet, Sweep, time_share, unintended_aborts};
 use crate::stats::{Estimate, REPEATS_TO_RANK};
 use crate::unit::{counted, listed};
@@ -142,7 +142,7 @@ fn is_at(record: &Record, spot: &Spot) -> bool {
     spot.iter().all(|(name, typed)| match &**name {
         VARIANT => record.variant == *typed,
         THREADS => lockbench_input::units::parse_count(typed) == Ok(record.threads as u64),
-        _ => record.params.get(name).is_some_and(|value| is_value(value, typed)),
+        _ => is_set_to(record, name, typed),
     })
 }
 

@@ -37,7 +37,7 @@ pub(crate) fn records(
         shrink_to_bytes: None,
     };
     let mut records = Vec::new();
-    for batch in &planner.plan(&selection)?.0 {
+    for batch in &planner.plan(&selection)?.batches {
         let mut schedule = Schedule::new(batch);
         for job in std::iter::from_fn(|| schedule.next_pass()).flatten() {
             let scratch = tempfile::tempdir().map_err(|error| Failure::at("TMPDIR", error))?;

@@ -11,6 +11,7 @@ mod estimate;
 mod execute;
 mod footprint;
 mod forecast;
+mod in_force;
 pub(crate) mod in_process;
 mod inputs;
 mod options;
@@ -30,6 +31,7 @@ mod table;
 mod target;
 mod threads;
 mod trial;
+mod unread;
 
 use std::path::Path;
 use std::slice;
@@ -46,7 +48,7 @@ use crate::store::{self, Store};
 use crate::text::counted;
 use crate::{Console, report};
 use execute::Executor;
-use plan::{Batch, Planner};
+use plan::{Batch, Plan, Planner};
 use select::Selection;
 use shard::Shard;
 use target::TargetMachine;
@@ -111,14 +113,15 @@ pub(crate) fn start(
     let planner =
         Planner { catalogue, program, options: &options, host: target, limits, shrink_to_bytes };
     selection.apply(catalogue, &options)?;
-    let (mut batches, scaling) = planner.plan(&selection)?;
-    scaling.iter().for_each(|cut| console.warn(cut));
+    let Plan { mut batches, left_out: scaling, not_as_set } = planner.plan(&selection)?;
+    scaling.iter().chain(&not_as_set).for_each(|warning| console.warn(warning));
     let mut run = describe::run(invocation, &batches, &planner.host.machine);
     run.campaign = Campaign {
         seed: options.seed.as_deref().and_then(|seed| parse_count(seed).ok()),
         shard: options.shard.map(Shard::stored),
         scaled_to_bytes: shrink_to_bytes,
         scaling,
+        not_as_set,
         ..run.campaign
     };
     // The records are dropped here, since each trial's process would inherit them.
@@ -184,6 +187,10 @@ fn conclude(
         console.say("");
     }
     caveats::of(&results).iter().for_each(|caveat| console.warn(caveat));
+    for lockbench_reports::Idle { sentence, partly } in lockbench_reports::idle_mechanisms(records)
+    {
+        if partly { console.note(format_args!("note: {sentence}")) } else { console.warn(sentence) }
+    }
     let reported = report::write(slice::from_ref(&results), folder, console);
     match records.iter().filter(|record| record.check == Check::Failed).count() {
         0 => reported.map(drop),
@@ -220,7 +227,7 @@ mod tests {
             shrink_to_bytes: None,
         };
         let selection = Selection::Experiments(vec![Experiment::parse("e", text).unwrap()]);
-        planner.plan(&selection).unwrap().0.remove(0)
+        planner.plan(&selection).unwrap().batches.remove(0)
     }
 
     #[test]
@@ -251,7 +258,8 @@ mod tests {
         let (limits, shrink_to_bytes) = (Limits::default(), Some(256 << 30));
         let planner =
             Planner { catalogue, program: "lockbench", options, host, limits, shrink_to_bytes };
-        let (batches, left_out) = planner.plan(&select::named(catalogue, name).unwrap()).unwrap();
+        let Plan { batches, left_out, .. } =
+            planner.plan(&select::named(catalogue, name).unwrap()).unwrap();
         assert_eq!(left_out, [""; 0]);
         batches
     }

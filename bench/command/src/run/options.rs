@@ -22,7 +22,8 @@ pub(crate) struct Options {
     /// boundaries [default: 1..cpus]
     #[arg(long, value_name = "COUNTS")]
     threads: Option<String>,
-    /// Set a parameter, or sweep it over several values. Repeatable; `list` shows the parameters
+    /// Set a parameter, or sweep it over values such as 1,8,64 or 1..4096. Repeatable; `list NAME`
+    /// shows the parameters
     #[arg(long, value_name = "NAME=V1,V2")]
     set: Vec<String>,
     /// The measured window of each trial [default: 500ms; 250ms under --precision; or what an

@@ -91,7 +91,8 @@ impl<'a> Planner<'a, '_> {
         if let Selection::Subject(sweep) = selection {
             let groups =
                 self.sweep(sweep, self.conditions(sweep, None, false)?, false, &mut totals)?.0;
-            let batch = Batch { experiment: None, budget: None, elastic: false, keeps_time: false, groups };
+            let batch =
+                Batch { experiment: None, budget: None, elastic: false, keeps_time: false, groups };
             return Ok(totals.into_plan(vec![batch]));
         }
         let mut batches = Vec::new();
@@ -187,7 +188,9 @@ impl<'a> Planner<'a, '_> {
                     loaded_bytes: 0,
                     how: Arc::clone(&how),
                     first_turn: totals.turns,
-                    done: Vec::new(), earlier: Vec::new(), footprint: Default::default(),
+                    done: Vec::new(),
+                    earlier: Vec::new(),
+                    footprint: Default::default(),
                 };
                 let mut all = Vec::from_iter(variants.iter().map(point));
                 let Some(readings) = totals.changes.apply(&mut all, &set) else { continue };

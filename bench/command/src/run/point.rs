@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use lockbench_harness::record::{Check, Disturbance, FORMAT, Flag, Record};
-use lockbench_input::params::Params;
+use lockbench_input::params::{Params, Value};
 use lockbench_subjects::definition::{Entry, Setup, Variant};
 
 use super::conditions::Conditions;
@@ -18,6 +18,8 @@ pub(super) struct Point<'a> {
     pub(super) variant: &'a Variant,
     pub(super) threads: usize,
     pub(super) params: Params,
+    /// The value that was asked for, of each parameter that `params` gives another.
+    pub(super) asked: Vec<(&'static str, Value)>,
     /// Operations a second, in an open loop.
     pub(super) rate: Option<u64>,
     pub(super) memory_bytes: u64,
@@ -99,6 +101,11 @@ impl Point<'_> {
             memory: how.memory.map(|memory| memory.to_string()),
             rate: self.rate,
             inputs: inputs::contents(self.entry, if simulated { &[] } else { &how.counters }),
+            asked: self
+                .asked
+                .iter()
+                .map(|&(name, value)| (name.to_owned(), value.into()))
+                .collect(),
             experiment,
             sweep,
             ..Record::default()

@@ -25,7 +25,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use crossbeam_utils::CachePadded;
-use lockbench_input::params::{Param, Params, Spec};
+use lockbench_input::in_force::InForce;
+use lockbench_input::params::{Param, Params, Spec, Value};
 use lockbench_kernels::Platform;
 use lockbench_kernels::platform::{Atomic, Moment, Nanos};
 use rand::{RngExt, SeedableRng};
@@ -53,6 +54,18 @@ const BACKOFF_MAX: Param<Duration> = Param::duration(
 );
 
 pub(crate) const PARAMS: &[Spec] = &[RETRY.spec(), BACKOFF.spec(), BACKOFF_MAX.spec()];
+
+pub(crate) fn in_force(params: &Params, values: &mut InForce) {
+    let (floor, ceiling) = (params.get(BACKOFF), params.get(BACKOFF_MAX));
+    let pauses = params.get(RETRY) != "immediate";
+    values.only_with(RETRY, "backoff above 0", !floor.is_zero());
+    values.only_with(BACKOFF, "retry=adaptive or exponential", pauses);
+    values.only_with(BACKOFF_MAX, "retry=adaptive or exponential", pauses);
+    // A ceiling of zero is what has made the floor zero.
+    values.only_with(BACKOFF_MAX, "backoff above 0", !floor.is_zero() || ceiling.is_zero());
+    let why = "the window is never wider than `backoff-max`; raise that, or lower `backoff`";
+    values.change(BACKOFF, Value::Duration(floor.min(ceiling)), why);
+}
 
 /// A turn ends after this many commits.
 const MOST_COMMITS_IN_A_TURN: u32 = 16;

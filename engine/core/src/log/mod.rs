@@ -28,8 +28,8 @@ use lockbench_kernels::platform::{Access, Atomic, Mutex, MutexGuard, Nanos, Park
 use audit::FlushHistory;
 use device::Device;
 
-pub use path::{CommitPath, LOG_FILE, Release};
-pub(crate) use path::{PARAMS, round_trips};
+pub use path::{CommitPath, LOG_FILE, RELEASE, Release, commit_takes_time};
+pub(crate) use path::{PARAMS, in_force, round_trips};
 pub(crate) use progress::Milestone;
 pub use record::replay;
 pub(crate) use record::{Lsn, Redo, prepare_record};

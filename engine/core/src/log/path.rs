@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use lockbench_input::in_force::InForce;
 use lockbench_input::params::{Param, Params, Spec, Value};
 use lockbench_kernels::Platform;
 use lockbench_kernels::platform::{Moment, Nanos};
@@ -18,7 +19,8 @@ pub const LOG_FILE: &str = "redo.log";
 
 const LONGEST_ROUND_TRIP: Duration = Duration::from_secs(1);
 
-const RELEASE: Param<&str> = Param::choice(
+/// `release`
+pub const RELEASE: Param<&str> = Param::choice(
     "release",
     &["auto", "append", "durable"],
     "When a commit lets go of its rows: as the protocol's source does, once it is in the log's order, or once it is durable",
@@ -113,7 +115,6 @@ impl<P: Platform> CommitPath<P> {
             }
             _ => Replica::Sync(round_trip),
         });
-        let waits = device.is_some() || matches!(replica, Some(Replica::Sync(_)));
         Ok(Self {
             log: device
                 .map(|device| Log::new(device, clients, params.get(FLUSHES) as usize, record)),
@@ -123,7 +124,7 @@ impl<P: Platform> CommitPath<P> {
                 "durable" => Release::Durable,
                 _ => auto,
             },
-            progress: (waits || params.get(CROSS_SHARD) > 0.0).then(|| Progress::new(setup)),
+            progress: commit_takes_time(params).then(|| Progress::new(setup)),
             cross_shard: params.get(CROSS_SHARD),
             shard_round_trip: params.get(SHARD_DELAY).into(),
             seed,
@@ -156,6 +157,25 @@ impl<P: Platform> CommitPath<P> {
             Some(Replica::Sync(_)) | None => None,
         }
     }
+}
+
+/// Whether a commit waits for a log, a synchronous replica or other shards.
+pub fn commit_takes_time(params: &Params) -> bool {
+    params.get(COMMIT) != Value::Word("none")
+        || awaited_round_trip(params).is_some() && params.get(REPLICA_ACK) == "sync"
+        || params.get(CROSS_SHARD) > 0.0
+}
+
+pub(crate) fn in_force(params: &Params, values: &mut InForce) {
+    let (replica, ack) = (!params.get(REPLICA_DELAY).is_zero(), params.get(REPLICA_ACK));
+    let logs = params.get(COMMIT) != Value::Word("none");
+    values.only_with(RELEASE, "a delayed commit, such as commit=1ms", commit_takes_time(params));
+    values.only_with(FLUSHES, "a `commit` other than none", logs);
+    values.only_with(REPLICA_DELAY, "replica-ack=sync or thread", ack != "async");
+    values.only_with(REPLICA_ACK, "replica-delay above 0", replica);
+    values.only_with(CONNECTIONS, "replica-delay above 0", replica);
+    values.only_with(CONNECTIONS, "replica-ack=thread", ack == "thread");
+    values.only_with(SHARD_DELAY, "cross-shard above 0", params.get(CROSS_SHARD) > 0.0);
 }
 
 /// The round trip to the replica, if there is one and anybody waits for it.

@@ -1,6 +1,7 @@
 //! The description of a protocol, and what it promises.
 
 use lockbench_checker::{Guarantees, Level};
+use lockbench_input::in_force::InForce;
 use lockbench_input::params::{ParamError, Params, Spec};
 
 use super::OpenContext;
@@ -69,6 +70,8 @@ pub struct About {
     pub needs: Needs,
     /// The most threads that it starts beside the clients.
     pub(crate) background_threads: fn(&Params) -> usize,
+    #[doc(hidden)]
+    pub in_force: fn(&OpenContext<'_>, &mut InForce),
 }
 
 impl About {
@@ -93,6 +96,7 @@ impl About {
             row_overhead_bytes: 8,
             needs: |_| Ok(0),
             background_threads: |_| 2,
+            in_force: |_, _| {},
         }
     }
 
@@ -119,6 +123,12 @@ impl About {
     /// It reads these parameters, beside the engine's.
     pub const fn with_params(self, params: &'static [Spec]) -> Self {
         Self { params, ..self }
+    }
+
+    /// Before any work starts, `in_force` says which of its parameters it does not read at a point,
+    /// and which it runs at another value than the given one.
+    pub const fn with_in_force(self, in_force: fn(&OpenContext<'_>, &mut InForce)) -> Self {
+        Self { in_force, ..self }
     }
 
     /// Its header, and whatever else it keeps for every row, take this many bytes.

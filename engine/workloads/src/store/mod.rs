@@ -19,6 +19,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use lockbench_core::procedure::Procedure;
 use lockbench_core::workload::{About, Program, Rows, TableSpec, TransactionSize, Workload};
+use lockbench_input::in_force::InForce;
 use rand::RngExt;
 
 use crate::fingerprint::fingerprint;
@@ -96,6 +97,10 @@ impl Workload for Store {
     }
 
     /// Listings with even keys are of hot items.
+    fn in_force(&self, values: &mut InForce) {
+        values.only_with(state::READ_ITEMS, "readers above 0", self.readers > 0);
+    }
+
     fn load(&self, rows: &dyn Rows) {
         in_parts(rows, self.players, |keys| {
             keys.for_each(|key| {

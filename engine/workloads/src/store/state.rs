@@ -18,7 +18,7 @@ const HOT: Param<u64> =
     Param::count("hot", "320", 1..=10_000_000_000, "Hot items, each with a hot player");
 const READERS: Param<u64> =
     Param::count("readers", "0", 0..=10_000, "Extra clients that run ReadItems, reported apart");
-const READ_ITEMS: Param<u64> =
+pub(super) const READ_ITEMS: Param<u64> =
     Param::count("read-items", "20", 1..=10_000, "Items that one ReadItems reads");
 const DYNAMIC: Param<f64> = Param::share(
     "dynamic",

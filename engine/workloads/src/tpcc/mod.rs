@@ -22,8 +22,10 @@ mod tests;
 
 use lockbench_core::procedure::Procedure;
 use lockbench_core::workload::{About, Program, Rows, TableSpec, TransactionSize, Workload};
+use lockbench_input::in_force::InForce;
+use lockbench_input::params::Value;
 
-use crate::inputs::KeyAllocator;
+use crate::inputs::{HOT_SHARE, KeyAllocator};
 use program::TpccProgram;
 use schema::{MOST_LINES, Scale};
 use state::Tpcc;
@@ -80,6 +82,14 @@ impl Workload for Tpcc {
 
     fn procedures(&self) -> Vec<Procedure> {
         program::mix(self.mix).iter().map(|(_, profile)| profile.procedure()).collect()
+    }
+
+    fn in_force(&self, values: &mut InForce) {
+        values.only_with(HOT_SHARE, "hot above 0", self.hot > 0);
+        values.only_with(state::SCAN, "mix=bulk", self.mix == "bulk");
+        let why =
+            "a scan stays within the ten districts of a warehouse; lower it, or raise `customers`";
+        values.change(state::SCAN, Value::Count(self.scan), why);
     }
 
     fn load(&self, rows: &dyn Rows) {

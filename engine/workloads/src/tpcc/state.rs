@@ -30,7 +30,7 @@ const CUSTOMERS: Param<u64> = Param::count(
     1..=1_000_000,
     "Customers, and orders loaded, in each district; the specification has 3k",
 );
-const SCAN: Param<u64> =
+pub(super) const SCAN: Param<u64> =
     Param::count("scan", "3k", 1..=10_000_000, "Customers that mix=bulk scans for a top shopper");
 
 pub(super) const PARAMS: &[Spec] = &[

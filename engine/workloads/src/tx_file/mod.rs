@@ -16,10 +16,12 @@ use lockbench_core::keys::{Keys, Random};
 use lockbench_core::procedure::{Procedure, Target, Use};
 use lockbench_core::workload::{Program, Rows, TableSpec, TransactionSize, Workload};
 use lockbench_core::{Abort, RowId, Setup, TableId, Transaction};
+use lockbench_input::in_force::InForce;
 use lockbench_input::params::{Param, ParamError, Spec};
 use lockbench_planner::plan::Table;
 use lockbench_planner::tx::TxFile;
 use lockbench_planner::tx::code::mix;
+use lockbench_planner::tx::code::{Likelihood, Statement};
 use rand::{Rng, RngExt, SeedableRng};
 
 use crate::fingerprint::fingerprint;
@@ -132,6 +134,22 @@ impl Workload for TxFileWorkload {
 
     fn procedures(&self) -> Vec<Procedure> {
         self.file.procedures().to_vec()
+    }
+
+    fn in_force(&self, values: &mut InForce) {
+        let statements = || self.file.code.iter().flat_map(|code| &code.statements);
+        let branches = || {
+            statements().flat_map(|it| &it.guards).map(|it| it.likelihood == Likelihood::Ordinary)
+        };
+        let updates = |it: &Statement| matches!(it.access, Some((_, Use::Write | Use::Delete)));
+        values.only_with(LIST, "a `for` in the file", statements().any(|it| !it.loops.is_empty()));
+        values.only_with(
+            BRANCH,
+            "an `if` in the file that does not abort",
+            branches().any(|plain| plain),
+        );
+        values.only_with(ROLLBACK, "an `Abort` in the file", branches().any(|plain| !plain));
+        values.only_with(REKEY, "a `Write` in the file", statements().any(updates));
     }
 
     fn load(&self, rows: &dyn Rows) {
