@@ -278,7 +278,7 @@ impl Sweep {
         }
         brief.options = Options::from_table(&table)?.or(&self.options);
         if brief.options.simulate.is_none() {
-            brief.options.duration = brief.options.duration.or(brief.options.min_duration.clone());
+            brief.options.duration = brief.options.duration.or(brief.options.min_duration.take());
         }
         Ok(brief)
     }

@@ -11,7 +11,7 @@ use lockbench_kernels::Platform;
 use lockbench_kernels::platform::Nanos;
 use tempfile::TempDir;
 
-/// A subject whose operations sleep, each variant by a rule of its own.
+/// A subject whose operations only take time, each variant by a rule of its own.
 struct Sleeper;
 
 impl Definition for Sleeper {
@@ -46,7 +46,7 @@ impl<P: Platform> Subject<P> for Sleeping {
         let usual = 4_000 + seed * 7 % 10 * 400;
         meter.drive(|op| {
             naps += 1;
-            P::sleep(Nanos(match variant {
+            P::busy(Nanos(match variant {
                 "twice" => usual / 2,
                 "uneven" if seed == 3 => usual * 2,
                 "erratic" => usual * (1 + seed % 4),

@@ -90,7 +90,7 @@ fn a_shared_point_gets_the_higher_effort() {
     let (paper, all) = parse(PAPER).unwrap();
     let parts = experiments(&[paper], &all, 1).remove(0).sweeps;
     let efforts = parts.iter().map(|part| part.options.effort.as_ref().map(|it| &*it.text));
-    assert_eq!(Vec::from_iter(efforts), [None, Some("9000000"), Some("9000000")]);
+    assert_eq!(Vec::from_iter(efforts), [None, Some("9000000.."), Some("9000000..")]);
 }
 
 #[test]

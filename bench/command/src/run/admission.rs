@@ -41,7 +41,11 @@ pub(super) fn admit(
     }
     let steps = estimate::steps(point, &usual.usage, length, Pace::Likely);
     let demand = |needs| Demand { needs, clients: threads, how: &point.how, steps };
-    let memory_bytes = demand(usual).memory_bytes();
+    // Most trials settle in their first run. Address space is reserved for the longest.
+    let mut first_run = point.setup(point.how.seed, length, Path::new(""));
+    first_run.effort = point.how.effort.map(|effort| effort.first);
+    let memory_bytes =
+        demand(point.entry.constructors.needs(&first_run).unwrap_or(usual)).memory_bytes();
     let subject = format!("`{name}` with {}", text::counted(threads, "client"));
     let within = |limit: Option<u64>, remedy: &str| match limit {
         Some(available) if memory_bytes > available => Err(format!(
