@@ -277,8 +277,9 @@ impl Sweep {
             brief.set.push((name, values));
         }
         brief.options = Options::from_table(&table)?.or(&self.options);
+        let shortest = brief.options.min_duration.take();
         if brief.options.simulate.is_none() {
-            brief.options.duration = brief.options.duration.or(brief.options.min_duration.take());
+            brief.options.duration = brief.options.duration.or(shortest);
         }
         Ok(brief)
     }
@@ -525,6 +526,19 @@ set = { theta = [0, 0.9], keys = 1_000, detect = true }
             let message = error(&format!("{GOOD}{}", steps.replace(from, to)));
             assert!(message.starts_with(expected), "{message}");
         }
+    }
+
+    #[test]
+    fn a_brief_form_has_only_the_marked_sweeps_and_fixes_their_windows() {
+        assert_eq!(Experiment::parse("e", GOOD).unwrap().brief(), None);
+        let more = "min-duration = '1s'\nbrief = { threads = 2, set.Theta = 1 }\n\
+                    [[sweep]]\nsubject = 'latch'";
+        let brief = Experiment::parse("e", &format!("{GOOD}{more}")).unwrap().brief().unwrap();
+        let [Sweep { options, set, .. }] = &brief.sweeps[..] else { panic!("not one sweep") };
+        let texts = [&options.threads, &options.duration, &options.pin];
+        assert_eq!(texts.map(|it| &*it.as_ref().unwrap().text), ["2", "1s", "spread"]);
+        assert_eq!(Vec::from_iter(set.iter().map(|(_, it)| &*it.text)), ["1000", "on", "1"]);
+        assert_eq!(brief.budget, None);
     }
 
     #[test]

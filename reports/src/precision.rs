@@ -19,11 +19,12 @@ pub fn throughputs(trials: impl ExactSizeIterator<Item = (u64, f64)>) -> Option<
 }
 
 /// The median, over the rounds that have both, of `own` divided by `baseline`. A machine's drift
-/// falls on both trials of a round, and cancels. A ratio to nothing is `f64::MAX`.
+/// falls on both trials of a round, and cancels. A ratio to nothing is `f64::MAX`, and a round in
+/// which neither completed anything has none.
 pub fn ratio(own: &Throughputs, baseline: &Throughputs) -> Option<Estimate> {
     let ratio = |(seed, &own): (&u64, &f64)| {
         let baseline = *baseline.get(seed)?;
-        Some(if own == baseline { 1.0 } else { (own / baseline).min(f64::MAX) })
+        (own > 0.0 || baseline > 0.0).then(|| (own / baseline).min(f64::MAX))
     };
     Estimate::sequential(own.iter().filter_map(ratio))
 }

@@ -74,7 +74,8 @@ impl Results {
 
     /// Runs the subject into the folder, and returns how that ended and all that it printed.
     fn run(&self, options: &str) -> (Exit, String) {
-        let command = format!("lockbench run sleeper --threads 1 --resume {options} --out");
+        let threads = if options.contains("--threads") { "" } else { " --threads 1" };
+        let command = format!("lockbench run sleeper{threads} --resume {options} --out");
         let args = command.split(' ').chain(self.0.path().to_str());
         let (mut out, mut err) = (Vec::new(), Vec::new());
         let exit = crate::command::main(
@@ -138,6 +139,37 @@ fn a_point_that_does_not_converge_says_so_and_can_be_resumed() {
 }
 
 #[test]
+fn a_resume_may_not_change_what_the_precision_means() {
+    let results = Results::new();
+    results.run(&format!("--variant even,twice --precision 5% {SIMULATED}"));
+    for (options, words) in [
+        ("--variant even,twice --precision 1%", "its --precision"),
+        ("--variant even,twice --repeats 9", "its --precision"),
+        ("--variant twice,even --precision 5%", "the first variant"),
+        ("--variant even,twice,uneven --precision 5%", "`uneven` was in none"),
+    ] {
+        let (exit, said) = results.run(&format!("{options} {SIMULATED}"));
+        assert!(exit == Exit::BadInput && said.contains(words), "{options}: {said}");
+    }
+}
+
+#[test]
+fn merged_runs_that_cannot_be_paired_are_not_called_converged() {
+    let folders = [2, 3].map(|millis| {
+        let results = Results::new();
+        let options = "--variant even,twice --precision 5% --simulate xeon-6230";
+        results.run(&format!("{options} --duration {millis}ms"));
+        results
+    });
+    let merged = Results::new();
+    let [first, second, out] =
+        [&folders[0], &folders[1], &merged].map(|it| it.0.path().to_str().unwrap());
+    let args = ["lockbench", "report", first, second, "--out", out];
+    crate::command::main(&[], args, &mut Console::new(std::io::sink(), std::io::sink()));
+    assert!(merged.page().contains("cannot be paired"));
+}
+
+#[test]
 fn added_repeats_stop_with_the_time_allowed_and_with_a_failed_check() {
     let (results, options) = (Results::new(), format!("--precision 1% {SIMULATED}"));
     let (_, said) = results.run(&format!("--variant even,erratic {options} --max-time 0s"));
@@ -174,7 +206,7 @@ fn disturb(record: &mut Record, steal: f64) {
 #[test]
 fn a_disturbed_round_is_taken_again_whole_at_most_twice() {
     let (results, options) = (Results::new(), "--variant even,twice --duration 1ms --repeats 3");
-    results.run(options);
+    results.run(&format!("{options} --threads 2"));
     let takes = |variant| Vec::from_iter(results.of(variant).iter().map(|r| (r.repeat, r.retake)));
     // Whatever else this machine is doing, only `twice` is disturbed, and only in its second repeat.
     for (last, steal) in [(0, [0.5, 0.0, 0.0]), (1, [0.5, 0.2, 0.0]), (2, [0.5, 0.2, 0.3])] {
@@ -183,7 +215,7 @@ fn a_disturbed_round_is_taken_again_whole_at_most_twice() {
             disturb(record, if hit { steal[record.retake as usize] } else { 0.0 });
             record.retake <= last
         });
-        assert_eq!(results.run(&format!("{options} --retakes 2")).0, Exit::Fine);
+        assert_eq!(results.run(&format!("{options} --threads 2 --retakes 2")).0, Exit::Fine);
     }
     assert_eq!(takes("even"), [(0, 0), (1, 0), (2, 0), (1, 1), (1, 2)]);
     assert_eq!(takes("twice"), takes("even"));
@@ -191,6 +223,12 @@ fn a_disturbed_round_is_taken_again_whole_at_most_twice() {
     assert_eq!(Vec::from_iter(counted.map(|r| (r.repeat, r.retake))), [(0, 0), (2, 0), (1, 1)]);
     let page = results.page();
     assert!(page.contains("4 trials took disturbed rounds again") && page.contains("median of 3"));
+
+    // A point that is added in front changes nothing about which take counts.
+    results.run(&format!("{options} --threads 1,2"));
+    let counted =
+        results.of("even").into_iter().filter(|r| r.threads == 2 && !r.has(Flag::Retaken));
+    assert_eq!(Vec::from_iter(counted.map(|r| (r.repeat, r.retake))), [(0, 0), (2, 0), (1, 1)]);
 }
 
 #[test]

@@ -28,8 +28,12 @@ impl Record {
             Source::Measured => MEASURED_IMBALANCE,
             Source::Simulated => SIMULATED_IMBALANCE,
         };
-        // However even the pace, one operation may fall on either side of the middle.
-        first.max(second) > first.min(second) * allowed + 1.0
+        // However even the pace, one operation may fall on either side of the middle. And each client
+        // dates a batch of untimed operations by its start, which favours the first half.
+        let samples = self.histogram.as_ref().map_or(0, |histogram| histogram.samples);
+        let batch = self.completed.checked_div(samples).unwrap_or(0).saturating_sub(1);
+        let misdated = if first > second { batch as f64 * self.threads as f64 } else { 0.0 };
+        first.max(second) > first.min(second) * allowed + 1.0 + misdated
     }
 
     /// Whether an operation, finished or not, lasted longer than the whole window.
@@ -42,7 +46,7 @@ impl Record {
 
 #[cfg(test)]
 mod tests {
-    use super::super::{Latency, Timeline, Unfinished};
+    use super::super::{Histogram, Latency, Timeline, Unfinished};
     use super::*;
 
     fn is_unsteady(mut record: Record) -> bool {
@@ -71,6 +75,19 @@ mod tests {
             let found = (judge(Source::Simulated), judge(Source::Measured));
             assert_eq!(found, (simulated, measured), "{slices:?}");
         }
+    }
+
+    #[test]
+    fn a_batch_for_each_client_may_be_dated_early() {
+        let judge = |slices: &[u64]| {
+            let histogram = Some(Histogram { samples: 100, ..Histogram::default() });
+            let record = with_slices(Source::Simulated, slices);
+            is_unsteady(Record { threads: 10, completed: 2100, histogram, ..record })
+        };
+        assert_eq!(
+            [&[1200, 950], &[1300, 950], &[950, 1200]].map(|it| judge(it)),
+            [false, true, true]
+        );
     }
 
     #[test]

@@ -53,21 +53,26 @@ impl Takes {
     }
 }
 
+/// What the trials of one round have in common, and no others.
+fn round_of(record: &Record) -> String {
+    let Record { machine_id, build_id, experiment, sweep, subject, inputs, .. } = record;
+    let Record { threads, params, pin, memory, rate, repeat, seed, .. } = record;
+    let origin = (machine_id, build_id, experiment, sweep, subject, inputs);
+    format!("{origin:?} {:?}", (threads, params, pin, memory, rate, repeat, seed))
+}
+
 /// Flags as [retaken](Flag::Retaken) the trials of every take that does not count.
 pub(super) fn flag_retaken(records: &mut [Record]) {
     if records.iter().all(|record| record.retake == 0) {
         return;
     }
-    let round = |r: &Record| {
-        let campaign = (r.machine_id.clone(), r.build_id.clone(), r.experiment.clone());
-        Some((campaign, r.subject.clone(), r.threads, r.group?, r.repeat, r.seed))
-    };
+    let names = Vec::from_iter(records.iter().map(round_of));
     let mut rounds = HashMap::<_, Takes>::new();
-    for (round, record) in records.iter().filter_map(|record| Some((round(record)?, record))) {
-        rounds.entry(round).or_default().add(record.retake, Disturbance::of(record));
+    for (name, record) in names.iter().zip(&*records) {
+        rounds.entry(name).or_default().add(record.retake, Disturbance::of(record));
     }
-    for record in records {
-        if round(record).is_some_and(|round| rounds[&round].counted().0 != record.retake) {
+    for (name, record) in names.iter().zip(records) {
+        if rounds[name].counted().0 != record.retake {
             record.flag(Flag::Retaken);
         }
     }
@@ -83,7 +88,6 @@ mod tests {
         let mut records = Vec::new();
         for (retake, trials) in (0..).zip(takes) {
             records.extend(trials.iter().map(|&steal| Record {
-                group: Some(0),
                 retake,
                 // The noisier the faster, so that choosing by the result would go wrong.
                 throughput: steal,
@@ -93,7 +97,7 @@ mod tests {
             }));
         }
         // A trial at another point, which no retake may displace.
-        records.push(Record { group: Some(1), flags: vec![Flag::Noisy], ..Record::default() });
+        records.push(Record { threads: 2, flags: vec![Flag::Noisy], ..Record::default() });
         flag_retaken(&mut records);
         assert!(!records.pop().unwrap().has(Flag::Retaken));
         records.iter().filter(|r| !r.has(Flag::Retaken)).map(|r| r.retake).collect()

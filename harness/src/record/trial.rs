@@ -162,10 +162,7 @@ pub struct Record {
     /// The value that was asked for, of each parameter that `params` gives another.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub asked: BTreeMap<String, ParamValue>,
-    /// The points that differ only in their variant share this number within their experiment. With
-    /// `repeat` it names the trial's round. Only measured trials have it.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub group: Option<usize>,
+
     /// How many times its round had been taken before. See [`Flag::Retaken`].
     #[serde(default, skip_serializing_if = "is_zero")]
     pub retake: u32,

@@ -160,6 +160,7 @@ pub(super) fn overruled(
         _ if stands_still && ran_before => Verdict::Slower,
         _ if stands_still => Verdict::CannotTell,
         Verdict::Faster | Verdict::Unchanged if failed > 0.0 || flattered => Verdict::CannotTell,
+        Verdict::Faster if share(1, &|it| it.has(Flag::Unsteady)) >= 0.5 => Verdict::CannotTell,
         verdict => verdict,
     }
 }

@@ -151,11 +151,11 @@ pub(super) fn points(results: &ResultSet) -> String {
         table.text("unsteady", Some(if point.unsteady() { "true" } else { "false" }));
         if let Some(aim) = aims.get(&ptr::from_ref(point)) {
             table.text("converged", Some(if aim.shortfall.is_none() { "true" } else { "false" }));
-            if let Some(baseline) = aim.baseline {
-                let (low, high) = aim.estimate.ends();
+            if let Some((baseline, estimate)) = aim.baseline.zip(aim.estimate) {
+                let (low, high) = estimate.ends();
                 table.text("baseline", Some(baseline));
                 for (column, ratio) in
-                    [("ratio", aim.estimate.median), ("ratio_low", low), ("ratio_high", high)]
+                    [("ratio", estimate.median), ("ratio_low", low), ("ratio_high", high)]
                 {
                     table.number(column, (ratio < f64::MAX / 2.0).then_some(ratio));
                 }

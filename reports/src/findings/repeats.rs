@@ -1,9 +1,9 @@
 //! What became of the repeats: the rounds that were taken again, and the points that `--precision`
 //! could not pin down.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use lockbench_harness::record::{Flag, Record};
+use lockbench_harness::record::{Flag, Record, Source};
 
 use super::group::comparison_groups;
 use crate::page::{Block, Table};
@@ -32,7 +32,7 @@ pub fn retakes(records: &[Record]) -> Option<String> {
 /// The retakes by variant. One that is noisy far more often than its rivals may cause the noise.
 pub(crate) fn retake_counts(results: &ResultSet) -> Option<Block> {
     let mut tallies = BTreeMap::<_, Tally>::new();
-    for record in results.records().filter(|record| record.group.is_some()) {
+    for record in results.records().filter(|record| record.source == Source::Measured) {
         let tally = tallies.entry((&record.subject, &record.variant)).or_default();
         tally.trials += 1;
         tally.retakes += usize::from(record.retake > 0);
@@ -59,7 +59,8 @@ pub(crate) struct Aim<'s, 'a> {
     pub(crate) point: &'s Point<'a>,
     /// The variant that the figure is a ratio to. Without one, it is the point's throughput.
     pub(crate) baseline: Option<&'a str>,
-    pub(crate) estimate: Estimate,
+    /// `None` if there are no rounds to take a ratio from.
+    pub(crate) estimate: Option<Estimate>,
     pub(crate) shortfall: Option<String>,
 }
 
@@ -67,9 +68,14 @@ impl Aim<'_, '_> {
     /// The figure and its interval.
     fn figure(&self) -> String {
         let unit = self.baseline.map_or("/s".to_owned(), |name| format!("× {name}"));
-        let (low, high) = self.estimate.ends();
-        let [median, low, high] = [self.estimate.median, low, high].map(|it| Unit::Plain.show(it));
-        format!("{median}{unit} ({low}–{high})")
+        let Some(Estimate { median, interval, .. }) = self.estimate else {
+            return "–".to_owned();
+        };
+        let show = |value| Unit::Plain.show(value);
+        let interval = interval.map(|it| {
+            format!(" ({}–{}, {})", show(it.low), show(it.high), Unit::Share.show(it.coverage))
+        });
+        format!("{}{unit}{}", show(median), interval.unwrap_or_default())
     }
 }
 
@@ -92,12 +98,20 @@ fn aim<'s, 'a>(
         point.precision().filter(|aim| aim.baseline.as_ref() != Some(&point.record.variant))?;
     let baseline = aim.baseline.as_deref();
     let estimate = match baseline {
-        Some(name) => point.paired_ratio(peers.find(|peer| peer.record.variant == name)?)?,
-        None => point.throughput()?,
+        Some(name) => point.paired_ratio(peers.find(|peer| peer.record.variant == name)?),
+        None => point.throughput(),
     };
-    let asked = Unit::Share.show(aim.target);
-    let shortfall = precision::shortfall(&estimate, aim.target);
-    let shortfall = shortfall.map(|shortfall| format!("{shortfall}, for {asked} asked"));
+    let seeds = BTreeSet::from_iter(point.trials.iter().map(|record| record.seed));
+    let shortfall = match estimate {
+        Some(estimate) => precision::shortfall(&estimate, aim.target)
+            .map(|how| format!("{how}, for {} asked", Unit::Share.show(aim.target))),
+        None if seeds.len() < point.trials.len() => Some(
+            "merged runs with the same seeds cannot be paired; report each alone, or give each its \
+             own --seed"
+                .to_owned(),
+        ),
+        None => Some("no round gave a ratio; use a longer --duration".to_owned()),
+    };
     Some(Aim { point, baseline, estimate, shortfall })
 }
 
@@ -111,7 +125,7 @@ pub(crate) fn convergence(results: &ResultSet) -> Option<Block> {
     let mut aims = aims(results);
     aims.sort_by_key(|aim| aim.shortfall.is_none());
     let mut table =
-        Table::new(1, ["point", "figure (95% interval)", "repeats", "converged"]).prose();
+        Table::new(1, ["point", "figure (interval, confidence)", "repeats", "converged"]).prose();
     for aim @ Aim { point, shortfall, .. } in &aims {
         let verdict = shortfall.as_ref().map_or("yes".to_owned(), |how| format!("no: {how}"));
         table.push("", vec![point.name(), aim.figure(), point.trials.len().to_string(), verdict]);

@@ -40,7 +40,7 @@ pub(super) fn run(
             }
             let mut left =
                 later + schedule.time_left() + jobs.iter().map(|job| schedule.cost(job)).sum();
-            progress.pass(describe(batch, &jobs), left, console);
+            progress.pass(describe(batch, &jobs), left, jobs[0].is_planned(), console);
             let flow = executor.pass(&jobs, &progress, &mut |job, record, wall| {
                 left = left.saturating_sub(schedule.cost(job));
                 schedule.finished(job, wall);

@@ -34,14 +34,15 @@ pub(super) fn of(folder: &Folder) -> Vec<String> {
     caveats.extend(
         REMEDIES.iter().filter_map(|(flag, it)| flagged(*flag, None, &format!("trials {it}"))),
     );
+    let sized_by_effort = records.iter().any(|it| it.has(Flag::Unsteady) && it.effort.is_some());
+    let longer = "use a longer --warmup and --duration";
+    let further =
+        if sized_by_effort { "let them run on, as with --effort 2M..128M" } else { longer };
     for (source, remedy) in [
-        (Source::Measured, "measured trials were unsteady; use a longer --warmup and --duration"),
-        (
-            Source::Simulated,
-            "simulated trials were unsteady; let them run on, as with --effort 2M..128M",
-        ),
+        (Source::Measured, format!("measured trials were unsteady; {longer}")),
+        (Source::Simulated, format!("simulated trials were unsteady; {further}")),
     ] {
-        caveats.extend(flagged(Flag::Unsteady, Some(source), remedy));
+        caveats.extend(flagged(Flag::Unsteady, Some(source), &remedy));
     }
     let retaken = folder.records.iter().any(|record| record.retake > 0);
     let hint = if retaken { "" } else { ", and --retakes 2 takes them again" };

@@ -258,9 +258,10 @@ mod tests {
         let (limits, shrink_to_bytes) = (Limits::default(), Some(256 << 30));
         let planner =
             Planner { catalogue, program: "lockbench", options, host, limits, shrink_to_bytes };
-        let Plan { batches, left_out, .. } =
+        let Plan { batches, left_out, not_as_set } =
             planner.plan(&select::named(catalogue, name).unwrap()).unwrap();
         assert_eq!(left_out, [""; 0]);
+        assert_eq!(not_as_set, [""; 0]);
         batches
     }
 

@@ -190,6 +190,7 @@ impl<'a> Planner<'a, '_> {
                     first_turn: totals.turns,
                     done: Vec::new(),
                     earlier: Vec::new(),
+                    baseline: None,
                     footprint: Default::default(),
                 };
                 let mut all = Vec::from_iter(variants.iter().map(point));
@@ -206,6 +207,8 @@ impl<'a> Planner<'a, '_> {
                     }
                 }
                 totals.turns += how.repetition.planned as usize;
+                let baseline = (group.len() > 1).then(|| group[0].variant.name);
+                group.iter_mut().for_each(|point| point.baseline = baseline);
                 groups.extend((!group.is_empty()).then_some(group));
             }
         }

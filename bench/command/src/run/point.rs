@@ -4,7 +4,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use lockbench_harness::record::{Check, Disturbance, FORMAT, Flag, Record};
+use lockbench_harness::record::{Check, Disturbance, FORMAT, Flag, Precision, Record};
 use lockbench_input::params::{Params, Value};
 use lockbench_subjects::definition::{Entry, Setup, Variant};
 
@@ -16,6 +16,8 @@ use super::inputs;
 pub(super) struct Point<'a> {
     pub(super) entry: &'a Entry,
     pub(super) variant: &'a Variant,
+    /// The first variant of its group, if that has several.
+    pub(super) baseline: Option<&'static str>,
     pub(super) threads: usize,
     pub(super) params: Params,
     /// The value that was asked for, of each parameter that `params` gives another.
@@ -100,6 +102,8 @@ impl Point<'_> {
             flags: flags.into_iter().flatten().collect(),
             memory: how.memory.map(|memory| memory.to_string()),
             rate: self.rate,
+            precision: (how.repetition.precision)
+                .map(|target| Precision { target, baseline: self.baseline.map(str::to_owned) }),
             inputs: inputs::contents(self.entry, if simulated { &[] } else { &how.counters }),
             asked: self
                 .asked

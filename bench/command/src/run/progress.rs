@@ -27,10 +27,17 @@ impl Progress {
         Self { bar, began: Instant::now() }
     }
 
-    /// Announces a pass.
-    pub(super) fn pass(&self, what: String, left: Duration, console: &mut Console<'_>) {
+    /// Announces a pass. The time `left` is `foreseen` unless it depends on results to come.
+    pub(super) fn pass(
+        &self,
+        what: String,
+        left: Duration,
+        foreseen: bool,
+        console: &mut Console<'_>,
+    ) {
         if !console.terminal {
-            console.note(format_args!("{what}; about {} left", wall_time(left)));
+            let time = foreseen.then(|| format!("; about {} left", wall_time(left)));
+            console.note(format_args!("{what}{}", time.unwrap_or_default()));
         }
         self.bar.set_message(what.replace(char::is_control, " "));
         self.advance(left);

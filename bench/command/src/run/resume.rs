@@ -61,7 +61,25 @@ pub(super) fn mark_done(
             Some(counter) => return Err(changed(format_args!("the encoding of the {counter}"))),
             None => {}
         }
+        if record.precision != blank.precision {
+            let problem = "its --precision, or the first variant that ratios are taken to, differs";
+            return Err(refusal(&earlier.run, problem));
+        }
         point.remember(record);
+    }
+    // A run that stops leaves at most one round unfinished. A variant that lacks more is new, and its
+    // trials could not be paired with those of another time.
+    for group in batches.iter().flat_map(|batch| &batch.groups) {
+        let first_takes =
+            |point: &Point<'_>| point.earlier.iter().filter(|it| it.retake == 0).count();
+        let most = group.iter().map(first_takes).max().unwrap_or(0);
+        let precise = group[0].how.repetition.precision.is_some();
+        if let Some(new) = group.iter().find(|point| precise && first_takes(point) + 1 < most) {
+            let name = new.variant.name;
+            let problem =
+                format_args!("--precision compares round by round, and `{name}` was in none");
+            return Err(refusal(&earlier.run, problem));
+        }
     }
     Ok(())
 }

@@ -53,10 +53,13 @@ impl<'a> Rounds<'a> {
         let allowed = self.group[0].how.repetition.retakes;
         let due = |(&repeat, round): (&u32, &Round)| {
             let (latest, (_, disturbance)) = (round.takes.latest(), round.takes.counted());
-            let has = |member| round.trials.iter().any(|t| t.0 == member && t.1.retake == latest);
-            let members = Vec::from_iter((0..self.group.len()).filter(|&member| !has(member)));
-            if !members.is_empty() {
-                return Some(FollowUp { repeat, retake: latest, members, disturbance });
+            for retake in 0..=latest {
+                let has =
+                    |member| round.trials.iter().any(|t| t.0 == member && t.1.retake == retake);
+                let members = Vec::from_iter((0..self.group.len()).filter(|&member| !has(member)));
+                if !members.is_empty() {
+                    return Some(FollowUp { repeat, retake, members, disturbance });
+                }
             }
             (disturbance.noisy && latest < allowed)
                 .then(|| FollowUp { disturbance, ..self.whole(repeat, latest + 1) })

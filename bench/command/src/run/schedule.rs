@@ -37,13 +37,11 @@ const RETAKE_SHARE: f64 = 0.25;
 pub(super) struct Job<'a> {
     pub(super) point: &'a Point<'a>,
     /// The position of the point's group in its batch.
-    pub(super) group: usize,
+    group: usize,
     /// The point's position in its group.
     member: usize,
     /// The point's position in its batch.
     pub(super) index: usize,
-    /// The first variant of its group, if that has several.
-    pub(super) baseline: Option<&'static str>,
 
     pub(super) repeat: u32,
     pub(super) retake: u32,
@@ -242,11 +240,11 @@ impl<'a> Schedule<'a> {
 
     fn round(&self, group: usize, (repeat, retake): (u32, u32), allowed: Duration) -> Vec<Job<'a>> {
         let points = &self.batch.groups[group];
-        let baseline = (points.len() > 1).then_some(points[0].variant.name);
+
         let job = |(member, point): (usize, &'a Point<'a>)| {
             let (warmup, window) = point.how.spans(allowed);
             let index = self.starts[group] + member;
-            Job { point, group, member, index, baseline, repeat, retake, warmup, window }
+            Job { point, group, member, index, repeat, retake, warmup, window }
         };
         let mut jobs = Vec::from_iter(points.iter().enumerate().map(job));
         jobs.rotate_left(repeat as usize % points.len());

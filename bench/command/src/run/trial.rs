@@ -71,12 +71,9 @@ impl TrialRunner<'_> {
 
     /// What is known of a trial before it runs.
     pub(super) fn blank_record(&self, job: &Job<'_>, effort: Option<u64>) -> Record {
-        let repetition = job.point.how.repetition;
-        let baseline = job.baseline.map(str::to_owned);
         Record {
-            group: job.is_measured().then_some(job.group),
             retake: job.retake,
-            precision: repetition.precision.map(|target| Precision { target, baseline }),
+
             effort,
             repeat: job.repeat,
             seed: job.seed(),
