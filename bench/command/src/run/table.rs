@@ -163,8 +163,11 @@ fn row(point: &[&Record], baseline: &[&Record], precise: bool) -> Vec<String> {
     let ratio = throughput
         .zip(base)
         .map(|(own, base)| paired.map_or(own.median / base.median, |it| it.median));
-    let times =
-        |ratio: f64| if ratio < f64::MAX / 2.0 { format!("{ratio:.2}") } else { "inf".into() };
+    let times = |ratio: f64| match ratio {
+        0.0001..0.095 => format!("{ratio:.*}", (1.0 - ratio.log10().floor()) as usize),
+        _ if ratio < f64::MAX / 2.0 => format!("{ratio:.2}"),
+        _ => "inf".to_owned(),
+    };
     let aborts = |record: &Record| {
         let conflicts = record.aborts.iter().filter(|(cause, _)| *cause != USER_ABORT);
         let conflicts: u64 = conflicts.map(|(_, count)| count).sum();

@@ -4,7 +4,7 @@ use std::panic::{self, AssertUnwindSafe};
 use std::path::Path;
 
 use lockbench_harness::host::Host;
-use lockbench_harness::record::{Flag, Precision, Record};
+use lockbench_harness::record::{Flag, Record};
 use lockbench_harness::sim::{Simulation, Stage};
 use lockbench_harness::topology::PinError;
 use lockbench_harness::trial::{Plan, Rate, panic_message};
