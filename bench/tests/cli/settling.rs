@@ -269,6 +269,15 @@ fn a_simulated_trial_runs_on_until_it_settles_and_its_replay_gives_the_same_figu
 }
 
 #[test]
+fn a_dry_run_says_how_long_running_on_could_take() {
+    for (effort, warned) in [("100M..", true), ("100M", false)] {
+        let (_, said) =
+            Results::new().run(&format!("--simulate xeon-6230 --effort {effort} --dry-run"));
+        assert_eq!(said.contains("If none settles early"), warned, "{said}");
+    }
+}
+
+#[test]
 fn an_unsteady_point_wins_nothing() {
     let results = Results::new();
     let (_, said) = results.run(&format!("--variant even,slowing --repeats 3 {SIMULATED}"));

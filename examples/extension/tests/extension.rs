@@ -57,7 +57,8 @@ fn the_latch_appears_in_a_report_beside_mcs() {
 #[test]
 fn the_other_commands_know_the_additions() {
     let folder = tempfile::tempdir().unwrap();
-    let list = ["eager", "counters", "latch"].map(|it| run(folder.path(), &format!("list {it}"))).concat();
+    let list =
+        ["eager", "counters", "latch"].map(|it| run(folder.path(), &format!("list {it}"))).concat();
     assert!(
         ["protocol eager:", "workload counters:", "backoff"].iter().all(|it| list.contains(it))
     );

@@ -87,6 +87,26 @@ pub(super) fn time(batches: &[Batch<'_>], prober: &mut Prober<'_>) -> (String, O
     (wall_time(run.likely), (!run.is_narrow()).then_some(doubt))
 }
 
+/// A sentence on how long `batches` take if every trial runs on for as long as it may, unless that
+/// is about their likely time. Nothing but running them shows which trials will.
+pub(super) fn running_on(batches: &[Batch<'_>]) -> Option<String> {
+    let of_trial = |point: &Point<'_>| {
+        let likely = estimate::alone(point);
+        let may_run_on = point.how.effort.is_some_and(|effort| effort.most > effort.first);
+        let most = if may_run_on { estimate::at_most(point) } else { likely };
+        Range { least: likely, likely, most }
+    };
+    let trials = Vec::from_iter(batches.iter().map(|it| it.points().map(of_trial).collect()));
+    let run = Range::of_run(batches, &trials);
+    (!run.is_narrow()).then(|| {
+        format!(
+            "Simulated trials run on until they settle. If none settles early, the run takes about \
+             {}; one number for --effort prevents that.",
+            wall_time(run.most)
+        )
+    })
+}
+
 /// A trial of each point that is in doubt, longest first, with the index of its batch.
 fn to_probe<'a>(batches: &'a [Batch<'a>]) -> Vec<(usize, Job<'a>)> {
     let mut jobs = Vec::new();

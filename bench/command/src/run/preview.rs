@@ -57,7 +57,7 @@ pub(super) fn show(batches: &[Batch<'_>], mut prober: Prober<'_>, console: &mut 
     console.say(format_args!(
         "{trials} would take about {time}, and at most about {memory} of memory."
     ));
-    doubt.into_iter().for_each(|doubt| console.say(doubt));
+    doubt.into_iter().chain(forecast::running_on(batches)).for_each(|doubt| console.say(doubt));
 }
 
 /// The memory of the largest simulations that run at once.
