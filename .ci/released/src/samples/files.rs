@@ -62,6 +62,9 @@ pub fn profile(folder: &Path, name: &str, text: &str) {
     }
 }
 
+const FAR_AND_NEAR: [(&str, &str); 2] =
+    [("remote-memory-ns", "memory-ns"), ("cross-transfer-ns", "shared-cache-ns")];
+
 fn machine(folder: &Path, name: &str, text: &str, stored: &Table) {
     let machine = Machine::parse("stored", text).unwrap();
     for (key, value) in stored {
@@ -70,7 +73,13 @@ fn machine(folder: &Path, name: &str, text: &str, stored: &Table) {
             "base" => {
                 for (key, inherited) in Machine::find(&typed(value)).unwrap().constants {
                     let read = machine.constants[&key].value;
-                    assert!(stored.contains_key(&key) || read == inherited.value, "{key}");
+                    // The first release let a far cost be inherited below a measured near one.
+                    let corrected = FAR_AND_NEAR.iter().any(|&(far, near)| {
+                        let near = machine.constants[near].value;
+                        far == key && inherited.value < near && near <= read
+                    });
+                    let kept = read == inherited.value;
+                    assert!(stored.contains_key(&key) || kept || corrected, "{key}");
                 }
             }
             _ => {
