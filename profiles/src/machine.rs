@@ -42,6 +42,9 @@ const NEAR_AND_FAR: [(&str, &str); 6] = [
     ("socket-service-ns", "cross-service-ns"),
 ];
 
+/// The keys that the first release lacked, each with its value in a profile that has no base.
+const OPTIONAL_KEYS: &[(&str, f64)] = &[("instruction-ns", 0.16)];
+
 /// One constant of a profile.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -124,6 +127,8 @@ machine! {
     private_cache_kib: usize in 1..=65_536,
     /// The cache that a socket's cores share.
     shared_cache_kib: usize in 64..=2_097_152,
+    /// One counted instruction of the subject's code, on average.
+    instruction_ns: f64 in 0.001..=100,
     /// A small step of private work, such as a comparison or a move.
     step_ns: f64 in 0.01..=1e3,
     /// A load or a store that hits, with the few instructions around it.
@@ -236,6 +241,9 @@ fn read(name: &str, file: Node<'_>, files: &[PathBuf]) -> Result<Machine, Profil
     }
     if let Some(base) = base {
         inherit(&base, &mut constants);
+    }
+    for &(key, value) in OPTIONAL_KEYS {
+        constants.entry(key.to_owned()).or_insert(Constant { value, source: ASSUMED.to_owned() });
     }
     let machine = Machine::new(name.to_owned(), description, constants).map_err(|key| {
         file.place().error(format!("`{key}` is missing; give it, or add base = \"xeon-8275cl\""))
