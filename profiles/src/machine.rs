@@ -27,6 +27,9 @@ use crate::{Embedded, FileKind, ProfileError};
 
 /// The most cores that a profile may have, over all its sockets.
 pub const MOST_CORES: usize = 256;
+/// The most last-level caches that a profile may have, over all its sockets.
+#[doc(hidden)]
+pub const MOST_DOMAINS: usize = 32;
 const FILES: Embedded = include!(concat!(env!("OUT_DIR"), "/machines.rs"));
 const ASSUMED: &str = "assumed";
 /// The most files in a chain of profiles, each the base of the one before.
@@ -43,7 +46,16 @@ const NEAR_AND_FAR: [(&str, &str); 6] = [
 ];
 
 /// The keys that the first release lacked, each with its value in a profile that has no base.
-const OPTIONAL_KEYS: &[(&str, f64)] = &[("instruction-ns", 0.16)];
+const OPTIONAL_KEYS: &[(&str, f64)] = &[
+    ("instruction-ns", 0.16),
+    ("cache-domains", 1.0),
+    ("interleaved-sockets", 1.0),
+    ("sibling-miss-slowdown", 1.3),
+    ("domain-transfer-ns", 23.0),
+    ("keep-ns", 4.0),
+    ("memory-gb-per-s", 113.0),
+    ("link-gb-per-s", 34.0),
+];
 
 /// One constant of a profile.
 #[derive(Clone, Debug, PartialEq)]
@@ -125,8 +137,12 @@ machine! {
     threads_per_core: usize in 1..=8,
     /// The cache of one core.
     private_cache_kib: usize in 1..=65_536,
-    /// The cache that a socket's cores share.
+    /// The last-level caches of a socket, together.
     shared_cache_kib: usize in 64..=2_097_152,
+    /// How many those are. Each is shared by an equal part of the cores, its domain.
+    cache_domains: usize in 1..=32,
+    /// The data is spread over the memory of this many sockets, and of any other that has threads.
+    interleaved_sockets: usize in 1..=8,
     /// One counted instruction of the subject's code, on average.
     instruction_ns: f64 in 0.001..=100,
     /// A small step of private work, such as a comparison or a move.
@@ -143,9 +159,13 @@ machine! {
     library_call_ns: f64 in 0.01..=1e5,
     /// How many times longer private work takes while a sibling works too.
     sibling_slowdown: f64 in 1..=8,
+    /// How many times longer a cache miss stalls a thread while a sibling works too.
+    sibling_miss_slowdown: f64 in 1..=8,
     /// Seeing what a sibling wrote.
     sibling_transfer_ns: f64 in 0..=1e4,
-    /// Getting a line from another core of the socket.
+    /// Getting a line from another core of the domain, if a socket has several domains.
+    domain_transfer_ns: f64 in 1..=1e4,
+    /// Getting a line from any other core of the socket.
     socket_transfer_ns: f64 in 1..=1e4,
     /// Getting a line from another socket.
     cross_transfer_ns: f64 in 1..=1e4,
@@ -155,12 +175,18 @@ machine! {
     cross_service_ns: f64 in 0..=1e4,
     /// The same, while one more reader copies it.
     copy_service_ns: f64 in 0..=1e4,
-    /// Getting a line from the socket's shared cache.
+    /// How long, on average, a core keeps a contended line after a transfer within the socket.
+    keep_ns: f64 in 0..=1e4,
+    /// Getting a line from the domain's shared cache.
     shared_cache_ns: f64 in 1..=1e4,
     /// Getting a line from the socket's memory.
     memory_ns: f64 in 1..=1e5,
     /// Getting a line from another socket's memory.
     remote_memory_ns: f64 in 1..=1e5,
+    /// The bandwidth of a socket's memory, in gigabytes a second.
+    memory_gb_per_s: f64 in 0.1..=1e5,
+    /// The bandwidth from one socket to another, in gigabytes a second.
+    link_gb_per_s: f64 in 0.1..=1e5,
     /// How many misses a thread can have in flight.
     parallel_misses: usize in 1..=256,
     /// The system call that offers the CPU to another thread.
@@ -220,6 +246,18 @@ impl Machine {
         self.sockets * self.cores_per_socket
     }
 
+    /// The last-level caches of a socket. Each has at least one core.
+    #[doc(hidden)]
+    pub fn domains_per_socket(&self) -> usize {
+        self.cache_domains.min(self.cores_per_socket)
+    }
+
+    /// Last-level caches in all.
+    #[doc(hidden)]
+    pub fn domains(&self) -> usize {
+        self.sockets * self.domains_per_socket()
+    }
+
     /// Hardware threads in all.
     pub fn threads(&self) -> usize {
         self.cores() * self.threads_per_core
@@ -248,11 +286,14 @@ fn read(name: &str, file: Node<'_>, files: &[PathBuf]) -> Result<Machine, Profil
     let machine = Machine::new(name.to_owned(), description, constants).map_err(|key| {
         file.place().error(format!("`{key}` is missing; give it, or add base = \"xeon-8275cl\""))
     })?;
-    if machine.cores() > MOST_CORES {
-        let problem = format!("{} cores are over the limit of {MOST_CORES}", machine.cores());
-        return Err(file
-            .place()
-            .error(format!("{problem}; lower `sockets` or `cores-per-socket`")));
+    for (count, what, most, key) in [
+        (machine.cores(), "cores", MOST_CORES, "cores-per-socket"),
+        (machine.domains(), "cache domains", MOST_DOMAINS, "cache-domains"),
+    ] {
+        if count > most {
+            let problem = format!("{count} {what} are over the limit of {most}");
+            return Err(file.place().error(format!("{problem}; lower `sockets` or `{key}`")));
+        }
     }
     Ok(machine)
 }
@@ -328,11 +369,34 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_built_in_machines_have_their_thread_counts() {
-        let mut threads: Vec<_> =
-            Machine::built_in().unwrap().iter().map(Machine::threads).collect();
-        threads.sort_unstable();
-        assert_eq!(threads, [40, 64, 80, 88, 96, 112]);
+    fn the_built_in_machines_have_their_threads_and_domains() {
+        let machines = Machine::built_in().unwrap();
+        let mut found: Vec<_> =
+            machines.iter().map(|m| (m.threads(), m.domains(), &*m.name)).collect();
+        found.sort_unstable();
+        let expected = [
+            (40, 2, "xeon-e5-2630v4"),
+            (64, 2, "xeon-6242"),
+            (80, 2, "xeon-6230"),
+            (88, 2, "lockhammer-88"),
+            (96, 2, "xeon-8275cl"),
+            (112, 2, "xeon-8180"),
+            (192, 12, "epyc-7r13"),
+            (224, 2, "xeon-8480"),
+            (224, 4, "ccbench-224"),
+        ];
+        assert_eq!(found, expected);
+    }
+
+    #[test]
+    fn a_profile_with_only_the_first_releases_keys_opens() {
+        let machine = Machine::find("epyc-7r13").unwrap();
+        let is_old = |key: &String| OPTIONAL_KEYS.iter().all(|(optional, _)| optional != key);
+        let old = machine.constants.iter().filter(|(key, _)| is_old(key));
+        let text: String = old.map(|(key, it)| format!("{key} = {}\n", it.value)).collect();
+        let opened = Machine::parse("m", &text).unwrap();
+        assert_eq!((opened.threads(), opened.domains()), (192, 2));
+        assert_eq!(opened.constants["link-gb-per-s"].source, "assumed");
     }
 
     #[test]
@@ -388,6 +452,8 @@ mod tests {
             ("hit-ns = { source = 'x' }", "m:2: `value` is missing"),
             ("hit-ns = 1\nhit_ns = 2", "m:3: `hit_ns`: this key is given twice"),
             ("hit-ns 1", "m:2: not valid TOML"),
+            ("cache-domains = 17", "m:1: 34 cache domains are over the limit of 32; lower"),
+            ("link-gb-per-s = 0", "m:2: `link-gb-per-s`: `0` will not do; give a number from 0.1"),
             ("cores-per-socket = 200", "m:1: 400 cores are over the limit of 256"),
         ] {
             let error = Machine::parse("m", &format!("base = 'xeon-6230'\n{line}")).unwrap_err();

@@ -19,8 +19,11 @@ const BASE: &str = "xeon-8275cl";
 /// Ends the description of a profile that was measured, and so marks the file as ours.
 const CALIBRATED: &str = ", as calibrated";
 /// Each cost within a socket, and the same across sockets, which cannot be lower.
-const LOCAL_AND_REMOTE: [(&str, &str); 2] =
-    [("memory-ns", "remote-memory-ns"), ("socket-transfer-ns", "cross-transfer-ns")];
+const LOCAL_AND_REMOTE: [(&str, &str); 3] = [
+    ("memory-ns", "remote-memory-ns"),
+    ("socket-transfer-ns", "cross-transfer-ns"),
+    ("socket-service-ns", "cross-service-ns"),
+];
 
 #[derive(clap::Args)]
 pub(crate) struct Args {

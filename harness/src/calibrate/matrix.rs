@@ -1,11 +1,14 @@
 //! Measures the time to transfer a cache line between each pair of CPUs.
 //!
-//! Two pinned threads take turns to increment a counter. The time depends on which slice of the
-//! shared cache, and which socket's memory, the line belongs to. So each pair is timed on lines
-//! from many pages, half of them first touched by each thread, and the median is taken.
+//! Two pinned threads take turns to increment a counter. Each spins on a compare-and-swap, so a
+//! turn is one transfer. A store and a spinning load would make two.
+//!
+//! The time depends on which slice of the shared cache, and which socket's memory, the line belongs
+//! to. So each pair is timed on lines from many pages, half of them first touched by each thread,
+//! and the median is taken.
 
 use std::sync::OnceLock;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::time::{Duration, Instant};
 
@@ -90,8 +93,22 @@ impl Matrix {
 
     /// The median over the pairs that are this far apart.
     pub fn median(&self, distance: Distance) -> Option<f64> {
+        median(self.latencies(distance))
+    }
+
+    /// The medians within a domain and between domains, if each socket's `cores` are divided among
+    /// several last-level caches. The pairs within a domain are taken to be the quickest.
+    pub(super) fn domain_medians(&self, cores: usize, domains: usize) -> [Option<f64>; 2] {
+        let mut within = self.latencies(Distance::Socket);
+        within.sort_by(f64::total_cmp);
+        let neighbours = if domains > 1 { (cores / domains).saturating_sub(1) } else { 0 };
+        let between = within.split_off(within.len() * neighbours / cores.saturating_sub(1).max(1));
+        [within, between].map(median)
+    }
+
+    fn latencies(&self, distance: Distance) -> Vec<f64> {
         let apart = |a: usize, b: usize| Distance::of(self.cpus[a], self.cpus[b]) == distance;
-        median(self.pairs.iter().filter(|pair| apart(pair.0, pair.1)).map(|pair| pair.2).collect())
+        self.pairs.iter().filter(|pair| apart(pair.0, pair.1)).map(|pair| pair.2).collect()
     }
 }
 
@@ -119,9 +136,11 @@ fn latencies(one: Cpu, other: Cpu) -> Vec<f64> {
     let (began, given_up) = (Instant::now(), AtomicBool::new(false));
     // This loop has no pause instruction, since one takes about as long as the transfer being
     // timed.
-    let await_value = |line: &AtomicU64, value| {
+    let take_turn = |line: &AtomicU64, value| {
         let mut spins = 0u32;
-        while line.load(Acquire) != value && !given_up.load(Relaxed) {
+        while line.compare_exchange(value, value + 1, Relaxed, Relaxed).is_err()
+            && !given_up.load(Relaxed)
+        {
             spins = spins.wrapping_add(1);
             if spins.is_multiple_of(1 << 16) && began.elapsed() > TIMEOUT {
                 given_up.store(true, Relaxed);
@@ -131,11 +150,7 @@ fn latencies(one: Cpu, other: Cpu) -> Vec<f64> {
     let lead = || {
         let time = |line: &AtomicU64| {
             let batch = |batch| {
-                mean_ns(ROUND_TRIPS, |trip| {
-                    let sent = 2 * (batch * ROUND_TRIPS + trip) + 1;
-                    line.store(sent, Release);
-                    await_value(line, sent + 1);
-                })
+                mean_ns(ROUND_TRIPS, |trip| take_turn(line, 2 * (batch * ROUND_TRIPS + trip)))
             };
             let round_trip = (0..BATCHES).map(batch).fold(f64::INFINITY, f64::min);
             (!given_up.load(Relaxed)).then_some(round_trip / 2.0)
@@ -145,8 +160,7 @@ fn latencies(one: Cpu, other: Cpu) -> Vec<f64> {
     let follow = || {
         for line in lines(1) {
             for trip in 0..BATCHES * ROUND_TRIPS {
-                await_value(line, 2 * trip + 1);
-                line.store(2 * trip + 2, Release);
+                take_turn(line, 2 * trip + 1);
             }
         }
     };
@@ -167,6 +181,15 @@ mod tests {
             [Distance::Sibling, Distance::Socket, Distance::Cross].map(|d| matrix.median(d));
         assert_eq!((matrix.pairs.len(), medians), (6, [8.0, 50.0, 130.0].map(Some)));
         assert!(Matrix::estimate(256, 5_000).starts_with("5000 of 32640 pairs"));
+    }
+
+    #[test]
+    fn the_quickest_pairs_of_a_socket_are_those_within_a_domain() {
+        let topology = Topology::uniform(2, 48, 2);
+        let time = |a: Cpu, b: Cpu| vec![if a.core / 8 == b.core / 8 { 23.0 } else { 107.0 }];
+        let matrix = Matrix::fill(topology.cpus(), 600, time);
+        assert_eq!(matrix.domain_medians(48, 6), [Some(23.0), Some(107.0)]);
+        assert_eq!(matrix.domain_medians(48, 1), [None, Some(107.0)]);
     }
 
     #[test]

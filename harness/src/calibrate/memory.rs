@@ -1,21 +1,32 @@
 //! Measures the latency of caches and memory by pointer chasing: each load gives the address of the
-//! next, in a random cycle of lines that no prefetcher can predict.
+//! next, in a random cycle of lines that no prefetcher can predict. The same lines then serve to
+//! measure bandwidth, and what a miss costs beside a sibling.
 
 use std::hint::black_box;
 use std::path::Path;
+use std::sync::Barrier;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+use std::thread;
+use std::time::Instant;
 
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
+use super::matrix::Distance;
 use super::results::Calibration;
-use super::timing::{best_of_batches, mean_ns, run_pinned};
-use crate::host::{Host, Limits};
+use super::timing::{alone_and_beside, best_of_batches, mean_ns, run_pinned};
+use crate::host::{Host, Limits, os};
 use crate::topology::Cpu;
 
 const MIB: u64 = 1 << 20;
 const HOPS: u64 = 8_000;
 /// More misses than any core keeps in flight.
 const CHAINS: usize = 32;
+/// How often the lines are read through, to find the bandwidth.
+const PASSES: usize = 5;
+/// The steps of arithmetic between two loads, which come to about the work on one row.
+const STEPS_PER_LOAD: u64 = 64;
 
 /// The index of the next line.
 #[derive(Clone, Copy)]
@@ -50,14 +61,58 @@ impl PointerChain {
         black_box(at);
         time.map(|time| time / N as f64)
     }
+
+    /// The gigabytes a second that `cpus` read together, each from its own part of the lines.
+    fn bandwidth(&self, cpus: &[Cpu]) -> Option<f64> {
+        let parts = self.0.chunks(self.0.len().div_ceil(cpus.len()));
+        let barrier = &Barrier::new(parts.len());
+        let read = |cpu: &Cpu, part: &[Line]| {
+            let pinned = os::set_affinity(&[cpu.id]);
+            let spans = [(); PASSES].map(|()| {
+                barrier.wait();
+                let began = Instant::now();
+                black_box(black_box(part).iter().fold(0, |all, line| all ^ line.0));
+                (began, Instant::now())
+            });
+            pinned.then_some(spans)
+        };
+        let spans: Vec<_> = thread::scope(|scope| {
+            let readers =
+                cpus.iter().zip(parts).map(|(cpu, part)| scope.spawn(move || read(cpu, part)));
+            let readers: Vec<_> = readers.collect();
+            readers.into_iter().map(|reader| reader.join().ok()?).collect::<Option<_>>()
+        })?;
+        let times = (0..PASSES).filter_map(|pass| {
+            let pass = || spans.iter().map(|spans| spans[pass]);
+            Some(pass().map(|span| span.1).max()? - pass().map(|span| span.0).min()?)
+        });
+        Some(size_of_val(&*self.0) as f64 / times.min()?.as_nanos() as f64)
+    }
+
+    /// How many times longer a miss stalls the first of `cpus` while the second works too. The
+    /// loads do not depend on each other, so a core overlaps them with as much work as it can hold.
+    fn sibling_miss_slowdown(&self, cpus: (Cpu, Cpu)) -> Option<f64> {
+        let batches = AtomicU64::new(0);
+        let time = |lines: &[Line]| {
+            alone_and_beside(cpus, || {
+                let mut random = Xoshiro256PlusPlus::seed_from_u64(batches.fetch_add(1, Relaxed));
+                mean_ns(HOPS, |_| {
+                    black_box(lines[random.random_range(0..lines.len())].0);
+                    (0..STEPS_PER_LOAD).for_each(|step| _ = black_box(step));
+                })
+            })
+        };
+        let (hits, misses) = (time(&self.0[..1])?, time(&self.0)?);
+        (misses.0 > hits.0).then(|| ((misses.1 - hits.1) / (misses.0 - hits.0)).max(1.0))
+    }
 }
 
 pub(super) fn hit() -> Option<f64> {
     PointerChain::new(8 << 10).chase::<1>(0)
 }
 
-/// Measures from `home`. `far` is a CPU of another socket.
-pub(super) fn measure(host: &Host, home: Cpu, far: Option<Cpu>, found: &mut Calibration) {
+/// Measures from `home`, which is one of `cpus`.
+pub(super) fn measure(host: &Host, cpus: &[Cpu], home: Cpu, found: &mut Calibration) {
     let caches = host.topology().caches();
     let shared = caches.last().map_or(32 * MIB, |cache| cache.bytes);
     if let [.., private, last] = caches
@@ -69,24 +124,47 @@ pub(super) fn measure(host: &Host, home: Cpu, far: Option<Cpu>, found: &mut Cali
         found.add("shared-cache-ns", time, "a dependent load from just past the private cache");
     }
     let available = Limits::read(Path::new("/")).memory_bytes.unwrap_or(u64::MAX);
-    let bytes = (6 * shared).clamp(256 * MIB, 2048 * MIB).min(available / 4);
+    let all_shared = found.value("shared-cache-kib").map_or(shared, |kib| (kib as u64) << 10);
+    let bytes = (6 * all_shared).clamp(256 * MIB, 2048 * MIB).min(available / 4);
     if bytes < 2 * shared {
         return;
     }
-    let local = run_pinned(home, || {
-        let pointers = PointerChain::new(bytes);
-        pointers.chase::<1>(0).zip(pointers.chase::<CHAINS>(0))
-    });
-    if let Some((alone, together)) = local.flatten() {
+    let at = |distance| {
+        cpus.iter().copied().find(|&cpu| cpu != home && Distance::of(home, cpu) == distance)
+    };
+    let socket: Vec<_> = cpus.iter().copied().filter(|cpu| cpu.socket == home.socket).collect();
+    // All the socket's caches together must hold little of what it reads.
+    let bandwidth =
+        |lines: &PointerChain| (bytes >= 4 * all_shared).then(|| lines.bandwidth(&socket))?;
+    if let Some(local) = run_pinned(home, || PointerChain::new(bytes)) {
+        let times =
+            run_pinned(home, || local.chase::<1>(0).zip(local.chase::<CHAINS>(0))).flatten();
+        let alone = times.map(|(alone, _)| alone);
+        found.add("memory-ns", alone, "a dependent load, on huge pages where they are offered");
+        let overlap = times.map(|(alone, together)| (alone / together).round());
+        found.add("parallel-misses", overlap, "the gain from 32 independent chains of loads");
         found.add(
-            "memory-ns",
-            Some(alone),
-            "a dependent load, on huge pages where they are offered",
+            "memory-gb-per-s",
+            bandwidth(&local),
+            "all of a socket's CPUs reading its memory",
         );
-        let overlap = (alone / together).round();
-        found.add("parallel-misses", Some(overlap), "the gain from 32 independent chains of loads");
+        let slowdown =
+            at(Distance::Sibling).and_then(|other| local.sibling_miss_slowdown((home, other)));
+        found.add(
+            "sibling-miss-slowdown",
+            slowdown,
+            "independent loads, beside the same on a sibling",
+        );
     }
-    let remote = far.and_then(|far| run_pinned(far, || PointerChain::new(bytes)));
-    let time = remote.and_then(|pointers| run_pinned(home, || pointers.chase::<1>(0))?);
-    found.add("remote-memory-ns", time, "a dependent load of memory touched on another socket");
+    if let Some(remote) =
+        at(Distance::Cross).and_then(|far| run_pinned(far, || PointerChain::new(bytes)))
+    {
+        let time = run_pinned(home, || remote.chase::<1>(0)).flatten();
+        found.add("remote-memory-ns", time, "a dependent load of memory touched on another socket");
+        found.add(
+            "link-gb-per-s",
+            bandwidth(&remote),
+            "all of a socket's CPUs reading that memory",
+        );
+    }
 }

@@ -3,6 +3,7 @@
 //! Most costs are the best of several short batches, since noise only ever adds time. A result that
 //! is physically impossible is dropped, so the profile takes that constant from its base profile.
 
+mod contention;
 mod matrix;
 mod memory;
 mod results;
@@ -16,6 +17,7 @@ use std::thread;
 
 use lockbench_kernels::Platform;
 use lockbench_kernels::platform::{Nanos, Native};
+use lockbench_profiles::machine::MOST_DOMAINS;
 
 use crate::host::{Host, os};
 use crate::topology::{Cpu, Pin};
@@ -38,16 +40,22 @@ impl Calibration {
         found.add_private_costs(home);
         announce(&Matrix::estimate(cpus.len(), pairs));
         found.matrix = Matrix::measure(&cpus, pairs);
-        for (key, distance) in [
-            ("sibling-transfer-ns", Distance::Sibling),
-            ("socket-transfer-ns", Distance::Socket),
-            ("cross-transfer-ns", Distance::Cross),
+        let count = |key| found.value(key).unwrap_or(1.0) as usize;
+        let [domain, socket] =
+            found.matrix.domain_medians(count("cores-per-socket"), count("cache-domains"));
+        for (key, median) in [
+            ("sibling-transfer-ns", found.matrix.median(Distance::Sibling)),
+            ("domain-transfer-ns", domain),
+            ("socket-transfer-ns", socket),
+            ("cross-transfer-ns", found.matrix.median(Distance::Cross)),
         ] {
-            let median = found.matrix.median(distance);
             found.add(key, median, "half a round trip of one line; the median over pairs");
         }
+        // The socket's last core is the likeliest to be in another domain.
+        let last = cpus.iter().copied().rfind(|&cpu| Distance::of(home, cpu) == Distance::Socket);
+        contention::measure(home, last, at(Distance::Cross), &mut found);
         announce("memory");
-        memory::measure(host, home, at(Distance::Cross), &mut found);
+        memory::measure(host, &cpus, home, &mut found);
         announce("waking and switching");
         let neighbour = at(Distance::Socket).or(at(Distance::Cross)).or(at(Distance::Sibling));
         threads::measure(home, neighbour, at(Distance::Sibling), &mut found);
@@ -61,6 +69,7 @@ impl Calibration {
         let last = caches.last().map(|cache| cache.level);
         let private = caches.iter().rfind(|cache| Some(cache.level) < last);
         let shared = caches.iter().filter(|cache| Some(cache.level) == last);
+        let domains = shared.clone().map(|cache| cache.count).sum::<usize>().min(MOST_DOMAINS);
         let shared: u64 = shared.map(|cache| cache.bytes * cache.count as u64).sum();
         for (key, count) in [
             ("sockets", sockets),
@@ -68,6 +77,7 @@ impl Calibration {
             ("threads-per-core", (topology.cpus().len() + cores / 2) / cores),
             ("private-cache-kib", private.map_or(0, |cache| cache.bytes as usize >> 10)),
             ("shared-cache-kib", (shared as usize >> 10) / sockets),
+            ("cache-domains", domains / sockets),
         ] {
             self.add(key, Some(count as f64), "the topology");
         }

@@ -31,4 +31,9 @@ impl Calibration {
         let value = value.filter(|value| value.is_finite() && *value > 0.0);
         self.costs.extend(value.map(|value| Cost { key, value, method }));
     }
+
+    /// The value of a constant that has been added.
+    pub(super) fn value(&self, key: &str) -> Option<f64> {
+        self.costs.iter().find(|cost| cost.key == key).map(|cost| cost.value)
+    }
 }

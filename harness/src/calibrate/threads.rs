@@ -9,7 +9,7 @@ use lockbench_kernels::Platform;
 use lockbench_kernels::platform::{Nanos, Native, Parker};
 
 use super::results::Calibration;
-use super::timing::{BATCHES, best_of_batches, mean_ns, median, run_pinned, run_pinned_pair};
+use super::timing::{alone_and_beside, mean_ns, median, run_pinned_pair};
 use crate::topology::Cpu;
 
 const WAKE_UPS: usize = 200;
@@ -89,23 +89,6 @@ fn sibling_slowdown(home: Cpu, sibling: Cpu) -> Option<f64> {
             words.iter_mut().for_each(|word| *word = black_box(word.rotate_left(5) ^ turn));
         })
     };
-    let (started, done) = (AtomicBool::new(false), AtomicBool::new(false));
-    let lead = || {
-        while !started.load(Acquire) {
-            std::thread::yield_now();
-        }
-        // This takes the median, because the best batch would be one in which the sibling was
-        // interrupted.
-        let beside = median((0..BATCHES).map(|_| work()).collect());
-        done.store(true, Release);
-        beside
-    };
-    let follow = || {
-        started.store(true, Release);
-        while !done.load(Acquire) {
-            work();
-        }
-    };
-    let beside = run_pinned_pair((home, sibling), lead, follow)??;
-    Some((beside / run_pinned(home, || best_of_batches(work))??).max(1.0))
+    let (alone, beside) = alone_and_beside((home, sibling), work)?;
+    Some((beside / alone).max(1.0))
 }

@@ -1,5 +1,7 @@
 //! Runs code on pinned threads, and times it in batches.
 
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::{Acquire, Release};
 use std::thread;
 use std::time::Instant;
 
@@ -26,6 +28,34 @@ pub(super) fn run_pinned_pair<T: Send>(
         let (pinned, found) = leader.join().ok()?;
         (follower.join().ok()? && pinned).then_some(found)
     })
+}
+
+/// The time that `batch` reports on the first of `cpus` while the second is idle, and while the
+/// second runs the same.
+pub(super) fn alone_and_beside(
+    cpus: (Cpu, Cpu),
+    batch: impl Fn() -> f64 + Sync,
+) -> Option<(f64, f64)> {
+    // Both are medians, because the best batch beside the other thread would be one in which that
+    // was interrupted.
+    let typical = || median((0..BATCHES).map(|_| batch()).collect());
+    let (started, done) = (AtomicBool::new(false), AtomicBool::new(false));
+    let lead = || {
+        while !started.load(Acquire) {
+            thread::yield_now();
+        }
+        let beside = typical();
+        done.store(true, Release);
+        beside
+    };
+    let follow = || {
+        started.store(true, Release);
+        while !done.load(Acquire) {
+            batch();
+        }
+    };
+    let beside = run_pinned_pair(cpus, lead, follow)??;
+    Some((run_pinned(cpus.0, typical)??, beside))
 }
 
 /// The mean time of `turns` calls, in nanoseconds.

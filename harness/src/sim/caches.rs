@@ -41,87 +41,71 @@
 //! the line. Steps 7 to 9 are a contended latch: the writes end 24 and 40 ns apart, not 47 and 134.
 //! The state changes as soon as an access is made, and only the thread's clock waits for its end.
 //!
-//! The example leaves out three things. Each transfer's latency is varied at random by up to an
-//! eighth. A hit on a line that the core's other hardware thread has just written pays the sibling
-//! transfer. And [`hardware`](super::hardware) adds the cost of the instruction itself.
+//! The example leaves out these things:
 //!
-//! # Capacity
-//!
-//! Eviction is estimated from a line's age, without modelling sets or ways. A line has left the
-//! private caches once the core that last used it has fetched as many other lines as a private
-//! cache holds. It has left the shared caches once as many lines as they hold have come from
-//! memory. Such a line behaves like one that was never seen, so the table can drop it, and stays
-//! small for any amount of data.
+//! - Each transfer's latency is varied at random by up to an eighth.
+//! - A hit on a line that the core's other hardware thread has just written pays the sibling
+//!   transfer. While that thread works, every latency is longer.
+//! - A socket may have several last-level caches, which adds a [distance](super::distances).
+//! - Memory has a line that nobody has written, so a core reads it there rather than from another
+//!   domain.
+//! - Memory and the links between sockets have a [bandwidth](super::bandwidth).
+//! - Caches have a [capacity](super::capacity), and may [start warm](super::warm_start).
+//! - [`hardware`](super::hardware) adds the cost of the instruction itself.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 
-use lockbench_profiles::machine::{MOST_CORES, Machine};
+use lockbench_profiles::machine::Machine;
 use rustc_hash::FxHashMap;
 
+use super::bandwidth::Bandwidth;
+use super::capacity::Capacity;
 use super::cpus::VirtualCpu;
+use super::directory::{CoreSet, DomainSet, LineState, NOBODY};
+use super::distances::{Distance, Distances};
 use super::line::{LINE_BYTES, lines_of};
 use super::rng::SeededRng;
 use super::time::Picos;
-use super::traffic::{NameId, TrafficCounter};
+use super::traffic::TrafficCounter;
+use super::warm_start::WarmStart;
 
-const NOBODY: u16 = u16::MAX;
 /// Larger blocks come fresh from the system, not from a free list that is still in cache.
 const LARGEST_WARM_BLOCK: usize = 1_024;
 
-/// What a line takes in the hash table: its number, its state and a control byte.
-pub(super) const ENTRY_BYTES: u64 = size_of::<(usize, LineState)>() as u64 + 1;
-
-/// The directory entry of one cache line.
-#[derive(Clone, Copy, Default)]
-struct LineState {
-    /// A bit for each core with a copy.
-    cores: [u64; MOST_CORES / 64],
-    /// When the latest miss or write ends. The next miss queues behind it.
-    busy_until: Picos,
-    /// When the latest write ends. No other thread can read the line sooner.
-    write_ends: Picos,
-    /// How many lines `last_core` had fetched, and how many had come from memory, when this line
-    /// was last used. Its age is measured from these.
-    core_fetches_at_use: u32,
-    memory_fetches_at_use: u32,
-    /// The core that last used the line, and the one that last missed on it.
-    last_core: u16,
-    last_fetcher: u16,
-    /// The CPU that last wrote the line, or `NOBODY` once another CPU has read that write.
-    writer: u16,
-    name: Option<NameId>,
-    /// A bit for each socket with a copy.
-    sockets: u8,
-    exclusive: bool,
-    /// Whether a thread is spinning on the line, and must be woken by the next write.
-    watched: bool,
+/// What an access wants of its line.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Intent {
+    Read,
+    /// The only copy, for a write that is still to come.
+    Own,
+    /// A write, which ends no sooner than this.
+    Write(Picos),
 }
 
-impl LineState {
-    fn held_by(&self, cpu: VirtualCpu) -> bool {
-        self.cores[usize::from(cpu.core / 64)] >> (cpu.core % 64) & 1 == 1
-    }
-
-    fn share_with(&mut self, cpu: VirtualCpu) {
-        self.cores[usize::from(cpu.core / 64)] |= 1 << (cpu.core % 64);
-        self.sockets |= 1 << cpu.socket;
-        (self.exclusive, self.last_fetcher, self.writer) = (false, cpu.core, NOBODY);
-    }
-
-    fn make_exclusive(&mut self, cpu: VirtualCpu) {
-        (self.cores, self.sockets) = Default::default();
-        self.share_with(cpu);
-        self.exclusive = true;
-    }
+/// One access to one line.
+#[derive(Clone, Copy)]
+pub(super) struct Request {
+    pub(super) address: usize,
+    pub(super) intent: Intent,
+    pub(super) cpu: VirtualCpu,
+    /// Whether the core's other hardware thread is working too.
+    pub(super) shares_core: bool,
+    pub(super) now: Picos,
 }
 
 /// The outcome of one access.
+#[derive(Default)]
 pub(super) struct AccessResult {
     /// When the access ends.
     pub(super) at: Picos,
     /// The line's latency, which is zero for a hit.
     pub(super) latency: Picos,
-    /// Whether it was a write to a line that somebody spins on.
+    /// Whether the line came from another core, or was taken away from one.
+    pub(super) transferred: bool,
+    /// Whether the core had the line's contents, and missed only for the right to write.
+    pub(super) upgraded: bool,
+    /// Whether it took the line away from a thread that spins on it.
     pub(super) wakes_spinners: bool,
 }
 
@@ -133,167 +117,130 @@ pub(super) struct MissCounts {
     pub(super) first_touches: u32,
 }
 
-/// Costs within a socket and across sockets, in that order.
-type ByDistance = [Picos; 2];
-
 /// All the caches of a machine.
 pub(super) struct Caches {
     lines: FxHashMap<usize, LineState>,
-    /// How many lines each core has fetched, and how many all cores have fetched from memory. These
-    /// are the clocks by which lines age, and they wrap on overflow.
-    fetches: Vec<u32>,
-    memory_fetches: u32,
-    /// The capacity, in lines, of one private cache and of all the shared caches in use.
-    private_lines: u32,
-    shared_lines: u32,
-    /// For a warm start: how many more first accesses may hit in a shared cache instead of going to
-    /// memory, and the size of the data in lines, which sets the chance that one does.
-    resident: u64,
-    footprint: u64,
+    capacity: Capacity,
+    warm_start: WarmStart,
+    distances: Distances,
+    pub(super) bandwidth: Bandwidth,
     /// The sockets whose memory holds the data, in equal parts.
     homes: Vec<u8>,
-    sibling: Picos,
-    transfer: ByDistance,
-    shared_cache: ByDistance,
-    memory: ByDistance,
-    move_service: ByDistance,
-    copy_service: Picos,
+    sibling_miss_slowdown: f64,
+    misses: u32,
     rng: SeededRng,
     pub(super) traffic: TrafficCounter,
 }
 
 impl Caches {
-    pub(super) fn new(machine: &Machine, sockets_used: usize, homes: Vec<u8>, seed: u64) -> Self {
-        let lines = |kib: usize| (kib * 1_024 / LINE_BYTES) as u32;
-        let cross = machine.cross_transfer_ns;
+    /// For threads that start on `cpus`. The data is on `homes` if they are given. The caches start
+    /// filled with a random part of `footprint_bytes` of data, or else empty.
+    pub(super) fn new(
+        machine: &Machine,
+        cpus: &[VirtualCpu],
+        homes: Option<&[usize]>,
+        footprint_bytes: Option<u64>,
+        seed: u64,
+    ) -> Self {
+        let in_use = cpus.iter().map(|cpu| usize::from(cpu.socket));
+        let usual = in_use.chain(0..machine.interleaved_sockets.min(machine.sockets));
+        let homes: BTreeSet<_> =
+            homes.map_or(usual.collect(), |homes| homes.iter().copied().collect());
         Self {
             lines: FxHashMap::default(),
-            fetches: vec![0; machine.cores()],
-            memory_fetches: 0,
-            private_lines: lines(machine.private_cache_kib),
-            shared_lines: lines(machine.shared_cache_kib * sockets_used),
-            resident: 0,
-            footprint: 0,
-            homes,
-            sibling: Picos::of(machine.sibling_transfer_ns),
-            transfer: [machine.socket_transfer_ns, cross].map(Picos::of),
-            shared_cache: [machine.shared_cache_ns, cross].map(Picos::of),
-            memory: [machine.memory_ns, machine.remote_memory_ns].map(Picos::of),
-            move_service: [machine.socket_service_ns, machine.cross_service_ns].map(Picos::of),
-            copy_service: Picos::of(machine.copy_service_ns),
+            capacity: Capacity::new(machine, cpus),
+            warm_start: WarmStart::new(machine.domains(), footprint_bytes),
+            distances: Distances::new(machine),
+            bandwidth: Bandwidth::new(machine),
+            homes: homes.into_iter().map(|socket| socket as u8).collect(),
+            sibling_miss_slowdown: machine.sibling_miss_slowdown,
+            misses: 0,
             rng: SeededRng::new(seed),
             traffic: TrafficCounter::default(),
         }
     }
 
-    /// Treats the shared caches as already filled with a random part of `footprint_bytes` of data.
-    pub(super) fn warm(&mut self, footprint_bytes: u64) {
-        self.footprint = footprint_bytes / LINE_BYTES as u64;
-        self.resident = self.shared_lines.into();
-    }
-
     /// The misses so far, if most of the data can come to lie in the caches of the cores in use.
     pub(super) fn misses_if_data_fits(&self) -> Option<MissCounts> {
-        let cores = self.fetches.iter().filter(|&&fetches| fetches > 0).count() as u64;
-        let all = self.fetches.iter().fold(0, |all: u32, &fetches| all.wrapping_add(fetches));
-        let fits = self.footprint <= 2 * cores * u64::from(self.private_lines);
-        fits.then_some(MissCounts { all, first_touches: self.memory_fetches })
+        let room = self.capacity.cores_in_use() * u64::from(self.capacity.private_lines);
+        let fits = self.warm_start.footprint.unwrap_or(0) <= 2 * room;
+        let first_touches = self.warm_start.all_visits as u32;
+        fits.then_some(MissCounts { all: self.misses, first_touches })
     }
 
-    /// Reads or writes the line of `address` at `now`. A write ends no sooner than `not_before`.
+    /// Whether an access to `address` would hit. Asking changes nothing.
+    pub(super) fn would_hit(&self, address: usize, cpu: VirtualCpu, write: bool) -> bool {
+        self.lines.get(&(address / LINE_BYTES)).is_some_and(|line| {
+            self.capacity.in_private_caches(line)
+                && line.cores.contains(cpu)
+                && (line.exclusive || !write)
+        })
+    }
+
     #[inline]
-    pub(super) fn access(
-        &mut self,
-        address: usize,
-        cpu: VirtualCpu,
-        write: bool,
-        now: Picos,
-        not_before: Picos,
-    ) -> AccessResult {
+    pub(super) fn access(&mut self, request: Request) -> AccessResult {
+        let Request { address, intent, cpu, now, .. } = request;
+        let write = intent != Intent::Read;
         self.traffic.accesses += 1;
         let line = self.lines.entry(address / LINE_BYTES).or_default();
-        let cached = line.sockets != 0
-            && self.memory_fetches.wrapping_sub(line.memory_fetches_at_use) <= self.shared_lines;
-        let private = cached
-            && self.fetches[usize::from(line.last_core)].wrapping_sub(line.core_fetches_at_use)
-                <= self.private_lines;
-        let mut latency = Picos::ZERO;
-        let mut at;
-        if private && line.held_by(cpu) && (line.exclusive || !write) {
-            at = now;
-            if line.writer != cpu.id {
-                at = at.max(if line.last_fetcher == cpu.core {
-                    line.busy_until
-                } else {
-                    line.write_ends
-                });
-                if line.writer != NOBODY {
-                    at += self.sibling;
-                    line.writer = NOBODY;
-                }
-            }
-        } else {
-            let here = 1 << cpu.socket;
-            // A reader asks the nearest copy. A writer must also hear from the farthest.
-            let far = if write { line.sockets != here } else { line.sockets & here == 0 };
-            if private {
-                latency = self.rng.jitter(self.transfer[usize::from(far)]);
-                let moves = write || line.exclusive;
-                let service =
-                    if moves { self.move_service[usize::from(far)] } else { self.copy_service };
-                at = (now + latency).max(line.busy_until + service);
-                let name = *line.name.get_or_insert_with(|| self.traffic.name_of(address));
-                self.traffic.transfer(name, far, at - now);
-            } else {
-                latency = if cached {
-                    self.shared_cache[usize::from(far)]
-                } else {
-                    self.memory_fetches = self.memory_fetches.wrapping_add(1);
-                    line.name = None;
-                    let home = usize::from(self.rng.pick(&self.homes) != cpu.socket);
-                    let chance = u64::from(self.shared_lines);
-                    if self.resident > 0 && self.rng.below(self.footprint) < chance {
-                        self.resident -= 1;
-                        self.shared_cache[home]
-                    } else {
-                        self.traffic.memory_reads += 1;
-                        self.memory[home]
-                    }
-                };
-                at = now + latency;
-            }
-            if private && !write {
-                line.share_with(cpu)
-            } else {
-                line.make_exclusive(cpu)
-            }
-            line.busy_until = at;
-            let fetches = &mut self.fetches[usize::from(cpu.core)];
-            *fetches = fetches.wrapping_add(1);
+        if !self.capacity.in_private_caches(line) {
+            line.cores = CoreSet::default();
         }
-        line.last_core = cpu.core;
-        line.core_fetches_at_use = self.fetches[usize::from(cpu.core)];
-        line.memory_fetches_at_use = self.memory_fetches;
-        let mut wakes_spinners = false;
-        if write {
-            at = at.max(not_before);
-            (line.writer, line.write_ends) = (cpu.id, line.write_ends.max(at));
-            line.busy_until = line.busy_until.max(at);
-            wakes_spinners = std::mem::take(&mut line.watched);
+        let held = line.cores.contains(cpu);
+        let missed = !held || write && !line.exclusive;
+        let mut result = AccessResult { at: now, ..AccessResult::default() };
+        if missed {
+            self.misses = self.misses.wrapping_add(1);
+            line.fresh = line.domains() == 0;
+            if line.fresh {
+                let room = self.capacity.room_and_use(cpu);
+                let past = self.warm_start.recall(cpu, room, &mut self.rng);
+                (line.older, line.written) = (past.domains, past.written);
+                (line.home, line.name) = (self.rng.pick(&self.homes), None);
+                line.exclusive = past.domains.is_power_of_two();
+            }
+            let slowdown = if request.shares_core { self.sibling_miss_slowdown } else { 1.0 };
+            let (distances, bandwidth) = (&self.distances, &mut self.bandwidth);
+            let miss = Miss { distances, bandwidth, traffic: &mut self.traffic, slowdown };
+            result = miss.serve(line, request, &mut self.rng);
+            result.upgraded = held;
+            if write {
+                self.capacity.remove(line, !cpu.domain_bit());
+            }
+            let alone = line.domains() & !cpu.domain_bit() == 0 && !result.transferred;
+            line.fetch_into(cpu, write || alone);
+            line.busy_until = line.busy_until.max(result.at);
+        } else if line.writer != cpu.id {
+            let arrives =
+                if line.last_fetcher == cpu.core { line.busy_until } else { line.write_ends };
+            result.at = now.max(arrives);
+            if line.writer != NOBODY {
+                result.at += self.distances.sibling;
+                line.writer = NOBODY;
+            }
         }
-        if !cached && self.memory_fetches.is_multiple_of(self.shared_lines) {
+        if let Intent::Write(not_before) = intent {
+            result.at = result.at.max(not_before);
+            (line.writer, line.write_ends) = (cpu.id, line.write_ends.max(result.at));
+            line.busy_until = line.busy_until.max(result.at);
+            self.warm_start.writes += u64::from(std::mem::take(&mut line.fresh));
+            // The model does not see an eviction, so the write-back is charged in advance.
+            if !std::mem::replace(&mut line.written, true) {
+                self.bandwidth.write_back(cpu.socket, line.home);
+            }
+        }
+        result.wakes_spinners = write && std::mem::take(&mut line.watched);
+        if self.capacity.use_line(line, cpu, missed) {
             self.drop_evicted();
         }
-        AccessResult { at, latency, wakes_spinners }
+        result
     }
 
-    /// Drops the lines that have left every cache.
+    /// Ends a generation, and drops the lines that have left every cache.
     #[cold]
     fn drop_evicted(&mut self) {
-        let (fetches, capacity) = (self.memory_fetches, self.shared_lines);
-        self.lines.retain(|_, line| {
-            line.watched || fetches.wrapping_sub(line.memory_fetches_at_use) <= capacity
-        });
+        self.capacity.next_generation();
+        self.lines.retain(|_, line| Capacity::survives(line) || line.watched);
     }
 
     /// Makes the next write to the line of `address` report that it wakes spinners.
@@ -306,32 +253,78 @@ impl Caches {
     /// change a result.
     pub(super) fn allocated(&mut self, bytes: Range<usize>, cpu: VirtualCpu) {
         if bytes.len() <= LARGEST_WARM_BLOCK {
-            let mut line = LineState {
-                last_core: cpu.core,
-                core_fetches_at_use: self.fetches[usize::from(cpu.core)],
-                memory_fetches_at_use: self.memory_fetches,
-                ..LineState::default()
-            };
-            line.make_exclusive(cpu);
-            self.lines.extend(lines_of(&bytes).map(|number| (number, line)));
+            let (older, home) = (cpu.domain_bit(), cpu.socket);
+            let mut line = LineState { older, home, written: true, ..LineState::default() };
+            line.fetch_into(cpu, true);
+            self.capacity.stamp(&mut line, cpu);
+            for number in lines_of(&bytes) {
+                if let Some(mut replaced) = self.lines.insert(number, line) {
+                    self.capacity.remove(&mut replaced, DomainSet::MAX);
+                }
+            }
         }
     }
 
     /// Drops the state of the lines of a block that has been freed.
     pub(super) fn forget(&mut self, bytes: Range<usize>) {
         let numbers = lines_of(&bytes);
+        let free = |mut line| self.capacity.remove(&mut line, DomainSet::MAX);
         if numbers.len() > self.lines.capacity() {
-            self.lines.retain(|number, _| !numbers.contains(number));
+            let freed = self.lines.extract_if(|number, _| numbers.contains(number));
+            freed.map(|(_, line)| line).for_each(free);
         } else {
-            for number in numbers {
-                self.lines.remove(&number);
-            }
+            numbers.filter_map(|number| self.lines.remove(&number)).for_each(free);
         }
     }
 
     #[cfg(test)]
     pub(super) fn lines_known(&self) -> usize {
         self.lines.len()
+    }
+}
+
+/// What serves a miss.
+struct Miss<'a> {
+    distances: &'a Distances,
+    bandwidth: &'a mut Bandwidth,
+    traffic: &'a mut TrafficCounter,
+    /// How many times longer than usual the latency is.
+    slowdown: f64,
+}
+
+impl Miss<'_> {
+    /// Gets `line` from memory, from the domain's shared cache, or from another core or domain.
+    #[inline]
+    fn serve(self, line: &mut LineState, request: Request, rng: &mut SeededRng) -> AccessResult {
+        let Self { distances, bandwidth, traffic, slowdown } = self;
+        let Request { address, intent, cpu, now, .. } = request;
+        let slowed = |latency: Picos| latency.scaled(slowdown);
+        let (write, memory) = (intent != Intent::Read, distances.memory(line.home, cpu));
+        let (distance, socket) = distances.to_copy(line.domains(), cpu, write);
+        let beyond = distance != Distance::Domain;
+        if line.domains() == 0 || beyond && !write && !line.written {
+            traffic.memory_reads += 1;
+            let (starts, latency) =
+                (now.max(bandwidth.read(line.home, cpu.socket)), slowed(memory));
+            return AccessResult { at: starts + latency, latency, ..AccessResult::default() };
+        }
+        if !beyond && !line.cores.intersects(distances.neighbours(cpu)) {
+            let latency = slowed(distances.shared_cache);
+            return AccessResult { at: now + latency, latency, ..AccessResult::default() };
+        }
+        let (mut latency, mut service) = (distances.transfer(distance), distances.copy_service);
+        if write || line.exclusive {
+            service = distances.move_service(distance);
+        } else if beyond {
+            // The first reader made the writer write the line back, so memory can answer too.
+            latency = latency.min(memory);
+        }
+        let (starts, latency) =
+            (now.max(bandwidth.send(socket, cpu.socket)), slowed(rng.jitter(latency)));
+        let at = (starts + latency).max(line.busy_until + service);
+        let name = *line.name.get_or_insert_with(|| traffic.name_of(address));
+        traffic.transfer(name, distance == Distance::Cross, at - now);
+        AccessResult { at, latency, transferred: true, ..AccessResult::default() }
     }
 }
 
@@ -342,8 +335,8 @@ mod tests {
     #[test]
     fn the_example_in_the_opening_is_what_the_model_does() {
         let machine = Machine::find("xeon-8275cl").unwrap();
-        let mut caches = Caches::new(&machine, 2, vec![0], 1);
         let [a, b, c, d] = [0, 1, 24, 25].map(|id| VirtualCpu::of(&machine, id));
+        let mut caches = Caches::new(&machine, &[a, b, c, d], Some(&[0]), None, 1);
         let (near, far) = (machine.socket_transfer_ns, machine.cross_transfer_ns);
         // The time, the core, whether it writes, the latency, the service time and the holders.
         let steps: [(u64, _, _, f64, u64, &[_]); 9] = [
@@ -360,12 +353,15 @@ mod tests {
         let mut previous = Picos::ZERO;
         for (now, cpu, write, latency, service, holders) in steps {
             let (now, latency) = (Picos::from_nanos(now), Picos::of(latency));
-            let access = caches.access(0, cpu, write, now, Picos::ZERO);
+            let intent = if write { Intent::Write(Picos::ZERO) } else { Intent::Read };
+            let access =
+                caches.access(Request { address: 0, intent, cpu, shares_core: false, now });
             assert!(access.latency.0.abs_diff(latency.0) <= latency.0 / 8, "{now:?}");
             let ends = (now + access.latency).max(previous + Picos::from_nanos(service));
             assert_eq!(access.at, ends, "{now:?}");
             let line = caches.lines[&0];
-            let found: Vec<_> = [a, b, c, d].into_iter().filter(|&cpu| line.held_by(cpu)).collect();
+            let found: Vec<_> =
+                [a, b, c, d].into_iter().filter(|&cpu| line.cores.contains(cpu)).collect();
             assert_eq!((&*found, line.exclusive), (holders, holders.len() == 1), "{now:?}");
             previous = access.at;
         }

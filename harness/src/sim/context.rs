@@ -71,6 +71,14 @@ pub(super) fn step() {
     }
 }
 
+/// As [`step`], before an access to `address`.
+#[inline]
+pub(super) fn step_to(address: usize, write: bool) {
+    if with(|scheduler| scheduler.step_to(address, write)) == Some(true) {
+        switch_to_earliest();
+    }
+}
+
 #[inline(never)]
 fn switch_to_earliest() {
     // All fibers share the real thread's panic state, so the others should not run while this one
@@ -112,7 +120,7 @@ pub(super) fn execute<T>(instruction: Instruction, word: &T) {
 }
 
 fn execute_at(instruction: Instruction, address: usize) {
-    step();
+    step_to(address, instruction != Instruction::Load);
     with(|scheduler| scheduler.execute(instruction, address));
 }
 

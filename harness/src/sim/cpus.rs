@@ -14,7 +14,9 @@ use super::event_queue::ThreadId;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) struct VirtualCpu {
     pub(super) id: u16,
-    pub(super) core: u16,
+    pub(super) core: u8,
+    /// The cores of a domain share a last-level cache. Domains are numbered through all sockets.
+    pub(super) domain: u8,
     pub(super) socket: u8,
 }
 
@@ -22,7 +24,18 @@ impl VirtualCpu {
     pub(super) fn of(machine: &Machine, id: usize) -> Self {
         assert!(id < machine.threads(), "{} has no CPU {id}", machine.name);
         let core = id % machine.cores();
-        Self { id: id as u16, core: core as u16, socket: (core / machine.cores_per_socket) as u8 }
+        Self {
+            id: id as u16,
+            core: core as u8,
+            domain: (core * machine.domains_per_socket() / machine.cores_per_socket) as u8,
+            socket: (core / machine.cores_per_socket) as u8,
+        }
+    }
+
+    /// The set of just its domain.
+    #[inline]
+    pub(super) fn domain_bit(self) -> u32 {
+        1 << self.domain
     }
 }
 
@@ -59,7 +72,8 @@ impl CpuPool {
 
     /// Takes the idle CPU nearest to `last`, or else queues `thread`.
     pub(super) fn acquire(&mut self, thread: ThreadId, last: VirtualCpu) -> Option<VirtualCpu> {
-        let distance = |cpu: &VirtualCpu| (cpu.socket != last.socket, *cpu != last);
+        let distance =
+            |cpu: &VirtualCpu| (cpu.socket != last.socket, cpu.domain != last.domain, *cpu != last);
         let nearest = (0..self.idle.len()).min_by_key(|&index| distance(&self.idle[index]));
         if nearest.is_none() {
             self.runnable.push_back(thread);

@@ -3,13 +3,24 @@
 //! This models a core's pipeline, on top of the coherence model in [`caches`](super::caches). A
 //! load waits for its line. A plain store retires into a store buffer, so its miss delays only a
 //! later atomic instruction or fence. The misses of prefetches, and of one access to a large range,
-//! overlap: several lines are fetched at a time.
+//! overlap: several lines are fetched at a time. So does the miss on the rest of a row with the one
+//! on its header, since the core knows both addresses at once.
+//!
+//! # Keeping a line
+//!
+//! A core that has won a contended line keeps it for a moment before it answers the next request.
+//! That is time enough to release a latch and take it again. But here an access takes effect when
+//! it is made, and the other threads would act on the line while this one's clock waits for it. So
+//! for as long as a thread [keeps](Hardware::keeps_line) its line, and its accesses hit, it runs
+//! ahead of the others. Their misses then queue behind its writes. The time is in proportion to
+//! the transfer's latency, since the next request has as far to come. It is drawn at random, so that
+//! no loop loses its line at the same instruction every time.
 
 use std::ops::Range;
 
 use lockbench_profiles::machine::Machine;
 
-use super::caches::Caches;
+use super::caches::{AccessResult, Caches, Intent, Request};
 use super::cpus::{CpuPool, VirtualCpu};
 use super::line::{LINE_BYTES, lines_of};
 use super::rng::SeededRng;
@@ -46,9 +57,10 @@ pub(super) struct Pipeline {
     stores_drain_at: Picos,
     /// The earliest time at which its next prefetch can start.
     next_fetch: Picos,
-    /// The line of its latest read-modify-write, and when that ended. A plain access that follows
-    /// at once still finds the line in this core's cache.
-    last_atomic: Option<(usize, Picos)>,
+    /// Until when it keeps the line of its latest transfer.
+    keeps_until: Picos,
+    /// The line and the latency of its latest miss on a word, unless a touch has come since.
+    last_miss: Option<(usize, Picos)>,
 }
 
 pub(super) struct Hardware {
@@ -57,7 +69,10 @@ pub(super) struct Hardware {
     /// Indexed by [`FixedCost`]: the cost when the thread has its core to itself, and the cost
     /// while the core's other hardware thread is executing.
     costs: [[Picos; 2]; 9],
-    parallel_misses: u64,
+    /// Likewise. The threads of a core share its miss buffers.
+    parallel_misses: [u64; 2],
+    /// The longest that a core keeps a line, as a share of the latency of its transfer.
+    longest_keep: f64,
     wake_latency: Picos,
     pub(super) timer_slack: Picos,
     pub(super) time_slice: Picos,
@@ -86,7 +101,9 @@ impl Hardware {
                 shared(machine.wake_call_ns),
                 shared(machine.switch_ns),
             ],
-            parallel_misses: machine.parallel_misses as u64,
+            parallel_misses: [1, 2]
+                .map(|threads| (machine.parallel_misses as u64).div_ceil(threads)),
+            longest_keep: 2.0 * machine.keep_ns / machine.socket_transfer_ns,
             wake_latency: Picos::of(machine.wake_latency_ns),
             timer_slack: Picos::of(machine.timer_slack_ns),
             time_slice: Picos::of(machine.time_slice_ns),
@@ -110,6 +127,48 @@ impl Hardware {
         self.rng.up_to(self.costs[FixedCost::Pause as usize][0])
     }
 
+    /// Whether the thread may make an access at `now` although other threads are earlier.
+    #[inline]
+    pub(super) fn keeps_line(
+        &self,
+        pipeline: &Pipeline,
+        address: usize,
+        write: bool,
+        now: Picos,
+    ) -> bool {
+        now < pipeline.keeps_until && self.caches.would_hit(address, pipeline.cpu, write)
+    }
+
+    #[inline]
+    fn access(
+        &mut self,
+        cpu: VirtualCpu,
+        address: usize,
+        intent: Intent,
+        now: Picos,
+    ) -> AccessResult {
+        let shares_core = self.cpus.shares_core(cpu);
+        let access = self.caches.access(Request { address, intent, cpu, shares_core, now });
+        if access.wakes_spinners {
+            self.spinner_wakeups.push((address / LINE_BYTES, access.at));
+        }
+        access
+    }
+
+    #[inline]
+    fn keep_if_transferred(&mut self, pipeline: &mut Pipeline, access: &AccessResult) {
+        if access.transferred {
+            let longest = access.latency.scaled(self.longest_keep);
+            pipeline.keeps_until = access.at + self.rng.up_to(longest);
+        }
+    }
+
+    /// The time from the start of one of many overlapping misses to the start of the next.
+    #[inline]
+    fn miss_interval(&self, latency: Picos, cpu: VirtualCpu) -> Picos {
+        Picos(latency.0 / self.parallel_misses[usize::from(self.cpus.shares_core(cpu))])
+    }
+
     /// Runs `instruction` from `now`, and returns when the thread goes on.
     #[inline]
     pub(super) fn execute(
@@ -119,11 +178,12 @@ impl Hardware {
         address: usize,
         now: Picos,
     ) -> Picos {
-        let cpu = pipeline.cpu;
-        let write = instruction != Instruction::Load;
-        let access = self.caches.access(address, cpu, write, now, pipeline.stores_drain_at);
-        if access.wakes_spinners {
-            self.spinner_wakeups.push((address / LINE_BYTES, access.at));
+        let (cpu, write) = (pipeline.cpu, Intent::Write(pipeline.stores_drain_at));
+        let intent = if instruction == Instruction::Load { Intent::Read } else { write };
+        let access = self.access(cpu, address, intent, now);
+        self.keep_if_transferred(pipeline, &access);
+        if access.latency > Picos::ZERO && instruction != Instruction::Store {
+            pipeline.last_miss = Some((address / LINE_BYTES, access.latency));
         }
         match instruction {
             Instruction::Load => access.at + self.cost(FixedCost::Hit, cpu),
@@ -131,13 +191,9 @@ impl Hardware {
                 pipeline.stores_drain_at = access.at;
                 now + self.cost(FixedCost::Hit, cpu)
             }
-            Instruction::ReadModifyWrite => {
-                // Transfer latencies were measured with atomic instructions, so they already
-                // include the cost of one.
-                let ends = access.at.max(now + self.cost(FixedCost::Atomic, cpu));
-                pipeline.last_atomic = Some((address / LINE_BYTES, ends));
-                ends
-            }
+            // Transfer latencies were measured with atomic instructions, so they already include
+            // the cost of one.
+            Instruction::ReadModifyWrite => access.at.max(now + self.cost(FixedCost::Atomic, cpu)),
         }
     }
 
@@ -145,25 +201,32 @@ impl Hardware {
         now.max(pipeline.stores_drain_at) + self.cost(FixedCost::Atomic, pipeline.cpu)
     }
 
-    /// Reads or writes plain memory from `now`, and returns when the last line has arrived.
+    /// Reads or writes plain memory from `now`, and returns when the last line has arrived. The
+    /// writer of a line may also read it, so only one that has a copy goes on without waiting.
     pub(super) fn touch(
         &mut self,
-        pipeline: &Pipeline,
+        pipeline: &mut Pipeline,
         bytes: Range<usize>,
         write: bool,
-        mut now: Picos,
+        now: Picos,
     ) -> Picos {
-        let hit = self.cost(FixedCost::Hit, pipeline.cpu);
-        let last_atomic = pipeline.last_atomic.filter(|&(_, at)| at == now).map(|(line, _)| line);
-        let mut ends = now + hit;
-        for line in lines_of(&bytes).filter(|&line| Some(line) != last_atomic) {
-            let address = bytes.start.max(line * LINE_BYTES);
-            let access = self.caches.access(address, pipeline.cpu, write, now, Picos::ZERO);
-            if access.wakes_spinners {
-                self.spinner_wakeups.push((line, access.at));
+        let (cpu, lines) = (pipeline.cpu, lines_of(&bytes));
+        let hit = self.cost(FixedCost::Hit, cpu);
+        let intent = if write { Intent::Write(Picos::ZERO) } else { Intent::Read };
+        let header = pipeline.last_miss.take();
+        let (header, head_start) = header
+            .filter(|&(line, _)| (line..=line + 1).contains(&lines.start))
+            .unwrap_or_default();
+        let (mut issued, mut ends) = (now, now + hit);
+        for line in lines {
+            let starts = if line > header { issued - head_start } else { issued };
+            let access = self.access(cpu, bytes.start.max(line * LINE_BYTES), intent, starts);
+            self.keep_if_transferred(pipeline, &access);
+            if access.upgraded {
+                pipeline.stores_drain_at = pipeline.stores_drain_at.max(access.at);
             }
-            ends = ends.max(access.at + hit);
-            now += hit.max(Picos(access.latency.0 / self.parallel_misses));
+            ends = ends.max(if access.upgraded { issued } else { issued.max(access.at) } + hit);
+            issued += hit.max(self.miss_interval(access.latency, cpu));
         }
         ends
     }
@@ -176,12 +239,10 @@ impl Hardware {
         write: bool,
         now: Picos,
     ) -> Picos {
-        let starts = now.max(pipeline.next_fetch);
-        let access = self.caches.access(address, pipeline.cpu, write, starts, Picos::ZERO);
-        if access.wakes_spinners {
-            self.spinner_wakeups.push((address / LINE_BYTES, access.at));
-        }
-        pipeline.next_fetch = starts + Picos(access.latency.0 / self.parallel_misses);
-        now + self.cost(FixedCost::Step, pipeline.cpu)
+        let (cpu, starts) = (pipeline.cpu, now.max(pipeline.next_fetch));
+        let intent = if write { Intent::Own } else { Intent::Read };
+        let access = self.access(cpu, address, intent, starts);
+        pipeline.next_fetch = starts + self.miss_interval(access.latency, cpu);
+        now + self.cost(FixedCost::Step, cpu)
     }
 }

@@ -26,10 +26,14 @@
 
 mod allocator;
 mod atomic;
+mod bandwidth;
 mod blocking;
 mod caches;
+mod capacity;
 mod context;
 mod cpus;
+mod directory;
+mod distances;
 mod event_queue;
 mod failure;
 #[doc(hidden)]
@@ -46,6 +50,7 @@ mod scope;
 mod simulation;
 mod time;
 mod traffic;
+mod warm_start;
 
 pub use allocator::LineAllocator;
 pub use failure::{Cause, Failure};

@@ -160,7 +160,7 @@ fn prefetch(address: *const u8, write: bool) {
 
 fn touch(bytes: Range<usize>, write: bool) {
     if !bytes.is_empty() {
-        step();
+        context::step_to(bytes.start, write);
         with(|scheduler| {
             scheduler.run_on_hardware(|hardware, pipeline, now| {
                 hardware.touch(pipeline, bytes, write, now)

@@ -164,6 +164,14 @@ impl Scheduler {
         self.now > self.horizon || self.past_livelock_limit()
     }
 
+    /// Begins a step that is an access. A thread that keeps a line need not let another run first.
+    #[inline]
+    pub(super) fn step_to(&mut self, address: usize, write: bool) -> bool {
+        self.step()
+            && !matches!(&self.model, CostModel::Timed(hardware)
+                if hardware.keeps_line(&self.threads[self.current.0].pipeline, address, write, self.now))
+    }
+
     /// Schedules the current thread to resume at `due`, unless it is woken sooner.
     #[inline]
     pub(super) fn suspend_until(&mut self, due: Picos) {
@@ -196,6 +204,7 @@ impl Scheduler {
         cost: impl FnOnce(&mut Hardware, &mut Pipeline, Picos) -> Picos,
     ) {
         if let CostModel::Timed(hardware) = &mut self.model {
+            hardware.caches.bandwidth.present = self.now.min(self.horizon);
             self.now = cost(hardware, &mut self.threads[self.current.0].pipeline, self.now);
             if !hardware.spinner_wakeups.is_empty() {
                 self.wake_pending_spinners();

@@ -5,7 +5,6 @@
 //! in virtual time, until all have ended or it detects a deadlock, a livelock or a panic.
 
 use std::cell::RefCell;
-use std::collections::BTreeSet;
 
 use lockbench_kernels::platform::Nanos;
 use lockbench_profiles::machine::Machine;
@@ -274,15 +273,8 @@ impl Simulation {
             .iter()
             .map(|pin| VirtualCpu::of(machine, pin.or_else(|| starts.next()).unwrap_or(0)))
             .collect();
-        let used: BTreeSet<u8> = cpus.iter().map(|cpu| cpu.socket).collect();
-        let homes = match &self.homes {
-            Some(sockets) => sockets.iter().map(|&socket| socket as u8).collect(),
-            None => used.iter().copied().collect(),
-        };
-        let mut caches = Caches::new(machine, used.len(), homes, self.seed);
-        if let Some(bytes) = self.footprint_bytes {
-            caches.warm(bytes);
-        }
+        let caches =
+            Caches::new(machine, &cpus, self.homes.as_deref(), self.footprint_bytes, self.seed);
         let pool =
             CpuPool::new(machine.cores(), pool.iter().map(|&id| VirtualCpu::of(machine, id)));
         let hardware = Hardware::new(machine, caches, pool, self.seed);

@@ -27,6 +27,11 @@ impl Picos {
     }
 
     #[inline]
+    pub(super) fn scaled(self, factor: f64) -> Self {
+        Self((self.0 as f64 * factor) as u64)
+    }
+
+    #[inline]
     pub(super) fn times(self, count: u64) -> Self {
         Self(self.0.saturating_mul(count))
     }

@@ -1,6 +1,7 @@
 //! Counts of what moved between the caches.
 
 use std::collections::BTreeMap;
+use std::num::NonZeroU16;
 
 use lockbench_kernels::platform::Nanos;
 
@@ -49,9 +50,9 @@ impl Traffic {
     }
 }
 
-/// The index of a label in a [`TrafficCounter`].
+/// The place of a label in a [`TrafficCounter`], from 1.
 #[derive(Clone, Copy)]
-pub(super) struct NameId(u16);
+pub(super) struct NameId(NonZeroU16);
 
 /// The running counts from which a [`Traffic`] is taken.
 #[derive(Default)]
@@ -75,12 +76,12 @@ impl TrafficCounter {
             self.names.len() - 1
         });
         self.names[index].1.lines += 1;
-        NameId(index as u16)
+        NameId(NonZeroU16::MIN.saturating_add(index as u16))
     }
 
     #[inline]
     pub(super) fn transfer(&mut self, name: NameId, cross_socket: bool, time: Picos) {
-        let transfers = &mut self.names[usize::from(name.0)].1;
+        let transfers = &mut self.names[usize::from(name.0.get() - 1)].1;
         transfers.count += 1;
         transfers.cross_socket += u64::from(cross_socket);
         transfers.time += time.nanos();

@@ -91,8 +91,7 @@ impl Demand<'_> {
         };
         let row_bytes = self.needs.usage.row_bytes.max(LINE_BYTES);
         let touched = (steps / STEPS_PER_NEW_ROW).saturating_mul(row_bytes);
-        let sockets = target.topology.sockets().min(self.threads() as usize);
-        line_table_bytes(machine, sockets, touched.min(peak_bytes(&self.needs)))
+        line_table_bytes(machine, self.threads() as usize, touched.min(peak_bytes(&self.needs)))
     }
 }
 
