@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::path::Path;
 
-use lockbench_command::{Invocation, shell_word};
+use lockbench_command::{Invocation, PriceList, shell_word};
 use lockbench_engine::protocols::{self, Compiled, ProtocolFactory};
 use lockbench_engine::workloads;
 use lockbench_harness::host::ForkPolicy;
@@ -35,6 +35,8 @@ pub struct Catalogue {
     subjects: Vec<Entry>,
     workloads: Vec<workloads::About>,
     protocols: Vec<Compiled>,
+    /// The texts of the files of prices that were added.
+    prices: Vec<&'static str>,
     /// Whether it has more than the `lockbench` command does.
     extended: bool,
     /// What went wrong with the first addition that could not be made.
@@ -83,10 +85,19 @@ impl Catalogue {
         Self { extended: true, ..self }
     }
 
+    /// Adds the prices at which the simulator charges the additions' instructions. `prices` is the
+    /// text of a file that the program's `count` command wrote. An addition that has none pays the
+    /// average of its kind, and its simulated trials are flagged `uncounted`.
+    pub fn with_prices(mut self, prices: &'static str) -> Self {
+        self.prices.push(prices);
+        Self { extended: true, ..self }
+    }
+
     /// Just these subjects. The built-in protocols are there for `.tx` files and the anomaly lab.
     pub(crate) fn of_entries(subjects: Vec<Entry>) -> Self {
         let protocols = protocols::COMPILED.to_vec();
-        Self { subjects, workloads: Vec::new(), protocols, extended: false, fault: None }
+        let (workloads, prices) = (Vec::new(), Vec::new());
+        Self { subjects, workloads, protocols, prices, extended: false, fault: None }
     }
 
     fn entries(&self) -> Vec<Entry> {
@@ -102,7 +113,12 @@ impl Catalogue {
             self.validate().map_err(|fault| format!("the program's catalogue: {fault}"))?;
         }
         let name = program.filter(|_| self.extended).and_then(|path| Path::new(path).file_name());
+        let mut prices = PriceList::default();
+        for text in [include_str!("prices.toml")].iter().chain(&self.prices) {
+            prices.include("the program's prices", text).map_err(|error| error.to_string())?;
+        }
         Ok(Invocation {
+            prices,
             entries: self.entries(),
             protocols: Box::new(CompiledProtocols(self.protocols.clone())),
             program: name.map_or("lockbench".into(), |name| shell_word(&name.to_string_lossy())),

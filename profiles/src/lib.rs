@@ -12,6 +12,8 @@ pub mod experiment;
 mod kind;
 pub mod machine;
 mod paper;
+#[doc(hidden)]
+pub mod prices;
 mod quantity;
 
 pub use document::{Place, ProfileError};

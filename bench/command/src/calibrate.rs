@@ -12,6 +12,8 @@ use serde_json::json;
 
 use crate::Console;
 use crate::console::Failure;
+use crate::count::speed;
+use crate::invocation::Invocation;
 use crate::text::{columns, counted, shell_word};
 
 /// The profile that supplies what cannot be measured. Such constants are marked as assumed.
@@ -36,7 +38,11 @@ pub(crate) struct Args {
     force: bool,
 }
 
-pub(crate) fn main(program: &str, args: &Args, console: &mut Console<'_>) -> Result<(), Failure> {
+pub(crate) fn main(
+    invocation: &Invocation,
+    args: &Args,
+    console: &mut Console<'_>,
+) -> Result<(), Failure> {
     let (out, page) = (&args.out, &args.out.with_extension("html"));
     if out == page || out.is_dir() || out.file_name().is_none() {
         return Err(Failure::at("--out", "name a file for the profile, such as machine.toml"));
@@ -73,7 +79,13 @@ pub(crate) fn main(program: &str, args: &Args, console: &mut Console<'_>) -> Res
     }
     let model = host.describe().model;
     let costs = costs.iter().map(|Cost { key, value, method, .. }| (*key, *value, *method));
-    let text = profile(&model, costs, &mut warnings);
+    let others = profile(&model, costs.clone(), &mut Vec::new());
+    console.note("Measuring the engine's instructions");
+    let speed =
+        speed::instruction_ns(invocation, &Machine::parse("", &others).map_err(Failure::input)?)?;
+    let speed =
+        speed.map(|ns| ("instruction-ns", ns, "the engine with no protocol, at its fastest"));
+    let text = profile(&model, costs.chain(speed), &mut warnings);
     let machine = Machine::parse(&out.to_string_lossy(), &text).map_err(Failure::input)?;
     fs::write(out, text).map_err(unwritable)?;
     lockbench_reports::write_calibration(&model, &matrix, &machine, &warnings, page)
@@ -94,7 +106,7 @@ pub(crate) fn main(program: &str, args: &Args, console: &mut Console<'_>) -> Res
     let rows = (machine.constants.iter())
         .map(|(key, it)| vec![key.clone(), it.value.to_string(), it.source.clone()]);
     columns(&rows.collect::<Vec<_>>(), |at| at == 1).iter().for_each(|line| console.say(line));
-    let word = shell_word(&out.to_string_lossy());
+    let (program, word) = (&invocation.program, shell_word(&out.to_string_lossy()));
     console.say(format_args!("\nHeat map: {}", page.display()));
     console.say(format_args!("Use it with: {program} run SUBJECT --simulate {word}"));
     Ok(())
@@ -151,8 +163,9 @@ fn profile<'a>(
                 .push(format!("the simulator holds {MOST_CORES} cores, so each socket has {most}"));
             value = most;
         }
+        let digits = if value < 1.0 { 1e4 } else { 100.0 };
         let (value, source) =
-            ((value * 100.0).round() / 100.0, quoted(&format!("measured: {method}")));
+            ((value * digits).round() / digits, quoted(&format!("measured: {method}")));
         let line = format!("{key} = {{ value = {value}, source = {source} }}\n");
         // With one socket, or one core in each, no other count passes the limit on cores.
         let other = if key == "sockets" { "cores-per-socket" } else { "sockets" };

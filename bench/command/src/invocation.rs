@@ -10,6 +10,7 @@ use lockbench_input::params::{Params, Spec};
 use lockbench_planner::tx::TxFile;
 use lockbench_subjects::definition::Entry;
 
+use crate::prices::PriceList;
 use crate::text::shell_word;
 
 const SUITE: &str = "cargo bench --bench suite --";
@@ -17,6 +18,7 @@ const SUITE: &str = "cargo bench --bench suite --";
 pub struct Invocation {
     pub entries: Vec<Entry>,
     pub protocols: Box<dyn Protocols>,
+    pub prices: PriceList,
     /// The name that replay commands start with.
     pub program: String,
     pub build: fn() -> Build,

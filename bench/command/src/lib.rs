@@ -12,12 +12,14 @@ mod compare;
 #[doc(hidden)]
 pub mod conformance;
 mod console;
+mod count;
 #[doc(hidden)]
 pub mod invocation;
 mod list;
 mod machine;
 mod paths;
 mod plan;
+mod prices;
 mod readers;
 mod report;
 mod run;
@@ -30,5 +32,7 @@ pub use cli::dispatch;
 pub use console::{Console, Exit};
 #[doc(hidden)]
 pub use invocation::Invocation;
+#[doc(hidden)]
+pub use prices::PriceList;
 #[doc(hidden)]
 pub use text::shell_word;

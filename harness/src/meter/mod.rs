@@ -19,6 +19,7 @@
 mod edge;
 pub(crate) mod latency;
 mod pacer;
+mod quota;
 pub(crate) mod signals;
 pub(crate) mod stats;
 pub(crate) mod timeline;
@@ -26,13 +27,14 @@ pub(crate) mod timeline;
 use std::sync::atomic::Ordering::{Acquire, Relaxed};
 
 use lockbench_kernels::Platform;
-use lockbench_kernels::platform::{Atomic, Moment, Nanos};
+use lockbench_kernels::platform::{Atomic, Moment, Nanos, Section};
 
 use crate::record::{IDLE, USER_ABORT, WAITING, WASTED};
 pub use edge::Edge;
 use latency::Sampler;
 use pacer::Pacer;
 pub use pacer::Rate;
+pub use quota::Quota;
 use signals::{MEASURING, STOPPING, Signals, WARMING_UP};
 use stats::ClientStats;
 
@@ -64,6 +66,7 @@ pub(crate) struct ClientInfo {
     pub(crate) socket: usize,
     pub(crate) seed: u64,
     pub(crate) rate: Option<Rate>,
+    pub(crate) quota: Option<Quota>,
 }
 
 impl<'a, P: Platform> Meter<'a, P> {
@@ -137,6 +140,7 @@ impl<'a, P: Platform> Meter<'a, P> {
                 let stats = &mut self.stats;
                 let mut op =
                     Op { phase_word, stats, completed: 0, of_type: None, reported_time: false };
+                P::enter(Section::Operation);
                 operation(&mut op);
                 let Op { completed, of_type, reported_time, .. } = op;
                 let now = phase_word.load(Relaxed);
@@ -169,7 +173,7 @@ impl<'a, P: Platform> Meter<'a, P> {
         // Clients that are reported separately only supply background load, so the open loop's rate
         // does not apply to them.
         self.pacer.take_if(|_| self.stats.separate_group.is_some());
-        self.await_next_operation(None)
+        self.info.quota.map_or_else(|| self.await_next_operation(None), |quota| quota.warm_up)
     }
 
     /// In an open loop, waits until the next operation is due. `completed` is what the previous
@@ -211,6 +215,14 @@ impl<'a, P: Platform> Meter<'a, P> {
         completed: u64,
         of_type: Option<usize>,
     ) -> u32 {
+        if let Some(quota) = self.info.quota {
+            self.stats.completed_ever += earlier + completed;
+            self.stats.commit_pending_time(0.0);
+            if left > 0 {
+                return left;
+            }
+            return quota.next_batch(self.signals, &mut self.phase, self.on_edge);
+        }
         let crossed = phase != self.phase;
         let ended = if self.timed || crossed { P::now() } else { self.clock };
         let reported = self.stats.total_pending_time();

@@ -278,6 +278,9 @@ pub enum Flag {
     /// Its round was disturbed and taken more than once, and a quieter take counts in its place.
     /// That is known only later, so it is not on disk: [`Folder::read`](super::Folder::read) adds it.
     Retaken = 15,
+    /// It is simulated, and the instructions of its protocol, workload or variant were never counted.
+    /// It paid the average of the others.
+    Uncounted = 16,
     /// It could not write a file of its own. The command stops instead of storing such a record.
     #[doc(hidden)]
     Unwritten = 100,

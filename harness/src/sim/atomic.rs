@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicPtr, AtomicU32, AtomicU64, Ordering};
 
 use lockbench_kernels::platform::{Atomic, AtomicInt, Nanos};
 
-use super::context::{self, execute, with};
+use super::context::{self, execute, repeat, with};
 use super::hardware::Instruction::{Load, ReadModifyWrite, Store};
 use super::scheduler::ThreadState;
 use super::time::Picos;
@@ -23,19 +23,23 @@ impl<A> Word<A> {
     /// suspended and reads the word again after each write to its line, so a long spin takes no
     /// real time.
     #[track_caller]
-    fn spin<T: Copy>(&self, limit: Picos, waiting: impl Fn(T) -> bool) -> Option<T>
-    where
-        Self: Atomic<T>,
-    {
+    fn spin<T: Copy>(
+        &self,
+        limit: Picos,
+        read: impl Fn() -> T,
+        waiting: impl Fn(T) -> bool,
+    ) -> Option<T> {
         let deadline = with(|scheduler| scheduler.now + limit);
+        execute(Load, self);
         loop {
-            let value = self.load(Ordering::SeqCst);
+            let value = read();
             if !waiting(value) {
                 return Some(value);
             }
             let deadline =
                 deadline.filter(|&deadline| with(|scheduler| scheduler.now) < Some(deadline))?;
             context::wait(ThreadState::Spinning(ptr::from_ref(self).addr()), deadline);
+            repeat(Load, self);
         }
     }
 }
@@ -74,7 +78,8 @@ macro_rules! word {
             }
             #[track_caller]
             fn spin_while(&self, _: Ordering, waiting: impl Fn($value) -> bool) -> $value {
-                self.spin(Picos::NEVER, waiting).expect("an endless spin outside a virtual thread")
+                self.spin(Picos::NEVER, || self.0.load(Ordering::SeqCst), waiting)
+                    .expect("an endless spin outside a virtual thread")
             }
             #[track_caller]
             fn spin_while_for(
@@ -83,7 +88,7 @@ macro_rules! word {
                 limit: Nanos,
                 waiting: impl Fn($value) -> bool,
             ) -> Option<$value> {
-                self.spin(Picos::from_nanos(limit.0), waiting)
+                self.spin(Picos::from_nanos(limit.0), || self.0.load(Ordering::SeqCst), waiting)
             }
         }
     };

@@ -9,9 +9,9 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicU8, AtomicU32};
 use std::time::{Duration, Instant};
 
-use lockbench_kernels::platform::{Moment, Parker, RawMutex};
+use lockbench_kernels::platform::{Moment, Parker, RawMutex, Work};
 
-use super::context::{self, charge, execute, with};
+use super::context::{self, charge, execute, note, repeat, with};
 use super::hardware::FixedCost;
 use super::hardware::Instruction::{Load, ReadModifyWrite};
 use super::scheduler::ThreadState;
@@ -40,12 +40,12 @@ impl SimulatedMutex {
     }
 
     fn read(&self) -> u8 {
-        execute(Load, self);
+        repeat(Load, self);
         self.0.load(Relaxed)
     }
 
     fn replace(&self, seen: u8, new: u8) -> Result<u8, u8> {
-        execute(ReadModifyWrite, self);
+        repeat(ReadModifyWrite, self);
         self.0.compare_exchange(seen, new, Acquire, Relaxed)
     }
 
@@ -101,6 +101,7 @@ unsafe impl RawMutex for SimulatedMutex {
 
     #[track_caller]
     fn lock(&self) {
+        note(Work::Access, 1);
         if self.take(0).is_err() {
             if context::in_virtual_thread() {
                 let start = context::begin_latch_wait();
@@ -113,6 +114,7 @@ unsafe impl RawMutex for SimulatedMutex {
     }
 
     fn try_lock(&self) -> Option<()> {
+        note(Work::Access, 1);
         let mut state = self.read();
         while state & LOCKED == 0 {
             let Err(changed) = self.take(state) else { return Some(()) };

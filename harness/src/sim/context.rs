@@ -15,6 +15,7 @@ use std::ptr;
 
 use corosensei::stack::DefaultStack;
 use corosensei::{Coroutine, CoroutineResult, Yielder};
+use lockbench_kernels::platform::{Section, Work};
 
 use super::footprint::STACK_BYTES;
 use super::hardware::{FixedCost, Instruction};
@@ -104,16 +105,39 @@ fn take_cpu() {
     with(Scheduler::begin_slice);
 }
 
-/// Charges for an instruction on `word`. The caller must carry it out next, before any other thread
-/// runs.
+/// Charges for an instruction on `word`, and for the code that leads up to it. The caller must carry
+/// it out next, before any other thread runs.
 #[inline]
 pub(super) fn execute<T>(instruction: Instruction, word: &T) {
-    execute_at(instruction, ptr::from_ref(word).addr());
+    execute_at(instruction, ptr::from_ref(word).addr(), 1);
 }
 
-fn execute_at(instruction: Instruction, address: usize) {
-    step();
+/// As [`execute`], inside a wait loop, which has no other code to speak of.
+#[inline]
+pub(super) fn repeat<T>(instruction: Instruction, word: &T) {
+    execute_at(instruction, ptr::from_ref(word).addr(), 0);
+}
+
+fn execute_at(instruction: Instruction, address: usize, accesses: u64) {
+    let must_wait = with(|scheduler| {
+        scheduler.note(Work::Access, accesses);
+        scheduler.step()
+    });
+    if must_wait == Some(true) {
+        switch_to_earliest();
+    }
     with(|scheduler| scheduler.execute(instruction, address));
+}
+
+pub(super) fn enter(section: Section) {
+    with(|scheduler| {
+        scheduler.current_thread().section = section;
+        scheduler.note(Work::Entry, 1);
+    });
+}
+
+pub(super) fn note(work: Work, count: u64) {
+    with(|scheduler| scheduler.note(work, count));
 }
 
 #[inline]

@@ -12,6 +12,7 @@ use lockbench_profiles::machine::Machine;
 use super::caches::Caches;
 use super::cpus::{CpuPool, VirtualCpu};
 use super::line::{LINE_BYTES, lines_of};
+use super::prices::MilliInstructions;
 use super::rng::SeededRng;
 use super::time::Picos;
 
@@ -36,6 +37,7 @@ pub(super) enum FixedCost {
     Yield,
     WakeCall,
     Switch,
+    ThousandInstructions,
 }
 
 /// The CPU that a thread runs on, and the memory operations that it has in flight.
@@ -56,7 +58,7 @@ pub(super) struct Hardware {
     pub(super) cpus: CpuPool,
     /// Indexed by [`FixedCost`]: the cost when the thread has its core to itself, and the cost
     /// while the core's other hardware thread is executing.
-    costs: [[Picos; 2]; 9],
+    costs: [[Picos; 2]; 10],
     parallel_misses: u64,
     wake_latency: Picos,
     pub(super) timer_slack: Picos,
@@ -85,6 +87,7 @@ impl Hardware {
                 shared(machine.yield_ns),
                 shared(machine.wake_call_ns),
                 shared(machine.switch_ns),
+                shared(machine.instruction_ns * 1e3),
             ],
             parallel_misses: machine.parallel_misses as u64,
             wake_latency: Picos::of(machine.wake_latency_ns),
@@ -98,6 +101,11 @@ impl Hardware {
     #[inline]
     pub(super) fn cost(&self, work: FixedCost, cpu: VirtualCpu) -> Picos {
         self.costs[work as usize][usize::from(self.cpus.shares_core(cpu))]
+    }
+
+    #[inline]
+    pub(super) fn instructions(&self, count: MilliInstructions, cpu: VirtualCpu) -> Picos {
+        Picos(self.cost(FixedCost::ThousandInstructions, cpu).times(count.0).0 / 1_000_000)
     }
 
     /// The time from a wake-up call until the sleeper runs.

@@ -39,6 +39,7 @@ mod labels;
 mod line;
 mod perturber;
 mod platform;
+mod prices;
 mod rng;
 mod runner;
 mod scheduler;
@@ -50,6 +51,8 @@ mod traffic;
 pub use allocator::LineAllocator;
 pub use failure::{Cause, Failure};
 pub use platform::Simulated;
+#[doc(hidden)]
+pub use prices::{ByWork, Prices, WorkDone};
 pub use runner::{Stage, topology};
 pub use simulation::{Outcome, Simulation, Threads};
 pub use traffic::{Traffic, Transfers};

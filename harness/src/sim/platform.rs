@@ -8,12 +8,12 @@ use std::ops::Range;
 use std::ptr;
 use std::sync::atomic::{AtomicPtr, AtomicU32, AtomicU64, Ordering};
 
-use lockbench_kernels::platform::{Access, Moment, Nanos};
+use lockbench_kernels::platform::{Access, Moment, Nanos, Section, Work};
 
 use super::allocator;
 use super::atomic::Word;
 use super::blocking::{SimulatedMutex, SimulatedParker};
-use super::context::{self, charge, step, with};
+use super::context::{self, charge, note, step, with};
 use super::hardware::FixedCost;
 use super::scheduler::ThreadState;
 use super::scope::with_labels;
@@ -127,16 +127,33 @@ impl lockbench_kernels::platform::Platform for Simulated {
 
     #[inline]
     fn touch<T: ?Sized>(place: &T, access: Access) {
-        touch(bytes_of(place), access == Access::Write);
+        touch(bytes_of(place), access == Access::Write, true);
+    }
+
+    #[inline]
+    fn fetch<T: ?Sized>(place: &T, access: Access) {
+        touch(bytes_of(place), access == Access::Write, false);
+    }
+
+    #[inline]
+    fn enter(section: Section) {
+        context::enter(section);
+    }
+
+    #[inline]
+    fn note(work: Work, count: usize) {
+        note(work, count as u64);
     }
 
     #[inline]
     fn compute(steps: usize) {
         charge(FixedCost::Step, steps as u64);
+        note(Work::Step, steps as u64);
     }
 
     fn library_call() {
         charge(FixedCost::LibraryCall, 1);
+        note(Work::LibraryCall, 1);
         step();
     }
 
@@ -155,16 +172,24 @@ fn prefetch(address: *const u8, write: bool) {
         scheduler.run_on_hardware(|hardware, pipeline, now| {
             hardware.prefetch(pipeline, address.addr(), write, now)
         });
+        scheduler.note(Work::Prefetch, 1);
     });
 }
 
-fn touch(bytes: Range<usize>, write: bool) {
+/// The instructions come after the access, so that a touch can follow an atomic instruction on the
+/// same line at once.
+fn touch(bytes: Range<usize>, write: bool, priced: bool) {
     if !bytes.is_empty() {
+        let words = bytes.len().div_ceil(size_of::<u64>()) as u64;
         step();
         with(|scheduler| {
             scheduler.run_on_hardware(|hardware, pipeline, now| {
                 hardware.touch(pipeline, bytes, write, now)
-            })
+            });
+            if priced {
+                scheduler.note(Work::Access, 1);
+                scheduler.note(Work::Word, words);
+            }
         });
     }
 }

@@ -11,13 +11,14 @@ use std::cmp::Reverse;
 use std::panic::{self, AssertUnwindSafe};
 use std::rc::Rc;
 
+use lockbench_kernels::platform::Nanos;
 use lockbench_profiles::machine::Machine;
 
 use super::caches::MissCounts;
-use super::{Simulated, Simulation, Traffic, context};
+use super::{Simulated, Simulation, Traffic, WorkDone, context};
 use crate::record::{Background, ContendedLine, Flag, Record};
 use crate::topology::{Pin, PinError, Placement, Topology};
-use crate::trial::{Hang, Plan, Trial, WarmUp};
+use crate::trial::{Hang, Plan, Quota, Trial, WarmUp};
 use crate::{Edge, Subject};
 
 /// Converts the watchdog's timeout into a livelock limit: this many steps without a finished
@@ -58,6 +59,8 @@ struct SimulatedTrial {
     trial: Trial<Simulated>,
     /// The traffic inside the window, once that has closed.
     traffic: RefCell<Option<Traffic>>,
+    /// The instructions that were charged inside it, if the simulation has prices.
+    instructions: Cell<Option<u64>>,
     /// The hang that the watchdog found, if it found one.
     hang: Cell<Option<Hang>>,
 }
@@ -69,6 +72,7 @@ impl SimulatedTrial {
             let counted =
                 context::with(|scheduler| Some(scheduler.hardware()?.caches.traffic.take()));
             self.traffic.replace(counted.flatten().filter(|_| edge == Edge::Close));
+            self.instructions.set(take_work().map(|(_, instructions)| instructions));
         };
         let warm = effort.map(|effort| warm_up_monitor(&self.trial, plan, effort));
         if let Err(found) = self.trial.coordinate_until(warm, &mut on_edge) {
@@ -78,7 +82,40 @@ impl SimulatedTrial {
     }
 }
 
+/// The work done since the last call, and its price in instructions.
+fn take_work() -> Option<(WorkDone, u64)> {
+    context::with(|scheduler| {
+        let account = scheduler.account.as_mut()?;
+        let instructions = account.instructions();
+        Some((std::mem::take(&mut account.done), instructions))
+    })?
+}
+
 impl Simulation {
+    /// Runs a quota of operations on one client. Returns the work done in the counted ones, and the
+    /// time that they took. The simulation must be [priced](Self::priced).
+    #[doc(hidden)]
+    pub fn run_quota(
+        self,
+        subject: Box<dyn Subject<Simulated>>,
+        quota: Quota,
+    ) -> Result<(WorkDone, Nanos), String> {
+        let shared = (Trial::counted(subject, quota), Cell::new(Default::default()));
+        let run =
+            self.run_with(shared, |(trial, found): &(_, Cell<(WorkDone, Nanos)>), threads| {
+                let mut on_edge = move |_| {
+                    let now = context::with(|scheduler| scheduler.now.nanos()).unwrap_or_default();
+                    found.set((take_work().unwrap_or_default().0, now - found.get().1));
+                };
+                threads.spawn("client 0", move || trial.counted_client(&mut on_edge));
+                for (index, name) in trial.background_threads().into_iter().enumerate() {
+                    threads.spawn(format!("the {name} thread"), move || trial.background(index));
+                }
+                threads.watch(|| trial.progress());
+            });
+        let ((trial, found), _) = run.map_err(|failure| failure.to_string())?;
+        trial.fault().map_or(Ok(found.get()), Err)
+    }
     /// Runs `subject`, which must have been built after this simulation, and fills in `record`.
     /// A hang, a livelock or a panic fails the record's check.
     pub fn run_trial(
@@ -91,9 +128,10 @@ impl Simulation {
         let state = Rc::new(SimulatedTrial {
             trial: Trial::new(subject, plan),
             traffic: RefCell::new(None),
+            instructions: Cell::new(None),
             hang: Cell::new(None),
         });
-        let SimulatedTrial { trial, traffic, hang } = &*state;
+        let SimulatedTrial { trial, traffic, instructions, hang } = &*state;
         let names = trial.background_threads();
         let placement = Placement::new(stage.topology, stage.pin, trial.clients(), names.len())?;
         placement.describe(record);
@@ -143,6 +181,7 @@ impl Simulation {
 
         if let Some(traffic) = traffic.take().filter(|_| ended) {
             write_traffic(&traffic, record);
+            record.counters.extend(instructions.get().map(|it| ("instructions".into(), Some(it))));
         }
         Ok(())
     }

@@ -13,6 +13,7 @@ use std::collections::VecDeque;
 use std::ops::Range;
 use std::panic::Location;
 
+use lockbench_kernels::platform::{Section, Work};
 use rustc_hash::FxHashMap;
 
 use super::cpus::VirtualCpu;
@@ -20,6 +21,7 @@ use super::event_queue::{EventQueue, ThreadId};
 use super::hardware::{FixedCost, Hardware, Instruction, Pipeline};
 use super::line::LINE_BYTES;
 use super::perturber::Perturber;
+use super::prices::Account;
 use super::time::Picos;
 
 /// How far a thread in a timed simulation may run ahead of the others before it must let them run.
@@ -54,6 +56,8 @@ pub(super) struct VirtualThread {
     pub(super) held_mutexes: Vec<usize>,
     /// How long it has waited for latches, once it has asked for that to be timed.
     pub(super) latch_waits: Option<Picos>,
+    /// The part of the code that it is in, which sets the prices of its work.
+    pub(super) section: Section,
     /// Its clock when it last stopped running.
     clock: Picos,
     pipeline: Pipeline,
@@ -72,6 +76,7 @@ impl VirtualThread {
             wait_location: None,
             held_mutexes: Vec::new(),
             latch_waits: None,
+            section: Section::Background,
             clock: Picos::ZERO,
             pipeline,
             unpinned,
@@ -84,6 +89,8 @@ impl VirtualThread {
 pub(super) struct Scheduler {
     pub(super) threads: Vec<VirtualThread>,
     pub(super) model: CostModel,
+    /// `None` unless the simulation has prices.
+    pub(super) account: Option<Box<Account>>,
     event_queue: EventQueue,
     current: ThreadId,
     /// The clock of the current thread.
@@ -112,6 +119,7 @@ impl Scheduler {
             lookahead: if matches!(model, CostModel::Timed(_)) { LOOKAHEAD } else { Picos::ZERO },
             threads,
             model,
+            account: None,
             event_queue,
             current: ThreadId(0),
             now: Picos::ZERO,
@@ -185,6 +193,16 @@ impl Scheduler {
     pub(super) fn charge(&mut self, work: FixedCost, count: u64) {
         if let CostModel::Timed(hardware) = &self.model {
             self.now += hardware.cost(work, self.threads[self.current.0].pipeline.cpu).times(count);
+        }
+    }
+
+    /// Charges the current thread for the instructions of some work.
+    #[inline]
+    pub(super) fn note(&mut self, work: Work, count: u64) {
+        if let (Some(account), CostModel::Timed(hardware)) = (&mut self.account, &self.model) {
+            let thread = &self.threads[self.current.0];
+            let price = account.add((thread.section, work), count);
+            self.now += hardware.instructions(price, thread.pipeline.cpu);
         }
     }
 

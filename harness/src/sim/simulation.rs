@@ -16,6 +16,7 @@ use super::cpus::{CpuPool, VirtualCpu};
 use super::failure::{self, Cause, Failure};
 use super::hardware::Hardware;
 use super::perturber::Perturber;
+use super::prices::{self, Account, Prices};
 use super::scheduler::{CostModel, Scheduler, VirtualThread};
 use super::scope::SimulationScope;
 use super::traffic::Traffic;
@@ -43,6 +44,7 @@ pub struct Simulation {
     pool: Option<Vec<usize>>,
     homes: Option<Vec<usize>>,
     footprint_bytes: Option<u64>,
+    prices: Option<Box<Prices>>,
     _scope: SimulationScope,
 }
 
@@ -92,9 +94,17 @@ pub struct Outcome {
 }
 
 impl Simulation {
-    /// Everything takes the time that it would on `machine`.
+    /// Every call into the platform takes the time that it would on `machine`. The code between
+    /// the calls is estimated, by the machine's `hit-ns`, `step-ns` and `library-call-ns`.
     pub fn timed(machine: &Machine, seed: u64) -> Self {
         Self::new(Mode::Timed(Box::new(machine.clone())), seed)
+    }
+
+    /// As [`timed`](Self::timed), but the code between the calls is charged at these prices.
+    #[doc(hidden)]
+    pub fn priced(machine: &Machine, prices: &Prices, seed: u64) -> Self {
+        let prices = Some(Box::new(*prices));
+        Self { prices, ..Self::timed(&prices::without_estimates(machine), seed) }
     }
 
     /// Any access, lock or wake-up may be delayed, by nanoseconds or by up to 1.3 ms. A step takes
@@ -117,6 +127,7 @@ impl Simulation {
             pool: None,
             homes: None,
             footprint_bytes: None,
+            prices: None,
             _scope,
         }
     }
@@ -238,7 +249,9 @@ impl Simulation {
         spawn(&mut threads);
         let Threads { names, pins, bodies, progress } = threads;
         context::begin();
-        let scheduler = RefCell::new(self.new_scheduler(&pins));
+        let mut scheduler = self.new_scheduler(&pins);
+        scheduler.account = self.prices.as_deref().map(Account::new).map(Box::new);
+        let scheduler = RefCell::new(scheduler);
         // SAFETY: `Ok` is returned only if every fiber ended. In every other case the caller keeps
         // the borrows valid.
         let fibers = bodies.into_iter().map(|body| unsafe { Fiber::new(body) });

@@ -13,6 +13,7 @@
 //!
 //! Only the window is measured. In the drain, clients finish the operations that they have begun.
 
+mod counted;
 mod state;
 mod summary;
 mod watchdog;
@@ -27,6 +28,8 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand::{Rng, SeedableRng};
 
 use crate::Subject;
+#[doc(hidden)]
+pub use crate::meter::Quota;
 pub use crate::meter::Rate;
 use crate::meter::{ClientInfo, Edge, Meter};
 use crate::record::{Flag, Record};
@@ -58,6 +61,8 @@ pub struct Plan {
 pub struct Trial<P: Platform> {
     subject: Box<dyn Subject<P>>,
     plan: Plan,
+    /// If given, it ends the warm-up and the window in place of a coordinator.
+    quota: Option<Quota>,
     types: Vec<String>,
     state: SharedState<P>,
 }
@@ -79,6 +84,7 @@ impl<P: Platform> Trial<P> {
         let names = subject.background_threads();
         Self {
             plan,
+            quota: None,
             types: subject.transaction_types(),
             state: SharedState::new(clients, names),
             subject,
@@ -109,8 +115,8 @@ impl<P: Platform> Trial<P> {
         // clients the same random streams.
         let mix = |seed| Xoshiro256PlusPlus::seed_from_u64(seed).next_u64();
         let seed = mix(mix(self.plan.seed).wrapping_add(id as u64));
-        let info =
-            ClientInfo { id, clients: self.plan.threads, socket, seed, rate: self.plan.rate };
+        let Plan { threads: clients, rate, .. } = self.plan;
+        let info = ClientInfo { id, clients, socket, seed, rate, quota: self.quota };
         let mut meter = Meter::new(&self.state.signals, on_edge, info, self.types.len());
         let returned =
             self.catch_panic(&format!("client {id}"), || self.subject.client(&mut meter));

@@ -2,7 +2,7 @@
 
 use std::sync::atomic::Ordering;
 
-use super::{Atomic, AtomicInt, Moment, Nanos, RawMutex};
+use super::{Atomic, AtomicInt, Moment, Nanos, RawMutex, Section, Work};
 
 /// What concurrent code needs from the machine under it.
 ///
@@ -107,6 +107,21 @@ pub unsafe trait Platform: Sized + Send + Sync + 'static {
     /// Notes one call into a library structure that bypasses the platform.
     #[inline(always)]
     fn library_call() {}
+
+    /// Notes that the thread has entered `section`, whose prices apply from now on.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn enter(_section: Section) {}
+
+    /// Notes work that the platform cannot see.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn note(_work: Work, _count: usize) {}
+
+    /// As [`touch`](Self::touch), where the instructions are [noted](Self::note) as other work.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn fetch<T: ?Sized>(_place: &T, _access: Access) {}
 
     /// Names the cache lines of `place`, for reports of contention. The name belongs to the
     /// address, so label a value once it is on the heap.

@@ -7,7 +7,9 @@
 
 use std::sync::atomic::Ordering;
 
-use super::{Access, Atomic, AtomicInt, Moment, Nanos, Parker, RawMutex, definition};
+use super::{
+    Access, Atomic, AtomicInt, Moment, Nanos, Parker, RawMutex, Section, Work, definition,
+};
 
 /// As [`lockbench_kernels::Platform`](definition::Platform), whose safety contract an implementation
 /// must keep although this trait is safe to implement.
@@ -62,6 +64,15 @@ pub trait Platform: Sized + Send + Sync + 'static {
     fn compute(_steps: usize) {}
     #[inline(always)]
     fn library_call() {}
+    #[doc(hidden)]
+    #[inline(always)]
+    fn enter(_section: Section) {}
+    #[doc(hidden)]
+    #[inline(always)]
+    fn note(_work: Work, _count: usize) {}
+    #[doc(hidden)]
+    #[inline(always)]
+    fn fetch<T: ?Sized>(_place: &T, _access: Access) {}
     #[inline(always)]
     fn label<T: ?Sized>(_place: &T, _name: &'static str) {}
     #[inline(always)]
@@ -159,6 +170,21 @@ unsafe impl<P: Platform> definition::Platform for P {
     #[inline(always)]
     fn library_call() {
         <P as Platform>::library_call()
+    }
+
+    #[inline(always)]
+    fn enter(section: Section) {
+        <P as Platform>::enter(section)
+    }
+
+    #[inline(always)]
+    fn note(work: Work, count: usize) {
+        <P as Platform>::note(work, count)
+    }
+
+    #[inline(always)]
+    fn fetch<T: ?Sized>(place: &T, access: Access) {
+        <P as Platform>::fetch(place, access)
     }
 
     #[inline(always)]

@@ -22,6 +22,7 @@ mod native;
 mod raw_mutex;
 mod spin;
 mod time;
+mod work;
 
 pub use atomic::{Atomic, AtomicInt};
 pub use definition::{Access, Parker};
@@ -34,3 +35,5 @@ pub(crate) use spin::SpinLatch;
 #[doc(hidden)]
 pub use spin::{LatchBackoff, SpinGuard, SpinMutex};
 pub use time::{Moment, Nanos};
+#[doc(hidden)]
+pub use work::{Section, Work};

@@ -13,7 +13,7 @@ use crate::unit::counted;
 const LISTED: usize = 10;
 const QUOTED_CHARACTERS: usize = 1_500;
 
-const FLAGS: [(Flag, &str); 6] = [
+const FLAGS: [(Flag, &str); 7] = [
     (
         Flag::Unsteady,
         "did not settle: the halves of the window disagree, or an operation outlived it. A point where half the repeats or more did not has a ring, and wins nothing. Use a longer --warmup and --duration, or a higher --effort.",
@@ -28,6 +28,10 @@ const FLAGS: [(Flag, &str); 6] = [
     ),
     (Flag::PinFailed, "ran where the system refused or changed a pin. Check the allowed CPUs."),
     (Flag::MixedCores, "mixed performance and efficiency cores. Name one kind with --pin."),
+    (
+        Flag::Uncounted,
+        "simulated code whose instructions were never counted, and charged it the average of its kind. Its speed beside the others is a guess. Give it prices with the count command.",
+    ),
     (Flag::Unknown, "carried a flag that this version does not know. Upgrade lockbench."),
 ];
 

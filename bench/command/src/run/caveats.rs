@@ -12,7 +12,7 @@ use crate::text::counted;
 /// The most points that a warning names.
 const NAMED: usize = 3;
 
-const REMEDIES: [(Flag, &str); 5] = [
+const REMEDIES: [(Flag, &str); 6] = [
     (Flag::CompletedNothing, "completed nothing; use a longer --duration or fewer threads"),
     (
         Flag::LatencyTruncated,
@@ -21,6 +21,11 @@ const REMEDIES: [(Flag, &str); 5] = [
     (Flag::PinFailed, "could not be pinned as asked; check the cpuset, or use --pin none"),
     (Flag::MixedCores, "ran on two kinds of core; list CPUs of one kind with --pin"),
     (Flag::FellBehind, "fell behind, so their latency grows with their length; lower --rate"),
+    (
+        Flag::Uncounted,
+        "were charged the average instructions of their kind, since their own code was never \
+         counted; run `count NAME --out FILE`, and pass the file to `Catalogue::with_prices`",
+    ),
 ];
 
 pub(super) fn of(folder: &Folder) -> Vec<String> {

@@ -23,7 +23,7 @@ pub(crate) fn records(
     let words = ["run"].into_iter().chain(options.split_whitespace());
     let matches = Options::augment_args(clap::Command::new("run")).try_get_matches_from(words);
     let options = &matches.and_then(|it| Options::from_arg_matches(&it)).map_err(Failure::input)?;
-    let Invocation { entries: catalogue, program, .. } = invocation;
+    let Invocation { entries: catalogue, program, prices, .. } = invocation;
     let mut selection = select::named(catalogue, subject)?;
     selection.apply(catalogue, options)?;
 
@@ -41,7 +41,7 @@ pub(crate) fn records(
         let mut schedule = Schedule::new(batch);
         for job in std::iter::from_fn(|| schedule.next_pass()).flatten() {
             let scratch = tempfile::tempdir().map_err(|error| Failure::at("TMPDIR", error))?;
-            let record = TrialRunner { host, build_id: "" }.run(&job, scratch.path());
+            let record = TrialRunner { host, build_id: "", prices }.run(&job, scratch.path());
             let failed = record.failure.is_some();
             records.push(record);
             if failed {

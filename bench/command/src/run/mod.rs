@@ -133,7 +133,8 @@ pub(crate) fn start(
         }
     }
     if options.dry_run {
-        let runner = TrialRunner { host: &host, build_id: &run.build.id };
+        let runner =
+            TrialRunner { host: &host, build_id: &run.build.id, prices: &invocation.prices };
         preview::show(&batches, probe::Prober::new(runner, invocation.forks), console);
         campaign::precision_budget(&batches, extra_time).inspect(|line| console.say(line));
         return Ok(());
@@ -154,7 +155,7 @@ pub(crate) fn start(
     }
     campaign::precision_budget(&batches, extra_time).inspect(|line| console.note(line));
     let interrupts = &Interrupts::catch();
-    let runner = TrialRunner { host: &host, build_id: &run.build.id };
+    let runner = TrialRunner { host: &host, build_id: &run.build.id, prices: &invocation.prices };
     let executor = Executor { runner, forks: invocation.forks, folder: &folder, interrupts };
     let flow = campaign::run(&batches, extra_time, &executor, console, &mut |record| {
         store.append(record)

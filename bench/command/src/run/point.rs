@@ -11,6 +11,7 @@ use lockbench_subjects::definition::{Entry, Setup, Variant};
 use super::conditions::Conditions;
 use super::footprint::Footprint;
 use super::inputs;
+use crate::prices::Payer;
 
 /// One variant at one thread count and one value of each parameter.
 pub(super) struct Point<'a> {
@@ -60,6 +61,10 @@ impl Outcome {
 }
 
 impl Point<'_> {
+    pub(super) fn payer(&self) -> Payer<'_> {
+        Payer { entry: self.entry, variant: self.variant.name, params: &self.params }
+    }
+
     /// Notes a trial of an earlier run.
     pub(super) fn remember(&mut self, record: &Record) {
         self.earlier.push(Outcome::of(record));

@@ -16,10 +16,12 @@ use lockbench_subjects::definition::{Built, Setup};
 use super::effort::Effort;
 use super::replay;
 use super::schedule::Job;
+use crate::prices::PriceList;
 
 pub(super) struct TrialRunner<'a> {
     pub(super) host: &'a Host,
     pub(super) build_id: &'a str,
+    pub(super) prices: &'a PriceList,
 }
 
 impl TrialRunner<'_> {
@@ -45,7 +47,7 @@ impl TrialRunner<'_> {
         let placed = if job.is_measured() {
             self.measure(job, &setup, &mut record)
         } else {
-            simulate(job, &setup, &mut record)
+            simulate(job, &setup, self.prices, &mut record)
         };
         placed.unwrap_or_else(|error| record.fail(error));
         record
@@ -87,12 +89,21 @@ impl TrialRunner<'_> {
 }
 
 /// Runs one trial on virtual threads.
-fn simulate(job: &Job<'_>, setup: &Setup<'_>, record: &mut Record) -> Result<(), PinError> {
+fn simulate(
+    job: &Job<'_>,
+    setup: &Setup<'_>,
+    prices: &PriceList,
+    record: &mut Record,
+) -> Result<(), PinError> {
     let (point, how) = (job.point, &job.point.how);
     let simulation = match &how.target.profile {
         Some((profile, _)) if !how.perturb => {
+            if !prices.uncounted(point.payer()).is_empty() {
+                record.flag(Flag::Uncounted);
+            }
             // Room that is only reserved, as for old versions, takes no cache from the tables.
-            Simulation::timed(profile, job.seed()).warm(point.loaded_bytes)
+            Simulation::priced(profile, &prices.of(point.payer()), job.seed())
+                .warm(point.loaded_bytes)
         }
         _ => Simulation::perturbed(job.seed()),
     };

@@ -36,7 +36,7 @@ fn back_off<'a, P: Platform, C: TxnManager<'a, P>>(
     observer: &mut dyn Observer,
 ) -> Moment {
     observer.spent(part::BACK_OFF, pause::<P>(span));
-    worker.prefetch(call);
+    worker.prefetch(call, false);
     P::now()
 }
 
@@ -50,7 +50,7 @@ impl<'a, P: Platform, C: TxnManager<'a, P>> Client for Session<'a, P, C> {
         observer.started(place);
         let procedure = &self.procedures[place];
         let mut call = Call { place, procedure, program: &mut *self.program };
-        worker.prefetch(&mut call);
+        worker.prefetch(&mut call, true);
 
         let mut start = P::now();
         let attempt = Attempt { age: Age((start - self.opened).0 << CLIENT_BITS | self.id as u64) };

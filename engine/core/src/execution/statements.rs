@@ -1,10 +1,11 @@
 //! One client's attempts: turns a workload's statements into a protocol's row accesses.
 
+use std::marker::PhantomData;
 use std::ops::RangeInclusive;
 
 use lockbench_checker::recorded;
 use lockbench_kernels::Platform;
-use lockbench_kernels::platform::Nanos;
+use lockbench_kernels::platform::{Nanos, Section, Work};
 
 use crate::access::{Change, Purpose};
 use crate::context::Context;
@@ -20,6 +21,24 @@ pub struct Savepoint {
     writes: Option<usize>,
     history: Option<recorded::Mark>,
     settling: usize,
+}
+
+/// Tells a simulator which kind of statement is running, for as long as it lives.
+struct Statement<P: Platform>(PhantomData<P>);
+
+impl<P: Platform> Statement<P> {
+    #[inline(always)]
+    fn begin(section: Section) -> Self {
+        P::enter(section);
+        Self(PhantomData)
+    }
+}
+
+impl<P: Platform> Drop for Statement<P> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        P::enter(Section::Procedure);
+    }
 }
 
 /// How many rows ahead of itself a scan prefetches.
@@ -46,26 +65,58 @@ impl<'a, P: Platform, C: TxnManager<'a, P>> Worker<'a, P, C> {
         }
     }
 
+    /// Starts fetching the rows that are known. `drawn` says that the transaction is new.
+    ///
+    /// A simulator is told here of what it took to draw a new one, since most of that is
+    /// [done ahead](crate::procedure::Program::draw_ahead), while the rows are on their way.
     #[inline]
-    pub(crate) fn prefetch(&mut self, call: &mut Call<'_>) {
-        if self.settings.prefetch {
+    pub(crate) fn prefetch(&mut self, call: &mut Call<'_>, drawn: bool) {
+        if self.settings.prefetch || P::VIRTUAL {
             self.targets.clear();
-            self.found.clear();
             call.known_targets(&mut self.targets);
-            self.storage
-                .prefetch::<P>(&self.targets, &mut self.found, || call.program.draw_ahead());
         }
+        let note_draw = || {
+            if drawn {
+                P::enter(Section::Draw);
+                P::note(Work::Item, self.targets.len());
+                P::enter(Section::Operation);
+            }
+        };
+        if !self.settings.prefetch {
+            return note_draw();
+        }
+        self.found.clear();
+        P::note(Work::Item, self.targets.len());
+        self.storage.prefetch::<P>(&self.targets, &mut self.found, || {
+            call.program.draw_ahead();
+            note_draw();
+        });
     }
 
     /// Runs one attempt until it holds nothing. A commit has yet to be
     /// [acknowledged](Context::acknowledge).
-    #[inline]
+    ///
+    /// `lockbench count` tells sections apart by the names of their functions, so neither this nor
+    /// [`conclude`](Self::conclude) may be inlined.
+    #[inline(never)]
     pub(crate) fn attempt(&mut self, attempt: Attempt, call: &mut Call<'_>) -> Result<(), Abort> {
+        P::enter(Section::Procedure);
+        P::note(Work::Item, 1);
         self.cx.begin();
         self.settling.clear();
         self.reached = 0;
         self.manager.begin(attempt, &mut self.cx);
-        let result = match C::execute(self, call) {
+        let executed = C::execute(self, call);
+        let result = self.conclude(executed);
+        P::enter(Section::Operation);
+        result
+    }
+
+    /// Commits an attempt whose steps have been `executed`, or else aborts it.
+    #[inline(never)]
+    fn conclude(&mut self, executed: Result<(), Abort>) -> Result<(), Abort> {
+        P::enter(Section::Commit);
+        let result = match executed {
             Ok(()) => self.manager.commit(&mut self.cx),
             Err(Abort::USER) => self.manager.confirm_reads(&mut self.cx).and(Err(Abort::USER)),
             Err(abort) => Err(abort),
@@ -111,6 +162,7 @@ impl<'a, P: Platform, C: TxnManager<'a, P>> Worker<'a, P, C> {
 
     #[inline]
     fn read_row(&mut self, id: RowId, purpose: Purpose) -> Result<Option<&[u64]>, Abort> {
+        let _statement = Statement::<P>::begin(Section::Read);
         let row = self.row(id);
         let Self { manager, image, cx, settings, .. } = self;
         let image = &mut image[..row.words()];
@@ -121,6 +173,7 @@ impl<'a, P: Platform, C: TxnManager<'a, P>> Worker<'a, P, C> {
     }
 
     fn modify_row(&mut self, id: RowId, change: Change<'_>) -> Result<bool, Abort> {
+        let _statement = Statement::<P>::begin(Section::Write);
         let fills = C::GUARDS_GAPS && matches!(change, Change::Write(_) | Change::Insert(_));
         let changed = match fills.then(|| self.storage.guarded(id)).flatten() {
             Some(link) if !link.is_settled() => self.fill_gap(link, change)?,
@@ -180,6 +233,7 @@ impl<'a, P: Platform, C: TxnManager<'a, P>> Transaction for Worker<'a, P, C> {
     }
 
     fn update(&mut self, row: RowId, change: &mut dyn FnMut(&mut [u64])) -> Result<bool, Abort> {
+        let _statement = Statement::<P>::begin(Section::Write);
         // The commonest write gets a copy of its own, with no test of the kind of change.
         let row = self.row(row);
         let image = &mut self.image[..row.words()];
@@ -207,6 +261,7 @@ impl<'a, P: Platform, C: TxnManager<'a, P>> Transaction for Worker<'a, P, C> {
         limit: usize,
         visit: &mut dyn FnMut(u64, &[u64]),
     ) -> Result<(), Abort> {
+        let statement = Statement::<P>::begin(Section::Scan);
         if limit == 0 || keys.is_empty() {
             return Ok(());
         }
@@ -217,6 +272,7 @@ impl<'a, P: Platform, C: TxnManager<'a, P>> Transaction for Worker<'a, P, C> {
         'scan: loop {
             let keys = first..=self.manager.begin_scan(table, &(first..=last), &mut self.cx)?;
             for row in self.storage.rows_and_gaps(table, keys.clone()) {
+                P::note(Work::Item, 1);
                 self.look_ahead(table, row.id.key() + SCAN_AHEAD, 1, last);
                 let image = &mut self.image[..row.words()];
                 let in_range = row.id.key() != RowId::LAST_KEY && keys.contains(&row.id.key());
@@ -249,6 +305,8 @@ impl<'a, P: Platform, C: TxnManager<'a, P>> Transaction for Worker<'a, P, C> {
             history.scan(recorded::TableId(table.0.into()), covered, met);
         }
         self.end_statement();
+        drop(statement);
+        P::note(Work::Result, limit - left);
         Ok(())
     }
 }

@@ -13,7 +13,7 @@ use std::sync::atomic::{AtomicU32, AtomicU64};
 
 use crossbeam_utils::CachePadded;
 use lockbench_kernels::Platform;
-use lockbench_kernels::platform::Access;
+use lockbench_kernels::platform::{Access, Work};
 
 use super::region::Zeroed;
 use super::sim_hooks::SimHooks;
@@ -97,7 +97,7 @@ impl HashIndex {
     pub(super) fn find(&self, key: u64) -> Option<Slot> {
         let (mut bucket, mut depth) = (self.root(key), 0);
         loop {
-            self.hooks.touch(&bucket.keys[0], Access::Read);
+            self.hooks.touch(Work::HashProbe, &bucket.keys[0], Access::Read);
             // Which entry matches cannot be predicted, so compare them all without branching.
             let matches = bucket.keys.iter().rev().fold(0u32, |matches, entry| {
                 matches << 1 | u32::from(entry.load(Acquire) == key + 1)
@@ -116,7 +116,7 @@ impl HashIndex {
     pub(super) fn find_or_add(&self, key: u64, new: impl FnOnce() -> Slot) -> Slot {
         let (mut bucket, mut depth) = (self.root(key), 0);
         loop {
-            self.hooks.touch(&bucket.keys[0], Access::Write);
+            self.hooks.touch(Work::HashProbe, &bucket.keys[0], Access::Write);
             for (entry, slot) in bucket.keys.iter().zip(&bucket.slots) {
                 let owner = match entry.load(Acquire) {
                     0 => entry.compare_exchange(0, key + 1, AcqRel, Acquire).err(),

@@ -10,6 +10,7 @@ mod table;
 #[cfg(test)]
 mod tests;
 mod tree;
+mod tree_lines;
 
 use std::ops::RangeInclusive;
 use std::sync::atomic::AtomicU64;

@@ -5,7 +5,7 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
 use crossbeam_utils::CachePadded;
-use lockbench_kernels::platform::Access;
+use lockbench_kernels::platform::{Access, Work};
 
 use super::sim_hooks::SimHooks;
 use super::spec::TableSpec;
@@ -62,7 +62,7 @@ impl Slots {
     ///
     /// If the table is full.
     pub(super) fn take(&self) -> Slot {
-        self.hooks.touch(&self.next, Access::Write);
+        self.hooks.touch(Work::Access, &self.next, Access::Write);
         let slot = self.next.fetch_add(1, Relaxed);
         assert!(
             slot < self.end,

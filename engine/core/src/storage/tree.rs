@@ -10,11 +10,12 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64};
 
 use lockbench_kernels::Platform;
-use lockbench_kernels::platform::Access;
+use lockbench_kernels::platform::{Access, Work};
 
 use super::region::Zeroed;
 use super::sim_hooks::SimHooks;
 use super::slots::Slot;
+use super::tree_lines::TreeLines;
 use crate::RowId;
 
 /// The node before every key. As a node's successor, it means the end.
@@ -31,6 +32,8 @@ pub(super) struct TreeIndex {
     nodes: Zeroed<Node>,
     tree: scc::TreeIndex<u64, Slot>,
     hooks: SimHooks,
+    /// Only in a simulation.
+    lines: Option<Box<TreeLines>>,
 }
 
 impl TreeIndex {
@@ -41,7 +44,8 @@ impl TreeIndex {
         // SAFETY: a node is atomic integers and a flag.
         let nodes: Zeroed<Node> = unsafe { Zeroed::new::<P>(most as usize)? };
         P::label(&*nodes, "tree link");
-        let index = Self { nodes, tree: scc::TreeIndex::new(), hooks };
+        let lines = P::VIRTUAL.then(|| TreeLines::new::<P>(most, hooks).map(Box::new));
+        let index = Self { nodes, tree: scc::TreeIndex::new(), hooks, lines: lines.transpose()? };
         index.node(HEAD).key.store(RowId::LAST_KEY, Relaxed);
         index.settle(HEAD);
         // Asked for the floor of a key above all others, the tree searches every one of its leaves.
@@ -62,7 +66,7 @@ impl TreeIndex {
 
     #[inline]
     pub(super) fn next(&self, slot: Slot) -> Option<Slot> {
-        self.hooks.touch(&self.node(slot).key, Access::Read);
+        self.hooks.touch(Work::Access, &self.node(slot).key, Access::Read);
         Some(self.node(slot).next.load(Acquire)).filter(|&next| next != HEAD)
     }
 
@@ -78,10 +82,18 @@ impl TreeIndex {
 
     /// The last node whose key is at most `key`, or else the head.
     pub(super) fn floor(&self, key: u64) -> Slot {
-        self.hooks.library_call();
+        let near = self.floor_in_tree(key);
+        if let Some(lines) = &self.lines {
+            self.hooks.note(Work::TreeFloor);
+            lines.search(near);
+        }
+        self.walk(near, key).0
+    }
+
+    /// As [`floor`](Self::floor), but it may lag behind the list.
+    fn floor_in_tree(&self, key: u64) -> Slot {
         // The guard belongs to the real thread, so it must not live across a note.
-        let near = self.tree.range(..=key, &scc::Guard::new()).next_back().map(|(_, &slot)| slot);
-        self.walk(near.unwrap_or(HEAD), key).0
+        self.tree.range(..=key, &scc::Guard::new()).next_back().map_or(HEAD, |(_, &slot)| slot)
     }
 
     /// The node before this one, which must not be the head.
@@ -102,8 +114,11 @@ impl TreeIndex {
     /// It may miss a key whose addition has not returned.
     #[inline]
     pub(super) fn find(&self, key: u64) -> Option<Slot> {
-        self.hooks.library_call();
-        self.tree.peek_with(&key, |_, &slot| slot)
+        let found = self.tree.peek_with(&key, |_, &slot| slot);
+        if let Some(lines) = &self.lines {
+            lines.search(found.unwrap_or_else(|| self.floor_in_tree(key)));
+        }
+        found
     }
 
     /// The key's slot, which is `new()` unless it has one or another thread gets there first.
@@ -124,9 +139,9 @@ impl TreeIndex {
             let (slot, after) = (*taken.get_or_insert_with(&mut new), after.unwrap_or(HEAD));
             self.node(slot).key.store(key, Relaxed);
             self.node(slot).next.store(after, Relaxed);
-            self.hooks.touch(&self.node(before).key, Access::Write);
+            self.hooks.touch(Work::Access, &self.node(before).key, Access::Write);
             if self.node(before).next.compare_exchange(after, slot, AcqRel, Acquire).is_ok() {
-                self.hooks.library_call();
+                self.lines.iter().for_each(|lines| lines.insert(slot, before));
                 self.tree.insert_sync(key, slot).expect("only one thread links a key");
                 return slot;
             }

@@ -1,0 +1,117 @@
+//! Compares what the simulator charges with what was counted.
+
+use std::collections::BTreeMap;
+
+use lockbench_kernels::platform::Section;
+use serde_json::json;
+
+use super::Sample;
+use crate::Console;
+use crate::console::Failure;
+use crate::prices::PriceList;
+use crate::text::{columns, counted};
+
+/// How far the mean error of a protocol's, a workload's or a variant's fitted runs may be from zero.
+const MOST_BIAS: f64 = 0.05;
+/// How far the charge of any one run may be from its count, fitted or held out.
+const MOST_ERROR: f64 = 0.30;
+/// The most runs that a failure names.
+const NAMED: usize = 5;
+
+/// Shows the errors of `list`, and fails if it has drifted from the counts.
+pub(super) fn judge(
+    samples: &[Sample<'_>],
+    list: &PriceList,
+    remedy: &str,
+    console: &mut Console<'_>,
+) -> Result<(), Failure> {
+    let mut by_table = BTreeMap::<_, Vec<_>>::new();
+    let (mut errors, mut faults) = ([Vec::new(), Vec::new()], Vec::new());
+    for Sample { run, done, counts } in samples {
+        let (payer, operations) = (run.payer(), f64::from(run.quota().counted));
+        let prices = list.of(payer);
+        let sections = Section::ALL.iter().filter(|&&section| counts[section] > 0);
+        let pair = |&section: &Section| {
+            [counts[section] as f64, prices.charge(done, section)].map(|it| it / operations)
+        };
+        let [count, charge] = [0, 1].map(|at| sections.clone().map(|it| pair(it)[at]).sum::<f64>());
+        let error = charge / count - 1.0;
+        let sections = sections.map(|section| {
+            let [count, charge] = pair(section);
+            (section.name(), json!({ "counted": count, "charged": charge }))
+        });
+        console.emit(&json!({
+            "subject": payer.subject(),
+            "variant": payer.variant,
+            "settings": run.settings,
+            "held_out": run.held_out,
+            "counted": count,
+            "charged": charge,
+            "sections": BTreeMap::from_iter(sections),
+        }));
+        errors[usize::from(run.held_out)].push(error.abs());
+        for table in payer.own_tables() {
+            by_table.entry(table).or_default().push((run.held_out, count, error));
+        }
+        if error.abs() > MOST_ERROR {
+            faults.push(format!(
+                "{} runs {count:.0} instructions, and is charged {charge:.0}",
+                run.name()
+            ));
+        }
+    }
+
+    let heading = ["Prices", "Runs", "Median instructions", "Mean error", "Worst error"];
+    let (mut rows, mut biased) = (vec![heading.map(str::to_owned).to_vec()], Vec::new());
+    for (table, runs) in by_table {
+        let fitted = Vec::from_iter(runs.iter().filter(|run| !run.0).map(|run| run.2));
+        let bias = fitted.iter().sum::<f64>() / fitted.len().max(1) as f64;
+        let worst = runs.iter().map(|run| run.2).max_by(|a, b| a.abs().total_cmp(&b.abs()));
+        if list.0.iter().all(|it| it.selector != table) {
+            biased.push(format!("{table} has no prices"));
+        } else if bias.abs() > MOST_BIAS {
+            biased.push(format!("{table} is off by {} on average", percent(bias)));
+        }
+        rows.push(vec![
+            table.to_string(),
+            runs.len().to_string(),
+            format!("{:.0}", quantile(runs.iter().map(|run| run.1).collect(), 0.5)),
+            percent(bias),
+            percent(worst.unwrap_or(0.0)),
+        ]);
+    }
+    columns(&rows, |at| at > 0).iter().for_each(|line| console.say(line));
+    console.say("");
+    for (errors, kind) in errors.into_iter().zip(["fitted run", "held-out run"]) {
+        if !errors.is_empty() {
+            let [median, most, worst] =
+                [0.5, 0.95, 1.0].map(|at| 100.0 * quantile(errors.clone(), at));
+            console.say(format_args!(
+                "{}: the median error is {median:.1}%, 19 in 20 are within {most:.1}%, and the worst \
+                 is {worst:.1}%",
+                counted(errors.len(), kind)
+            ));
+        }
+    }
+    biased.extend(faults);
+    if biased.is_empty() {
+        return Ok(());
+    }
+    let more = biased.len().checked_sub(NAMED).filter(|&more| more > 0);
+    biased.truncate(NAMED);
+    biased.extend(more.map(|more| format!("and {more} more")));
+    Err(Failure::verdict(format_args!(
+        "the charges and the counts differ; {remedy}\n  {}",
+        biased.join("\n  ")
+    )))
+}
+
+fn percent(share: f64) -> String {
+    format!("{:+.1}%", 100.0 * share)
+}
+
+/// `values` must not be empty.
+pub(super) fn quantile(mut values: Vec<f64>, share: f64) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values[((values.len() - 1) as f64 * share).round() as usize]
+}
