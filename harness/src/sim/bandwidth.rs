@@ -20,12 +20,12 @@ impl Queues {
         Self { line_time, free_at: vec![Picos::ZERO; count] }
     }
 
-    /// Queues one line at `now`, and returns when its turn comes.
+    /// Queues one line at `now`, and returns how long it waits.
     #[inline]
     fn pass(&mut self, index: usize, now: Picos) -> Picos {
         let turn = now.max(self.free_at[index]);
         self.free_at[index] = turn + self.line_time;
-        turn
+        turn - now
     }
 }
 
@@ -51,25 +51,40 @@ impl Bandwidth {
         }
     }
 
-    /// Sends a line from one socket to another, or to itself. Returns when it can set out.
     #[inline]
-    pub(super) fn send(&mut self, from: u8, to: u8) -> Picos {
+    fn link_wait(&mut self, from: u8, to: u8) -> Picos {
         if from == to {
             return Picos::ZERO;
         }
         self.links.pass(usize::from(from) * self.sockets + usize::from(to), self.present)
     }
 
-    /// Reads a line from the memory of `home`. Returns when it can set out.
+    /// When a line sets out that was asked for at `asked`, and must `wait` in a queue. One that is
+    /// asked for after the present has served some of its wait by then.
     #[inline]
-    pub(super) fn read(&mut self, home: u8, reader: u8) -> Picos {
-        self.memory.pass(usize::from(home), self.present).max(self.send(home, reader))
+    fn departure(&self, asked: Picos, wait: Picos) -> Picos {
+        asked.max(asked.min(self.present) + wait)
+    }
+
+    /// Sends a line from one socket to another, or to itself. Returns when it sets out.
+    #[inline]
+    pub(super) fn send(&mut self, from: u8, to: u8, asked: Picos) -> Picos {
+        let wait = self.link_wait(from, to);
+        self.departure(asked, wait)
+    }
+
+    /// Reads a line from the memory of `home`. Returns when it sets out.
+    #[inline]
+    pub(super) fn read(&mut self, home: u8, reader: u8, asked: Picos) -> Picos {
+        let wait =
+            self.memory.pass(usize::from(home), self.present).max(self.link_wait(home, reader));
+        self.departure(asked, wait)
     }
 
     /// Writes a line back to the memory of `home`. Nobody waits for that but the lines behind it.
     #[inline]
     pub(super) fn write_back(&mut self, writer: u8, home: u8) {
         self.memory.pass(usize::from(home), self.present);
-        self.send(writer, home);
+        self.link_wait(writer, home);
     }
 }

@@ -88,6 +88,8 @@ pub(super) enum Intent {
 pub(super) struct Request {
     pub(super) address: usize,
     pub(super) intent: Intent,
+    /// Whether the core's latest first touch was of the same object's previous line.
+    pub(super) after_first_touch: bool,
     pub(super) cpu: VirtualCpu,
     /// Whether the core's other hardware thread is working too.
     pub(super) shares_core: bool,
@@ -105,6 +107,8 @@ pub(super) struct AccessResult {
     pub(super) transferred: bool,
     /// Whether the core had the line's contents, and missed only for the right to write.
     pub(super) upgraded: bool,
+    /// Whether the line was in no cache of the model.
+    pub(super) first_touch: bool,
     /// Whether it took the line away from a thread that spins on it.
     pub(super) wakes_spinners: bool,
 }
@@ -124,8 +128,6 @@ pub(super) struct Caches {
     warm_start: WarmStart,
     distances: Distances,
     pub(super) bandwidth: Bandwidth,
-    /// The sockets whose memory holds the data, in equal parts.
-    homes: Vec<u8>,
     sibling_miss_slowdown: f64,
     misses: u32,
     rng: SeededRng,
@@ -149,10 +151,13 @@ impl Caches {
         Self {
             lines: FxHashMap::default(),
             capacity: Capacity::new(machine, cpus),
-            warm_start: WarmStart::new(machine.domains(), footprint_bytes),
+            warm_start: WarmStart::new(
+                machine,
+                homes.into_iter().map(|socket| socket as u8).collect(),
+                footprint_bytes,
+            ),
             distances: Distances::new(machine),
             bandwidth: Bandwidth::new(machine),
-            homes: homes.into_iter().map(|socket| socket as u8).collect(),
             sibling_miss_slowdown: machine.sibling_miss_slowdown,
             misses: 0,
             rng: SeededRng::new(seed),
@@ -194,16 +199,17 @@ impl Caches {
             line.fresh = line.domains() == 0;
             if line.fresh {
                 let room = self.capacity.room_and_use(cpu);
-                let past = self.warm_start.recall(cpu, room, &mut self.rng);
-                (line.older, line.written) = (past.domains, past.written);
-                (line.home, line.name) = (self.rng.pick(&self.homes), None);
+                let past =
+                    self.warm_start.recall(cpu, request.after_first_touch, room, &mut self.rng);
+                (line.older, line.written, line.home) = (past.domains, past.written, past.home);
+                line.name = None;
                 line.exclusive = past.domains.is_power_of_two();
             }
             let slowdown = if request.shares_core { self.sibling_miss_slowdown } else { 1.0 };
             let (distances, bandwidth) = (&self.distances, &mut self.bandwidth);
             let miss = Miss { distances, bandwidth, traffic: &mut self.traffic, slowdown };
             result = miss.serve(line, request, &mut self.rng);
-            result.upgraded = held;
+            (result.upgraded, result.first_touch) = (held, line.fresh);
             if write {
                 self.capacity.remove(line, !cpu.domain_bit());
             }
@@ -304,8 +310,7 @@ impl Miss<'_> {
         let beyond = distance != Distance::Domain;
         if line.domains() == 0 || beyond && !write && !line.written {
             traffic.memory_reads += 1;
-            let (starts, latency) =
-                (now.max(bandwidth.read(line.home, cpu.socket)), slowed(memory));
+            let (starts, latency) = (bandwidth.read(line.home, cpu.socket, now), slowed(memory));
             return AccessResult { at: starts + latency, latency, ..AccessResult::default() };
         }
         if !beyond && !line.cores.intersects(distances.neighbours(cpu)) {
@@ -320,7 +325,7 @@ impl Miss<'_> {
             latency = latency.min(memory);
         }
         let (starts, latency) =
-            (now.max(bandwidth.send(socket, cpu.socket)), slowed(rng.jitter(latency)));
+            (bandwidth.send(socket, cpu.socket, now), slowed(rng.jitter(latency)));
         let at = (starts + latency).max(line.busy_until + service);
         let name = *line.name.get_or_insert_with(|| traffic.name_of(address));
         traffic.transfer(name, distance == Distance::Cross, at - now);
@@ -354,8 +359,14 @@ mod tests {
         for (now, cpu, write, latency, service, holders) in steps {
             let (now, latency) = (Picos::from_nanos(now), Picos::of(latency));
             let intent = if write { Intent::Write(Picos::ZERO) } else { Intent::Read };
-            let access =
-                caches.access(Request { address: 0, intent, cpu, shares_core: false, now });
+            let access = caches.access(Request {
+                address: 0,
+                intent,
+                after_first_touch: false,
+                cpu,
+                shares_core: false,
+                now,
+            });
             assert!(access.latency.0.abs_diff(latency.0) <= latency.0 / 8, "{now:?}");
             let ends = (now + access.latency).max(previous + Picos::from_nanos(service));
             assert_eq!(access.at, ends, "{now:?}");

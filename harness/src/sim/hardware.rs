@@ -23,6 +23,7 @@ use lockbench_profiles::machine::Machine;
 use super::caches::{AccessResult, Caches, Intent, Request};
 use super::cpus::{CpuPool, VirtualCpu};
 use super::line::{LINE_BYTES, lines_of};
+use super::prices::MilliInstructions;
 use super::rng::SeededRng;
 use super::time::Picos;
 
@@ -47,6 +48,7 @@ pub(super) enum FixedCost {
     Yield,
     WakeCall,
     Switch,
+    ThousandInstructions,
 }
 
 /// The CPU that a thread runs on, and the memory operations that it has in flight.
@@ -59,8 +61,18 @@ pub(super) struct Pipeline {
     next_fetch: Picos,
     /// Until when it keeps the line of its latest transfer.
     keeps_until: Picos,
-    /// The line and the latency of its latest miss on a word, unless a touch has come since.
-    last_miss: Option<(usize, Picos)>,
+    /// Its latest miss on a word, unless a touch has come since.
+    last_miss: Option<WordMiss>,
+}
+
+/// A load or an atomic instruction that missed.
+#[derive(Clone, Copy)]
+struct WordMiss {
+    line: usize,
+    latency: Picos,
+    first_touch: bool,
+    /// When the thread went on.
+    ends: Picos,
 }
 
 pub(super) struct Hardware {
@@ -68,7 +80,7 @@ pub(super) struct Hardware {
     pub(super) cpus: CpuPool,
     /// Indexed by [`FixedCost`]: the cost when the thread has its core to itself, and the cost
     /// while the core's other hardware thread is executing.
-    costs: [[Picos; 2]; 9],
+    costs: [[Picos; 2]; 10],
     /// Likewise. The threads of a core share its miss buffers.
     parallel_misses: [u64; 2],
     /// The longest that a core keeps a line, as a share of the latency of its transfer.
@@ -100,6 +112,7 @@ impl Hardware {
                 shared(machine.yield_ns),
                 shared(machine.wake_call_ns),
                 shared(machine.switch_ns),
+                shared(machine.instruction_ns * 1e3),
             ],
             parallel_misses: [1, 2]
                 .map(|threads| (machine.parallel_misses as u64).div_ceil(threads)),
@@ -115,6 +128,11 @@ impl Hardware {
     #[inline]
     pub(super) fn cost(&self, work: FixedCost, cpu: VirtualCpu) -> Picos {
         self.costs[work as usize][usize::from(self.cpus.shares_core(cpu))]
+    }
+
+    #[inline]
+    pub(super) fn instructions(&self, count: MilliInstructions, cpu: VirtualCpu) -> Picos {
+        Picos(self.cost(FixedCost::ThousandInstructions, cpu).times(count.0).0 / 1_000_000)
     }
 
     /// The time from a wake-up call until the sleeper runs.
@@ -139,16 +157,37 @@ impl Hardware {
         now < pipeline.keeps_until && self.caches.would_hit(address, pipeline.cpu, write)
     }
 
+    /// Whether the previous instruction brought the line of `address`. A touch that follows it at
+    /// once is served by the same miss.
+    #[inline]
+    pub(super) fn has_just_fetched(
+        &self,
+        pipeline: &Pipeline,
+        address: usize,
+        write: bool,
+        now: Picos,
+    ) -> bool {
+        pipeline.last_miss.is_some_and(|miss| (miss.line, miss.ends) == (address / LINE_BYTES, now))
+            && self.caches.would_hit(address, pipeline.cpu, write)
+    }
+
     #[inline]
     fn access(
         &mut self,
         cpu: VirtualCpu,
         address: usize,
-        intent: Intent,
+        (intent, after_first_touch): (Intent, bool),
         now: Picos,
     ) -> AccessResult {
         let shares_core = self.cpus.shares_core(cpu);
-        let access = self.caches.access(Request { address, intent, cpu, shares_core, now });
+        let access = self.caches.access(Request {
+            address,
+            intent,
+            after_first_touch,
+            cpu,
+            shares_core,
+            now,
+        });
         if access.wakes_spinners {
             self.spinner_wakeups.push((address / LINE_BYTES, access.at));
         }
@@ -180,21 +219,24 @@ impl Hardware {
     ) -> Picos {
         let (cpu, write) = (pipeline.cpu, Intent::Write(pipeline.stores_drain_at));
         let intent = if instruction == Instruction::Load { Intent::Read } else { write };
-        let access = self.access(cpu, address, intent, now);
+        let access = self.access(cpu, address, (intent, false), now);
         self.keep_if_transferred(pipeline, &access);
-        if access.latency > Picos::ZERO && instruction != Instruction::Store {
-            pipeline.last_miss = Some((address / LINE_BYTES, access.latency));
-        }
-        match instruction {
+        let ends = match instruction {
             Instruction::Load => access.at + self.cost(FixedCost::Hit, cpu),
             Instruction::Store => {
                 pipeline.stores_drain_at = access.at;
-                now + self.cost(FixedCost::Hit, cpu)
+                return now + self.cost(FixedCost::Hit, cpu);
             }
             // Transfer latencies were measured with atomic instructions, so they already include
             // the cost of one.
             Instruction::ReadModifyWrite => access.at.max(now + self.cost(FixedCost::Atomic, cpu)),
+        };
+        if access.latency > Picos::ZERO {
+            let AccessResult { latency, first_touch, .. } = access;
+            pipeline.last_miss =
+                Some(WordMiss { line: address / LINE_BYTES, latency, first_touch, ends });
         }
+        ends
     }
 
     pub(super) fn fence(&self, pipeline: &Pipeline, now: Picos) -> Picos {
@@ -213,14 +255,15 @@ impl Hardware {
         let (cpu, lines) = (pipeline.cpu, lines_of(&bytes));
         let hit = self.cost(FixedCost::Hit, cpu);
         let intent = if write { Intent::Write(Picos::ZERO) } else { Intent::Read };
-        let header = pipeline.last_miss.take();
-        let (header, head_start) = header
-            .filter(|&(line, _)| (line..=line + 1).contains(&lines.start))
-            .unwrap_or_default();
-        let (mut issued, mut ends) = (now, now + hit);
+        let header = pipeline.last_miss.take().filter(|miss| miss.line == lines.start);
+        let head_start = header.map_or(Picos::ZERO, |miss| miss.latency);
+        let mut after_first_touch = header.is_some_and(|miss| miss.first_touch);
+        let (first, mut issued, mut ends) = (lines.start, now, now + hit);
         for line in lines {
-            let starts = if line > header { issued - head_start } else { issued };
-            let access = self.access(cpu, bytes.start.max(line * LINE_BYTES), intent, starts);
+            let address = bytes.start.max(line * LINE_BYTES);
+            let starts = if line > first { issued - head_start } else { issued };
+            let access = self.access(cpu, address, (intent, after_first_touch), starts);
+            after_first_touch = access.first_touch || line == first && after_first_touch;
             self.keep_if_transferred(pipeline, &access);
             if access.upgraded {
                 pipeline.stores_drain_at = pipeline.stores_drain_at.max(access.at);
@@ -241,7 +284,7 @@ impl Hardware {
     ) -> Picos {
         let (cpu, starts) = (pipeline.cpu, now.max(pipeline.next_fetch));
         let intent = if write { Intent::Own } else { Intent::Read };
-        let access = self.access(cpu, address, intent, starts);
+        let access = self.access(cpu, address, (intent, false), starts);
         pipeline.next_fetch = starts + self.miss_interval(access.latency, cpu);
         now + self.cost(FixedCost::Step, cpu)
     }

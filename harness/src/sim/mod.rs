@@ -43,6 +43,7 @@ mod labels;
 mod line;
 mod perturber;
 mod platform;
+mod prices;
 mod rng;
 mod runner;
 mod scheduler;
@@ -55,6 +56,8 @@ mod warm_start;
 pub use allocator::LineAllocator;
 pub use failure::{Cause, Failure};
 pub use platform::Simulated;
+#[doc(hidden)]
+pub use prices::{ByWork, Prices, WorkDone};
 pub use runner::{Stage, topology};
 pub use simulation::{Outcome, Simulation, Threads};
 pub use traffic::{Traffic, Transfers};

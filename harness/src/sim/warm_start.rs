@@ -11,6 +11,8 @@
 //! no more than it would alone. Data that is written is spread over the domains, which together
 //! hold more of it, but mostly far from the thread that wants it next.
 
+use lockbench_profiles::machine::Machine;
+
 use super::cpus::VirtualCpu;
 use super::directory::DomainSet;
 use super::line::LINE_BYTES;
@@ -19,9 +21,10 @@ use super::rng::SeededRng;
 /// By this many visits nearly every domain has had its turn.
 const MOST_VISITS: usize = 64;
 
-/// A line's copies.
-#[derive(Default)]
+/// A line's place in memory, and its copies.
+#[derive(Clone, Copy, Default)]
 pub(super) struct Past {
+    pub(super) home: u8,
     pub(super) domains: DomainSet,
     /// Whether it has been written since it came from memory.
     pub(super) written: bool,
@@ -30,6 +33,10 @@ pub(super) struct Past {
 pub(super) struct WarmStart {
     /// The size of the data in lines, or `None` if the caches start empty.
     pub(super) footprint: Option<u64>,
+    /// The sockets whose memory holds the data, in equal parts.
+    homes: Vec<u8>,
+    /// For each core, the past of the latest line that it was the first to visit.
+    latest: Vec<Past>,
     /// How many lines each domain has been the first to visit, and their sum.
     visits: Vec<u64>,
     pub(super) all_visits: u64,
@@ -39,23 +46,39 @@ pub(super) struct WarmStart {
 }
 
 impl WarmStart {
-    pub(super) fn new(domains: usize, footprint_bytes: Option<u64>) -> Self {
-        let footprint = footprint_bytes.map(|bytes| bytes / LINE_BYTES as u64);
-        Self { footprint, visits: vec![0; domains], all_visits: 0, visitors: 0, writes: 0 }
+    pub(super) fn new(machine: &Machine, homes: Vec<u8>, footprint_bytes: Option<u64>) -> Self {
+        Self {
+            footprint: footprint_bytes.map(|bytes| bytes / LINE_BYTES as u64),
+            homes,
+            latest: vec![Default::default(); machine.cores()],
+            visits: vec![0; machine.domains()],
+            all_visits: 0,
+            visitors: 0,
+            writes: 0,
+        }
     }
 
-    /// Draws the past of a line that `cpu` is the first to visit. Its domain holds `room` lines, and
-    /// has used `used` so far, which have displaced as many of those that it started with.
+    /// The past of a line that `cpu` is the first to visit. One that is of the `same_object` as its
+    /// latest shares that one's. The domain of `cpu` holds `room` lines, and has used `used` so far,
+    /// which have displaced as many of those that it started with.
     pub(super) fn recall(
         &mut self,
         cpu: VirtualCpu,
+        same_object: bool,
         (room, used): (u64, u64),
         rng: &mut SeededRng,
     ) -> Past {
         self.visits[usize::from(cpu.domain)] += 1;
         self.all_visits += 1;
         self.visitors |= cpu.domain_bit();
-        let mut past = Past::default();
+        if !same_object {
+            self.latest[usize::from(cpu.core)] = self.draw(cpu, room, used, rng);
+        }
+        self.latest[usize::from(cpu.core)]
+    }
+
+    fn draw(&self, cpu: VirtualCpu, room: u64, used: u64, rng: &mut SeededRng) -> Past {
+        let mut past = Past { home: rng.pick(&self.homes), ..Past::default() };
         let Some(footprint) = self.footprint.filter(|_| used < room) else { return past };
 
         // These are rates, relative to `all_visits`. The domain has a copy if its own visit comes

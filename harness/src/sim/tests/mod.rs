@@ -1,5 +1,7 @@
 //! The simulator on small programs whose behaviour is known.
 
+mod bandwidth;
+mod lines;
 mod schedules;
 mod timing;
 
