@@ -27,6 +27,13 @@ use crate::{Embedded, FileKind, ProfileError};
 
 /// The most cores that a profile may have, over all its sockets.
 pub const MOST_CORES: usize = 256;
+/// The key of the simulator's error on a machine. Unlike the others, it changes no simulated figure.
+#[doc(hidden)]
+pub const KNOWN_ERROR: &str = "known-error";
+/// The known error of a profile that was never validated, and what that figure rests on.
+#[doc(hidden)]
+pub const USUAL_ERROR: (f64, &str) =
+    (0.17, "assumed: the median error on Arm's published latch results, up to 88 threads");
 const FILES: Embedded = include!(concat!(env!("OUT_DIR"), "/machines.rs"));
 const ASSUMED: &str = "assumed";
 /// The most files in a chain of profiles, each the base of the one before.
@@ -175,6 +182,8 @@ machine! {
     timer_slack_ns: f64 in 0..=1e8,
     /// How long a thread keeps a CPU that others are queued for.
     time_slice_ns: f64 in 1e4..=1e9,
+    /// How far a simulated figure typically is from a measured one: 0.17 for 17%.
+    known_error: f64 in 0..=10,
 }
 
 impl Machine {
@@ -239,6 +248,7 @@ fn read(name: &str, file: Node<'_>, files: &[PathBuf]) -> Result<Machine, Profil
             (_, None) => description = entry.text()?,
         }
     }
+    assume_known_error(base.as_ref(), &mut constants);
     if let Some(base) = base {
         inherit(&base, &mut constants);
     }
@@ -255,6 +265,15 @@ fn read(name: &str, file: Node<'_>, files: &[PathBuf]) -> Result<Machine, Profil
             .error(format!("{problem}; lower `sockets` or `cores-per-socket`")));
     }
     Ok(machine)
+}
+
+/// Gives the usual error to a profile whose `own` constants have none, unless its base's holds. A
+/// small error on one machine says nothing of another, but a large one is a warning for both.
+fn assume_known_error(base: Option<&Machine>, own: &mut BTreeMap<String, Constant>) {
+    let (value, source) = USUAL_ERROR;
+    if base.is_none_or(|base| !own.is_empty() && base.known_error < value) {
+        own.entry(KNOWN_ERROR.to_owned()).or_insert(Constant { value, source: source.to_owned() });
+    }
 }
 
 /// The profile that `base` names, in the last of `files`.

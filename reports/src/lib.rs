@@ -18,7 +18,7 @@
 //! |---|---|---|
 //! | Presentation | `stats`, `unit`, `precision`, `chart`, `anchors`, `page`, `output` | Estimates, charts and pages. They know nothing of records, so other kinds of page can be built on them. |
 //! | Grouping | `results` | Decides which trials share a median, a curve and a chart. |
-//! | Content | `findings`, `scorecard`, `metrics`, `replay`, `anomalies`, `integrity`, `provenance` | Turn the grouped results into the blocks of a page. |
+//! | Content | `findings`, `scorecard`, `validation`, `metrics`, `replay`, `anomalies`, `integrity`, `provenance` | Turn the grouped results into the blocks of a page. |
 //! | Assembly | `report`, `answers`, `export`, `site` | Arrange the blocks into a report, and write its files. |
 //!
 //! `compare`, `plan` and `calibration` make the other kinds of page.
@@ -52,6 +52,8 @@ mod scorecard;
 pub mod site;
 mod stats;
 mod unit;
+#[doc(hidden)]
+pub mod validation;
 
 use std::slice;
 
@@ -69,6 +71,8 @@ pub use findings::repeats::retakes;
 pub use output::WriteError;
 #[doc(hidden)]
 pub use output::{Output, PAGE_FILE};
+#[doc(hidden)]
+pub use report::validations;
 pub use report::{scores, write};
 pub use results::Point;
 pub use scorecard::{Score, Verdict, tally};

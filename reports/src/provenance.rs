@@ -3,9 +3,9 @@
 use lockbench_harness::record::{Build, Machine};
 
 use crate::page::{Block, Table};
-use crate::results::{Described, ResultSet};
+use crate::results::{Described, ResultSet, UNRECORDED_ERROR};
 use crate::stats::{MIN_LEAD, REPEATS_TO_RANK, trimming};
-use crate::unit::{Unit, counted};
+use crate::unit::{Unit, counted, percent};
 
 pub(crate) fn machines(results: &ResultSet) -> Vec<Block> {
     let setups = &results.setups;
@@ -101,12 +101,21 @@ pub(crate) fn method() -> Vec<Block> {
          ring, and cannot win: the halves of its window disagree, or an operation outlived it.",
         (MIN_LEAD - 1.0) * 100.0
     );
+    let errors = format!(
+        "A simulated figure comes with the known error of its machine: the median by which the \
+         simulator missed real measurements, so half its figures are further off. A lead, a fall or a \
+         claim's ratio that is inside it decides nothing. Records that store no error are given {}, \
+         which is that on Arm's published latch results up to 88 threads. \u{201c}lockbench \
+         validate\u{201d} finds it for your own machine.",
+        percent(UNRECORDED_ERROR)
+    );
     let paragraphs = [
         "Measured figures come from real threads on the named machine. Simulated figures come from \
          the same code on virtual cores, in virtual time; their charts are tinted and stamped, and \
          have hollow markers. No curve, median or ranking mixes the two.",
         &intervals,
         &winners,
+        &errors,
         "Only trials with the same parameters, pinning, machine and build share a median. \
          To the right of a dashed line, threads also run on a second socket, or share cores with \
          their siblings. In a shaded region there are more threads than CPUs. Every chart has its \

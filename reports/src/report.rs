@@ -17,7 +17,9 @@ use crate::results::{Experiment, ResultSet, Sweep};
 use crate::scorecard::page::SCORECARD;
 use crate::scorecard::{Score, Scorecard};
 use crate::unit::{counted, listed};
-use crate::{anomalies, integrity, provenance};
+use crate::validation::Validation;
+use crate::validation::page::VALIDATION;
+use crate::{anomalies, integrity, provenance, validation};
 
 /// If the page is larger than this, supporting charts are left out and only their tables remain.
 const BUDGET_BYTES: usize = 2_500_000;
@@ -49,10 +51,20 @@ pub fn scores(folders: &[Folder]) -> Vec<Score> {
     Scorecard::new(&result_set(folders)).scores()
 }
 
+/// How well each profile in `folders` predicts the host that it stands for.
+pub fn validations(folders: &[Folder]) -> Vec<Validation> {
+    Validation::all(&result_set(folders))
+}
+
 /// Groups the records of `folders`. No experiment or sweep gets the id of a fixed section.
 pub(crate) fn result_set(folders: &[Folder]) -> ResultSet<'_> {
-    let fixed = [FINDINGS, SCORECARD, ANOMALIES, MACHINE, METHOD, "tip"];
-    ResultSet::new(folders, &mut Anchors::reserving(&fixed))
+    let fixed = [FINDINGS, SCORECARD, VALIDATION, ANOMALIES, MACHINE, METHOD, "tip"];
+    let mut results = ResultSet::new(folders, &mut Anchors::reserving(&fixed));
+    // The records of a validation were taken before its error was known.
+    for Validation { profile, known_error, .. } in Validation::all(&results) {
+        results.raise_known_error(&profile, known_error.unwrap_or(0.0));
+    }
+    results
 }
 
 /// Renders the report with fewer and fewer supporting charts, until it fits [`BUDGET_BYTES`].
@@ -80,6 +92,7 @@ pub(crate) fn page(
     let scorecard = Scorecard::new(results);
     let opening = Some(opening(results, &scorecard)).filter(|blocks| !blocks.is_empty());
     let mut sections = Vec::from_iter(opening.map(|it| Section::new(FINDINGS, "Findings", it)));
+    sections.splice(..0, validation::page::section(&Validation::all(results)));
     sections.extend(scorecard.section());
     for experiment in &results.experiments {
         let mut section = Section::new(&experiment.id, experiment.title, introduction(experiment));

@@ -22,6 +22,12 @@ pub(crate) const REPEATS_TO_RANK: usize = 3;
 /// together that even a trivial difference would separate their intervals.
 pub(crate) const MIN_LEAD: f64 = 1.02;
 
+/// Whether two simulated figures, one `ratio` times the other, differ by no more than the simulator's
+/// `known_error`. Measured figures have none.
+pub(crate) fn is_inside(known_error: Option<f64>, ratio: f64) -> bool {
+    known_error.is_some_and(|error| ratio.max(ratio.recip()) <= 1.0 + error)
+}
+
 /// The median of some repeats, and how far it can be trusted.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[non_exhaustive]

@@ -3,11 +3,12 @@
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
-use lockbench_harness::calibrate::{Calibration, Cost};
+use lockbench_harness::calibrate::{Calibration, Cost, Matrix};
 use lockbench_harness::host::Host;
 use lockbench_input::text;
 use lockbench_profiles::machine::{MOST_CORES, Machine};
 use lockbench_reports::Output;
+use lockbench_reports::validation::CALIBRATED;
 use serde_json::json;
 
 use crate::Console;
@@ -15,9 +16,8 @@ use crate::console::Failure;
 use crate::text::{columns, counted, shell_word};
 
 /// The profile that supplies what cannot be measured. Such constants are marked as assumed.
-const BASE: &str = "xeon-8275cl";
-/// Ends the description of a profile that was measured, and so marks the file as ours.
-const CALIBRATED: &str = ", as calibrated";
+pub(crate) const BASE: &str = "xeon-8275cl";
+const USUAL_PAIRS: u32 = 10_000;
 /// Each cost within a socket, and the same across sockets, which cannot be lower.
 const LOCAL_AND_REMOTE: [(&str, &str); 2] =
     [("memory-ns", "remote-memory-ns"), ("socket-transfer-ns", "cross-transfer-ns")];
@@ -28,7 +28,7 @@ pub(crate) struct Args {
     #[arg(long, value_name = "FILE")]
     out: PathBuf,
     /// The most pairs of CPUs to time. A machine with more is sampled
-    #[arg(long, value_name = "N", default_value_t = 10_000)]
+    #[arg(long, value_name = "N", default_value_t = USUAL_PAIRS)]
     #[arg(value_parser = clap::value_parser!(u32).range(3..))]
     pairs: u32,
     /// Replace the files of an earlier calibration
@@ -36,7 +36,18 @@ pub(crate) struct Args {
     force: bool,
 }
 
-pub(crate) fn main(program: &str, args: &Args, console: &mut Console<'_>) -> Result<(), Failure> {
+impl Args {
+    pub(crate) fn to(out: PathBuf) -> Self {
+        Self { out, pairs: USUAL_PAIRS, force: false }
+    }
+}
+
+/// Measures this machine, and writes its profile and its page. It also returns the warnings that it
+/// showed.
+pub(crate) fn write(
+    args: &Args,
+    console: &mut Console<'_>,
+) -> Result<(Machine, Matrix, Vec<String>), Failure> {
     let (out, page) = (&args.out, &args.out.with_extension("html"));
     if out == page || out.is_dir() || out.file_name().is_none() {
         return Err(Failure::at("--out", "name a file for the profile, such as machine.toml"));
@@ -78,8 +89,13 @@ pub(crate) fn main(program: &str, args: &Args, console: &mut Console<'_>) -> Res
     fs::write(out, text).map_err(unwritable)?;
     lockbench_reports::write_calibration(&model, &matrix, &machine, &warnings, page)
         .map_err(Failure::input)?;
-
     warnings.iter().for_each(|warning| console.warn(warning));
+    Ok((machine, matrix, warnings))
+}
+
+pub(crate) fn main(program: &str, args: &Args, console: &mut Console<'_>) -> Result<(), Failure> {
+    let (machine, matrix, warnings) = write(args, console)?;
+    let (out, page) = (&args.out, &args.out.with_extension("html"));
     let id = |at: usize| matrix.cpus[at].id;
     let pairs: Vec<_> = matrix.pairs.iter().map(|&(a, b, time)| (id(a), id(b), time)).collect();
     let constants = (machine.constants.iter())
@@ -122,6 +138,11 @@ fn conditions(host: &Host) -> Vec<String> {
     warnings
 }
 
+/// A TOML string, which is written as a JSON one is.
+pub(crate) fn quoted(text: &str) -> String {
+    json!(text.replace(char::is_control, " ")).to_string()
+}
+
 /// The text of a profile with these keys, values and methods. What a profile cannot hold is left to
 /// its base, with a warning.
 fn profile<'a>(
@@ -129,8 +150,6 @@ fn profile<'a>(
     costs: impl Iterator<Item = (&'a str, f64, &'a str)>,
     warnings: &mut Vec<String>,
 ) -> String {
-    // A TOML string is written as a JSON one is.
-    let quoted = |text: &str| json!(text.replace(char::is_control, " ")).to_string();
     let description = quoted(&format!("{model}{CALIBRATED}"));
     let mut text = format!("description = {description}\nbase = \"{BASE}\"\n\n");
     let mut sockets = 1.0;

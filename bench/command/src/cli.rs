@@ -7,7 +7,7 @@ use clap_complete::Shell;
 
 use crate::invocation::Invocation;
 use crate::{
-    Console, Exit, anomalies, calibrate, check, compare, list, machine, plan, report, run,
+    Console, Exit, anomalies, calibrate, check, compare, list, machine, plan, report, run, validate,
 };
 
 /// Which lock-manager design holds up on this server, under this contention, and why?
@@ -38,6 +38,8 @@ enum Command {
     Machine(machine::Args),
     /// Measure this machine into a profile that --simulate takes
     Calibrate(calibrate::Args),
+    /// Run kernels and engine both for real and simulated, and give the simulator's error
+    Validate(Box<validate::Args>),
     /// Hold a recorded history to an isolation level
     Check(check::Args),
     /// Judge, enumerate or generate small histories, and name their anomalies
@@ -65,6 +67,7 @@ pub fn dispatch(invocation: &Invocation, args: Vec<OsString>, console: &mut Cons
         Command::Compare(args) => compare::main(&args, console),
         Command::Machine(args) => machine::main(invocation.forks, &args, console),
         Command::Calibrate(args) => calibrate::main(&invocation.program, &args, console),
+        Command::Validate(args) => validate::main(invocation, &args, console),
         Command::Completions { shell } => {
             completions(shell, &invocation.program, console);
             Ok(())

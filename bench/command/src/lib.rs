@@ -25,6 +25,7 @@ mod store;
 #[doc(hidden)]
 pub mod suite;
 mod text;
+mod validate;
 
 pub use cli::dispatch;
 pub use console::{Console, Exit};

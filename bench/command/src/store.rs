@@ -40,26 +40,30 @@ pub(crate) fn holds_records(folder: &Path) -> bool {
     [RECORDS_FILE, PACKED_RECORDS_FILE].iter().any(|file| folder.join(file).exists())
 }
 
+/// Refuses a `folder` that holds results.
+pub(crate) fn check_free(folder: &Path) -> Result<(), Failure> {
+    let mut ours = [RECORDS_FILE, PACKED_RECORDS_FILE, RUN_FILE, PAGE_FILE].into_iter();
+    ours.find(|file| folder.join(file).exists()).map_or(Ok(()), |file| Err(taken(folder, file)))
+}
+
+fn taken(folder: &Path, file: &str) -> Failure {
+    let remedy = if holds_records(folder) {
+        "choose another --out, or add --resume to finish its run"
+    } else {
+        "it has no records to resume, so choose another --out"
+    };
+    Failure::at(folder.display(), format_args!("it already holds {file}; {remedy}"))
+}
+
 impl Store {
     /// Claims a `folder` that holds no results, and describes the run in it.
     pub(crate) fn create(folder: PathBuf, run: &Run) -> Result<Self, Failure> {
-        let taken = |file| {
-            let remedy = if holds_records(&folder) {
-                "choose another --out, or add --resume to finish its run"
-            } else {
-                "it has no records to resume, so choose another --out"
-            };
-            Failure::at(folder.display(), format_args!("it already holds {file}; {remedy}"))
-        };
         fs::create_dir_all(&folder).map_err(|error| unwritable(&folder, &error))?;
-        let mut ours = [RECORDS_FILE, PACKED_RECORDS_FILE, RUN_FILE, PAGE_FILE].into_iter();
-        if let Some(file) = ours.find(|file| folder.join(file).exists()) {
-            return Err(taken(file));
-        }
+        check_free(&folder)?;
         // Of two runs that get this far at once, only one creates the file.
         let records = File::options().append(true).create_new(true).open(folder.join(RECORDS_FILE));
         let records = records.map_err(|error| match error.kind() {
-            ErrorKind::AlreadyExists => taken(RECORDS_FILE),
+            ErrorKind::AlreadyExists => taken(&folder, RECORDS_FILE),
             _ => unwritable(&folder, &error),
         })?;
         // Where locks do not work, `reopen` refuses, so the file is ours all the same.

@@ -172,6 +172,9 @@ pub struct Record {
     /// The budget of steps that sized a simulated trial.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub effort: Option<u64>,
+    /// The simulated machine's known error: 0.17 for 17%. Earlier releases did not record it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub known_error: Option<f64>,
 }
 
 fn is_zero(count: &u32) -> bool {

@@ -6,8 +6,9 @@ use serde::Serialize;
 use super::pairs::{PairedPoint, SweepId};
 use super::sample::{Measure, Repeat, mean, moving};
 use super::verdict::{Criteria, Test, Verdict, overruled};
-use crate::results::condition;
-use crate::unit::Unit;
+use crate::results::{condition, known_error};
+use crate::stats::is_inside;
+use crate::unit::{self, Unit};
 
 /// One point of both runs.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -25,6 +26,8 @@ pub struct Change {
     pub conditions: String,
     /// `None` if it was measured.
     pub simulated_machine: Option<String>,
+    /// The simulator's known error in the new run. `None` if it was measured.
+    pub known_error: Option<f64>,
     /// What was compared.
     pub measure: Measure,
     /// The trials that count, old and then new.
@@ -82,6 +85,7 @@ impl Change {
             threads: record.threads,
             conditions: condition::describe(&pair.conditions),
             simulated_machine: machine.map(str::to_owned),
+            known_error: known_error(record),
             measure,
             repeats: sides.map(<[_]>::len),
             stalled: sides.map(|side| side.len() - moving(side).len()),
@@ -117,9 +121,15 @@ impl Change {
         cells.map(|cell| cell.unwrap_or_else(|| "–".to_owned())).into()
     }
 
-    /// What became of the repeats that the figures do not show, to follow the verdict.
+    /// What limits the verdict, and what became of the repeats that the figures do not show.
     fn remarks(&self) -> String {
         let mut remarks = String::new();
+        // The verdict stands, since the model did change. A real machine may not follow it.
+        if matches!(self.verdict, Verdict::Faster | Verdict::Slower)
+            && self.ratio.is_some_and(|ratio| is_inside(self.known_error, ratio))
+        {
+            remarks += "; inside the known error";
+        }
         for (at, side) in ["old", "new"].into_iter().enumerate() {
             let (all, stalled) = (self.repeats[at], self.stalled[at]);
             if stalled > 0 {
@@ -143,7 +153,9 @@ impl Change {
 
     /// The heading of its table: its sweep, the measure and the source.
     pub fn heading(&self) -> String {
-        let source = self.simulated_machine.as_ref().map(|name| format!("simulated on {name}"));
+        let simulated = self.simulated_machine.as_ref().zip(self.known_error.map(unit::percent));
+        let source =
+            simulated.map(|(name, error)| format!("simulated on {name}, known error {error}"));
         format!(
             "{}: {}, {}",
             self.sweep,

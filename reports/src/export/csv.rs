@@ -162,6 +162,9 @@ pub(super) fn points(results: &ResultSet) -> String {
             }
         }
         table.params(record);
+        if point.known_error.is_some() {
+            table.number("known_error", point.known_error);
+        }
     }
     table.finish()
 }

@@ -7,7 +7,7 @@ use super::group::ComparisonGroup;
 use super::ranking::bottleneck;
 use crate::page::Finding;
 use crate::results::Point;
-use crate::stats::{Estimate, REPEATS_TO_RANK};
+use crate::stats::{Estimate, REPEATS_TO_RANK, is_inside};
 use crate::unit::{listed, percent, times};
 
 /// One design's throughput.
@@ -16,6 +16,7 @@ struct DesignThroughput {
     throughput: Estimate,
     starved: bool,
     unsteady: bool,
+    known_error: Option<f64>,
 }
 
 /// Compares each design with the first. If the designs are steps, it compares the last with the
@@ -30,6 +31,7 @@ pub(super) fn finding(group: &ComparisonGroup, link_text: &str) -> Option<Findin
             throughput: p.throughput()?,
             starved: p.starved(),
             unsteady: p.unsteady(),
+            known_error: p.known_error,
         })
     };
     let designs: Vec<_> = x_values
@@ -94,7 +96,11 @@ fn change(before: &DesignThroughput, after: &DesignThroughput) -> String {
     if before.repeats.min(after.repeats) < REPEATS_TO_RANK {
         format!("{size} (too few repeats)")
     } else if after.clearly_above(before) || before.clearly_above(after) {
-        size
+        if is_inside(favoured.known_error, ratio) {
+            format!("{size}, which is inside the known error")
+        } else {
+            size
+        }
     } else {
         "no clear change".to_owned()
     }

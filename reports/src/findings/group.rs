@@ -79,7 +79,7 @@ impl<'a> ComparisonGroup<'_, 'a> {
         let Series { setting, setup, .. } = self.series[0];
         let mut parts = vec![conditions, setting.clone(), setup.clone()];
         parts.extend(self.sweep.fixed.get(THREADS).map(|threads| phrase(THREADS, threads)));
-        parts.extend(self.panel.simulated.then(|| self.panel.place.clone()));
+        parts.extend(self.panel.simulated.then(|| self.panel.place_and_error()));
         let modelled = |(name, ns)| format!("modelled {name} of {}", Unit::Nanos.show(ns as f64));
         parts.extend(delays.into_iter().map(modelled));
         if points().any(|point| point.has(Flag::Oversubscribed)) {
@@ -102,5 +102,6 @@ impl<'a> ComparisonGroup<'_, 'a> {
 pub(super) fn peak(series: &Series) -> Option<Peak> {
     let curve = series.points.iter().map(|point| point.as_ref().and_then(Point::throughput));
     let doubtful = |at: usize| series.points[at].as_ref().is_some_and(Point::doubtful);
-    Peak::of(&curve.collect::<Vec<_>>(), doubtful)
+    let known_error = series.last().and_then(|(_, point)| point.known_error);
+    Peak::of(&curve.collect::<Vec<_>>(), known_error, doubtful)
 }

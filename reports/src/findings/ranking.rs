@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use lockbench_harness::record::{Flag, IDLE, USEFUL, USER_ABORT, WAITING, WASTED};
 
 use crate::results::Point;
-use crate::stats::{Estimate, FIRST_LOOK, Interval, MIN_LEAD, REPEATS_TO_RANK};
+use crate::stats::{Estimate, FIRST_LOOK, Interval, MIN_LEAD, REPEATS_TO_RANK, is_inside};
 use crate::unit::{margin, percent};
 
 /// A part of the clients' time that is below this share is not called a bottleneck.
@@ -41,8 +41,18 @@ impl<'s, 'a> Entry<'s, 'a> {
         (ratio.repeats >= FIRST_LOOK && rate_kept(other.point).is_none()).then_some(ratio)
     }
 
-    /// Whether the repeats show it to be the faster, by at least [`MIN_LEAD`].
+    /// Whether it is the faster, by more than both the noise and the simulator's known error.
     pub(super) fn beats(&self, other: &Self) -> bool {
+        self.leads(other) && !self.is_inside_error_of(other)
+    }
+
+    fn is_inside_error_of(&self, other: &Self) -> bool {
+        let errors = [self, other].into_iter().filter_map(|entry| entry.point.known_error);
+        is_inside(errors.reduce(f64::max), self.ratio_to(other))
+    }
+
+    /// Whether the repeats show it to be the faster, by at least [`MIN_LEAD`].
+    fn leads(&self, other: &Self) -> bool {
         match self.paired_ratio(other) {
             Some(ratio) => ratio.ends().0 > 1.0 && ratio.median >= MIN_LEAD,
             None => self.throughput.clearly_above(&other.throughput),
@@ -119,6 +129,12 @@ impl<'s, 'a> Ranking<'s, 'a> {
         Some(Self { entries, outcome })
     }
 
+    /// Whether the simulator's known error covers the first entry's lead over each contender.
+    pub(super) fn is_inside_error(&self) -> bool {
+        let (best, others) = (&self.entries[0], &self.entries[1..]);
+        others.iter().all(|other| best.beats(other) || best.is_inside_error_of(other))
+    }
+
     /// The first entry, and those that it does not beat.
     pub(super) fn contenders(&self) -> Vec<&'a str> {
         let close = self.entries.iter().filter(|entry| !self.entries[0].beats(entry));
@@ -140,7 +156,7 @@ pub(super) struct Peak {
 pub(super) enum AfterPeak {
     /// The curve ends there.
     End,
-    /// The last point's interval reaches the peak's.
+    /// The last point's interval reaches the peak's, or the fall is inside the known error.
     Plateau,
     /// The last point keeps this share of the peak. `proven` if the intervals are apart.
     Lower { kept: f64, proven: bool },
@@ -151,7 +167,11 @@ pub(super) enum AfterPeak {
 impl Peak {
     /// The peak of `curve`, among the x values that are not `doubtful`. It is `None` if the curve
     /// has fewer than two points, or if every point is zero or doubtful.
-    pub(super) fn of(curve: &[Option<Estimate>], doubtful: impl Fn(usize) -> bool) -> Option<Self> {
+    pub(super) fn of(
+        curve: &[Option<Estimate>],
+        known_error: Option<f64>,
+        doubtful: impl Fn(usize) -> bool,
+    ) -> Option<Self> {
         let points: Vec<_> =
             curve.iter().enumerate().filter_map(|(at, e)| Some((at, (*e)?))).collect();
         let &(end, last) = points.last().filter(|_| points.len() > 1)?;
@@ -162,7 +182,9 @@ impl Peak {
             AfterPeak::End
         } else if doubtful(end) {
             AfterPeak::Doubtful
-        } else if !proven && peak.repeats.min(last.repeats) >= REPEATS_TO_RANK {
+        } else if !proven && peak.repeats.min(last.repeats) >= REPEATS_TO_RANK
+            || is_inside(known_error, last.median / peak.median)
+        {
             AfterPeak::Plateau
         } else {
             AfterPeak::Lower { kept: last.median / peak.median, proven }
@@ -275,7 +297,7 @@ mod tests {
     #[test]
     fn a_fall_is_proven_only_by_separate_intervals() {
         let after = |last: &[f64]| {
-            Peak::of(&[of(&[1.0]), of(&[9.0, 10.0, 11.0]), of(last), None], |_| false)
+            Peak::of(&[of(&[1.0]), of(&[9.0, 10.0, 11.0]), of(last), None], None, |_| false)
                 .unwrap()
                 .after
         };
@@ -283,6 +305,6 @@ mod tests {
         assert_eq!(after(&[5.0]), AfterPeak::Lower { kept: 0.5, proven: false });
         assert_eq!(after(&[4.0, 5.0, 9.0]), AfterPeak::Plateau);
         assert_eq!(after(&[12.0]), AfterPeak::End);
-        assert_eq!(Peak::of(&[of(&[3.0]), None], |_| false), None);
+        assert_eq!(Peak::of(&[of(&[3.0]), None], None, |_| false), None);
     }
 }

@@ -68,7 +68,12 @@ impl ComparisonGroup<'_, '_> {
                 let beaten = ranking.entries.iter().find(|other| first.beats(other));
                 let lead = beaten.map(|other| format!(", {}", first.lead_over(other)));
                 let (tied, lead) = (listed(&ranking.contenders()), lead.unwrap_or_default());
-                let detail = format!("{tied} are too close to call; {name} has {rate}{lead}");
+                let why = if ranking.is_inside_error() {
+                    "inside the known error"
+                } else {
+                    "too close to call"
+                };
+                let detail = format!("{tied} are {why}; {name} has {rate}{lead}");
                 (format!("No clear winner at {x_value}"), detail)
             }
             RankingOutcome::Unproven => (

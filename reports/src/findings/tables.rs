@@ -42,6 +42,9 @@ fn x_value_row(group: &ComparisonGroup, at: usize) -> Option<Vec<String>> {
     let name = best.name;
     let verdict = match ranking.outcome {
         RankingOutcome::Winner => Some(format!("{name} wins")),
+        RankingOutcome::TooClose if ranking.is_inside_error() => {
+            Some(format!("inside the known error: {}", listed(&ranking.contenders())))
+        }
         RankingOutcome::TooClose => Some(format!("too close: {}", listed(&ranking.contenders()))),
         RankingOutcome::Unproven => Some("too few repeats".to_owned()),
         RankingOutcome::Unsteady => Some(format!("no winner: {name} is unsteady")),

@@ -152,7 +152,7 @@ pub(super) fn heading(
         Some(value) => format!("modelled {}", phrase(name, value)),
         None => format!("{name} is modelled"),
     }));
-    Heading { simulated: panel.simulated, place: panel.place.clone(), title: parts.join(", ") }
+    Heading { simulated: panel.simulated, place: panel.place_and_error(), title: parts.join(", ") }
 }
 
 /// Curves of `metric` or, if nothing is swept, a row for each variant.

@@ -29,7 +29,7 @@ use crate::anchors::Anchors;
 use crate::chart::Styles;
 pub(crate) use defaults::default_in;
 pub use point::Point;
-pub(crate) use point::{time_share, unintended_aborts};
+pub(crate) use point::{UNRECORDED_ERROR, known_error, time_share, unintended_aborts};
 use setup::Trial;
 pub(crate) use setup::{Described, Origin, Setups};
 pub(crate) use sweep::{Panel, Series, Sweep};
@@ -127,6 +127,17 @@ impl<'a> ResultSet<'a> {
 
     fn subject(&self, name: &str) -> Option<&'a SubjectInfo> {
         self.folders.iter().find_map(|folder| folder.run.subjects.get(name))
+    }
+
+    /// Gives the points that were simulated on `profile` a known error of at least `error`.
+    pub(crate) fn raise_known_error(&mut self, profile: &str, error: f64) {
+        let sweeps = self.experiments.iter_mut().flat_map(|experiment| &mut experiment.sweeps);
+        let series = sweeps.flat_map(|sweep| &mut sweep.panels).flat_map(|panel| &mut panel.series);
+        for point in series.flat_map(|series| &mut series.points).flatten() {
+            if point.record.simulated_machine.as_deref() == Some(profile) {
+                point.known_error = point.known_error.map(|own| own.max(error));
+            }
+        }
     }
 
     pub(crate) fn sweeps(&self) -> impl Iterator<Item = &Sweep<'a>> {

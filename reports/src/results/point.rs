@@ -10,6 +10,15 @@ use super::condition::THREADS;
 use crate::precision;
 use crate::stats::Estimate;
 
+/// The known error of a simulated record that has none: the median error, on Arm's published latch
+/// results, of the simulator that made such records.
+pub(crate) const UNRECORDED_ERROR: f64 = 0.17;
+
+/// The simulator's known error for `record`. `None` if it was measured.
+pub(crate) fn known_error(record: &Record) -> Option<f64> {
+    (record.source == Source::Simulated).then(|| record.known_error.unwrap_or(UNRECORDED_ERROR))
+}
+
 /// Trials that differ only in their repeat and seed.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -22,6 +31,8 @@ pub struct Point<'a> {
     pub trials: Vec<&'a Record>,
     /// Trials that failed their check, were slowed by verification, or gave way to a quieter take.
     pub set_aside: Vec<&'a Record>,
+    /// The simulator's known error. `None` if it was measured.
+    pub(crate) known_error: Option<f64>,
 }
 
 impl<'a> Point<'a> {
@@ -33,8 +44,9 @@ impl<'a> Point<'a> {
         records.sort_by_key(order);
         records.dedup();
         let record = *records.first()?;
+        let known_error = records.iter().copied().filter_map(known_error).reduce(f64::max);
         let (trials, set_aside) = records.into_iter().partition(|record| is_counted(record));
-        Some(Self { record, conditions, trials, set_aside })
+        Some(Self { record, conditions, trials, set_aside, known_error })
     }
 
     /// Operations or commits a second. `None` if every trial was set aside.
@@ -94,7 +106,7 @@ impl<'a> Point<'a> {
     }
 
     /// Whether half its trials or more carry `flag`, which is enough to set its median.
-    fn mostly(&self, flag: Flag) -> bool {
+    pub(crate) fn mostly(&self, flag: Flag) -> bool {
         self.flagged(flag) >= self.trials.len().div_ceil(2).max(1)
     }
 

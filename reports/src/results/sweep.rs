@@ -12,7 +12,8 @@ use super::axes::{
 use super::condition::{self, ConditionValue, Conditions, THREADS};
 use super::point::Point;
 use super::setup::{Origin, Setups, Trial};
-use crate::chart::{Style, Styles};
+use crate::chart::{Style, Styles, shortened};
+use crate::unit::percent;
 
 /// The trials of one sweep, laid out as charts.
 #[derive(Debug)]
@@ -233,11 +234,27 @@ impl<'a> Panel<'a> {
         self.series.iter().filter_map(|series| Some(series.last()?.0)).max()
     }
 
+    /// The simulator's known error. `None` if it was measured.
+    pub(crate) fn known_error(&self) -> Option<f64> {
+        self.points().filter_map(|point| point.known_error).reduce(f64::max)
+    }
+
+    /// Its machine, with the known error if that is simulated.
+    pub(crate) fn place_and_error(&self) -> String {
+        match self.known_error() {
+            // A chart cuts a long name short, and must not cut the error off.
+            Some(error) => {
+                format!("{}, known error {}", shortened(&self.place, 32), percent(error))
+            }
+            None => self.place.clone(),
+        }
+    }
+
     /// Its source, machine and conditions, as a heading.
     pub(crate) fn label(&self) -> String {
         let source = if self.simulated { "Simulated" } else { "Measured" };
         let separator = if self.conditions.is_empty() { "" } else { ": " };
-        format!("{source} on {}{separator}{}", self.place, self.conditions)
+        format!("{source} on {}{separator}{}", self.place_and_error(), self.conditions)
     }
 }
 

@@ -3,7 +3,7 @@
 use lockbench_profiles::claims::{Claim, Figure, Published};
 
 use super::quantity::Quantity;
-use crate::unit::{Unit, times};
+use crate::unit::{Unit, percent, times};
 
 pub(super) fn unit(claim: &Claim) -> Unit {
     match claim.figure {
@@ -22,7 +22,8 @@ pub(super) fn in_full(claim: &Claim, quantity: &Quantity) -> String {
     let (low, high) = quantity.estimate.ends();
     let [median, low, high] = [quantity.estimate.median, low, high].map(|value| show(claim, value));
     let doubts = quantity.doubts().map(|clause| format!("; {clause}")).unwrap_or_default();
-    format!("{median} ({low} to {high}){doubts}")
+    let error = quantity.known_error().map(|error| format!("; known error {}", percent(error)));
+    format!("{median} ({low} to {high}){}{doubts}", error.unwrap_or_default())
 }
 
 pub(super) fn published(claim: &Claim) -> String {

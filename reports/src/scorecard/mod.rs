@@ -35,7 +35,7 @@ pub struct Score {
     pub published: String,
     /// Our result with its interval and any doubts, ready to show, or why there is none.
     pub shown: String,
-    /// Our result. It is `None` if the claim is not testable.
+    /// Our result. It is `None` if the records do not give one.
     pub ours: Option<Estimate>,
     /// Where `ours` comes from.
     pub source: Option<Source>,
@@ -148,7 +148,10 @@ impl<'s, 'a> ClaimTest<'s, 'a> {
         // starvation, and the long waits that come with it, do not count against a claim on that
         // value alone.
         let as_published = !claim.is_ratio() && sweep.about.is_some_and(|it| it.kind == "kernel");
-        let judge = |q: &Quantity| band.judge(&q.estimate, as_published || q.doubts().is_none());
+        let judge = |q: &Quantity| {
+            let usual = || band.judge(&q.estimate, as_published || q.doubts().is_none());
+            band.judge_inside(&q.estimate, q.known_error()).unwrap_or_else(usual)
+        };
         Self {
             source: if origin.simulated.is_some() { Source::Simulated } else { Source::Measured },
             place: Vec::from_iter(names.into_iter().filter(|name| !name.is_empty())).join(", "),

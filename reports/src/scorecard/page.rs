@@ -10,7 +10,7 @@ use super::verdict::{self, ToleranceBand, Verdict};
 use super::{ClaimTest, JudgedClaim, Score, Scorecard, tally};
 use crate::findings::bottleneck;
 use crate::page::{Block, Component, Section, Table};
-use crate::unit::{Unit, counted};
+use crate::unit::{Unit, counted, percent};
 
 /// The id of the section.
 pub(crate) const SCORECARD: &str = "scorecard";
@@ -167,6 +167,11 @@ impl JudgedClaim<'_, '_> {
                 };
                 format!("The {source} result rests on points where {doubts}{cost}.")
             }));
+            if band.judge_inside(&quantity.estimate, quantity.known_error()).is_some() {
+                remarks.push(format!(
+                    "The {source} ratio is inside the known error, so it shows no direction."
+                ));
+            }
             if !within && band.holds(quantity.estimate.median) {
                 remarks
                     .push(format!("The {source} median is in the band, but its interval is not."));
@@ -210,13 +215,15 @@ impl JudgedClaim<'_, '_> {
 
 fn result_row(claim: &Claim, test: &ClaimTest) -> ResultRow {
     let (value, detail) = match &test.quantity {
-        Ok(Quantity { estimate, .. }) => {
+        Ok(quantity @ Quantity { estimate, .. }) => {
+            let error = quantity.known_error().map(|it| format!(", known error {}", percent(it)));
+            let error = error.unwrap_or_default();
             let (low, high) = estimate.ends();
             let coverage = Unit::Share.show(estimate.interval.map_or(0.0, |it| it.coverage));
             let interval = format!("{} to {} ({coverage})", show(claim, low), show(claim, high));
             (
                 show(claim, estimate.median),
-                format!("{interval} on {}: {}", test.place, test.verdict),
+                format!("{interval} on {}{error}: {}", test.place, test.verdict),
             )
         }
         Err(reason) => (String::new(), format!("not testable: {reason}")),

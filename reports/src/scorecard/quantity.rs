@@ -68,6 +68,11 @@ impl<'s, 'a> Quantity<'s, 'a> {
         Ok(Self { estimate: estimate.ok_or("its figures overflow")?, cases })
     }
 
+    /// The simulator's known error. `None` if it was measured.
+    pub(super) fn known_error(&self) -> Option<f64> {
+        self.cases.iter().flatten().filter_map(|point| point.known_error).reduce(f64::max)
+    }
+
     /// Says which variants starved clients or did not settle at its points, as a clause, if any did.
     pub(super) fn doubts(&self) -> Option<String> {
         let clause = |what: &str, test: fn(&Point) -> bool| {

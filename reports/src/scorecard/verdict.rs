@@ -8,7 +8,7 @@ use std::fmt;
 use lockbench_profiles::claims::Published;
 use serde::Serialize;
 
-use crate::stats::{Estimate, REPEATS_TO_RANK};
+use crate::stats::{Estimate, REPEATS_TO_RANK, is_inside};
 
 /// Our effect may be this many times larger or smaller than the published one.
 const TOLERANCE: f64 = 1.5;
@@ -79,6 +79,22 @@ impl ToleranceBand {
         (self.low..=self.high).contains(&value)
     }
 
+    /// The verdict on a simulated ratio whose direction the `known_error` hides. It is `None` for any
+    /// other result, and for a claim with no direction. A band beyond the error's reach is still missed.
+    pub(super) fn judge_inside(
+        &self,
+        ours: &Estimate,
+        known_error: Option<f64>,
+    ) -> Option<Verdict> {
+        let nearest = ours.median.max(self.low).min(self.high);
+        let is_reached = is_inside(known_error, nearest / ours.median);
+        (self.rises.is_some() && is_inside(known_error, ours.median)).then_some(if is_reached {
+            Verdict::NotTestable
+        } else {
+            Verdict::NotReproduced
+        })
+    }
+
     /// The verdict on our result. One that rests on a starved or unsteady point is not `sound`, and
     /// never counts as reproduced.
     pub(super) fn judge(&self, ours: &Estimate, sound: bool) -> Verdict {
@@ -99,11 +115,14 @@ pub(super) fn in_words() -> ([(Verdict, String); 4], String) {
         "Our whole interval lies within the claim's band, and no point is starved or unsteady. A kernel's own \
          figure is the exception, since the published one includes its unfairness."
             .to_owned(),
-        "That is not so, but the interval lies wholly on the paper's side of 1×.".to_owned(),
+        "That is not so, but the interval lies wholly on the paper's side of 1×. For both these \
+         verdicts, a simulated gain or loss must be larger than the simulator's known error."
+            .to_owned(),
         "Neither is so.".to_owned(),
         format!(
             "The host has fewer CPUs than the claim needs, a point is missing or failed its check, \
-             or there are fewer than {REPEATS_TO_RANK} repeats."
+             or there are fewer than {REPEATS_TO_RANK} repeats. Or a simulated ratio is within the known \
+             error of both 1× and the band."
         ),
     ];
     let example = ToleranceBand::of(Published::About(1.3), true);

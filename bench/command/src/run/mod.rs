@@ -29,7 +29,7 @@ pub(crate) mod select;
 mod shard;
 mod table;
 mod target;
-mod threads;
+pub(crate) mod threads;
 mod trial;
 mod unread;
 
@@ -76,11 +76,44 @@ pub(crate) fn main(
     start(invocation, select::named(&invocation.entries, &args.subject)?, &args.options, console)
 }
 
+/// Shows a run's results in place of its tables.
+pub(crate) type Show<'s> = &'s dyn Fn(&Folder, &mut Console<'_>) -> Result<(), Failure>;
+
+/// Checks that `selection` can run as it is, and says how long it will take.
+pub(crate) fn foresee(invocation: &Invocation, selection: &Selection) -> Result<String, Failure> {
+    let host = Host::detect();
+    let planner = Planner {
+        catalogue: &invocation.entries,
+        program: &invocation.program,
+        options: &Options::default(),
+        host: TargetMachine::of_host(&host),
+        limits: Limits::read(Path::new("/")),
+        shrink_to_bytes: None,
+    };
+    let batches = planner.plan(selection)?.batches;
+    let trials = batches.iter().flat_map(Batch::points).map(|point| point.due_from(0) as usize);
+    let mut prober =
+        probe::Prober::new(TrialRunner { host: &host, build_id: "" }, invocation.forks);
+    let (time, _) = forecast::time(&batches, &mut prober);
+    Ok(format!("{} will take about {time}", counted(trials.sum(), "trial")))
+}
+
 /// Runs `selection` under `options`, and writes its report.
 pub(crate) fn start(
     invocation: &Invocation,
+    selection: Selection,
+    options: &Options,
+    console: &mut Console<'_>,
+) -> Result<(), Failure> {
+    start_showing(invocation, selection, options, None, console)
+}
+
+/// As [`start`], for a command that may `show` the results in its own way.
+pub(crate) fn start_showing(
+    invocation: &Invocation,
     mut selection: Selection,
     options: &Options,
+    show: Option<Show<'_>>,
     console: &mut Console<'_>,
 ) -> Result<(), Failure> {
     if options.brief {
@@ -165,18 +198,20 @@ pub(crate) fn start(
     } else {
         store.finish()?;
     }
-    conclude(&folder, &batches, console)
+    conclude(&folder, &batches, show, console)
 }
 
 /// Shows and reports all that `folder` holds.
 fn conclude(
     folder: &Path,
     batches: &[Batch<'_>],
+    show: Option<Show<'_>>,
     console: &mut Console<'_>,
 ) -> Result<(), Failure> {
     let results = Folder::read(folder).map_err(Failure::input)?;
     let Folder { run, records, .. } = &results;
-    if !console.json {
+    let shown = show.map(|show| show(&results, console));
+    if shown.is_none() && !console.json {
         // The tables of a whole suite would fill many screens, and the report has them all.
         let lines = if batches.len() > 1 && run.papers.is_empty() {
             table::answers(&results)
@@ -193,7 +228,7 @@ fn conclude(
     }
     let reported = report::write(slice::from_ref(&results), folder, console);
     match records.iter().filter(|record| record.check == Check::Failed).count() {
-        0 => reported.map(drop),
+        0 => reported.and(shown.unwrap_or(Ok(()))),
         failed => Err(Failure::verdict(format_args!(
             "{failed} of {} failed; the report has the reasons and replay commands",
             counted(records.len(), "trial")

@@ -12,7 +12,7 @@ use crate::console::Failure;
 const PERTURBED_MACHINE: &str = "xeon-8275cl";
 
 /// Values stay text here, so that an option and a file's key go through the same checks.
-#[derive(Clone, clap::Args)]
+#[derive(Clone, Default, clap::Args)]
 #[command(allow_negative_numbers = true)]
 pub(crate) struct Options {
     /// Variants or protocols, such as global,bucket [default: all that run by default]
@@ -108,6 +108,11 @@ fn typed(option: &str, text: Option<&String>) -> Option<Typed> {
 }
 
 impl Options {
+    /// Options that leave every sweep as it is.
+    pub(crate) fn storing(out: Option<PathBuf>, resume: bool, dry_run: bool) -> Self {
+        Self { out, resume, dry_run, ..Self::default() }
+    }
+
     /// The options that a sweep can also set, and which override it.
     pub(super) fn overrides(&self) -> experiment::Options {
         let mut options = experiment::Options::default();

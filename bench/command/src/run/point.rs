@@ -99,6 +99,7 @@ impl Point<'_> {
             pin: how.pin.to_string(),
             machine_id: target.machine.id.clone(),
             simulated_machine: target.profile.as_ref().map(|_| target.machine.id.clone()),
+            known_error: target.profile.as_ref().map(|(profile, _)| profile.known_error),
             flags: flags.into_iter().flatten().collect(),
             memory: how.memory.map(|memory| memory.to_string()),
             rate: self.rate,

@@ -1,7 +1,7 @@
 //! The results in the terminal: a table a sweep, a row a point, medians over the repeats. A run of
 //! several experiments gets a line for each chart instead.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::hash::Hash;
 use std::slice;
 
@@ -41,11 +41,18 @@ pub(super) fn answers(results: &Folder) -> Vec<String> {
             format!("  {source}  {}: {}", answer.setting, answer.outcome)
         }));
     }
-    let machines = Vec::from_iter(results.run.simulated_machines.keys().cloned());
-    lines.extend(
-        (!machines.is_empty()).then(|| format!("Simulated on {}.", machines.join(" and "))),
-    );
+    let machines = BTreeSet::from_iter(results.records.iter().filter_map(simulated_machine));
+    lines.extend((!machines.is_empty()).then(|| {
+        let machines = Vec::from_iter(machines).join("; on ");
+        format!("Simulated on {machines}. A smaller lead wins nothing.")
+    }));
     lines
+}
+
+/// The machine that `record` was simulated on, with its known error.
+fn simulated_machine(record: &Record) -> Option<String> {
+    let (name, error) = record.simulated_machine.as_ref().zip(record.known_error)?;
+    Some(format!("{name}, known error {:.0}%", error * 100.0))
 }
 
 /// The tables for `records`, in the order of the plan.
@@ -129,7 +136,7 @@ fn heading(run: &Run, record: &Record, swept: &[&String]) -> String {
             heading += &format!(" {name}={value}");
         }
     }
-    match &record.simulated_machine {
+    match simulated_machine(record) {
         Some(machine) => heading + &format!(" (SIMULATED {machine}, pin {})", record.pin),
         None => heading + &format!(" (measured, pin {})", record.pin),
     }

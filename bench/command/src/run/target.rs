@@ -8,7 +8,7 @@ use lockbench_harness::record::{Machine, Source};
 use lockbench_harness::sim;
 use lockbench_harness::topology::Topology;
 use lockbench_profiles::experiment::Typed;
-use lockbench_profiles::machine::Machine as Profile;
+use lockbench_profiles::machine::{KNOWN_ERROR, Machine as Profile};
 
 use crate::console::Failure;
 
@@ -50,8 +50,8 @@ impl TargetMachine {
         let mut found_by = profile.name.clone();
         if !Profile::built_in().map_err(Failure::input)?.contains(&profile) {
             // Two versions of one file are two machines, and must never share a median.
-            let values: Vec<_> =
-                profile.constants.values().map(|c| c.value.to_le_bytes()).collect();
+            let costs = profile.constants.iter().filter(|(key, _)| *key != KNOWN_ERROR);
+            let values: Vec<_> = costs.map(|(_, c)| c.value.to_le_bytes()).collect();
             machine.id = format!("{}-{:08x}", profile.name, crc32fast::hash(values.as_flattened()));
             found_by.clone_from(&typed.text);
         }

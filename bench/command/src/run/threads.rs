@@ -17,7 +17,7 @@ fn named(word: &str, Boundaries { socket, sibling, cpus }: Boundaries) -> Option
 
 /// The counts that `typed` asks for, rising. A range doubles, and adds its end and the boundaries
 /// that lie within it.
-pub(super) fn parse(typed: &str, boundaries: Boundaries) -> Result<Vec<usize>, String> {
+pub(crate) fn parse(typed: &str, boundaries: Boundaries) -> Result<Vec<usize>, String> {
     let count = |text: &str| match parse_count(text).map(usize::try_from) {
         Ok(Ok(count @ 1..=MOST_THREADS)) => Ok(count),
         Ok(_) => Err(format!("`{}` is out of range; use 1 to {MOST_THREADS} threads", text.trim())),
