@@ -8,6 +8,7 @@ use clap_complete::Shell;
 use crate::invocation::Invocation;
 use crate::{
     Console, Exit, anomalies, calibrate, check, compare, count, list, machine, plan, report, run,
+    validate,
 };
 
 /// Which lock-manager design holds up on this server, under this contention, and why?
@@ -40,6 +41,8 @@ enum Command {
     Calibrate(calibrate::Args),
     /// Count instructions under valgrind, to check or fit what the simulator charges for them
     Count(count::Args),
+    /// Run kernels and engine both for real and simulated, and give the simulator's error
+    Validate(Box<validate::Args>),
     /// Hold a recorded history to an isolation level
     Check(check::Args),
     /// Judge, enumerate or generate small histories, and name their anomalies
@@ -68,6 +71,7 @@ pub fn dispatch(invocation: &Invocation, args: Vec<OsString>, console: &mut Cons
         Command::Machine(args) => machine::main(invocation.forks, &args, console),
         Command::Calibrate(args) => calibrate::main(invocation, &args, console),
         Command::Count(args) => count::main(invocation, &args, console),
+        Command::Validate(args) => validate::main(invocation, &args, console),
         Command::Completions { shell } => {
             completions(shell, &invocation.program, console);
             Ok(())

@@ -126,6 +126,44 @@ fn sample(cpus: &[Cpu], most: usize) -> Vec<(usize, usize)> {
     pairs
 }
 
+/// Two threads passing lines back and forth. Each line must start as zero.
+pub(super) struct Rally {
+    began: Instant,
+    given_up: AtomicBool,
+}
+
+impl Rally {
+    pub(super) fn new() -> Self {
+        Self { began: Instant::now(), given_up: AtomicBool::new(false) }
+    }
+
+    /// Returns the one-way latency of `line`, unless the time is up.
+    pub(super) fn lead(&self, line: &AtomicU64) -> Option<f64> {
+        let batch = |batch| {
+            mean_ns(ROUND_TRIPS, |trip| self.take_turn(line, 2 * (batch * ROUND_TRIPS + trip)))
+        };
+        let round_trip = (0..BATCHES).map(batch).fold(f64::INFINITY, f64::min);
+        (!self.given_up.load(Relaxed)).then_some(round_trip / 2.0)
+    }
+
+    pub(super) fn follow(&self, line: &AtomicU64) {
+        (0..BATCHES * ROUND_TRIPS).for_each(|trip| self.take_turn(line, 2 * trip + 1));
+    }
+
+    /// This loop has no pause instruction, since one takes about as long as the transfer.
+    fn take_turn(&self, line: &AtomicU64, value: u64) {
+        let mut spins = 0u32;
+        while line.compare_exchange(value, value + 1, Relaxed, Relaxed).is_err()
+            && !self.given_up.load(Relaxed)
+        {
+            spins = spins.wrapping_add(1);
+            if spins.is_multiple_of(1 << 16) && self.began.elapsed() > TIMEOUT {
+                self.given_up.store(true, Relaxed);
+            }
+        }
+    }
+}
+
 /// The one-way latency of each of several lines.
 fn latencies(one: Cpu, other: Cpu) -> Vec<f64> {
     let regions: [OnceLock<Vec<AtomicU64>>; 2] = Default::default();
@@ -133,37 +171,9 @@ fn latencies(one: Cpu, other: Cpu) -> Vec<f64> {
         regions[side].get_or_init(|| (0..REGION_WORDS).map(|_| AtomicU64::new(0)).collect());
         regions.iter().flat_map(|region| region.wait().iter().step_by(STRIDE).take(LINES_PER_SIDE))
     };
-    let (began, given_up) = (Instant::now(), AtomicBool::new(false));
-    // This loop has no pause instruction, since one takes about as long as the transfer being
-    // timed.
-    let take_turn = |line: &AtomicU64, value| {
-        let mut spins = 0u32;
-        while line.compare_exchange(value, value + 1, Relaxed, Relaxed).is_err()
-            && !given_up.load(Relaxed)
-        {
-            spins = spins.wrapping_add(1);
-            if spins.is_multiple_of(1 << 16) && began.elapsed() > TIMEOUT {
-                given_up.store(true, Relaxed);
-            }
-        }
-    };
-    let lead = || {
-        let time = |line: &AtomicU64| {
-            let batch = |batch| {
-                mean_ns(ROUND_TRIPS, |trip| take_turn(line, 2 * (batch * ROUND_TRIPS + trip)))
-            };
-            let round_trip = (0..BATCHES).map(batch).fold(f64::INFINITY, f64::min);
-            (!given_up.load(Relaxed)).then_some(round_trip / 2.0)
-        };
-        lines(0).map_while(time).collect()
-    };
-    let follow = || {
-        for line in lines(1) {
-            for trip in 0..BATCHES * ROUND_TRIPS {
-                take_turn(line, 2 * trip + 1);
-            }
-        }
-    };
+    let rally = Rally::new();
+    let lead = || lines(0).map_while(|line| rally.lead(line)).collect();
+    let follow = || lines(1).for_each(|line| rally.follow(line));
     run_pinned_pair((one, other), lead, follow).unwrap_or_default()
 }
 

@@ -51,9 +51,7 @@ impl Calibration {
         ] {
             found.add(key, median, "half a round trip of one line; the median over pairs");
         }
-        // The socket's last core is the likeliest to be in another domain.
-        let last = cpus.iter().copied().rfind(|&cpu| Distance::of(home, cpu) == Distance::Socket);
-        contention::measure(home, last, at(Distance::Cross), &mut found);
+        contention::measure(home, at(Distance::Socket), at(Distance::Cross), &mut found);
         announce("memory");
         memory::measure(host, &cpus, home, &mut found);
         announce("waking and switching");

@@ -12,11 +12,11 @@ use lockbench_profiles::machine::Machine;
 use super::{SimParker, Word};
 use crate::sim::{Outcome, Simulated, Simulation, context};
 
-const SIBLING: usize = 48;
-const NEIGHBOUR: usize = 1;
-const REMOTE: usize = 24;
+pub(super) const SIBLING: usize = 48;
+pub(super) const NEIGHBOUR: usize = 1;
+pub(super) const REMOTE: usize = 24;
 
-fn machine() -> Machine {
+pub(super) fn machine() -> Machine {
     Machine::find("xeon-8275cl").unwrap()
 }
 
@@ -26,7 +26,16 @@ fn on<T: 'static>(
     build: impl Fn() -> T,
     body: impl Fn(usize, &T) + 'static,
 ) -> Outcome {
-    let simulation = Simulation::timed(&machine(), 1);
+    run_on(Simulation::timed(&machine(), 1), cpus, build, body)
+}
+
+/// The same, in a simulation of the caller's.
+pub(super) fn run_on<T: 'static>(
+    simulation: Simulation,
+    cpus: &[usize],
+    build: impl Fn() -> T,
+    body: impl Fn(usize, &T) + 'static,
+) -> Outcome {
     let run = simulation.run_with((Box::new(build()), body), |(shared, body), threads| {
         for (index, &cpu) in cpus.iter().enumerate() {
             threads.spawn_on(Some(cpu), "thread", move || body(index, shared));
@@ -35,11 +44,11 @@ fn on<T: 'static>(
     run.unwrap().1
 }
 
-fn add(word: &Word, times: u64) {
+pub(super) fn add(word: &Word, times: u64) {
     (0..times).for_each(|_| _ = word.fetch_add(1, Relaxed));
 }
 
-fn near(found: f64, expected: f64) -> bool {
+pub(super) fn near(found: f64, expected: f64) -> bool {
     (found / expected - 1.0).abs() < 0.15
 }
 
