@@ -76,7 +76,7 @@ fn script_at(
     let pass = |span| Scripted::sleep(Nanos(span));
     let mut edges = Vec::new();
     let mut on_edge = |edge| edges.push(edge);
-    let info = ClientInfo { id: 0, clients: 1, socket: 0, seed: 7, rate };
+    let info = ClientInfo { id: 0, clients: 1, socket: 0, seed: 7, rate, quota: None };
     let mut meter = Meter::new(&signals, &mut on_edge, info, 2);
     meter.drive(|op| operation(op, &pass));
     let results = ThreadResults {

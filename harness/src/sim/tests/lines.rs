@@ -9,7 +9,7 @@ use lockbench_kernels::platform::{Access, Atomic, AtomicInt, Mutex, Nanos};
 use lockbench_profiles::machine::Machine;
 
 use super::Word;
-use super::timing::{NEIGHBOUR, REMOTE, add, machine, near, run_on};
+use super::timing::{NEIGHBOUR, REMOTE, machine, near, run_on};
 use crate::sim::{Simulated, Simulation, context};
 
 /// A header and an image, on two lines.
@@ -18,6 +18,10 @@ use crate::sim::{Simulated, Simulation, context};
 struct Row {
     header: Word,
     image: [u64; 15],
+}
+
+fn add(word: &Word, times: u64) {
+    (0..times).for_each(|_| _ = word.fetch_add(1, Relaxed));
 }
 
 fn clock_ns() -> f64 {

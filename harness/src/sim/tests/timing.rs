@@ -44,8 +44,9 @@ pub(super) fn run_on<T: 'static>(
     run.unwrap().1
 }
 
-pub(super) fn add(word: &Word, times: u64) {
-    (0..times).for_each(|_| _ = word.fetch_add(1, Relaxed));
+/// The work between two additions outlasts the time for which the machine's cores keep a line.
+fn add(word: &Word, times: u64) {
+    (0..times).for_each(|_| _ = (word.fetch_add(1, Relaxed), Simulated::compute(4)));
 }
 
 pub(super) fn near(found: f64, expected: f64) -> bool {
@@ -100,7 +101,8 @@ fn false_sharing_shows_under_the_name_of_the_line() {
 fn readers_share_a_line() {
     let cpus: Vec<_> = (0..48).collect();
     let outcome = on(&cpus, Word::default, |_, word| (0..100).for_each(|_| _ = word.load(Relaxed)));
-    assert_eq!((outcome.traffic.memory_reads, outcome.traffic.transfers().count), (1, 47));
+    // Nobody has written it, so the first reader on each socket goes to memory.
+    assert_eq!((outcome.traffic.memory_reads, outcome.traffic.transfers().count), (2, 46));
 }
 
 #[test]
