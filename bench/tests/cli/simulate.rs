@@ -73,6 +73,15 @@ fn one_mutex_stops_scaling_and_many_do_not() {
 }
 
 #[test]
+fn back_off_lets_no_thread_monopolise_a_hot_row() {
+    let records = records(
+        "run hot-row --variant group --simulate xeon-8275cl --threads 1..4 --effort 100k --repeats 1",
+    );
+    assert!(records.iter().all(|record| record.fairness > 0.9));
+    assert!(throughput(&records, "group", 2) < throughput(&records, "group", 1) / 1.5);
+}
+
+#[test]
 fn a_cohort_keeps_the_latch_on_one_socket() {
     let records = records(
         "run latch --variant mcs,cohort --set lines=2 --simulate xeon-8275cl --threads 48 \
@@ -123,11 +132,23 @@ fn a_users_profile_is_its_own_machine() {
     lockbench("run toy --perturb --effort 0 --out @/out").assert_refused("not a number of steps");
 }
 
+/// The text of a table of published results.
+fn reference(name: &str) -> String {
+    let folder = std::env::var("LOCKBENCH_REFERENCE").expect("set LOCKBENCH_REFERENCE");
+    std::fs::read_to_string(format!("{folder}/scaling/{name}")).unwrap()
+}
+
+/// How far the typical ratio of simulated to real is from 1.
+fn median_error(ratios: &[f64]) -> f64 {
+    let mut errors: Vec<_> = ratios.iter().map(|ratio| (ratio - 1.0).abs()).collect();
+    errors.sort_by(f64::total_cmp);
+    errors[errors.len() / 2]
+}
+
 #[test]
 #[ignore = "needs LOCKBENCH_REFERENCE"]
 fn latches_match_a_real_88_thread_server() {
-    let folder = std::env::var("LOCKBENCH_REFERENCE").expect("set LOCKBENCH_REFERENCE");
-    let table = std::fs::read_to_string(format!("{folder}/scaling/latches-88.tsv")).unwrap();
+    let table = reference("latches-88.tsv");
     let rows: Vec<Vec<&str>> = table.lines().skip(1).map(|row| row.split('\t').collect()).collect();
     let (mut ratios, mut crowded) = (Vec::new(), std::collections::BTreeMap::<_, Vec<_>>::new());
     for row in &rows {
@@ -143,14 +164,50 @@ fn latches_match_a_real_88_thread_server() {
             crowded.entry((hold, pause)).or_default().push((real, simulated));
         }
     }
-    let mut errors: Vec<_> = ratios.iter().map(|ratio| (ratio - 1.0).abs()).collect();
-    errors.sort_by(f64::total_cmp);
-    let median = errors[errors.len() / 2];
+    let median = median_error(&ratios);
     let close = ratios.iter().filter(|ratio| (0.5..=2.0).contains(*ratio)).count();
     println!("median error {:.1}%, {close} of {} within 2x", 100.0 * median, ratios.len());
-    assert!(median <= 0.25 && 10 * close >= 9 * ratios.len());
+    assert!(median <= 0.17 && 10 * close >= 9 * ratios.len());
     for mut latches in crowded.into_values() {
         latches.sort_by(|a, b| a.0.total_cmp(&b.0));
         assert!(latches.is_sorted_by_key(|&(_, simulated)| simulated), "{latches:?}");
     }
+}
+
+#[test]
+#[ignore = "needs LOCKBENCH_REFERENCE"]
+fn ycsb_speeds_up_as_on_a_real_224_thread_server() {
+    let table = reference("ycsb-224.tsv");
+    let rows: Vec<Vec<&str>> = table.lines().skip(1).map(|row| row.split('\t').collect()).collect();
+    let mut ratios = Vec::new();
+    for curve in rows.chunk_by(|one, next| one[..4] == next[..4]) {
+        let [protocol, size, writes, theta, ..] = curve[0][..] else {
+            panic!("a row is too short")
+        };
+        // The second point of a curve is one socket.
+        let points: Vec<(usize, f64)> = curve[1..]
+            .iter()
+            .map(|row| (row[4].parse().unwrap(), row[5].parse().unwrap()))
+            .collect();
+        let threads: Vec<_> = points.iter().map(|(threads, _)| threads.to_string()).collect();
+        let records = records(&format!(
+            "run ycsb --protocol {protocol} --set rows={size} --set writes={writes} --set \
+             theta={theta} --set ops=10 --set row-bytes=60 --set prefetch=off --set backoff=0 \
+             --simulate ccbench-224 --pin cores --threads {} --effort 1M --repeats 1",
+            threads.join(",")
+        ));
+        let (socket, real_socket) = points[0];
+        for &(threads, real) in &points[1..] {
+            let simulated =
+                throughput(&records, protocol, threads) / throughput(&records, protocol, socket);
+            let real = real / real_socket;
+            println!(
+                "{protocol} {size} {writes} {threads}: {real:.2}x real, {simulated:.2}x simulated"
+            );
+            ratios.push(simulated / real);
+        }
+    }
+    let median = median_error(&ratios);
+    println!("median error {:.1}% over {} speed-ups", 100.0 * median, ratios.len());
+    assert!(median <= 0.12 && ratios.iter().all(|ratio| (0.7..=1.3).contains(ratio)));
 }

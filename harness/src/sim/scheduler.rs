@@ -225,7 +225,7 @@ impl Scheduler {
         cost: impl FnOnce(&mut Hardware, &mut Pipeline, Picos) -> Picos,
     ) {
         if let CostModel::Timed(hardware) = &mut self.model {
-            hardware.caches.bandwidth.present = self.now.min(self.horizon);
+            hardware.caches.bandwidth.present = self.now.min(self.horizon - self.lookahead);
             self.now = cost(hardware, &mut self.threads[self.current.0].pipeline, self.now);
             if !hardware.spinner_wakeups.is_empty() {
                 self.wake_pending_spinners();
