@@ -77,7 +77,7 @@ fn back_off_lets_no_thread_monopolise_a_hot_row() {
     let records = records(
         "run hot-row --variant group --simulate xeon-8275cl --threads 1..4 --effort 100k --repeats 1",
     );
-    assert!(records.iter().all(|record| record.fairness > 0.9));
+    assert!(records.iter().all(|record| record.fairness > Some(0.9)));
     assert!(throughput(&records, "group", 2) < throughput(&records, "group", 1) / 1.5);
 }
 
