@@ -21,8 +21,11 @@ use crate::text::{columns, counted, shell_word};
 pub(crate) const BASE: &str = "xeon-8275cl";
 const USUAL_PAIRS: u32 = 10_000;
 /// Each cost within a socket, and the same across sockets, which cannot be lower.
-const LOCAL_AND_REMOTE: [(&str, &str); 2] =
-    [("memory-ns", "remote-memory-ns"), ("socket-transfer-ns", "cross-transfer-ns")];
+const LOCAL_AND_REMOTE: [(&str, &str); 3] = [
+    ("memory-ns", "remote-memory-ns"),
+    ("socket-transfer-ns", "cross-transfer-ns"),
+    ("socket-service-ns", "cross-service-ns"),
+];
 
 #[derive(clap::Args)]
 pub(crate) struct Args {

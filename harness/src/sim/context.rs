@@ -72,6 +72,20 @@ pub(super) fn step() {
     }
 }
 
+/// As [`step`], before a touch of plain memory that starts at `address`.
+#[inline]
+pub(super) fn step_to_touch(address: usize, write: bool) {
+    let must_wait = with(|scheduler| {
+        scheduler.step_to(|hardware, pipeline, now| {
+            hardware.keeps_line(pipeline, address, write, now)
+                || hardware.has_just_fetched(pipeline, address, write, now)
+        })
+    });
+    if must_wait == Some(true) {
+        switch_to_earliest();
+    }
+}
+
 #[inline(never)]
 fn switch_to_earliest() {
     // All fibers share the real thread's panic state, so the others should not run while this one
@@ -121,7 +135,9 @@ pub(super) fn repeat<T>(instruction: Instruction, word: &T) {
 fn execute_at(instruction: Instruction, address: usize, accesses: u64) {
     let must_wait = with(|scheduler| {
         scheduler.note(Work::Access, accesses);
-        scheduler.step()
+        scheduler.step_to(|hardware, pipeline, now| {
+            hardware.keeps_line(pipeline, address, instruction != Instruction::Load, now)
+        })
     });
     if must_wait == Some(true) {
         switch_to_earliest();

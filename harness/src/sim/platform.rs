@@ -181,7 +181,7 @@ fn prefetch(address: *const u8, write: bool) {
 fn touch(bytes: Range<usize>, write: bool, priced: bool) {
     if !bytes.is_empty() {
         let words = bytes.len().div_ceil(size_of::<u64>()) as u64;
-        step();
+        context::step_to_touch(bytes.start, write);
         with(|scheduler| {
             scheduler.run_on_hardware(|hardware, pipeline, now| {
                 hardware.touch(pipeline, bytes, write, now)

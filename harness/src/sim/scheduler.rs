@@ -172,6 +172,17 @@ impl Scheduler {
         self.now > self.horizon || self.past_livelock_limit()
     }
 
+    /// Begins a step that is an access. The thread need not let another run first if it `runs_on`.
+    #[inline]
+    pub(super) fn step_to(
+        &mut self,
+        runs_on: impl FnOnce(&Hardware, &Pipeline, Picos) -> bool,
+    ) -> bool {
+        self.step()
+            && !matches!(&self.model, CostModel::Timed(hardware)
+                if runs_on(hardware, &self.threads[self.current.0].pipeline, self.now))
+    }
+
     /// Schedules the current thread to resume at `due`, unless it is woken sooner.
     #[inline]
     pub(super) fn suspend_until(&mut self, due: Picos) {
@@ -214,6 +225,7 @@ impl Scheduler {
         cost: impl FnOnce(&mut Hardware, &mut Pipeline, Picos) -> Picos,
     ) {
         if let CostModel::Timed(hardware) = &mut self.model {
+            hardware.caches.bandwidth.present = self.now.min(self.horizon - self.lookahead);
             self.now = cost(hardware, &mut self.threads[self.current.0].pipeline, self.now);
             if !hardware.spinner_wakeups.is_empty() {
                 self.wake_pending_spinners();

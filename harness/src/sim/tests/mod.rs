@@ -1,5 +1,7 @@
 //! The simulator on small programs whose behaviour is known.
 
+mod lines;
+mod memory;
 mod schedules;
 mod timing;
 

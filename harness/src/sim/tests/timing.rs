@@ -12,11 +12,11 @@ use lockbench_profiles::machine::Machine;
 use super::{SimParker, Word};
 use crate::sim::{Outcome, Simulated, Simulation, context};
 
-const SIBLING: usize = 48;
-const NEIGHBOUR: usize = 1;
-const REMOTE: usize = 24;
+pub(super) const SIBLING: usize = 48;
+pub(super) const NEIGHBOUR: usize = 1;
+pub(super) const REMOTE: usize = 24;
 
-fn machine() -> Machine {
+pub(super) fn machine() -> Machine {
     Machine::find("xeon-8275cl").unwrap()
 }
 
@@ -26,7 +26,16 @@ fn on<T: 'static>(
     build: impl Fn() -> T,
     body: impl Fn(usize, &T) + 'static,
 ) -> Outcome {
-    let simulation = Simulation::timed(&machine(), 1);
+    run_on(Simulation::timed(&machine(), 1), cpus, build, body)
+}
+
+/// The same, in a simulation of the caller's.
+pub(super) fn run_on<T: 'static>(
+    simulation: Simulation,
+    cpus: &[usize],
+    build: impl Fn() -> T,
+    body: impl Fn(usize, &T) + 'static,
+) -> Outcome {
     let run = simulation.run_with((Box::new(build()), body), |(shared, body), threads| {
         for (index, &cpu) in cpus.iter().enumerate() {
             threads.spawn_on(Some(cpu), "thread", move || body(index, shared));
@@ -35,11 +44,12 @@ fn on<T: 'static>(
     run.unwrap().1
 }
 
+/// The work between two additions outlasts the time for which the machine's cores keep a line.
 fn add(word: &Word, times: u64) {
-    (0..times).for_each(|_| _ = word.fetch_add(1, Relaxed));
+    (0..times).for_each(|_| _ = (word.fetch_add(1, Relaxed), Simulated::compute(4)));
 }
 
-fn near(found: f64, expected: f64) -> bool {
+pub(super) fn near(found: f64, expected: f64) -> bool {
     (found / expected - 1.0).abs() < 0.15
 }
 
@@ -91,7 +101,8 @@ fn false_sharing_shows_under_the_name_of_the_line() {
 fn readers_share_a_line() {
     let cpus: Vec<_> = (0..48).collect();
     let outcome = on(&cpus, Word::default, |_, word| (0..100).for_each(|_| _ = word.load(Relaxed)));
-    assert_eq!((outcome.traffic.memory_reads, outcome.traffic.transfers().count), (1, 47));
+    // Nobody has written it, so the first reader on each socket goes to memory.
+    assert_eq!((outcome.traffic.memory_reads, outcome.traffic.transfers().count), (2, 46));
 }
 
 #[test]
