@@ -92,7 +92,9 @@ pub(crate) fn page(
     let scorecard = Scorecard::new(results);
     let opening = Some(opening(results, &scorecard)).filter(|blocks| !blocks.is_empty());
     let mut sections = Vec::from_iter(opening.map(|it| Section::new(FINDINGS, "Findings", it)));
-    sections.splice(..0, validation::page::section(&Validation::all(results)));
+    // Only a failed check comes before a validation.
+    let at = usize::from(results.sweeps().flat_map(Sweep::points).any(|point| point.failed()));
+    sections.splice(at..at, validation::page::section(&Validation::all(results)));
     sections.extend(scorecard.section());
     for experiment in &results.experiments {
         let mut section = Section::new(&experiment.id, experiment.title, introduction(experiment));

@@ -139,9 +139,14 @@ impl Ran {
         self.out.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
     }
 
+    /// Asserts that the input was refused with these words.
+    pub(crate) fn assert_says(&self, words: &str) {
+        assert!(self.exit == Exit::BadInput && self.err.contains(words), "`{words}`: {}", self.err);
+    }
+
     /// Asserts that the input was refused with these words, before anything was written.
     pub(crate) fn assert_refused(&self, words: &str) {
-        assert!(self.exit == Exit::BadInput && self.err.contains(words), "`{words}`: {}", self.err);
+        self.assert_says(words);
         assert!(self.out.is_empty() && !self.path("out").exists());
     }
 }

@@ -26,3 +26,4 @@ mod ranges;
 mod run;
 mod settling;
 mod simulate;
+mod validate;

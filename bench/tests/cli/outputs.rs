@@ -61,7 +61,7 @@ fn a_reader_that_leaves_is_no_failure_and_loses_no_run() {
     // Printing them all would take far more CPU time than this.
     let printer = piped("anomalies --random 10M --txns 8 --ops 60 --print");
     assert_eq!(home.shell(&format!("ulimit -t 5; {printer}"), 0, "").lines().count(), 1);
-    assert!(!home.shell(&piped(&format!("{LATCH} --json --out a")), 0, "").contains("error"));
+    assert!(!home.shell(&piped(&format!("{LATCH} --json --out a")), 0, "").contains("error:"));
     assert_eq!(home.records("a").len(), 10);
 }
 

@@ -149,8 +149,10 @@ impl JudgedClaim<'_, '_> {
     fn card(&self, id: String) -> Block {
         let (claim, decisive) = (self.claim, self.decisive());
         let band = ToleranceBand::of(claim.published, claim.is_ratio());
-        let missed = |test: &ClaimTest| {
-            matches!(test.verdict, Verdict::SameDirection | Verdict::NotReproduced)
+        let missed = |test: &ClaimTest| match (test.verdict, &test.quantity) {
+            // The known error hides its verdict, but the reason for its figure still holds.
+            (Verdict::NotTestable, Ok(quantity)) => !band.holds(quantity.estimate.median),
+            (verdict, _) => matches!(verdict, Verdict::SameDirection | Verdict::NotReproduced),
         };
         let mut remarks = Vec::new();
         let mut table = Table::new(2, ["variant", "at", "figure", "what limits it"]).prose();

@@ -135,12 +135,17 @@ fn unfairness(sides: [Option<&Point>; 2]) -> Vec<String> {
             reasons.push(format!("not {name}"));
             continue;
         };
+        // A lone thread's best repeat counts, so one good repeat is enough.
+        let spoiled = |flag| match point.record.threads {
+            1 => point.flagged(flag) >= point.trials.len().max(1),
+            _ => point.mostly(flag),
+        };
         let faults = [
             (point.failed(), "failed"),
             (point.has(Flag::CompletedNothing), "completed nothing"),
             (point.starved(), "starved"),
-            (point.unsteady(), "unsteady"),
-            (point.mostly(Flag::Noisy), "disturbed"),
+            (spoiled(Flag::Unsteady), "unsteady"),
+            (spoiled(Flag::Noisy), "disturbed"),
             (point.has(Flag::PinFailed), "not pinned"),
         ];
         reasons.extend(faults.iter().filter(|it| it.0).map(|it| format!("{name} trials {}", it.1)));

@@ -90,10 +90,11 @@ impl Validation {
         // Most points have one thread, so one median over all would hide the cost of contention.
         let halves = [one_thread, several_threads].into_iter().filter(|tally| tally.points > 0);
         let errors: Option<Vec<_>> = halves.map(|tally| tally.median_error).collect();
+        let known_error = errors.and_then(|errors| errors.into_iter().reduce(f64::max));
         Self {
             profile: twins.profile.to_owned(),
             host: twins.host_model.to_owned(),
-            known_error: errors.and_then(|errors| errors.into_iter().reduce(f64::max)),
+            known_error: known_error.map(|error| (error * 100.0).round() / 100.0),
             most_threads: points.iter().map(|point| point.threads).max().unwrap_or(0),
             engine_p50: engine(Metric::P50),
             engine_throughput: engine(Metric::Throughput),

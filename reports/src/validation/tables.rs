@@ -43,8 +43,11 @@ impl Validation {
             ("Kernels, two threads", tally(self.kernels_at_two_threads, "variant", "2×")),
             ("All on one thread", tally(self.one_thread, "point", "2×")),
             ("All on several threads", tally(self.several_threads, "point", "2×")),
-            ("Protocols by p50, one thread", rankings(&self.p50_rankings, &lead)),
-            ("All rankings by throughput", rankings(&self.throughput_rankings, &lead)),
+            (
+                "Protocols by p50, one thread",
+                (self.engine_p50.points > 0).then(|| rankings(&self.p50_rankings, &lead)),
+            ),
+            ("All rankings by throughput", Some(rankings(&self.throughput_rankings, &lead))),
             (
                 "Known error",
                 Some(match self.known_error {
@@ -185,15 +188,14 @@ fn tally(tally: Tally, noun: &str, tolerance: &str) -> Option<String> {
     })
 }
 
-fn rankings(rankings: &Rankings, lead: &str) -> Option<String> {
+fn rankings(rankings: &Rankings, lead: &str) -> String {
     let Rankings { clear, reversed, reversals } = rankings;
     let noisy = match reversals.len() - reversed {
         0 => String::new(),
         more => format!(", and {more} more within the noise"),
     };
     let pairs = counted(*clear, "pair");
-    (clear + reversals.len() > 0)
-        .then(|| format!("{reversed} reversed of {pairs} at least {lead} apart{noisy}"))
+    format!("{reversed} reversed of {pairs} at least {lead} apart{noisy}")
 }
 
 fn error(error: Option<f64>) -> String {

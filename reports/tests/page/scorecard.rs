@@ -143,7 +143,11 @@ fn real_threads_decide_if_they_can_and_both_sources_are_shown() {
     let why = "It is the &#60;cache&#62;.";
     assert_says(
         &missed,
-        &["1 published claim: 1 not reproduced.", "on two-socket-96: reproduced", why],
+        &[
+            "1 published claim: 1 not reproduced.",
+            "on two-socket-96, known error 17%: reproduced",
+            why,
+        ],
     );
     assert_says(&met, &["not testable: it needs 4 CPUs", "New &#60;wins&#62;"]);
     assert_says(&met, &["With theta=0 the simulated result is 1× (1× to 1×)", "A &#60;paper&#62;"]);

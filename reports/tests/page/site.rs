@@ -4,8 +4,8 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use lockbench_harness::record::{Folder, RECORDS_FILE};
+use lockbench_reports::scores;
 use lockbench_reports::site::{self, SiteError};
-use lockbench_reports::{Verdict, scores};
 
 use crate::scorecard::judged;
 use crate::synthetic::{assert_says, campaign, html};
@@ -78,7 +78,7 @@ fn the_published_site_is_small_complete_and_regenerates_from_its_records() {
     let stale = stale_pages(&published());
     assert!(stale.is_empty(), "{stale:?} differ; run `lockbench report --index reports/published`");
     let all = published_reports().into_iter().map(|name| scores(&read(&published().join(name))));
-    let untested: Vec<_> = all.flatten().filter(|it| it.verdict == Verdict::NotTestable).collect();
+    let untested: Vec<_> = all.flatten().filter(|it| it.ours.is_none()).collect();
     assert!(untested.is_empty(), "{untested:?}");
 }
 

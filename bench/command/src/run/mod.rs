@@ -222,8 +222,10 @@ fn conclude(
         console.say("");
     }
     caveats::of(&results).iter().for_each(|caveat| console.warn(caveat));
-    for lockbench_reports::Idle { sentence, partly } in lockbench_reports::idle_mechanisms(records)
-    {
+    // The remedies are options that only `run` has.
+    let idle =
+        if shown.is_none() { lockbench_reports::idle_mechanisms(records) } else { Vec::new() };
+    for lockbench_reports::Idle { sentence, partly } in idle {
         if partly { console.note(format_args!("note: {sentence}")) } else { console.warn(sentence) }
     }
     let reported = report::write(slice::from_ref(&results), folder, console);

@@ -91,7 +91,14 @@ pub(crate) fn main(
         console.emit(&json!({ "validation": validation, "profile": file, "stored_error": stored }));
         if let Some(error) = stored {
             let (percent, program) = (error * 100.0, &invocation.program);
-            console.say(format_args!("\n{file} now has a known error of {percent:.0}%."));
+            let verb = if Some(error) > validation.known_error {
+                "was narrowed, so it keeps"
+            } else {
+                "stores"
+            };
+            console.say(format_args!(
+                "\nThis validation {verb} a known error of {percent:.0}% in {file}."
+            ));
             console.say(format_args!(
                 "Use it with: {program} run SUBJECT --simulate {}",
                 shell_word(&file)

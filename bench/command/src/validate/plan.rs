@@ -22,6 +22,9 @@ const IN_CACHE: [(&str, Settings); 5] = [
     ("sysbench", &[("rows", "1k")]),
     ("store", &[("players", "1k"), ("listings", "1k")]),
 ];
+/// The workloads of which about half the transactions are short. Their p50 lies between the short
+/// and the long ones, and jumps from one to the other unless there are many samples.
+const EVEN_MIXES: [&str; 2] = ["tpcc", "store"];
 /// The name, workload and settings of each sweep over threads. `--quick` runs only the first.
 const SCALING: [(&str, &str, Settings); 3] = [
     ("ycsb-skewed", "ycsb", &[("rows", "10k"), ("theta", "0.6")]),
@@ -47,15 +50,21 @@ pub(super) struct Scope {
     /// Fewer protocols, thread counts and repeats
     #[arg(long)]
     quick: bool,
-    /// The window of each measured trial [default: 30ms for the engine on one thread; 60ms for a
-    /// curve, or 250ms past 8 threads]
+    /// The window of each measured trial [default: 30ms or 60ms, but 250ms for curves that pass 8
+    /// threads]
     #[arg(long, value_name = "TIME")]
     duration: Option<String>,
+    /// How long a measured trial runs before its window opens [default: a fifth of the window]
+    #[arg(long, value_name = "TIME")]
+    warmup: Option<String>,
+    /// How many times a measured round is taken again if other work disturbed it: 0, 1 or 2 [default: 0]
+    #[arg(long, value_name = "N")]
+    retakes: Option<String>,
     /// Measured trials of each point [default: 7 for the engine on one thread, 5 for a curve, 3 under
     /// --quick]
     #[arg(long, value_name = "N")]
     repeats: Option<String>,
-    /// About how many steps a simulated trial takes [default: 1M..4M, or 1M..16M past 8 threads]
+    /// About how many steps a simulated trial takes [default: from 1M to 16M, by the sweep]
     #[arg(long, value_name = "STEPS")]
     effort: Option<String>,
     /// compact, cores, spread or none, for real and simulated threads alike [default: cores]
@@ -107,6 +116,7 @@ impl Scope {
             simulated_repeats: "1",
             effort: "1M..4M",
         };
+        let even_mix = Timing { window: "60ms", effort: "6M", ..alone };
         let twins = |sweep: Option<Sweep>, timing| sweep.map(|it| self.twins(it, timing, profile));
         let is_few = |variant: &Variant| FEW_PROTOCOLS.contains(&variant.name);
         let (mut kernels, mut engine, mut scaling) = (Vec::new(), Vec::new(), Vec::new());
@@ -119,7 +129,8 @@ impl Scope {
             if counts.contains(&1) {
                 let size = IN_CACHE.iter().find(|it| it.0 == about.name).map_or(&[][..], |it| it.1);
                 let sweep = self.sweep(about.name, about, size, |it| !self.quick || is_few(it));
-                engine.extend(twins(sweep, &alone));
+                let timing = if EVEN_MIXES.contains(&about.name) { &even_mix } else { &alone };
+                engine.extend(twins(sweep, timing));
             }
             let sweeps = &SCALING[..if self.quick { 1 } else { SCALING.len() }];
             for (name, _, settings) in sweeps.iter().filter(|it| it.1 == about.name) {
@@ -217,6 +228,8 @@ impl Scope {
         let mut simulated = sweep.clone();
         sweep.options.duration = or("duration", &self.duration, timing.window);
         sweep.options.repeats = or("repeats", &self.repeats, timing.measured_repeats);
+        sweep.options.warmup = self.warmup.as_deref().map(|time| typed("warmup", time));
+        sweep.options.retakes = self.retakes.as_deref().map(|count| typed("retakes", count));
         simulated.options.simulate = Some(typed("machine", &profile.to_string_lossy()));
         simulated.options.effort = or("effort", &self.effort, timing.effort);
         simulated.options.repeats = Some(typed("repeats", timing.simulated_repeats));

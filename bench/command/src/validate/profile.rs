@@ -93,7 +93,7 @@ pub(super) fn store_error(
     let Some(found) = validation.known_error else { return Ok(None) };
     let text = fs::read_to_string(path).map_err(|error| Failure::at(path.display(), error))?;
     let before = Machine::parse(FILE, &text).map_or(USUAL_ERROR.0, |machine| machine.known_error);
-    let error = ((found * 100.0).ceil() / 100.0).min(LARGEST_ERROR);
+    let error = found.min(LARGEST_ERROR);
     if !whole && error <= before {
         return Ok(Some(before));
     }

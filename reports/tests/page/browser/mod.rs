@@ -130,3 +130,12 @@ fn the_published_pages_are_well_laid_out() {
     }
     assert_eq!(browser.complaints, [""; 0]);
 }
+
+#[test]
+#[ignore = "needs Chromium"]
+fn a_validation_is_well_laid_out() {
+    let (folder, mut browser) = (tempfile::tempdir().unwrap(), Browser::start());
+    let results = [crate::validation::validated(|record| 1e-6 * record.throughput + 0.3)];
+    browser.open(&lockbench_reports::write(&results, folder.path()).unwrap());
+    assert_well_laid_out(&mut browser);
+}
