@@ -13,6 +13,8 @@ use serde_json::json;
 
 use crate::Console;
 use crate::console::Failure;
+use crate::count::speed;
+use crate::invocation::Invocation;
 use crate::text::{columns, counted, shell_word};
 
 /// The profile that supplies what cannot be measured. Such constants are marked as assumed.
@@ -45,6 +47,7 @@ impl Args {
 /// Measures this machine, and writes its profile and its page. It also returns the warnings that it
 /// showed.
 pub(crate) fn write(
+    invocation: &Invocation,
     args: &Args,
     console: &mut Console<'_>,
 ) -> Result<(Machine, Matrix, Vec<String>), Failure> {
@@ -84,7 +87,13 @@ pub(crate) fn write(
     }
     let model = host.describe().model;
     let costs = costs.iter().map(|Cost { key, value, method, .. }| (*key, *value, *method));
-    let text = profile(&model, costs, &mut warnings);
+    let others = profile(&model, costs.clone(), &mut Vec::new());
+    console.note("Measuring the engine's instructions");
+    let speed =
+        speed::instruction_ns(invocation, &Machine::parse("", &others).map_err(Failure::input)?)?;
+    let speed =
+        speed.map(|ns| ("instruction-ns", ns, "the engine with no protocol, at its fastest"));
+    let text = profile(&model, costs.chain(speed), &mut warnings);
     let machine = Machine::parse(&out.to_string_lossy(), &text).map_err(Failure::input)?;
     fs::write(out, text).map_err(unwritable)?;
     lockbench_reports::write_calibration(&model, &matrix, &machine, &warnings, page)
@@ -93,8 +102,12 @@ pub(crate) fn write(
     Ok((machine, matrix, warnings))
 }
 
-pub(crate) fn main(program: &str, args: &Args, console: &mut Console<'_>) -> Result<(), Failure> {
-    let (machine, matrix, warnings) = write(args, console)?;
+pub(crate) fn main(
+    invocation: &Invocation,
+    args: &Args,
+    console: &mut Console<'_>,
+) -> Result<(), Failure> {
+    let (machine, matrix, warnings) = write(invocation, args, console)?;
     let (out, page) = (&args.out, &args.out.with_extension("html"));
     let id = |at: usize| matrix.cpus[at].id;
     let pairs: Vec<_> = matrix.pairs.iter().map(|&(a, b, time)| (id(a), id(b), time)).collect();
@@ -110,7 +123,7 @@ pub(crate) fn main(program: &str, args: &Args, console: &mut Console<'_>) -> Res
     let rows = (machine.constants.iter())
         .map(|(key, it)| vec![key.clone(), it.value.to_string(), it.source.clone()]);
     columns(&rows.collect::<Vec<_>>(), |at| at == 1).iter().for_each(|line| console.say(line));
-    let word = shell_word(&out.to_string_lossy());
+    let (program, word) = (&invocation.program, shell_word(&out.to_string_lossy()));
     console.say(format_args!("\nHeat map: {}", page.display()));
     console.say(format_args!("Use it with: {program} run SUBJECT --simulate {word}"));
     Ok(())
@@ -170,8 +183,9 @@ fn profile<'a>(
                 .push(format!("the simulator holds {MOST_CORES} cores, so each socket has {most}"));
             value = most;
         }
+        let digits = if value < 1.0 { 1e4 } else { 100.0 };
         let (value, source) =
-            ((value * 100.0).round() / 100.0, quoted(&format!("measured: {method}")));
+            ((value * digits).round() / digits, quoted(&format!("measured: {method}")));
         let line = format!("{key} = {{ value = {value}, source = {source} }}\n");
         // With one socket, or one core in each, no other count passes the limit on cores.
         let other = if key == "sockets" { "cores-per-socket" } else { "sockets" };

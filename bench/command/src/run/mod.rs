@@ -92,8 +92,10 @@ pub(crate) fn foresee(invocation: &Invocation, selection: &Selection) -> Result<
     };
     let batches = planner.plan(selection)?.batches;
     let trials = batches.iter().flat_map(Batch::points).map(|point| point.due_from(0) as usize);
-    let mut prober =
-        probe::Prober::new(TrialRunner { host: &host, build_id: "" }, invocation.forks);
+    let mut prober = probe::Prober::new(
+        TrialRunner { host: &host, build_id: "", prices: &invocation.prices },
+        invocation.forks,
+    );
     let (time, _) = forecast::time(&batches, &mut prober);
     Ok(format!("{} will take about {time}", counted(trials.sum(), "trial")))
 }
@@ -166,7 +168,8 @@ pub(crate) fn start_showing(
         }
     }
     if options.dry_run {
-        let runner = TrialRunner { host: &host, build_id: &run.build.id };
+        let runner =
+            TrialRunner { host: &host, build_id: &run.build.id, prices: &invocation.prices };
         preview::show(&batches, probe::Prober::new(runner, invocation.forks), console);
         campaign::precision_budget(&batches, extra_time).inspect(|line| console.say(line));
         return Ok(());
@@ -187,7 +190,7 @@ pub(crate) fn start_showing(
     }
     campaign::precision_budget(&batches, extra_time).inspect(|line| console.note(line));
     let interrupts = &Interrupts::catch();
-    let runner = TrialRunner { host: &host, build_id: &run.build.id };
+    let runner = TrialRunner { host: &host, build_id: &run.build.id, prices: &invocation.prices };
     let executor = Executor { runner, forks: invocation.forks, folder: &folder, interrupts };
     let flow = campaign::run(&batches, extra_time, &executor, console, &mut |record| {
         store.append(record)

@@ -75,7 +75,7 @@ pub(crate) fn main(
         }
         (None, None) => {
             console.note(format_args!("{estimate}, after the calibration."));
-            calibrate::write(&calibrate::Args::to(path.clone()), console)?;
+            calibrate::write(invocation, &calibrate::Args::to(path.clone()), console)?;
         }
     }
     let options = Options::storing(Some(folder), args.resume, false);
