@@ -51,6 +51,9 @@ pub(super) struct Figures {
     pub(super) simulated: f64,
     /// Simulated over measured.
     pub(super) ratio: f64,
+    /// The median of the measured repeats.
+    #[serde(skip)]
+    pub(super) usual: f64,
     /// The lowest and highest speed that the measured repeats leave likely, if there are enough.
     #[serde(skip)]
     pub(super) noise: Option<(f64, f64)>,
@@ -72,7 +75,13 @@ impl Figures {
         let [one, other] = [one, other].map(|end| metric.speed(end));
         let noise = (estimate.repeats >= REPEATS_TO_RANK).then(|| (one.min(other), one.max(other)));
         let ratio = simulated / measured;
-        (ratio.is_finite() && ratio > 0.0).then_some(Self { measured, simulated, ratio, noise })
+        (ratio.is_finite() && ratio > 0.0).then_some(Self {
+            measured,
+            simulated,
+            ratio,
+            usual: estimate.median,
+            noise,
+        })
     }
 }
 
@@ -163,15 +172,15 @@ fn unfairness(sides: [Option<&Point>; 2]) -> Vec<String> {
     reasons
 }
 
-/// The background threads that took real time from the clients. Simulated ones never do.
-fn lacking_a_cpu(record: &Record) -> impl Iterator<Item = &str> {
-    let is_full = record.threads + record.background.len() > record.boundaries.cpus;
-    let is_busy = |thread: &Background| {
+/// The busy background threads, if they outnumber the CPUs that the clients leave. Simulated ones
+/// never wait for a CPU.
+fn lacking_a_cpu(record: &Record) -> Vec<&str> {
+    let is_busy = |thread: &&Background| {
         let on_cpu_ns = thread.counters.get("task-clock").copied().flatten();
         on_cpu_ns.is_none_or(|ns| ns as f64 >= BUSY_SHARE * record.seconds * 1e9)
     };
-    let floating = record.background.iter().filter(move |it| is_full && it.cpu.is_none());
-    floating.filter(move |it| is_busy(it)).map(|it| &*it.name)
+    let busy = Vec::from_iter(record.background.iter().filter(is_busy).map(|it| &*it.name));
+    if record.threads + busy.len() > record.boundaries.cpus { busy } else { Vec::new() }
 }
 
 /// Whether the clients reach a second socket, share cores, and outnumber the CPUs.

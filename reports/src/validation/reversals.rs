@@ -52,7 +52,9 @@ impl Rankings {
                 if measured_lead < RANKED_LEAD {
                     continue;
                 }
-                let beyond_noise = fast.noise.zip(slow.noise).is_some_and(|(a, b)| a.0 > b.1);
+                // On a host whose speed flips, one variant may have met a fast spell and the other none.
+                let beyond_noise = lead(fast.usual, slow.usual) >= RANKED_LEAD
+                    && fast.noise.zip(slow.noise).is_some_and(|(a, b)| a.0 > b.1);
                 let simulated_lead = lead(slow.simulated, fast.simulated);
                 rankings.clear += usize::from(beyond_noise);
                 if simulated_lead > 1.0 {

@@ -111,6 +111,17 @@ fn a_reversal_that_rests_on_one_lucky_repeat_is_listed_apart() {
 }
 
 #[test]
+fn a_fast_spell_that_only_one_variant_met_makes_no_ranking() {
+    let mut folder = with_a_reversal();
+    for record in folder.records.iter_mut().filter(|it| it.source == Source::Measured) {
+        let is_lucky = record.variant == "b" && record.repeat < 2;
+        record.latency_ns.as_mut().unwrap().p50 = if is_lucky { 2500 } else { 5000 };
+    }
+    let rankings = &validation(folder)["p50_rankings"];
+    assert_eq!((&rankings["clear"], &rankings["reversed"]), (&json!(0), &json!(0)));
+}
+
+#[test]
 fn unfair_and_missing_points_are_named_and_still_counted() {
     let mut folder = validated(|_| 1.0);
     folder

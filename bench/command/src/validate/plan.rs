@@ -50,7 +50,7 @@ pub(super) struct Scope {
     /// Fewer protocols, thread counts and repeats
     #[arg(long)]
     quick: bool,
-    /// The window of each measured trial [default: 30ms or 60ms, but 250ms for curves that pass 8
+    /// The window of each measured trial [default: 15ms to 60ms, but 250ms for curves that pass 8
     /// threads]
     #[arg(long, value_name = "TIME")]
     duration: Option<String>,
@@ -60,7 +60,7 @@ pub(super) struct Scope {
     /// How many times a measured round is taken again if other work disturbed it: 0, 1 or 2 [default: 0]
     #[arg(long, value_name = "N")]
     retakes: Option<String>,
-    /// Measured trials of each point [default: 7 for the engine on one thread, 5 for a curve, 3 under
+    /// Measured trials of each point [default: 15 for the engine on one thread, 5 for a curve, 3 under
     /// --quick]
     #[arg(long, value_name = "N")]
     repeats: Option<String>,
@@ -111,12 +111,12 @@ impl Scope {
         // hardly depends on its seed.
         let alone = Timing {
             threads: &[1],
-            window: "30ms",
-            measured_repeats: if self.quick { "3" } else { "7" },
+            window: "15ms",
+            measured_repeats: if self.quick { "3" } else { "15" },
             simulated_repeats: "1",
             effort: "1M..4M",
         };
-        let even_mix = Timing { window: "60ms", effort: "6M", ..alone };
+        let even_mix = Timing { window: "30ms", effort: "6M", ..alone };
         let twins = |sweep: Option<Sweep>, timing| sweep.map(|it| self.twins(it, timing, profile));
         let is_few = |variant: &Variant| FEW_PROTOCOLS.contains(&variant.name);
         let (mut kernels, mut engine, mut scaling) = (Vec::new(), Vec::new(), Vec::new());
