@@ -24,7 +24,7 @@ const HEADING: &str =
 
 /// The least that any work costs, to which the tables add. Work that only contention brings, such as
 /// the steps of a deadlock search, may have no other price.
-const LEAST: [(Work, f64); 3] = [(Work::Access, 2.0), (Work::Prefetch, 1.0), (Work::Step, 2.0)];
+const LEAST: [(Work, f64); 3] = [(Work::Access, 1.0), (Work::Prefetch, 1.0), (Work::Step, 2.0)];
 
 pub(crate) type Table = PriceTable<(Section, Work)>;
 

@@ -175,11 +175,22 @@ impl Caches {
 
     /// Whether an access to `address` would hit. Asking changes nothing.
     pub(super) fn would_hit(&self, address: usize, cpu: VirtualCpu, write: bool) -> bool {
-        self.lines.get(&(address / LINE_BYTES)).is_some_and(|line| {
-            self.capacity.in_private_caches(line)
-                && line.cores.contains(cpu)
-                && (line.exclusive || !write)
-        })
+        self.held(address)
+            .is_some_and(|line| line.cores.contains(cpu) && (line.exclusive || !write))
+    }
+
+    /// Whether the line of `address` is in the cache of `cpu` by `now`.
+    pub(super) fn has_arrived(&self, address: usize, cpu: VirtualCpu, now: Picos) -> bool {
+        self.held(address).is_some_and(|line| line.cores.contains(cpu) && line.busy_until <= now)
+    }
+
+    /// Whether any core has the line of `address`.
+    pub(super) fn is_held(&self, address: usize) -> bool {
+        self.held(address).is_some()
+    }
+
+    fn held(&self, address: usize) -> Option<&LineState> {
+        self.lines.get(&(address / LINE_BYTES)).filter(|line| self.capacity.in_private_caches(line))
     }
 
     #[inline]

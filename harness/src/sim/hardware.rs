@@ -4,7 +4,8 @@
 //! load waits for its line. A plain store retires into a store buffer, so its miss delays only a
 //! later atomic instruction or fence. The misses of prefetches, and of one access to a large range,
 //! overlap: several lines are fetched at a time. So does the miss on the rest of a row with the one
-//! on its header, since the core knows both addresses at once.
+//! on its header, since the core knows both addresses at once. An atomic instruction that hits holds
+//! up only other accesses, so up to half of its time overlaps with the work since the previous one.
 //!
 //! # Keeping a line
 //!
@@ -25,7 +26,11 @@ use super::cpus::{CpuPool, VirtualCpu};
 use super::line::{LINE_BYTES, lines_of};
 use super::prices::MilliInstructions;
 use super::rng::SeededRng;
+use super::scope::with_labels;
 use super::time::Picos;
+
+/// How far the hardware prefetches ahead of a core that goes through memory in order.
+const STREAM_LINES: usize = 16;
 
 /// An instruction on one shared word.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -57,6 +62,8 @@ pub(super) struct Pipeline {
     pub(super) cpu: VirtualCpu,
     /// When its store buffer will be empty.
     stores_drain_at: Picos,
+    /// When its latest atomic instruction ended.
+    atomic_ended: Picos,
     /// The earliest time at which its next prefetch can start.
     next_fetch: Picos,
     /// Until when it keeps the line of its latest transfer.
@@ -191,7 +198,39 @@ impl Hardware {
         if access.wakes_spinners {
             self.spinner_wakeups.push((address / LINE_BYTES, access.at));
         }
+        if access.latency > Picos::ZERO && !access.transferred && !access.upgraded {
+            self.follow_stream(cpu, address, now, self.miss_interval(access.latency, cpu));
+        }
         access
+    }
+
+    /// The hardware's own prefetcher. If a miss at `now` follows two lines that the core already has,
+    /// it fetches the next ones too, one in each `interval`. It leaves alone what any core holds.
+    ///
+    /// It stays inside one labelled range. What lies beside that depends on the allocator, and must
+    /// not change a result.
+    #[inline(never)]
+    fn follow_stream(&mut self, cpu: VirtualCpu, address: usize, now: Picos, interval: Picos) {
+        let behind = [1, 2].map(|lines| address.saturating_sub(lines * LINE_BYTES));
+        if !behind.iter().all(|&earlier| self.caches.has_arrived(earlier, cpu, now)) {
+            return;
+        }
+        let range = with_labels(|labels| labels.range_at(address)).flatten();
+        let Some(range) = range.filter(|range| range.contains(&behind[1])) else { return };
+        let ahead = (address..range.end).step_by(LINE_BYTES).zip(0..).skip(1).take(STREAM_LINES);
+        for (address, place) in ahead {
+            if !self.caches.is_held(address) {
+                self.caches.access(Request {
+                    address,
+                    intent: Intent::Read,
+                    after_first_touch: true,
+                    cpu,
+                    shares_core: self.cpus.shares_core(cpu),
+                    now: now + interval.times(place),
+                });
+                self.caches.traffic.accesses -= 1;
+            }
+        }
     }
 
     #[inline]
@@ -229,7 +268,12 @@ impl Hardware {
             }
             // Transfer latencies were measured with atomic instructions, so they already include
             // the cost of one.
-            Instruction::ReadModifyWrite => access.at.max(now + self.cost(FixedCost::Atomic, cpu)),
+            Instruction::ReadModifyWrite => {
+                let alone = self.cost(FixedCost::Atomic, cpu);
+                let overlapped = Picos((now - pipeline.atomic_ended).min(alone).0 / 2);
+                pipeline.atomic_ended = access.at.max(now + alone - overlapped);
+                pipeline.atomic_ended
+            }
         };
         if access.latency > Picos::ZERO {
             let AccessResult { latency, first_touch, .. } = access;

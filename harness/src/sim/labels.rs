@@ -39,6 +39,11 @@ impl Labels {
         self.last_overlap(&bytes).map(|(_, _, name)| name)
     }
 
+    /// The labelled range that holds `address`.
+    pub(super) fn range_at(&self, address: usize) -> Option<Range<usize>> {
+        self.last_overlap(&(address..address + 1)).map(|(start, end, _)| start..end)
+    }
+
     fn last_overlap(&self, bytes: &Range<usize>) -> Option<(usize, usize, &'static str)> {
         let (&start, &(end, name)) = self.0.range(..bytes.end).next_back()?;
         (end > bytes.start && !bytes.is_empty()).then_some((start, end, name))

@@ -1,12 +1,16 @@
 //! What a subject's own instructions cost: a price for each piece of [`Work`] in each [`Section`].
 //!
 //! Prices are in instructions, so they are the same on every machine. The machine's
-//! `instruction-ns` turns them into time.
+//! `instruction-ns` turns them into time, along with the instructions that a core starts and throws
+//! away after each mispredicted branch.
 
 use std::ops::{Index, IndexMut};
 
 use lockbench_kernels::platform::{Section, Work};
 use lockbench_profiles::machine::Machine;
+
+/// The instructions that a misprediction wastes: a pipeline of about 17 stages, each six wide.
+const MISPREDICTION_INSTRUCTIONS: f64 = 100.0;
 
 /// A value for each piece of work in each section.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -55,30 +59,32 @@ pub(super) struct MilliInstructions(pub(super) u64);
 
 /// The prices of one simulation, and the work that all its threads have done.
 pub(super) struct Account {
-    prices: ByWork<MilliInstructions>,
+    prices: Prices,
+    /// The same, with what mispredictions waste.
+    started: ByWork<MilliInstructions>,
     pub(super) done: WorkDone,
 }
 
 impl Account {
     pub(super) fn new(prices: &Prices) -> Self {
-        let mut account = Self { prices: ByWork::default(), done: WorkDone::default() };
-        for (place, price) in prices.iter() {
-            account.prices[place] = MilliInstructions((price * 1e3).round() as u64);
+        let mut started = ByWork::default();
+        for ((section, work), price) in prices.iter() {
+            let wasted = prices[(section, Work::Misprediction)] * MISPREDICTION_INSTRUCTIONS;
+            started[(section, work)] = MilliInstructions((price * (1e3 + wasted)).round() as u64);
         }
-        account
+        Self { prices: *prices, started, done: WorkDone::default() }
     }
 
-    /// Notes `count` pieces of work, and returns their price.
+    /// Notes `count` pieces of work, and returns the instructions that the core starts for them.
     #[inline]
     pub(super) fn add(&mut self, place: (Section, Work), count: u64) -> MilliInstructions {
         self.done[place] = self.done[place].saturating_add(count);
-        MilliInstructions(self.prices[place].0.saturating_mul(count))
+        MilliInstructions(self.started[place].0.saturating_mul(count))
     }
 
     /// The price of all the work done, in whole instructions.
     pub(super) fn instructions(&self) -> u64 {
-        let price = |(place, count): (_, u64)| self.prices[place].0.saturating_mul(count);
-        self.done.iter().map(price).fold(0, u64::saturating_add) / 1_000
+        Section::ALL.iter().map(|&it| self.prices.charge(&self.done, it)).sum::<f64>() as u64
     }
 }
 

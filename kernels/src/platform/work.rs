@@ -77,5 +77,8 @@ named! {
         TreeFloor = "tree-floor",
         /// An insertion into a tree index.
         TreeInsert = "tree-insert",
+        /// Nobody notes this. Its price is the section's rate of mispredicted branches, for each
+        /// thousand instructions.
+        Misprediction = "mispredictions",
     }
 }

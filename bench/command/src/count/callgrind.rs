@@ -28,7 +28,7 @@ const FUNCTIONS: [(Section, &str, &[&str]); 6] = [
 ];
 const WORKER: &str = "lockbench_core::protocol::manager::Worker<";
 
-/// The instructions of each section.
+/// The instructions, or the mispredicted branches, of each section.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(super) struct Counts([u64; Section::ALL.len()]);
 
@@ -51,8 +51,14 @@ impl Counts {
         self.0.iter().sum()
     }
 
-    /// Reads one of callgrind's files, whose names must not be compressed.
-    fn parse(dump: &str) -> Option<Self> {
+    /// Reads the counts of `event` from one of callgrind's files, whose names must not be compressed.
+    fn parse(dump: &str, event: &str) -> Option<Self> {
+        let events = dump.lines().find_map(|line| line.strip_prefix("events:"))?;
+        let column = events.split_whitespace().position(|name| name == event)?;
+        // Each line starts with a position or a key, and leaves out the zeros at its end.
+        let count = |line: &str| {
+            line.split_whitespace().nth(1 + column).map_or(Some(0), |it| it.parse::<u64>().ok())
+        };
         let (mut counts, mut total) = (Self::default(), None);
         let (mut caller, mut callee, mut lines) = (None, None, dump.lines());
         while let Some(line) = lines.next() {
@@ -61,13 +67,13 @@ impl Counts {
             } else if let Some(name) = line.strip_prefix("cfn=") {
                 callee = section_of(name);
             } else if line.starts_with("calls=") {
-                // The next line is a position, and then the count of the calls with all that they call.
-                let cost = lines.next()?.split(' ').nth(1).map_or(Some(0), |it| it.parse().ok())?;
+                // The next line has the counts of the calls, with all that they call.
+                let cost = count(lines.next()?)?;
                 if let Some(section) = callee.filter(|_| callee != caller) {
                     counts[section] += cost;
                 }
-            } else if let Some(number) = line.strip_prefix("totals:") {
-                total = number.trim().parse::<u64>().ok();
+            } else if line.starts_with("totals:") {
+                total = count(line);
             }
         }
         let inner = [Section::Read, Section::Write, Section::Scan, Section::Commit];
@@ -76,6 +82,14 @@ impl Counts {
         counts[Section::Operation] = total?.checked_sub(counts.total())?;
         Some(counts)
     }
+}
+
+/// What was counted in one window.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Window {
+    pub(super) instructions: Counts,
+    /// The conditional branches that valgrind's simple predictor got wrong.
+    pub(super) mispredictions: Counts,
 }
 
 fn section_of(function: &str) -> Option<Section> {
@@ -109,7 +123,7 @@ impl Callgrind {
         let out = folder.path().join("out").to_string_lossy().replace('%', "%%");
         let child = Command::new("valgrind")
             .args(["-q", "--tool=callgrind", "--separate-threads=yes", "--fair-sched=yes"])
-            .args(["--compress-strings=no", "--dump-line=no"])
+            .args(["--compress-strings=no", "--dump-line=no", "--branch-sim=yes"])
             .arg(format!("--dump-before={}::counting_edge", module_path!()))
             .arg(format!("--callgrind-out-file={out}"))
             .arg(program)
@@ -126,7 +140,7 @@ impl Callgrind {
     }
 
     /// Waits for it to end, and returns the counts of its first `windows`.
-    pub(super) fn finish(mut self, windows: usize) -> Result<Vec<Counts>, Failure> {
+    pub(super) fn finish(mut self, windows: usize) -> Result<Vec<Window>, Failure> {
         let status = self.child.wait().map_err(|error| Failure::at("valgrind", error))?;
         let read = |name: &str| fs::read(self.folder.path().join(name)).unwrap_or_default();
         if !status.success() {
@@ -134,7 +148,9 @@ impl Callgrind {
             return Err(Failure::verdict(format_args!("valgrind ended with {status}:\n{log}")));
         }
         let window = |number| {
-            Counts::parse(&String::from_utf8_lossy(&read(&format!("out.{}-01", 2 * number))))
+            let dump = read(&format!("out.{}-01", 2 * number));
+            let counts = |event| Counts::parse(&String::from_utf8_lossy(&dump), event);
+            Some(Window { instructions: counts("Ir")?, mispredictions: counts("Bcm")? })
         };
         (1..=windows).map(window).collect::<Option<_>>().ok_or_else(|| {
             Failure::input(
@@ -173,9 +189,10 @@ mod tests {
         let call = |(from, to, cost): &(_, _, _)| {
             format!("fn={from}\n0 5\ncfn={to}\ncalls=3 0\n0 {cost}\n")
         };
-        let dump = String::from_iter(calls.iter().map(call));
-        let counts = Counts::parse(&format!("{dump}totals: 1100\n"));
-        assert_eq!(counts, Some(Counts([93, 107, 150, 200, 300, 0, 250, 0])));
-        assert_eq!(Counts::parse(&dump), None, "the file was cut short");
+        let dump = format!("events: Ir Bc\n{}", String::from_iter(calls.iter().map(call)));
+        let counts = |event| Counts::parse(&format!("{dump}totals: 1100 4\n"), event);
+        assert_eq!(counts("Ir"), Some(Counts([93, 107, 150, 200, 300, 0, 250, 0])));
+        assert_eq!(counts("Bc"), Some(Counts([4, 0, 0, 0, 0, 0, 0, 0])));
+        assert_eq!(Counts::parse(&dump, "Ir"), None, "the file was cut short");
     }
 }

@@ -15,6 +15,9 @@ use crate::text::{columns, counted};
 const MOST_BIAS: f64 = 0.05;
 /// How far the charge of any one run may be from its count, fitted or held out.
 const MOST_ERROR: f64 = 0.30;
+/// An error of no more than this is let pass. The compiler's choice of how far to unroll a loop moves
+/// a latch's count by as much.
+const FEW_INSTRUCTIONS: f64 = 15.0;
 /// The most runs that a failure names.
 const NAMED: usize = 5;
 
@@ -27,7 +30,8 @@ pub(super) fn judge(
 ) -> Result<(), Failure> {
     let mut by_table = BTreeMap::<_, Vec<_>>::new();
     let (mut errors, mut faults) = ([Vec::new(), Vec::new()], Vec::new());
-    for Sample { run, done, counts } in samples {
+    for Sample { run, done, counted } in samples {
+        let counts = &counted.instructions;
         let (payer, operations) = (run.payer(), f64::from(run.quota().counted));
         let prices = list.of(payer);
         let sections = Section::ALL.iter().filter(|&&section| counts[section] > 0);
@@ -53,7 +57,7 @@ pub(super) fn judge(
         for table in payer.own_tables() {
             by_table.entry(table).or_default().push((run.held_out, count, error));
         }
-        if error.abs() > MOST_ERROR {
+        if error.abs() > MOST_ERROR && (charge - count).abs() > FEW_INSTRUCTIONS {
             faults.push(format!(
                 "{} runs {count:.0} instructions, and is charged {charge:.0}",
                 run.name()

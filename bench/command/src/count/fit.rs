@@ -4,6 +4,9 @@
 //! count. They are solved together by non-negative least squares, on errors relative to the size of
 //! the run. No time is involved, measured or published.
 //!
+//! Each also gives an equation for the section's rate of mispredicted branches, which is likewise a
+//! sum over the tables.
+//!
 //! Counts cannot always tell two prices apart. If every operation makes three accesses, its
 //! instructions might belong to its entry or to them. A small penalty on large prices then spreads the
 //! instructions evenly over the operation, so that some fall inside its critical sections.
@@ -18,6 +21,10 @@ use crate::prices::{PriceList, Table};
 
 /// The share of the counts that the penalty may leave uncharged.
 const PENALTY: f64 = 0.004;
+/// The most mispredictions that are believed, for each instruction. Valgrind's predictor has a short
+/// memory, and misses the end of a loop that a real one would learn. In a tiny operation, one such
+/// loop would outweigh everything else.
+const MOST_MISPREDICTED: f64 = 0.01;
 const MOST_SWEEPS: usize = 3_000;
 /// The fit ends once no price moves by this many instructions.
 const SETTLED: f64 = 1e-3;
@@ -37,7 +44,12 @@ fn usual_size(work: Work) -> f64 {
         Work::Word => 0.03,
         Work::Step | Work::Prefetch | Work::Result => 0.2,
         Work::LibraryCall | Work::TreeFloor | Work::TreeInsert => 3.0,
-        Work::Entry | Work::Item | Work::Access | Work::HashProbe | Work::TreeNode => 1.0,
+        Work::Entry
+        | Work::Item
+        | Work::Access
+        | Work::HashProbe
+        | Work::TreeNode
+        | Work::Misprediction => 1.0,
     }
 }
 
@@ -49,7 +61,8 @@ pub(super) fn fit(samples: &[Sample<'_>], selectors: &[Selector], list: &PriceLi
     fixed.replace(tables.clone());
 
     let (mut unknowns, mut residuals) = (BTreeMap::<_, Unknown>::new(), Vec::new());
-    for Sample { run, done, counts } in samples.iter().filter(|sample| !sample.run.held_out) {
+    for Sample { run, done, counted } in samples.iter().filter(|sample| !sample.run.held_out) {
+        let counts = &counted.instructions;
         let (payer, total) = (run.payer(), counts.total() as f64);
         let paid = fixed.of(payer);
         let own = selectors.iter().enumerate().filter(|(_, it)| payer.is_selected_by(it));
@@ -57,19 +70,28 @@ pub(super) fn fit(samples: &[Sample<'_>], selectors: &[Selector], list: &PriceLi
         for &section in Section::ALL.iter().filter(|&&it| it != Section::Background) {
             // A small section matters less than a large one, but more than its share.
             let scale = (total * (counts[section] as f64 + 0.1 * total)).sqrt().max(1.0);
-            let mut terms = Vec::new();
-            for &work in Work::ALL.iter().filter(|&&work| done[(section, work)] > 0) {
-                let tables = own.iter().filter(|(_, of_index)| *of_index == is_index_work(work));
-                let amount = done[(section, work)] as f64 / scale;
-                terms.extend(tables.map(|&(table, _)| (table, work, amount)));
-            }
-            let size: f64 = terms.iter().map(|&(_, work, amount)| amount * usual_size(work)).sum();
-            for (table, work, amount) in terms {
-                let unknown = unknowns.entry((table, section, work)).or_default();
-                unknown.terms.push((residuals.len(), amount));
-                unknown.penalty += PENALTY * amount * size / usual_size(work);
-            }
-            residuals.push((counts[section] as f64 - paid.charge(done, section)) / scale);
+            let mut equation = |amounts: &[(Work, f64)], unpaid: f64| {
+                let terms = amounts.iter().filter(|(_, amount)| *amount > 0.0).flat_map(
+                    |&(work, amount)| {
+                        let tables = own.iter().filter(move |it| it.1 == is_index_work(work));
+                        tables.map(move |&(table, _)| (table, work, amount / scale))
+                    },
+                );
+                let size: f64 = terms.clone().map(|(_, work, it)| it * usual_size(work)).sum();
+                for (table, work, amount) in terms {
+                    let unknown = unknowns.entry((table, section, work)).or_default();
+                    unknown.terms.push((residuals.len(), amount));
+                    unknown.penalty += PENALTY * amount * size / usual_size(work);
+                }
+                residuals.push(unpaid / scale);
+            };
+            let count = counts[section] as f64;
+            let amounts = Work::ALL.iter().map(|&work| (work, done[(section, work)] as f64));
+            equation(&Vec::from_iter(amounts), count - paid.charge(done, section));
+
+            let wrong = (counted.mispredictions[section] as f64).min(MOST_MISPREDICTED * count);
+            let (work, thousands) = (Work::Misprediction, count / 1e3);
+            equation(&[(work, thousands)], wrong - thousands * paid[(section, work)]);
         }
     }
 

@@ -23,7 +23,7 @@ use crate::console::Failure;
 use crate::invocation::Invocation;
 use crate::prices::{self, PriceList};
 use crate::text::counted;
-use callgrind::{Callgrind, Counts};
+use callgrind::{Callgrind, Window};
 use cases::Run;
 
 /// Work does not depend on the machine, except for when the background threads get to theirs.
@@ -52,7 +52,7 @@ pub(crate) struct Args {
 struct Sample<'a> {
     run: &'a Run,
     done: WorkDone,
-    counts: Counts,
+    counted: Window,
 }
 
 pub(crate) fn main(
@@ -145,17 +145,18 @@ fn sample<'a>(runs: &'a [Run], list: &PriceList, args: &Args) -> Result<Vec<Samp
     let machine = Machine::find(MACHINE).map_err(Failure::input)?;
     let simulate = |run: &'a Run| {
         let (done, _) = run.simulated(run.quota(), &machine, &list.of(run.payer()))?;
-        Ok(Sample { run, done, counts: Counts::default() })
+        Ok(Sample { run, done, counted: Window::default() })
     };
     let mut samples = runs.iter().map(simulate).collect::<Result<Vec<_>, Failure>>()?;
     for (first, child) in children.into_iter().enumerate() {
         let share = samples.iter_mut().skip(first).step_by(processes);
         let counts = child.finish(share.len())?;
-        share.zip(counts).for_each(|(sample, counts)| sample.counts = counts);
+        share.zip(counts).for_each(|(sample, counts)| sample.counted = counts);
     }
     let sections = [Section::Draw, Section::Procedure, Section::Commit];
     let is_unseen = |it: &&Sample<'_>| {
-        it.run.kind() == Kind::Workload && sections.iter().any(|&section| it.counts[section] == 0)
+        it.run.kind() == Kind::Workload
+            && sections.iter().any(|&section| it.counted.instructions[section] == 0)
     };
     match samples.iter().find(is_unseen) {
         Some(sample) => Err(Failure::at(
