@@ -9,6 +9,9 @@ use crate::unit::{Unit, counted, percent, times};
 
 const NO_FIGURE: &str = "–";
 
+/// A protocol, and its point on each workload.
+type ProtocolRow<'v> = (&'v str, Vec<Option<&'v ValidatedPoint>>);
+
 /// Rows of text under a title.
 #[derive(Clone, Debug)]
 pub struct TextTable {
@@ -80,8 +83,8 @@ impl Validation {
         TextTable::new(title, &[&["protocol"], &workloads[..]].concat(), rows)
     }
 
-    /// The workloads, and each protocol with its point on each of them.
-    pub(super) fn engine_grid(&self) -> (Vec<&str>, Vec<(&str, Vec<Option<&ValidatedPoint>>)>) {
+    /// The workloads, and a row for each protocol.
+    pub(super) fn engine_grid(&self) -> (Vec<&str>, Vec<ProtocolRow<'_>>) {
         let points = || self.points.iter().filter(|point| point.is_lone_engine());
         let workloads = distinct(points().map(|point| &*point.setting));
         let rows = distinct(points().map(|point| &*point.variant)).into_iter().map(|protocol| {
@@ -179,7 +182,7 @@ impl Validation {
 
 fn tally(tally: Tally, noun: &str, tolerance: &str) -> Option<String> {
     let Tally { points, within, unfair, median_error } = tally;
-    let unfair = (unfair > 0).then(|| format!("; {unfair} unfair")).unwrap_or_default();
+    let unfair = if unfair > 0 { format!("; {unfair} unfair") } else { String::new() };
     (points > 0).then(|| {
         // Rounding up could turn a missed target into a met one.
         let (share, all) = (within * 100 / points, counted(points, noun));
