@@ -92,8 +92,9 @@ pub(crate) fn page(
     let scorecard = Scorecard::new(results);
     let opening = Some(opening(results, &scorecard)).filter(|blocks| !blocks.is_empty());
     let mut sections = Vec::from_iter(opening.map(|it| Section::new(FINDINGS, "Findings", it)));
-    // Only a failed check comes before a validation.
-    let at = usize::from(results.sweeps().flat_map(Sweep::points).any(|point| point.failed()));
+    // A validation comes first, unless the findings say that a check failed or trials are missing.
+    let has_failed = results.sweeps().flat_map(Sweep::points).any(|point| point.failed());
+    let at = usize::from(has_failed || !integrity::incomplete_runs(results.folders).is_empty());
     sections.splice(at..at, validation::page::section(&Validation::all(results)));
     sections.extend(scorecard.section());
     for experiment in &results.experiments {

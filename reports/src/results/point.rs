@@ -106,7 +106,7 @@ impl<'a> Point<'a> {
     }
 
     /// Whether half its trials or more carry `flag`, which is enough to set its median.
-    pub(crate) fn mostly(&self, flag: Flag) -> bool {
+    fn mostly(&self, flag: Flag) -> bool {
         self.flagged(flag) >= self.trials.len().div_ceil(2).max(1)
     }
 

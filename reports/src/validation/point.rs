@@ -11,6 +11,8 @@ use crate::unit::listed;
 
 /// A background thread that runs for less of the window than this takes nothing from a client.
 const BUSY_SHARE: f64 = 0.02;
+/// Clients that never sleep are on their CPUs for at least this share of an undisturbed window.
+const UNDISTURBED_SHARE: f64 = 0.9;
 
 /// What a point tests.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -145,16 +147,16 @@ fn unfairness(sides: [Option<&Point>; 2]) -> Vec<String> {
             continue;
         };
         // A lone thread's best repeat counts, so one good repeat is enough.
-        let spoiled = |flag| match point.record.threads {
-            1 => point.flagged(flag) >= point.trials.len().max(1),
-            _ => point.mostly(flag),
-        };
+        let all = point.trials.len().max(1);
+        let enough = if point.record.threads == 1 { all } else { all.div_ceil(2) };
+        let spoiled =
+            |test: fn(&Record) -> bool| point.trials.iter().filter(|it| test(it)).count() >= enough;
         let faults = [
             (point.failed(), "failed"),
             (point.has(Flag::CompletedNothing), "completed nothing"),
             (point.starved(), "starved"),
-            (spoiled(Flag::Unsteady), "unsteady"),
-            (spoiled(Flag::Noisy), "disturbed"),
+            (spoiled(|record| record.has(Flag::Unsteady)), "unsteady"),
+            (spoiled(|record| record.has(Flag::Noisy) || was_preempted(record)), "disturbed"),
             (point.has(Flag::PinFailed), "not pinned"),
         ];
         reasons.extend(faults.iter().filter(|it| it.0).map(|it| format!("{name} trials {}", it.1)));
@@ -170,6 +172,15 @@ fn unfairness(sides: [Option<&Point>; 2]) -> Vec<String> {
         reasons.push("the profile places these threads differently".to_owned());
     }
     reasons
+}
+
+/// Whether the clients were kept off their CPUs, rather than slept. These trials are too short for the
+/// accounts behind [`Flag::Noisy`] to show it.
+fn was_preempted(record: &Record) -> bool {
+    let count = |name| record.counters.get(name).copied().flatten().unwrap_or(0) as f64;
+    let window_ns = record.seconds * 1e9 * record.threads as f64;
+    count("task-clock") < UNDISTURBED_SHARE * window_ns
+        && count("involuntary-switches") * 2.0 > count("context-switches")
 }
 
 /// The busy background threads, if they outnumber the CPUs that the clients leave. Simulated ones

@@ -151,6 +151,21 @@ fn unfair_and_missing_points_are_named_and_still_counted() {
 }
 
 #[test]
+fn a_thread_that_was_always_preempted_is_unfair_and_one_that_slept_is_not() {
+    for (involuntary, unfair) in [(9, 4), (1, 0)] {
+        let mut folder = validated(|_| 1.0);
+        for record in folder.records.iter_mut().filter(|it| it.source == Source::Measured) {
+            record.counters = named([
+                ("task-clock", Some(500_000_000)),
+                ("context-switches", Some(10)),
+                ("involuntary-switches", Some(involuntary)),
+            ]);
+        }
+        assert_eq!(validation(folder)["engine_p50"]["unfair"], unfair);
+    }
+}
+
+#[test]
 fn the_curves_of_the_engine_add_no_pairs_of_protocol_and_workload() {
     let mut folder = validated(|_| 1.0);
     let again = Vec::from_iter(folder.records.iter().filter(|it| it.subject == "work").cloned());
