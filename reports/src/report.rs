@@ -92,7 +92,10 @@ pub(crate) fn page(
     let scorecard = Scorecard::new(results);
     let opening = Some(opening(results, &scorecard)).filter(|blocks| !blocks.is_empty());
     let mut sections = Vec::from_iter(opening.map(|it| Section::new(FINDINGS, "Findings", it)));
-    sections.splice(..0, validation::page::section(&Validation::all(results)));
+    // A validation comes first, unless the findings say that a check failed or trials are missing.
+    let has_failed = results.sweeps().flat_map(Sweep::points).any(|point| point.failed());
+    let at = usize::from(has_failed || !integrity::incomplete_runs(results.folders).is_empty());
+    sections.splice(at..at, validation::page::section(&Validation::all(results)));
     sections.extend(scorecard.section());
     for experiment in &results.experiments {
         let mut section = Section::new(&experiment.id, experiment.title, introduction(experiment));

@@ -11,6 +11,8 @@ use crate::unit::listed;
 
 /// A background thread that runs for less of the window than this takes nothing from a client.
 const BUSY_SHARE: f64 = 0.02;
+/// Clients that never sleep are on their CPUs for at least this share of an undisturbed window.
+const UNDISTURBED_SHARE: f64 = 0.9;
 
 /// What a point tests.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -51,6 +53,9 @@ pub(super) struct Figures {
     pub(super) simulated: f64,
     /// Simulated over measured.
     pub(super) ratio: f64,
+    /// The median of the measured repeats.
+    #[serde(skip)]
+    pub(super) usual: f64,
     /// The lowest and highest speed that the measured repeats leave likely, if there are enough.
     #[serde(skip)]
     pub(super) noise: Option<(f64, f64)>,
@@ -72,7 +77,13 @@ impl Figures {
         let [one, other] = [one, other].map(|end| metric.speed(end));
         let noise = (estimate.repeats >= REPEATS_TO_RANK).then(|| (one.min(other), one.max(other)));
         let ratio = simulated / measured;
-        (ratio.is_finite() && ratio > 0.0).then_some(Self { measured, simulated, ratio, noise })
+        (ratio.is_finite() && ratio > 0.0).then_some(Self {
+            measured,
+            simulated,
+            ratio,
+            usual: estimate.median,
+            noise,
+        })
     }
 }
 
@@ -135,12 +146,17 @@ fn unfairness(sides: [Option<&Point>; 2]) -> Vec<String> {
             reasons.push(format!("not {name}"));
             continue;
         };
+        // A lone thread's best repeat counts, so one good repeat is enough.
+        let all = point.trials.len().max(1);
+        let enough = if point.record.threads == 1 { all } else { all.div_ceil(2) };
+        let spoiled =
+            |test: fn(&Record) -> bool| point.trials.iter().filter(|it| test(it)).count() >= enough;
         let faults = [
             (point.failed(), "failed"),
             (point.has(Flag::CompletedNothing), "completed nothing"),
             (point.starved(), "starved"),
-            (point.unsteady(), "unsteady"),
-            (point.mostly(Flag::Noisy), "disturbed"),
+            (spoiled(|record| record.has(Flag::Unsteady)), "unsteady"),
+            (spoiled(|record| record.has(Flag::Noisy) || was_preempted(record)), "disturbed"),
             (point.has(Flag::PinFailed), "not pinned"),
         ];
         reasons.extend(faults.iter().filter(|it| it.0).map(|it| format!("{name} trials {}", it.1)));
@@ -158,15 +174,24 @@ fn unfairness(sides: [Option<&Point>; 2]) -> Vec<String> {
     reasons
 }
 
-/// The background threads that took real time from the clients. Simulated ones never do.
-fn lacking_a_cpu(record: &Record) -> impl Iterator<Item = &str> {
-    let is_full = record.threads + record.background.len() > record.boundaries.cpus;
-    let is_busy = |thread: &Background| {
+/// Whether the clients were kept off their CPUs, rather than slept. These trials are too short for the
+/// accounts behind [`Flag::Noisy`] to show it.
+fn was_preempted(record: &Record) -> bool {
+    let count = |name| record.counters.get(name).copied().flatten().unwrap_or(0) as f64;
+    let window_ns = record.seconds * 1e9 * record.threads as f64;
+    count("task-clock") < UNDISTURBED_SHARE * window_ns
+        && count("involuntary-switches") * 2.0 > count("context-switches")
+}
+
+/// The busy background threads, if they outnumber the CPUs that the clients leave. Simulated ones
+/// never wait for a CPU.
+fn lacking_a_cpu(record: &Record) -> Vec<&str> {
+    let is_busy = |thread: &&Background| {
         let on_cpu_ns = thread.counters.get("task-clock").copied().flatten();
         on_cpu_ns.is_none_or(|ns| ns as f64 >= BUSY_SHARE * record.seconds * 1e9)
     };
-    let floating = record.background.iter().filter(move |it| is_full && it.cpu.is_none());
-    floating.filter(move |it| is_busy(it)).map(|it| &*it.name)
+    let busy = Vec::from_iter(record.background.iter().filter(is_busy).map(|it| &*it.name));
+    if record.threads + busy.len() > record.boundaries.cpus { busy } else { Vec::new() }
 }
 
 /// Whether the clients reach a second socket, share cores, and outnumber the CPUs.

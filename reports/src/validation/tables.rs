@@ -9,6 +9,9 @@ use crate::unit::{Unit, counted, percent, times};
 
 const NO_FIGURE: &str = "–";
 
+/// A protocol, and its point on each workload.
+type ProtocolRow<'v> = (&'v str, Vec<Option<&'v ValidatedPoint>>);
+
 /// Rows of text under a title.
 #[derive(Clone, Debug)]
 pub struct TextTable {
@@ -43,8 +46,11 @@ impl Validation {
             ("Kernels, two threads", tally(self.kernels_at_two_threads, "variant", "2×")),
             ("All on one thread", tally(self.one_thread, "point", "2×")),
             ("All on several threads", tally(self.several_threads, "point", "2×")),
-            ("Protocols by p50, one thread", rankings(&self.p50_rankings, &lead)),
-            ("All rankings by throughput", rankings(&self.throughput_rankings, &lead)),
+            (
+                "Protocols by p50, one thread",
+                (self.engine_p50.points > 0).then(|| rankings(&self.p50_rankings, &lead)),
+            ),
+            ("All rankings by throughput", Some(rankings(&self.throughput_rankings, &lead))),
             (
                 "Known error",
                 Some(match self.known_error {
@@ -77,8 +83,8 @@ impl Validation {
         TextTable::new(title, &[&["protocol"], &workloads[..]].concat(), rows)
     }
 
-    /// The workloads, and each protocol with its point on each of them.
-    pub(super) fn engine_grid(&self) -> (Vec<&str>, Vec<(&str, Vec<Option<&ValidatedPoint>>)>) {
+    /// The workloads, and a row for each protocol.
+    pub(super) fn engine_grid(&self) -> (Vec<&str>, Vec<ProtocolRow<'_>>) {
         let points = || self.points.iter().filter(|point| point.is_lone_engine());
         let workloads = distinct(points().map(|point| &*point.setting));
         let rows = distinct(points().map(|point| &*point.variant)).into_iter().map(|protocol| {
@@ -176,7 +182,7 @@ impl Validation {
 
 fn tally(tally: Tally, noun: &str, tolerance: &str) -> Option<String> {
     let Tally { points, within, unfair, median_error } = tally;
-    let unfair = (unfair > 0).then(|| format!("; {unfair} unfair")).unwrap_or_default();
+    let unfair = if unfair > 0 { format!("; {unfair} unfair") } else { String::new() };
     (points > 0).then(|| {
         // Rounding up could turn a missed target into a met one.
         let (share, all) = (within * 100 / points, counted(points, noun));
@@ -185,15 +191,14 @@ fn tally(tally: Tally, noun: &str, tolerance: &str) -> Option<String> {
     })
 }
 
-fn rankings(rankings: &Rankings, lead: &str) -> Option<String> {
+fn rankings(rankings: &Rankings, lead: &str) -> String {
     let Rankings { clear, reversed, reversals } = rankings;
     let noisy = match reversals.len() - reversed {
         0 => String::new(),
         more => format!(", and {more} more within the noise"),
     };
     let pairs = counted(*clear, "pair");
-    (clear + reversals.len() > 0)
-        .then(|| format!("{reversed} reversed of {pairs} at least {lead} apart{noisy}"))
+    format!("{reversed} reversed of {pairs} at least {lead} apart{noisy}")
 }
 
 fn error(error: Option<f64>) -> String {
