@@ -59,7 +59,7 @@ const OPTIONAL_KEYS: &[(&str, f64)] = &[
     ("interleaved-sockets", 1.0),
     ("sibling-miss-slowdown", 1.35),
     ("domain-transfer-ns", 23.0),
-    ("keep-ns", 0.25),
+    ("keep-ns", 0.15),
     ("memory-gb-per-s", 113.0),
     ("link-gb-per-s", 34.0),
 ];

@@ -23,7 +23,7 @@ const ADDITIONS: u64 = 20_000;
 /// With fewer turns than this, one thread was off its CPU for much of the batch.
 const FEWEST_TURNS: u64 = 50;
 /// A simulated core that never kept its line would take turns so exactly that threads could starve.
-const SHORTEST_KEEP_NS: f64 = 0.25;
+const SHORTEST_KEEP_NS: f64 = 0.15;
 
 /// The mean turn of a batch.
 #[derive(Clone, Copy)]

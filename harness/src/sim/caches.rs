@@ -21,17 +21,17 @@
 //!                                        within a socket   across sockets
 //! latency of a transfer                        47               134
 //! service, if ownership changes                24                40
-//! service, to copy a shared line                9                 9
+//! service, to copy a shared line               10                10
 //! latency of memory                            85               140
 //!
 //!    now  access    held afterwards  kind of access          ends at
 //! 1    0  A reads   A, exclusive     from memory             0 + 85                   =  85
 //! 2  100  A writes  A, exclusive     hit                                                100
 //! 3  200  B reads   A B              near, A is downgraded   max(200 +  47, 100 + 24) = 247
-//! 4  300  C reads   A B C            far copy                max(300 + 134, 247 +  9) = 434
-//! 5  310  D reads   A B C D          near copy, from C       max(310 +  47, 434 +  9) = 443
+//! 4  300  C reads   A B C            far copy                max(300 + 134, 247 + 10) = 434
+//! 5  310  D reads   A B C D          near copy, from C       max(310 +  47, 434 + 10) = 444
 //! 6  500  A reads   A B C D          hit                                                500
-//! 7  600  A writes  A, exclusive     far invalidation        max(600 + 134, 443 + 40) = 734
+//! 7  600  A writes  A, exclusive     far invalidation        max(600 + 134, 444 + 40) = 734
 //! 8  610  B writes  B, exclusive     near, from A            max(610 +  47, 734 + 24) = 758
 //! 9  620  C writes  C, exclusive     far, from B             max(620 + 134, 758 + 40) = 798
 //! ```
@@ -66,7 +66,7 @@ use super::directory::{CoreSet, DomainSet, LineState, NOBODY};
 use super::distances::{Distance, Distances};
 use super::line::{LINE_BYTES, lines_of};
 use super::rng::SeededRng;
-use super::time::Picos;
+use super::time::{Factor, Picos};
 use super::traffic::TrafficCounter;
 use super::warm_start::WarmStart;
 
@@ -128,7 +128,8 @@ pub(super) struct Caches {
     warm_start: WarmStart,
     distances: Distances,
     pub(super) bandwidth: Bandwidth,
-    sibling_miss_slowdown: f64,
+    /// For a thread that has its core to itself, and for one that shares it.
+    slowdowns: [Factor; 2],
     misses: u32,
     rng: SeededRng,
     pub(super) traffic: TrafficCounter,
@@ -158,7 +159,7 @@ impl Caches {
             ),
             distances: Distances::new(machine),
             bandwidth: Bandwidth::new(machine),
-            sibling_miss_slowdown: machine.sibling_miss_slowdown,
+            slowdowns: [1.0, machine.sibling_miss_slowdown].map(Factor::of),
             misses: 0,
             rng: SeededRng::new(seed),
             traffic: TrafficCounter::default(),
@@ -193,7 +194,6 @@ impl Caches {
         self.lines.get(&(address / LINE_BYTES)).filter(|line| self.capacity.in_private_caches(line))
     }
 
-    #[inline]
     pub(super) fn access(&mut self, request: Request) -> AccessResult {
         let Request { address, intent, cpu, now, .. } = request;
         let write = intent != Intent::Read;
@@ -216,7 +216,7 @@ impl Caches {
                 line.name = None;
                 line.exclusive = past.domains.is_power_of_two();
             }
-            let slowdown = if request.shares_core { self.sibling_miss_slowdown } else { 1.0 };
+            let slowdown = self.slowdowns[usize::from(request.shares_core)];
             let (distances, bandwidth) = (&self.distances, &mut self.bandwidth);
             let miss = Miss { distances, bandwidth, traffic: &mut self.traffic, slowdown };
             result = miss.serve(line, request, &mut self.rng);
@@ -306,7 +306,7 @@ struct Miss<'a> {
     bandwidth: &'a mut Bandwidth,
     traffic: &'a mut TrafficCounter,
     /// How many times longer than usual the latency is.
-    slowdown: f64,
+    slowdown: Factor,
 }
 
 impl Miss<'_> {
@@ -359,8 +359,8 @@ mod tests {
             (0, a, false, 85.0, 0, &[a]),
             (100, a, true, 0.0, 0, &[a]),
             (200, b, false, near, 24, &[a, b]),
-            (300, c, false, far, 9, &[a, b, c]),
-            (310, d, false, near, 9, &[a, b, c, d]),
+            (300, c, false, far, 10, &[a, b, c]),
+            (310, d, false, near, 10, &[a, b, c, d]),
             (500, a, false, 0.0, 0, &[a, b, c, d]),
             (600, a, true, far, 40, &[a]),
             (610, b, true, near, 24, &[b]),

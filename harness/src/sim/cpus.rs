@@ -12,6 +12,8 @@ use super::event_queue::ThreadId;
 /// A hardware thread, numbered as Linux does: the first thread of each core, socket by socket, and
 /// then their siblings.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+// It is copied on every access, and piecing together an odd size would stall the host.
+#[repr(C, align(8))]
 pub(super) struct VirtualCpu {
     pub(super) id: u16,
     pub(super) core: u8,

@@ -43,7 +43,7 @@ impl CoreSet {
 
     #[inline]
     pub(super) fn intersects(&self, other: &Self) -> bool {
-        self.0.iter().zip(other.0).any(|(one, other)| one & other != 0)
+        self.0.iter().zip(other.0).fold(0, |both, (one, other)| both | one & other) != 0
     }
 }
 

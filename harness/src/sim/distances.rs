@@ -1,6 +1,6 @@
 //! How far a line's copies are from a core, and what each distance costs.
 
-use lockbench_profiles::machine::Machine;
+use lockbench_profiles::machine::{MOST_DOMAINS, Machine};
 
 use super::cpus::VirtualCpu;
 use super::directory::{CoreSet, DomainSet};
@@ -19,7 +19,9 @@ pub(super) enum Distance {
 
 /// The layout of a machine, and its costs.
 pub(super) struct Distances {
-    domains_per_socket: u32,
+    /// For each domain, its socket. For each socket, its domains.
+    sockets: [u8; MOST_DOMAINS],
+    domains: Vec<DomainSet>,
     /// For each domain.
     cores: Vec<CoreSet>,
     /// Indexed by [`Distance`].
@@ -35,14 +37,18 @@ pub(super) struct Distances {
 impl Distances {
     pub(super) fn new(machine: &Machine) -> Self {
         let mut cores = vec![CoreSet::default(); machine.domains()];
+        let (mut sockets, mut domains) = ([0; MOST_DOMAINS], vec![0; machine.sockets]);
         for cpu in (0..machine.cores()).map(|id| VirtualCpu::of(machine, id)) {
             cores[usize::from(cpu.domain)].insert(cpu);
+            sockets[usize::from(cpu.domain)] = cpu.socket;
+            domains[usize::from(cpu.socket)] |= cpu.domain_bit();
         }
         let (socket, service) = (machine.socket_transfer_ns, machine.socket_service_ns);
         let divided = machine.domains_per_socket() > 1;
         let domain = if divided { machine.domain_transfer_ns.min(socket) } else { socket };
         Self {
-            domains_per_socket: machine.domains_per_socket() as u32,
+            sockets,
+            domains,
             cores,
             transfer: [domain, socket, machine.cross_transfer_ns].map(Picos::of),
             // Within a domain, the service time shrinks as the latency does.
@@ -55,12 +61,6 @@ impl Distances {
         }
     }
 
-    #[inline]
-    fn socket_of(&self, cpu: VirtualCpu) -> DomainSet {
-        let first = DomainSet::MAX >> (DomainSet::BITS - self.domains_per_socket);
-        first << (u32::from(cpu.socket) * self.domains_per_socket)
-    }
-
     /// The distance to the copy that decides a miss, among those in `holders`, and its socket. A
     /// reader asks the nearest. A writer must also hear from the farthest.
     #[inline]
@@ -70,7 +70,7 @@ impl Distances {
         cpu: VirtualCpu,
         write: bool,
     ) -> (Distance, u8) {
-        let (domain, socket) = (cpu.domain_bit(), self.socket_of(cpu));
+        let (domain, socket) = (cpu.domain_bit(), self.domains[usize::from(cpu.socket)]);
         let within =
             |near: DomainSet| if write { holders & !near == 0 } else { holders & near != 0 };
         if within(domain) {
@@ -81,7 +81,7 @@ impl Distances {
             // Counting on from the core's own socket spreads the load over the links.
             let own = socket.trailing_zeros();
             let next = (holders & !socket).rotate_right(own).trailing_zeros();
-            (Distance::Cross, ((own + next) % DomainSet::BITS / self.domains_per_socket) as u8)
+            (Distance::Cross, self.sockets[((own + next) % DomainSet::BITS) as usize])
         }
     }
 

@@ -27,7 +27,7 @@ use super::line::{LINE_BYTES, lines_of};
 use super::prices::MilliInstructions;
 use super::rng::SeededRng;
 use super::scope::with_labels;
-use super::time::Picos;
+use super::time::{Factor, Picos};
 
 /// How far the hardware prefetches ahead of a core that goes through memory in order.
 const STREAM_LINES: usize = 16;
@@ -88,10 +88,11 @@ pub(super) struct Hardware {
     /// Indexed by [`FixedCost`]: the cost when the thread has its core to itself, and the cost
     /// while the core's other hardware thread is executing.
     costs: [[Picos; 2]; 10],
-    /// Likewise. The threads of a core share its miss buffers.
-    parallel_misses: [u64; 2],
+    /// One over the misses that a thread can have in flight, likewise. The threads of a core share
+    /// its miss buffers.
+    miss_overlap: [Factor; 2],
     /// The longest that a core keeps a line, as a share of the latency of its transfer.
-    longest_keep: f64,
+    longest_keep: Factor,
     wake_latency: Picos,
     pub(super) timer_slack: Picos,
     pub(super) time_slice: Picos,
@@ -121,9 +122,9 @@ impl Hardware {
                 shared(machine.switch_ns),
                 shared(machine.instruction_ns * 1e3),
             ],
-            parallel_misses: [1, 2]
-                .map(|threads| (machine.parallel_misses as u64).div_ceil(threads)),
-            longest_keep: 2.0 * machine.keep_ns / machine.socket_transfer_ns,
+            miss_overlap: [1, 2]
+                .map(|threads| Factor::of(1.0 / machine.parallel_misses.div_ceil(threads) as f64)),
+            longest_keep: Factor::of(2.0 * machine.keep_ns / machine.socket_transfer_ns),
             wake_latency: Picos::of(machine.wake_latency_ns),
             timer_slack: Picos::of(machine.timer_slack_ns),
             time_slice: Picos::of(machine.time_slice_ns),
@@ -178,7 +179,7 @@ impl Hardware {
             && self.caches.would_hit(address, pipeline.cpu, write)
     }
 
-    #[inline]
+    #[inline(always)]
     fn access(
         &mut self,
         cpu: VirtualCpu,
@@ -244,7 +245,7 @@ impl Hardware {
     /// The time from the start of one of many overlapping misses to the start of the next.
     #[inline]
     fn miss_interval(&self, latency: Picos, cpu: VirtualCpu) -> Picos {
-        Picos(latency.0 / self.parallel_misses[usize::from(self.cpus.shares_core(cpu))])
+        latency.scaled(self.miss_overlap[usize::from(self.cpus.shares_core(cpu))])
     }
 
     /// Runs `instruction` from `now`, and returns when the thread goes on.

@@ -27,13 +27,25 @@ impl Picos {
     }
 
     #[inline]
-    pub(super) fn scaled(self, factor: f64) -> Self {
-        Self((self.0 as f64 * factor) as u64)
+    pub(super) fn scaled(self, factor: Factor) -> Self {
+        Self(((u128::from(self.0) * u128::from(factor.0)) >> Factor::FRACTION_BITS) as u64)
     }
 
     #[inline]
     pub(super) fn times(self, count: u64) -> Self {
         Self(self.0.saturating_mul(count))
+    }
+}
+
+/// A multiplier of short spans. It is in fixed point, since every miss applies some.
+#[derive(Clone, Copy)]
+pub(super) struct Factor(u64);
+
+impl Factor {
+    const FRACTION_BITS: u32 = 32;
+
+    pub(super) fn of(factor: f64) -> Self {
+        Self((factor * (1u64 << Self::FRACTION_BITS) as f64) as u64)
     }
 }
 

@@ -61,6 +61,7 @@ impl WarmStart {
     /// The past of a line that `cpu` is the first to visit. One that is of the `same_object` as its
     /// latest shares that one's. The domain of `cpu` holds `room` lines, and has used `used` so far,
     /// which have displaced as many of those that it started with.
+    #[inline(never)]
     pub(super) fn recall(
         &mut self,
         cpu: VirtualCpu,
