@@ -115,14 +115,14 @@ pub(super) fn hit() -> Option<f64> {
 pub(super) fn measure(host: &Host, cpus: &[Cpu], home: Cpu, found: &mut Calibration) {
     let caches = host.topology().caches();
     let shared = caches.last().map_or(32 * MIB, |cache| cache.bytes);
-    if let [.., private, last] = caches
-        && last.level > private.level
-        && shared > 4 * private.bytes
-    {
-        let pointers = PointerChain::new((4 * private.bytes).min(shared / 2));
-        let time = run_pinned(home, || pointers.chase::<1>(2 * pointers.0.len())).flatten();
-        found.add("shared-cache-ns", time, "a dependent load from just past the private cache");
-    }
+    let private = match caches {
+        [.., private, last] if last.level > private.level && shared > 4 * private.bytes => {
+            Some(private.bytes)
+        }
+        _ => None,
+    };
+    let time = private.and_then(|private| latency(home, (4 * private).min(shared / 2)));
+    found.add("shared-cache-ns", time, "a dependent load from just past the private cache");
     let available = Limits::read(Path::new("/")).memory_bytes.unwrap_or(u64::MAX);
     let all_shared = found.value("shared-cache-kib").map_or(shared, |kib| (kib as u64) << 10);
     let bytes = (6 * all_shared).clamp(256 * MIB, 2048 * MIB).min(available / 4);
@@ -141,6 +141,12 @@ pub(super) fn measure(host: &Host, cpus: &[Cpu], home: Cpu, found: &mut Calibrat
             run_pinned(home, || local.chase::<1>(0).zip(local.chase::<CHAINS>(0))).flatten();
         let alone = times.map(|(alone, _)| alone);
         found.add("memory-ns", alone, "a dependent load, on huge pages where they are offered");
+        if let Some((private, memory_ns)) = private.zip(alone) {
+            let part = cached_part(private, shared, memory_ns, |bytes| latency(home, bytes));
+            let kib = part.map(|(bytes, _)| (all_shared / shared * bytes / 1_024) as f64);
+            found.add("shared-cache-kib", kib, "what stays in it; others take the rest");
+            found.add("shared-cache-ns", part.map(|it| it.1), "a dependent load from that part");
+        }
         let overlap = times.map(|(alone, together)| (alone / together).round());
         found.add("parallel-misses", overlap, "the gain from 32 independent chains of loads");
         found.add(
@@ -166,5 +172,45 @@ pub(super) fn measure(host: &Host, cpus: &[Cpu], home: Cpu, found: &mut Calibrat
             bandwidth(&remote),
             "all of a socket's CPUs reading that memory",
         );
+    }
+}
+
+/// The time of a dependent load among `bytes` that `home` has just been through.
+fn latency(home: Cpu, bytes: u64) -> Option<f64> {
+    let pointers = PointerChain::new(bytes);
+    run_pinned(home, || pointers.chase::<1>(2 * pointers.0.len())).flatten()
+}
+
+/// A virtual machine reports the whole shared cache, but may be left only a small part of it. If that
+/// is under a quarter, this gives its size and its latency.
+fn cached_part(
+    private: u64,
+    shared: u64,
+    memory_ns: f64,
+    latency: impl Fn(u64) -> Option<f64>,
+) -> Option<(u64, f64)> {
+    let sizes = std::iter::successors(Some(private * 3 / 2), |bytes| Some(bytes * 4 / 3));
+    let mut cached = Vec::new();
+    for bytes in sizes.take_while(|&bytes| bytes <= shared / 4) {
+        match latency(bytes)? {
+            time if time < memory_ns / 2.0 => cached.push((bytes, time)),
+            // The smallest sizes are partly in the private cache, and the largest partly in memory.
+            _ => return Some((cached.last()?.0, cached[cached.len() / 2].1)),
+        }
+    }
+    None
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_shared_cache_is_cut_down_only_if_most_of_it_is_out_of_reach() {
+        let part = |reach| {
+            let latency = |bytes| Some(if bytes <= reach * MIB { 15.0 } else { 140.0 });
+            cached_part(MIB, 32 * MIB, 150.0, latency).map(|(bytes, time)| (bytes / MIB, time))
+        };
+        assert_eq!([0, 3, 20].map(part), [None, Some((2, 15.0)), None]);
     }
 }

@@ -26,9 +26,10 @@ pub struct Calibration {
 }
 
 impl Calibration {
-    /// Adds a constant, unless its value is missing, not finite or not positive.
+    /// Adds or replaces a constant, unless its value is missing, not finite or not positive.
     pub(super) fn add(&mut self, key: &'static str, value: Option<f64>, method: &'static str) {
         let value = value.filter(|value| value.is_finite() && *value > 0.0);
+        self.costs.retain(|cost| cost.key != key || value.is_none());
         self.costs.extend(value.map(|value| Cost { key, value, method }));
     }
 

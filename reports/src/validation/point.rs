@@ -14,6 +14,9 @@ const BUSY_SHARE: f64 = 0.02;
 /// Clients that never sleep are on their CPUs for at least this share of an undisturbed window.
 const UNDISTURBED_SHARE: f64 = 0.9;
 
+/// A type with this share of the commits has the median well inside its own latencies.
+const CLEAR_MAJORITY: f64 = 0.6;
+
 /// What a point tests.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]
@@ -28,7 +31,7 @@ pub(super) enum Part {
 #[serde(rename_all = "kebab-case")]
 pub(super) enum Metric {
     Throughput,
-    /// The median latency, in nanoseconds.
+    /// The median latency, in nanoseconds. See [`typical_latency`].
     P50,
 }
 
@@ -36,7 +39,7 @@ impl Metric {
     fn read(self, record: &Record) -> Option<f64> {
         match self {
             Self::Throughput => Some(record.throughput),
-            Self::P50 => Some(record.latency_ns?.p50 as f64),
+            Self::P50 => typical_latency(record),
         }
     }
 
@@ -44,6 +47,19 @@ impl Metric {
     pub(super) fn speed(self, figure: f64) -> f64 {
         if self == Self::P50 { figure.recip() } else { figure }
     }
+}
+
+/// The p50 latency. Where no type of transaction has a clear majority, that lies in the gap between
+/// short and long ones, and a few samples move it severalfold. It is then the mean of the types' own,
+/// weighted by their commits.
+fn typical_latency(record: &Record) -> Option<f64> {
+    let types = record.by_type.values();
+    let types = types.filter_map(|it| Some((it.completed as f64, it.latency_ns?.p50 as f64)));
+    let all: f64 = types.clone().map(|(completed, _)| completed).sum();
+    if all > 0.0 && types.clone().all(|(completed, _)| completed < CLEAR_MAJORITY * all) {
+        return Some(types.map(|(completed, p50)| completed * p50).sum::<f64>() / all);
+    }
+    Some(record.latency_ns?.p50 as f64)
 }
 
 /// One metric on both sides. Both figures are above zero.

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use lockbench_kernels::platform::Section;
 use serde_json::json;
 
-use super::Sample;
+use super::sample::Sample;
 use crate::Console;
 use crate::console::Failure;
 use crate::prices::PriceList;

@@ -16,12 +16,12 @@ use std::collections::BTreeMap;
 use lockbench_kernels::platform::{Section, Work};
 use lockbench_profiles::prices::Selector;
 
-use super::Sample;
+use super::sample::Sample;
 use crate::prices::{PriceList, Table};
 
 /// The share of the counts that the penalty may leave uncharged.
 const PENALTY: f64 = 0.004;
-/// The most mispredictions that are believed, for each instruction. Valgrind's predictor has a short
+/// The most mispredictions that are believed, for each instruction of a run. Valgrind's predictor has a short
 /// memory, and misses the end of a loop that a real one would learn. In a tiny operation, one such
 /// loop would outweigh everything else.
 const MOST_MISPREDICTED: f64 = 0.01;
@@ -89,7 +89,7 @@ pub(super) fn fit(samples: &[Sample<'_>], selectors: &[Selector], list: &PriceLi
             let amounts = Work::ALL.iter().map(|&work| (work, done[(section, work)] as f64));
             equation(&Vec::from_iter(amounts), count - paid.charge(done, section));
 
-            let wrong = (counted.mispredictions[section] as f64).min(MOST_MISPREDICTED * count);
+            let wrong = (counted.mispredictions[section] as f64).min(MOST_MISPREDICTED * total);
             let (work, thousands) = (Work::Misprediction, count / 1e3);
             equation(&[(work, thousands)], wrong - thousands * paid[(section, work)]);
         }

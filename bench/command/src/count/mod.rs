@@ -4,6 +4,7 @@ mod callgrind;
 mod cases;
 mod drift;
 mod fit;
+mod sample;
 pub(crate) mod speed;
 
 use std::collections::BTreeSet;
@@ -11,7 +12,6 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::{fs, thread};
 
-use lockbench_harness::sim::WorkDone;
 use lockbench_input::names;
 use lockbench_kernels::platform::Section;
 use lockbench_profiles::machine::Machine;
@@ -25,6 +25,7 @@ use crate::prices::{self, PriceList};
 use crate::text::counted;
 use callgrind::{Callgrind, Window};
 use cases::Run;
+use sample::Sample;
 
 /// Work does not depend on the machine, except for when the background threads get to theirs.
 const MACHINE: &str = "xeon-8275cl";
@@ -46,13 +47,6 @@ pub(crate) struct Args {
     /// Make every Nth run from this one on, for the valgrind that this process runs under
     #[arg(long, hide = true, num_args = 2, value_names = ["FIRST", "N"])]
     share: Option<Vec<usize>>,
-}
-
-/// One run: its work on a virtual thread, and its instructions on a real one.
-struct Sample<'a> {
-    run: &'a Run,
-    done: WorkDone,
-    counted: Window,
 }
 
 pub(crate) fn main(

@@ -22,9 +22,9 @@ const IN_CACHE: [(&str, Settings); 5] = [
     ("sysbench", &[("rows", "1k")]),
     ("store", &[("players", "1k"), ("listings", "1k")]),
 ];
-/// The workloads of which about half the transactions are short. Their p50 lies between the short
-/// and the long ones, and jumps from one to the other unless there are many samples.
-const EVEN_MIXES: [&str; 2] = ["tpcc", "store"];
+/// The workloads whose growing tables are hashed. Those are sized by the length of the trial, so both
+/// sides must be as long, or their look-ups would miss the caches at different rates.
+const SIZED_BY_LENGTH: [&str; 1] = ["tpcc"];
 /// The name, workload and settings of each sweep over threads. `--quick` runs only the first.
 const SCALING: [(&str, &str, Settings); 3] = [
     ("ycsb-skewed", "ycsb", &[("rows", "10k"), ("theta", "0.6")]),
@@ -78,7 +78,8 @@ struct Timing<'a> {
     window: &'static str,
     measured_repeats: &'static str,
     simulated_repeats: &'static str,
-    effort: &'static str,
+    /// `None` makes the simulated trials as long as the measured ones.
+    effort: Option<&'static str>,
 }
 
 fn typed(option: &str, text: &str) -> Typed {
@@ -105,7 +106,7 @@ impl Scope {
             window: if is_large { "250ms" } else { "60ms" },
             measured_repeats: if self.quick { "3" } else { "5" },
             simulated_repeats: if self.quick { "1" } else { "3" },
-            effort: if is_large { "1M..16M" } else { "1M..4M" },
+            effort: Some(if is_large { "1M..16M" } else { "1M..4M" }),
         };
         // The best of many short windows is steadier than a few long ones, and one simulated thread
         // hardly depends on its seed.
@@ -114,9 +115,9 @@ impl Scope {
             window: "15ms",
             measured_repeats: if self.quick { "3" } else { "15" },
             simulated_repeats: "1",
-            effort: "1M..4M",
+            effort: Some("1M..4M"),
         };
-        let even_mix = Timing { window: "30ms", effort: "6M", ..alone };
+        let as_long = Timing { effort: None, ..alone };
         let twins = |sweep: Option<Sweep>, timing| sweep.map(|it| self.twins(it, timing, profile));
         let is_few = |variant: &Variant| FEW_PROTOCOLS.contains(&variant.name);
         let (mut kernels, mut engine, mut scaling) = (Vec::new(), Vec::new(), Vec::new());
@@ -129,7 +130,7 @@ impl Scope {
             if counts.contains(&1) {
                 let size = IN_CACHE.iter().find(|it| it.0 == about.name).map_or(&[][..], |it| it.1);
                 let sweep = self.sweep(about.name, about, size, |it| !self.quick || is_few(it));
-                let timing = if EVEN_MIXES.contains(&about.name) { &even_mix } else { &alone };
+                let timing = if SIZED_BY_LENGTH.contains(&about.name) { &as_long } else { &alone };
                 engine.extend(twins(sweep, timing));
             }
             let sweeps = &SCALING[..if self.quick { 1 } else { SCALING.len() }];
@@ -231,7 +232,12 @@ impl Scope {
         sweep.options.warmup = self.warmup.as_deref().map(|time| typed("warmup", time));
         sweep.options.retakes = self.retakes.as_deref().map(|count| typed("retakes", count));
         simulated.options.simulate = Some(typed("machine", &profile.to_string_lossy()));
-        simulated.options.effort = or("effort", &self.effort, timing.effort);
+        let effort = self.effort.as_deref().or(timing.effort);
+        simulated.options.effort = effort.map(|steps| typed("effort", steps));
+        if effort.is_none() {
+            simulated.options.duration = sweep.options.duration.clone();
+            simulated.options.warmup = sweep.options.warmup.clone();
+        }
         simulated.options.repeats = Some(typed("repeats", timing.simulated_repeats));
         [sweep, simulated]
     }
