@@ -194,6 +194,7 @@ impl Caches {
         self.lines.get(&(address / LINE_BYTES)).filter(|line| self.capacity.in_private_caches(line))
     }
 
+    #[inline(always)]
     pub(super) fn access(&mut self, request: Request) -> AccessResult {
         let Request { address, intent, cpu, now, .. } = request;
         let write = intent != Intent::Read;

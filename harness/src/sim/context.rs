@@ -94,7 +94,9 @@ fn switch_to_earliest() {
     if unwinding && with(|scheduler| scheduler.past_livelock_limit()) == Some(false) {
         return;
     }
-    with(|scheduler| scheduler.suspend_until(scheduler.now));
+    if with(Scheduler::requeue) == Some(true) {
+        return;
+    }
     switch();
     if with(Scheduler::slice_left) == Some(Picos::ZERO) {
         offer_cpu();

@@ -4,19 +4,28 @@
 //! running thread is not removed. Its leaf is out of date until it stops, and is then overwritten,
 //! so a thread switch costs one update from leaf to root.
 
+use std::hint::select_unpredictable;
+
 use super::time::Picos;
 
 /// A virtual thread, numbered in the order of spawning.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct ThreadId(pub(super) usize);
 
-/// Each node holds the least `time << 64 | thread` below it. Node 1 is the root.
-pub(super) struct EventQueue(Vec<u128>);
+/// The thread that is due first below a node of the tree.
+#[derive(Clone, Copy)]
+struct Node {
+    due: Picos,
+    thread: ThreadId,
+}
+
+/// Node 1 is the root, and the children of node `n` are `2n` and `2n + 1`.
+pub(super) struct EventQueue(Vec<Node>);
 
 impl EventQueue {
     /// A queue in which no thread is scheduled.
     pub(super) fn new(threads: usize) -> Self {
-        Self(vec![u128::MAX; 2 * threads.next_power_of_two()])
+        Self(vec![Node { due: Picos::NEVER, thread: ThreadId(0) }; 2 * threads.next_power_of_two()])
     }
 
     #[inline]
@@ -24,43 +33,36 @@ impl EventQueue {
         self.0.len() / 2 + thread.0
     }
 
+    /// Schedules `thread`, and returns the earliest time at which any other is scheduled.
     #[inline]
-    pub(super) fn set(&mut self, thread: ThreadId, due: Picos) {
-        let mut node = self.leaf(thread);
-        let mut least = u128::from(due.0) << 64 | thread.0 as u128;
+    pub(super) fn set(&mut self, thread: ThreadId, due: Picos) -> Picos {
+        let (mut node, mut first, mut others) =
+            (self.leaf(thread), Node { due, thread }, Picos::NEVER);
+        // The length is a power of two. Masking with it spares each level its bounds checks.
+        let mask = self.0.len() - 1;
+        let nodes = &mut self.0[..=mask];
         while node > 1 {
-            self.0[node] = least;
-            least = least.min(self.0[node ^ 1]);
+            nodes[node & mask] = first;
+            let sibling = nodes[(node ^ 1) & mask];
+            // A left sibling, that of an odd node, wins a tie.
+            let wins = sibling.due.0 < first.due.0.saturating_add(node as u64 & 1);
+            first.thread = select_unpredictable(wins, sibling.thread, first.thread);
+            (first.due, others) = (first.due.min(sibling.due), others.min(sibling.due));
             node /= 2;
         }
-        self.0[1] = least;
+        nodes[1] = first;
+        others
     }
 
     pub(super) fn due(&self, thread: ThreadId) -> Picos {
-        time_of(self.0[self.leaf(thread)])
+        self.0[self.leaf(thread)].due
     }
 
     #[inline]
     pub(super) fn first(&self) -> Option<(ThreadId, Picos)> {
-        let due = time_of(self.0[1]);
-        (due != Picos::NEVER).then_some((ThreadId(self.0[1] as u64 as usize), due))
+        let Node { due, thread } = self.0[1];
+        (due != Picos::NEVER).then_some((thread, due))
     }
-
-    /// The earliest time at which a thread other than `thread` is scheduled.
-    #[inline]
-    pub(super) fn earliest_except(&self, thread: ThreadId) -> Picos {
-        let (mut node, mut least) = (self.leaf(thread), Picos::NEVER);
-        while node > 1 {
-            least = least.min(time_of(self.0[node ^ 1]));
-            node /= 2;
-        }
-        least
-    }
-}
-
-#[inline]
-fn time_of(key: u128) -> Picos {
-    Picos((key >> 64) as u64)
 }
 
 #[cfg(test)]
@@ -78,14 +80,11 @@ mod tests {
             for _ in 0..500 {
                 let thread = rng.below(threads as u64) as usize;
                 due[thread] = Picos(rng.below(50));
-                event_queue.set(ThreadId(thread), due[thread]);
+                let earliest_other = event_queue.set(ThreadId(thread), due[thread]);
                 let first = (0..threads).min_by_key(|&other| due[other]).unwrap();
                 assert_eq!(event_queue.first(), Some((ThreadId(first), due[first])));
                 let others = (0..threads).filter(|&other| other != thread).map(|other| due[other]);
-                assert_eq!(
-                    event_queue.earliest_except(ThreadId(thread)),
-                    others.min().unwrap_or(Picos::NEVER)
-                );
+                assert_eq!(earliest_other, others.min().unwrap_or(Picos::NEVER));
             }
         }
     }

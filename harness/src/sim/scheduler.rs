@@ -95,8 +95,8 @@ pub(super) struct Scheduler {
     current: ThreadId,
     /// The clock of the current thread.
     pub(super) now: Picos,
-    /// Once its clock passes this time the current thread must stop, either because another thread
-    /// is earlier or because its time slice has ended.
+    /// Once its clock passes this time the current thread may have to stop, either because another
+    /// thread is earlier or because its time slice has ended.
     horizon: Picos,
     lookahead: Picos,
     /// The wait queues. Sleepers are keyed by address. Spinners are keyed by cache line in a timed
@@ -114,7 +114,7 @@ pub(super) struct Scheduler {
 impl Scheduler {
     pub(super) fn new(threads: Vec<VirtualThread>, model: CostModel, livelock_steps: u64) -> Self {
         let mut event_queue = EventQueue::new(threads.len());
-        (0..threads.len()).for_each(|thread| event_queue.set(ThreadId(thread), Picos::ZERO));
+        (0..threads.len()).for_each(|thread| _ = event_queue.set(ThreadId(thread), Picos::ZERO));
         Self {
             lookahead: if matches!(model, CostModel::Timed(_)) { LOOKAHEAD } else { Picos::ZERO },
             threads,
@@ -152,14 +152,23 @@ impl Scheduler {
     pub(super) fn advance(&mut self) -> Option<ThreadId> {
         let (thread, due) = self.event_queue.first()?;
         (self.current, self.now) = (thread, due);
-        self.update_horizon();
+        // No other thread is due sooner. Finding out how much later is put off until it matters.
+        self.set_horizon(due);
         Some(thread)
     }
 
     #[inline]
-    fn update_horizon(&mut self) {
-        let others = self.event_queue.earliest_except(self.current) + self.lookahead;
-        self.horizon = others.min(self.current_thread().slice_ends);
+    fn set_horizon(&mut self, others: Picos) {
+        self.horizon = (others + self.lookahead).min(self.current_thread().slice_ends);
+    }
+
+    /// Schedules the current thread for its own clock. Returns whether it may go on after all.
+    #[inline]
+    pub(super) fn requeue(&mut self) -> bool {
+        self.current_thread().clock = self.now;
+        let others = self.event_queue.set(self.current, self.now);
+        self.set_horizon(others);
+        self.now <= self.horizon && !self.past_livelock_limit()
     }
 
     /// Begins a step. Returns whether the thread must first let another run.
@@ -354,7 +363,7 @@ impl Scheduler {
             && let Some(slice) = self.hardware().map(|hardware| hardware.time_slice)
         {
             self.current_thread().slice_ends = self.now + slice;
-            self.update_horizon();
+            self.requeue();
         }
     }
 
