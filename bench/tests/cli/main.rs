@@ -7,6 +7,7 @@ mod command;
 mod commit;
 mod committing;
 mod conformance;
+mod count;
 mod estimates;
 mod experiments;
 mod extending;

@@ -14,4 +14,5 @@ pub fn catalogue() -> Catalogue {
         .with_protocol::<eager::Factory>()
         .with_workload(counters::ABOUT)
         .with_variant::<backoff_latch::Backoff>()
+        .with_prices(include_str!("prices.toml"))
 }

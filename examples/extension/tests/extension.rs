@@ -31,6 +31,7 @@ fn appear_together(subject: &str, variants: [&str; 2], options: &str) {
         run(folder.path(), "report out");
         let read = |name| fs::read_to_string(folder.path().join("out").join(name)).unwrap();
         assert!(!read("run.json").contains("scc"), "its lock file is not lockbench's");
+        assert!(!read("index.html").contains("never counted"), "the additions have prices");
         for variant in variants {
             let is_its_point = |line: &str| line.contains(variant) && line.contains(source);
             assert!(read("points.csv").lines().any(is_its_point), "{variant}, {source}");

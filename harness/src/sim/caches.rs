@@ -180,11 +180,6 @@ impl Caches {
             .is_some_and(|line| line.cores.contains(cpu) && (line.exclusive || !write))
     }
 
-    /// Whether the line of `address` is in the cache of `cpu` by `now`.
-    pub(super) fn has_arrived(&self, address: usize, cpu: VirtualCpu, now: Picos) -> bool {
-        self.held(address).is_some_and(|line| line.cores.contains(cpu) && line.busy_until <= now)
-    }
-
     /// Whether any core has the line of `address`.
     pub(super) fn is_held(&self, address: usize) -> bool {
         self.held(address).is_some()

@@ -26,11 +26,8 @@ use super::cpus::{CpuPool, VirtualCpu};
 use super::line::{LINE_BYTES, lines_of};
 use super::prices::MilliInstructions;
 use super::rng::SeededRng;
-use super::scope::with_labels;
+use super::streams::Streams;
 use super::time::{Factor, Picos};
-
-/// How far the hardware prefetches ahead of a core that goes through memory in order.
-const STREAM_LINES: usize = 16;
 
 /// An instruction on one shared word.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -93,6 +90,8 @@ pub(super) struct Hardware {
     miss_overlap: [Factor; 2],
     /// The longest that a core keeps a line, as a share of the latency of its transfer.
     longest_keep: Factor,
+    /// Indexed by core.
+    streams: Vec<Streams>,
     wake_latency: Picos,
     pub(super) timer_slack: Picos,
     pub(super) time_slice: Picos,
@@ -125,6 +124,7 @@ impl Hardware {
             miss_overlap: [1, 2]
                 .map(|threads| Factor::of(1.0 / machine.parallel_misses.div_ceil(threads) as f64)),
             longest_keep: Factor::of(2.0 * machine.keep_ns / machine.socket_transfer_ns),
+            streams: vec![Streams::default(); machine.cores()],
             wake_latency: Picos::of(machine.wake_latency_ns),
             timer_slack: Picos::of(machine.timer_slack_ns),
             time_slice: Picos::of(machine.time_slice_ns),
@@ -200,26 +200,19 @@ impl Hardware {
             self.spinner_wakeups.push((address / LINE_BYTES, access.at));
         }
         if access.latency > Picos::ZERO && !access.transferred && !access.upgraded {
-            self.follow_stream(cpu, address, now, self.miss_interval(access.latency, cpu));
+            let streams = &mut self.streams[usize::from(cpu.core)];
+            if let Some(ahead) = streams.missed(address / LINE_BYTES, now..access.at) {
+                self.fetch_ahead(cpu, ahead, now, self.miss_interval(access.latency, cpu));
+            }
         }
         access
     }
 
-    /// The hardware's own prefetcher. If a miss at `now` follows two lines that the core already has,
-    /// it fetches the next ones too, one in each `interval`. It leaves alone what any core holds.
-    ///
-    /// It stays inside one labelled range. What lies beside that depends on the allocator, and must
-    /// not change a result.
+    /// The hardware's own prefetch of `lines`, one in each `interval`. It leaves alone what any core
+    /// holds.
     #[inline(never)]
-    fn follow_stream(&mut self, cpu: VirtualCpu, address: usize, now: Picos, interval: Picos) {
-        let behind = [1, 2].map(|lines| address.saturating_sub(lines * LINE_BYTES));
-        if !behind.iter().all(|&earlier| self.caches.has_arrived(earlier, cpu, now)) {
-            return;
-        }
-        let range = with_labels(|labels| labels.range_at(address)).flatten();
-        let Some(range) = range.filter(|range| range.contains(&behind[1])) else { return };
-        let ahead = (address..range.end).step_by(LINE_BYTES).zip(0..).skip(1).take(STREAM_LINES);
-        for (address, place) in ahead {
+    fn fetch_ahead(&mut self, cpu: VirtualCpu, lines: Range<usize>, now: Picos, interval: Picos) {
+        for (address, place) in lines.map(|line| line * LINE_BYTES).zip(1..) {
             if !self.caches.is_held(address) {
                 self.caches.access(Request {
                     address,

@@ -49,6 +49,7 @@ mod runner;
 mod scheduler;
 mod scope;
 mod simulation;
+mod streams;
 mod time;
 mod traffic;
 mod warm_start;

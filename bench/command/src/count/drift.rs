@@ -115,7 +115,7 @@ fn percent(share: f64) -> String {
 }
 
 /// `values` must not be empty.
-pub(super) fn quantile(mut values: Vec<f64>, share: f64) -> f64 {
+fn quantile(mut values: Vec<f64>, share: f64) -> f64 {
     values.sort_by(f64::total_cmp);
     values[((values.len() - 1) as f64 * share).round() as usize]
 }

@@ -2,7 +2,7 @@
 //!
 //! A loop of our own would run more instructions a cycle than real code does. So the engine itself
 //! is timed, on one thread with small tables, and the speed is the one at which a simulation of the
-//! same transactions takes as long. They run under `none`, so no protocol is fitted to its own time.
+//! same transactions takes as long: the geometric mean over several workloads. They run under `none`, so no protocol is fitted to its own time.
 
 use std::time::{Duration, Instant};
 
@@ -10,15 +10,17 @@ use lockbench_harness::trial::Quota;
 use lockbench_profiles::machine::Machine;
 
 use super::cases::Run;
-use super::drift::quantile;
+
 use crate::console::Failure;
 use crate::invocation::Invocation;
 
 const PROTOCOL: &str = "none";
-const WORKLOADS: [(&str, &str); 5] = [
+const WORKLOADS: [(&str, &str); 7] = [
+    ("hotspot", "rows=1k"),
+    ("bank", ""),
+    ("churn", ""),
     ("ycsb", "rows=1k"),
     ("ycsb-scan", "rows=1k"),
-    ("tpcc", "items=200 customers=30"),
     ("sysbench", "rows=1k"),
     ("store", "players=200 listings=200 hot=20"),
 ];
@@ -26,7 +28,7 @@ const QUOTA: Quota = Quota { warm_up: 1_000, counted: 2_000 };
 /// A shared machine can be slow for seconds at a time, so the best of this long is taken.
 const SPAN: Duration = Duration::from_secs(if cfg!(debug_assertions) { 0 } else { 4 });
 /// The two speeds that are simulated. Time is nearly linear in the speed.
-const TRIED_NS: [f64; 2] = [0.05, 0.15];
+const TRIED_NS: [f64; 2] = [0.04, 0.12];
 
 /// The `instruction-ns` that goes with the other costs of `machine`. It is `None` in a program that
 /// lacks the built-in workloads.
@@ -63,5 +65,6 @@ pub(crate) fn instruction_ns(
         let along = (measured.as_nanos() as f64 - fast) / (slow - fast);
         speeds.push(TRIED_NS[0] + along * (TRIED_NS[1] - TRIED_NS[0]));
     }
-    Ok(Some(quantile(speeds, 0.5)))
+    let logarithms = speeds.iter().map(|speed| speed.ln());
+    Ok(Some((logarithms.sum::<f64>() / speeds.len() as f64).exp()).filter(|it| it.is_normal()))
 }

@@ -149,3 +149,26 @@ impl TreeIndex {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use lockbench_kernels::platform::Native;
+
+    use super::*;
+
+    #[test]
+    fn the_simulated_tree_is_as_deep_as_the_real_one() {
+        const ROWS: u32 = 50_000;
+        let (most, hooks) = (u64::from(ROWS) + 1, SimHooks::new::<Native>());
+        let mut index = TreeIndex::new::<Native>(most, hooks).unwrap();
+        index.lines = Some(Box::new(TreeLines::new::<Native>(most, hooks).unwrap()));
+        for slot in 1..=ROWS {
+            index.find_or_add(slot.into(), None, || slot);
+            if [300, 3_000, ROWS].contains(&slot) {
+                // The library does not count its leaves as a level.
+                let levels = index.lines.as_ref().unwrap().levels();
+                assert_eq!(levels, index.tree.depth() + 1, "{slot} rows");
+            }
+        }
+    }
+}

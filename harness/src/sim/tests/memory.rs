@@ -134,3 +134,22 @@ fn a_warm_start_is_like_the_state_that_a_long_run_reaches() {
         );
     }
 }
+
+#[test]
+fn the_hardware_prefetches_rows_that_come_in_order_and_no_others() {
+    const ROWS: usize = 1_024;
+    let each_ns = |stride: usize| {
+        let build = || vec![[[0u8; 64]; 2]; ROWS];
+        let simulation = Simulation::timed(&machine(), 1);
+        let outcome = run_on(simulation, &[0], build, move |_, table: &Vec<[Line; 2]>| {
+            Simulated::label(&table[..], "table");
+            for row in (0..ROWS).map(|turn| &table[turn * stride % ROWS]) {
+                row.iter().for_each(|line| Simulated::touch(line, Read));
+                Simulated::compute(100);
+            }
+        });
+        outcome.elapsed.0 as f64 / ROWS as f64 - 100.0 * machine().step_ns
+    };
+    assert!(each_ns(1) < machine().memory_ns / 4.0, "{}", each_ns(1));
+    assert!(near(each_ns(389), 2.0 * machine().memory_ns), "{}", each_ns(389));
+}

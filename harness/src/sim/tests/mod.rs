@@ -2,6 +2,7 @@
 
 mod lines;
 mod memory;
+mod prices;
 mod schedules;
 mod timing;
 
