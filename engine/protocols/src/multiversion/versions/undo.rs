@@ -182,6 +182,7 @@ impl<P: Platform> UndoPool<P> {
 
     fn allocate(&self) -> NonNull<u8> {
         let lines = Box::new_uninit_slice(self.chunk_bytes.div_ceil(size_of::<Line>()));
+        P::label(&*lines, "old versions");
         let lines = NonNull::from(Box::leak(lines));
         self.chunks.lock().unwrap_or_else(PoisonError::into_inner).push(Chunk(lines));
         lines.cast()
