@@ -54,7 +54,7 @@ const NEAR_AND_FAR: [(&str, &str); 6] = [
 
 /// The keys that the first release lacked, each with its value in a profile that has no base.
 const OPTIONAL_KEYS: &[(&str, f64)] = &[
-    ("instruction-ns", 0.16),
+    ("instruction-ns", 0.11),
     ("cache-domains", 1.0),
     ("interleaved-sockets", 1.0),
     ("sibling-miss-slowdown", 1.35),

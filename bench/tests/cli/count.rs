@@ -90,7 +90,8 @@ fn a_transaction_pays_for_each_of_its_statements() {
 
 #[test]
 fn a_tree_is_slower_than_a_hash_and_deepens_as_it_grows() {
-    let run = |index, rows| simulated(&format!("--set theta=0 --set index={index} --set rows={rows}"));
+    let run =
+        |index, rows| simulated(&format!("--set theta=0 --set index={index} --set rows={rows}"));
     let [hash, small, large] = [run("hash", "100k"), run("tree", "200"), run("tree", "100k")];
     let rate = |record: &Value| record["throughput"].as_f64().unwrap();
     assert!(rate(&hash) > 2.0 * rate(&large), "{} and {}", rate(&hash), rate(&large));

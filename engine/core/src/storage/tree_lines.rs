@@ -19,8 +19,8 @@ use super::region::Zeroed;
 use super::sim_hooks::SimHooks;
 use super::slots::Slot;
 
-/// The library's nodes have room for 15 entries, and a split leaves about half of that.
-const FANOUT: u32 = 8;
+/// The library's nodes have room for 15 entries, and keys that are loaded in order fill them.
+const FANOUT: u32 = 15;
 
 /// Four lines, of which a search reads about three: two of keys, and the one with its entry.
 #[repr(C, align(64))]
