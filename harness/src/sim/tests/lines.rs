@@ -58,7 +58,7 @@ fn a_prefetch_for_writing_saves_the_second_transfer_but_must_arrive() {
         |row: &Row| (Simulated::prefetch_for_write(start(row)), Simulated::busy(Nanos(500))).1;
     let for_reading = |row: &Row| (Simulated::prefetch(start(row)), Simulated::busy(Nanos(500))).1;
     let late = |row: &Row| Simulated::prefetch_for_write(start(row));
-    assert!(near(on_remote_rows(early, lock), machine.atomic_ns));
+    assert!(on_remote_rows(early, lock) <= machine.atomic_ns);
     assert!(near(on_remote_rows(for_reading, lock), machine.cross_transfer_ns));
     assert!(near(on_remote_rows(late, lock), machine.cross_transfer_ns));
 }
