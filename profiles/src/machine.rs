@@ -36,7 +36,7 @@ pub const KNOWN_ERROR: &str = "known-error";
 /// The known error of a profile that was never validated, and what that figure rests on.
 #[doc(hidden)]
 pub const USUAL_ERROR: (f64, &str) =
-    (0.17, "assumed: the median error on Arm's published latch results, up to 88 threads");
+    (0.3, "assumed: about the median error that validate found on two threads of an AMD EPYC");
 const FILES: Embedded = include!(concat!(env!("OUT_DIR"), "/machines.rs"));
 const ASSUMED: &str = "assumed";
 /// The most files in a chain of profiles, each the base of the one before.
