@@ -39,6 +39,11 @@ fn fitted_prices_pass_the_check_and_drifted_ones_do_not() {
     let (status, said) = check("drifted.toml");
     assert_eq!(status, Some(1), "{said}");
     assert!(said.contains("protocol=silo is off by +") && !said.contains("no-wait"), "{said}");
+
+    let seeded = "['workload=bank protocol=silo']\ncommit = { mispredictions = 200 }";
+    fs::write(folder.join("branchy.toml"), format!("{text}\n{seeded}")).unwrap();
+    let (status, said) = check("branchy.toml");
+    assert!(status == Some(1) && said.contains("bank/silo accounts=20 mispredicts"), "{said}");
 }
 
 #[test]

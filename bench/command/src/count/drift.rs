@@ -2,9 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use lockbench_kernels::platform::Section;
+use lockbench_kernels::platform::{Section, Work};
+use lockbench_subjects::definition::Kind;
 use serde_json::json;
 
+use super::fit::MOST_MISPREDICTED;
 use super::sample::Sample;
 use crate::Console;
 use crate::console::Failure;
@@ -18,6 +20,9 @@ const MOST_ERROR: f64 = 0.30;
 /// An error of no more than this is let pass. The compiler's choice of how far to unroll a loop moves
 /// a latch's count by as much.
 const FEW_INSTRUCTIONS: f64 = 15.0;
+/// How far a run's mispredictions may be from its rate of them, for each instruction. Their count moves
+/// with the layout of the binary, so this finds only a gross error.
+const MOST_MISPREDICTION_ERROR: f64 = 0.005;
 /// The most runs that a failure names.
 const NAMED: usize = 5;
 
@@ -56,6 +61,23 @@ pub(super) fn judge(
         errors[usize::from(run.held_out)].push(error.abs());
         for table in payer.own_tables() {
             by_table.entry(table).or_default().push((run.held_out, count, error));
+        }
+        let [wrong, assumed] = Section::ALL.iter().fold([0.0; 2], |[wrong, assumed], &section| {
+            let rate = prices[(section, Work::Misprediction)] / 1e3;
+            let share = counts[section] as f64 / counts.total() as f64;
+            [
+                wrong + counted.mispredictions[section] as f64 / counts.total() as f64,
+                assumed + rate * share,
+            ]
+        });
+        // One loop can move a kernel's small operation over the whole range that is believed.
+        let slack = if run.kind() == Kind::Kernel { MOST_MISPREDICTED } else { 0.0 };
+        if (wrong.min(MOST_MISPREDICTED) - assumed).abs() > MOST_MISPREDICTION_ERROR + slack {
+            let [wrong, assumed] = [wrong, assumed].map(|share| 1e3 * share);
+            faults.push(format!(
+                "{} mispredicts {wrong:.1} in a thousand instructions, and is charged {assumed:.1}",
+                run.name()
+            ));
         }
         if error.abs() > MOST_ERROR && (charge - count).abs() > FEW_INSTRUCTIONS {
             faults.push(format!(

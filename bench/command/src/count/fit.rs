@@ -24,7 +24,7 @@ const PENALTY: f64 = 0.004;
 /// The most mispredictions that are believed, for each instruction of a run. Valgrind's predictor has a short
 /// memory, and misses the end of a loop that a real one would learn. In a tiny operation, one such
 /// loop would outweigh everything else.
-const MOST_MISPREDICTED: f64 = 0.01;
+pub(super) const MOST_MISPREDICTED: f64 = 0.01;
 const MOST_SWEEPS: usize = 3_000;
 /// The fit ends once no price moves by this many instructions.
 const SETTLED: f64 = 1e-3;
