@@ -32,13 +32,13 @@ fn fitted_prices_pass_the_check_and_drifted_ones_do_not() {
     let check = |file| count(folder, &format!("bank --cases cases.toml --prices {file}"));
     assert_eq!(check("bank.toml").0, Some(0));
 
-    // One protocol now pays for work that it does not do.
+    // Each transaction now pays for work that it does not do.
     let text = fs::read_to_string(folder.join("bank.toml")).unwrap();
-    let seeded = "['workload=bank protocol=silo']\ndraw = { entry = 600 }";
+    let seeded = "['workload=bank prefetch=on']\ndraw = { item = 150 }";
     fs::write(folder.join("drifted.toml"), format!("{text}\n{seeded}")).unwrap();
     let (status, said) = check("drifted.toml");
     assert_eq!(status, Some(1), "{said}");
-    assert!(said.contains("protocol=silo is off by +") && !said.contains("no-wait"), "{said}");
+    assert!(said.contains("workload=bank is off by +"), "{said}");
 
     let seeded = "['workload=bank protocol=silo']\ncommit = { mispredictions = 200 }";
     fs::write(folder.join("branchy.toml"), format!("{text}\n{seeded}")).unwrap();

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use lockbench_kernels::platform::{Section, Work};
+use lockbench_profiles::prices::Selector;
 use lockbench_subjects::definition::Kind;
 use serde_json::json;
 
@@ -26,10 +27,12 @@ const MOST_MISPREDICTION_ERROR: f64 = 0.005;
 /// The most runs that a failure names.
 const NAMED: usize = 5;
 
-/// Shows the errors of `list`, and fails if it has drifted from the counts.
+/// Shows the errors of `list`, and fails if it has drifted from the counts. A table's mean error is judged
+/// only if the samples are `all_of` its runs.
 pub(super) fn judge(
     samples: &[Sample<'_>],
     list: &PriceList,
+    all_of: impl Fn(&Selector) -> bool,
     remedy: &str,
     console: &mut Console<'_>,
 ) -> Result<(), Failure> {
@@ -95,7 +98,7 @@ pub(super) fn judge(
         let worst = runs.iter().map(|run| run.2).max_by(|a, b| a.abs().total_cmp(&b.abs()));
         if list.0.iter().all(|it| it.selector != table) {
             biased.push(format!("{table} has no prices"));
-        } else if bias.abs() > MOST_BIAS {
+        } else if bias.abs() > MOST_BIAS && all_of(&table) {
             biased.push(format!("{table} is off by {} on average", percent(bias)));
         }
         rows.push(vec![

@@ -79,15 +79,17 @@ pub(crate) fn main(
     console.note(format_args!("Counting {} under valgrind", counted(runs.len(), "run")));
     let samples = sample(&runs, &list, args)?;
 
+    let is_named = |table: &Selector| named.is_empty() || named.iter().any(|it| table.asks_for(it));
     let Some(out) = &args.out else {
-        return drift::judge(&samples, &list, "fit the prices again with --out", console);
+        return drift::judge(&samples, &list, is_named, "fit the prices again with --out", console);
     };
-    let tables = fit::fit(&samples, &tables_to_fit(&runs, &named, &cases.switches), &list);
+    let selectors = Vec::from_iter(tables_of(&runs, &cases.switches).into_iter().filter(is_named));
+    let tables = fit::fit(&samples, &selectors, &list);
     fs::write(out, prices::file_text(&tables)).map_err(|error| unwritable(out, error))?;
     list.replace(tables);
     console.note(format_args!("Wrote {}. It takes effect once it is built in.", out.display()));
     let remedy = "add a case or a switch, or note the missing work with `Platform::compute`";
-    drift::judge(&samples, &list, remedy, console)
+    drift::judge(&samples, &list, is_named, remedy, console)
 }
 
 /// The subjects and variants of `runs` that were `typed`.
@@ -98,15 +100,12 @@ fn named(typed: &[String], runs: &[Run]) -> Result<BTreeSet<&'static str>, Failu
     typed.iter().map(find).collect::<Result<_, _>>().map_err(Failure::input)
 }
 
-/// The tables of what was `named`, or else all of them.
-fn tables_to_fit(runs: &[Run], named: &BTreeSet<&str>, switches: &[Selector]) -> Vec<Selector> {
+/// The tables that the fitted `runs` pay.
+fn tables_of(runs: &[Run], switches: &[Selector]) -> BTreeSet<Selector> {
     let fitted = || runs.iter().filter(|run| !run.held_out).map(Run::payer);
     let shared = switches.iter().cloned().chain([fit::index_table()]);
     let shared = shared.filter(|table| fitted().any(|payer| payer.is_selected_by(table)));
-    let mut tables =
-        BTreeSet::from_iter(fitted().flat_map(|payer| payer.own_tables()).chain(shared));
-    tables.retain(|table| named.is_empty() || named.iter().any(|name| table.asks_for(name)));
-    tables.into_iter().collect()
+    fitted().flat_map(|payer| payer.own_tables()).chain(shared).collect()
 }
 
 /// Refuses, before the work is done, a file that cannot be written or that holds something else.
