@@ -34,7 +34,7 @@ fn fitted_prices_pass_the_check_and_drifted_ones_do_not() {
 
     // Each transaction now pays for work that it does not do.
     let text = fs::read_to_string(folder.join("bank.toml")).unwrap();
-    let seeded = "['workload=bank prefetch=on']\ndraw = { item = 150 }";
+    let seeded = "['workload=bank prefetch=on']\ndraw = { item = 600 }";
     fs::write(folder.join("drifted.toml"), format!("{text}\n{seeded}")).unwrap();
     let (status, said) = check("drifted.toml");
     assert_eq!(status, Some(1), "{said}");

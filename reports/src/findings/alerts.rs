@@ -79,6 +79,11 @@ pub(crate) fn warnings(results: &ResultSet) -> Vec<Block> {
     for (flag, consequence) in FLAGS {
         blocks.extend(affected(results, consequence, |record| record.has(flag)));
     }
+    let unpriced = "came from a simulator that did not charge for instructions. It made the engine \
+                    several times too fast, and reversed some rankings. Run them again.";
+    blocks.extend(affected(results, unpriced, |Record { counters, .. }| {
+        counters.contains_key("shared-accesses") && !counters.contains_key("instructions")
+    }));
     blocks.extend(repeats::convergence(results));
     blocks.extend(repeats::retake_counts(results));
     for remedy in results.records().filter_map(Record::starvation_remedy).collect::<BTreeSet<_>>() {

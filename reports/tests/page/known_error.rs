@@ -80,3 +80,15 @@ fn a_regression_of_the_model_is_one_however_small() {
     assert_eq!(change.verdict, Verdict::Slower);
     assert_eq!(change.row()[6], "SLOWER; inside the known error");
 }
+
+#[test]
+fn trials_that_paid_nothing_for_instructions_get_a_warning() {
+    let is_warned = |counters: &[&str]| {
+        let mut folder = simulated(repeats("old", 4, &[100.0; 3]), None);
+        for record in &mut folder.records {
+            record.counters = counters.iter().map(|&name| (name.to_owned(), Some(9))).collect();
+        }
+        html(&[folder]).contains("did not charge for instructions")
+    };
+    assert!(is_warned(&["shared-accesses"]) && !is_warned(&["shared-accesses", "instructions"]));
+}

@@ -19,8 +19,9 @@ use super::region::Zeroed;
 use super::sim_hooks::SimHooks;
 use super::slots::Slot;
 
-/// The library's nodes have room for 15 entries, and keys that are loaded in order fill them.
+/// The library's nodes have room for 15 entries, and keys that are loaded in order nearly fill them.
 const FANOUT: u32 = 15;
+const LEAF_ROWS: u8 = 14;
 
 /// Four lines, of which a search reads about three: two of keys, and the one with its entry.
 #[repr(C, align(64))]
@@ -48,7 +49,7 @@ fn widths(leaves: u32) -> impl Iterator<Item = u32> {
 
 impl TreeLines {
     pub(super) fn new<P: Platform>(most_rows: u64, hooks: SimHooks) -> io::Result<Self> {
-        let most_leaves = (most_rows / u64::from(FANOUT - 1) + 1) as u32;
+        let most_leaves = (most_rows / u64::from(LEAF_ROWS) + 1) as u32;
         let all = widths(most_leaves).map(|width| width as usize).sum();
         // SAFETY: all three hold only atomic integers.
         let (nodes, leaf_of, gained) = unsafe {
@@ -77,7 +78,7 @@ impl TreeLines {
     /// The insertion of `slot`, whose key follows that of `before`.
     pub(super) fn insert(&self, slot: Slot, before: Slot) {
         let mut leaf = self.leaf_of[before as usize].load(Relaxed);
-        if u32::from(self.gained[leaf as usize].fetch_add(1, Relaxed)) + 1 == FANOUT {
+        if self.gained[leaf as usize].fetch_add(1, Relaxed) + 1 == LEAF_ROWS {
             self.gained[leaf as usize].store(0, Relaxed);
             leaf = self.newest_leaf.fetch_add(1, Relaxed) + 1;
         }
