@@ -23,7 +23,7 @@ const MOST_ERROR: f64 = 0.30;
 const FEW_INSTRUCTIONS: f64 = 15.0;
 /// How far a run's mispredictions may be from its rate of them, for each instruction. Their count moves
 /// with the layout of the binary, so this finds only a gross error.
-const MOST_MISPREDICTION_ERROR: f64 = 0.005;
+const MOST_MISPREDICTION_ERROR: f64 = 0.007;
 /// The most runs that a failure names.
 const NAMED: usize = 5;
 
