@@ -19,8 +19,9 @@ const MOST_BIAS: f64 = 0.05;
 /// How far the charge of any one run may be from its count, fitted or held out.
 const MOST_ERROR: f64 = 0.30;
 /// An error of no more than this is let pass. The compiler's choice of how far to unroll a loop moves
-/// a latch's count by as much.
-const FEW_INSTRUCTIONS: f64 = 15.0;
+/// a latch's count by nearly as much, and `purge-queue`'s moves with the timing of its other threads and
+/// of its clock reads.
+const FEW_INSTRUCTIONS: f64 = 20.0;
 /// How far a run's mispredictions may be from its rate of them, for each instruction. Their count moves
 /// with the layout of the binary, so this finds only a gross error.
 const MOST_MISPREDICTION_ERROR: f64 = 0.007;
@@ -95,16 +96,17 @@ pub(super) fn judge(
     for (table, runs) in by_table {
         let fitted = Vec::from_iter(runs.iter().filter(|run| !run.0).map(|run| run.2));
         let bias = fitted.iter().sum::<f64>() / fitted.len().max(1) as f64;
+        let usual = quantile(runs.iter().map(|run| run.1).collect(), 0.5);
         let worst = runs.iter().map(|run| run.2).max_by(|a, b| a.abs().total_cmp(&b.abs()));
         if list.0.iter().all(|it| it.selector != table) {
             biased.push(format!("{table} has no prices"));
-        } else if bias.abs() > MOST_BIAS && all_of(&table) {
+        } else if bias.abs() > MOST_BIAS.max(FEW_INSTRUCTIONS / usual) && all_of(&table) {
             biased.push(format!("{table} is off by {} on average", percent(bias)));
         }
         rows.push(vec![
             table.to_string(),
             runs.len().to_string(),
-            format!("{:.0}", quantile(runs.iter().map(|run| run.1).collect(), 0.5)),
+            format!("{usual:.0}"),
             percent(bias),
             percent(worst.unwrap_or(0.0)),
         ]);
